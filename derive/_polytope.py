@@ -1,0 +1,171 @@
+"""Convex polytopes in one, two and three dimensions, in exact arithmetic and without SymPy."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import gcd, lcm
+from typing import Any
+
+Point = tuple[Fraction, ...]
+_Integers = tuple[int, ...]
+
+REFERENCE_CELLS: dict[str, tuple[_Integers, ...]] = {
+    "segment": ((0,), (1,)),
+    "triangle": ((0, 0), (1, 0), (0, 1)),
+    "square": ((0, 0), (1, 0), (0, 1), (1, 1)),
+    "tetrahedron": ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)),
+    "cube": ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1)),
+    "prism": ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (0, 1, 1)),
+    "pyramid": ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0)),
+}
+
+
+@dataclass(frozen=True)
+class Facet:
+    """A side of a polytope, whose points satisfy ``normal · x <= offset``.
+
+    The normal has coprime integer components. The vertices are indices into the polytope's: in 3D
+    counter-clockwise seen from outside, in 2D with the inside on their left.
+    """
+
+    normal: _Integers
+    offset: Fraction
+    vertices: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Polytope:
+    """A convex polytope with an interior. Its vertices are its corners only."""
+
+    vertices: tuple[Point, ...]
+    facets: tuple[Facet, ...]
+    volume: Fraction
+
+    @property
+    def dimension(self) -> int:
+        return len(self.vertices[0])
+
+
+def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
+    return sum(a * b for a, b in zip(left, right, strict=True))
+
+
+def minus(left: Iterable[Any], right: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(a - b for a, b in zip(left, right, strict=True))
+
+
+def determinant(rows: Sequence[Sequence[Any]]) -> Any:
+    """The determinant of a small matrix over any ring."""
+    if len(rows) < 2:
+        return rows[0][0] if rows else 1
+    if len(rows) == 2:
+        return rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0]
+    return dot(rows[0], cross(rows[1:]))
+
+
+def cross(rows: Sequence[Sequence[Any]]) -> tuple[Any, ...]:
+    """The vector c, orthogonal to n - 1 rows of length n, with ``c · x = det(x, *rows)``."""
+    return tuple(
+        (-1) ** i * determinant([(*row[:i], *row[i + 1 :]) for row in rows]) for i in range(len(rows) + 1)
+    )
+
+
+def primitive(vector: Sequence[Any]) -> _Integers:
+    """The positive multiple of a rational vector that has coprime integer components."""
+    scale = lcm(*(int(x.denominator) for x in vector))
+    integers = [int(x * scale) for x in vector]
+    divisor = gcd(*integers) or 1
+    return tuple(x // divisor for x in integers)
+
+
+def hull(points: Iterable[Iterable[Any]]) -> Polytope:
+    """The convex hull of rational points; its corners keep the order in which they were given.
+
+    Raises ValueError if the points are ragged or the hull is flat.
+    """
+    exact = list(dict.fromkeys(tuple(Fraction(x) for x in point) for point in points))
+    if {len(point) for point in exact} not in ({1}, {2}, {3}):
+        raise ValueError(
+            "a cell needs vertices that all have one, all have two or all have three coordinates"
+        )
+    n = len(exact[0])
+    scale = lcm(*(x.denominator for point in exact for x in point))
+    grid = [tuple(int(x * scale) for x in point) for point in exact]
+
+    planes: dict[_Integers, set[int]] = {}
+    volume = 0
+    for simplex, (normal, offset) in _boundary(grid).items():
+        planes.setdefault(primitive(normal), set()).update(simplex)
+        volume += offset
+    rings = {normal: _ring(grid, on, normal) for normal, on in sorted(planes.items())}
+    corners = sorted({i for ring in rings.values() for i in ring})
+    number = {i: k for k, i in enumerate(corners)}
+    facets = tuple(
+        Facet(normal, dot(normal, exact[ring[0]]), tuple(number[i] for i in ring))
+        for normal, ring in rings.items()
+    )
+    return Polytope(tuple(exact[i] for i in corners), facets, Fraction(volume, (1, 2, 6)[n - 1] * scale**n))
+
+
+def _first_simplex(grid: list[_Integers]) -> list[int]:
+    """The indices of n + 1 affinely independent points."""
+    n = len(grid[0])
+    chosen, edges = [0], list[_Integers]()
+    for i, point in enumerate(grid):
+        trial = [*edges, minus(point, grid[0])]
+        if determinant([[dot(a, b) for b in trial] for a in trial]):
+            chosen, edges = [*chosen, i], trial
+            if len(edges) == n:
+                return chosen
+    where = ("coincide", "lie on one line", "lie in one plane")[len(edges)]
+    raise ValueError(f"the cell is flat: its vertices {where}; give vertices that span {n}D")
+
+
+def _boundary(grid: list[_Integers]) -> dict[_Integers, tuple[_Integers, int]]:
+    """The hull's boundary simplices, each with its outward normal of length (n - 1)! × area, and offset."""
+    first = _first_simplex(grid)
+    inside = [sum(column) for column in zip(*(grid[i] for i in first), strict=True)]
+
+    def plane(simplex: _Integers) -> tuple[_Integers, int]:
+        normal = cross([minus(grid[i], grid[simplex[0]]) for i in simplex[1:]])
+        offset = dot(normal, grid[simplex[0]])
+        if dot(normal, inside) > offset * len(first):
+            return tuple(-x for x in normal), -offset
+        return normal, offset
+
+    def sides(simplex: Sequence[int]) -> list[_Integers]:
+        return [(*simplex[:i], *simplex[i + 1 :]) for i in range(len(simplex))]
+
+    boundary = {side: plane(side) for side in sides(first)}
+    for i, point in enumerate(grid):
+        horizon: set[_Integers] = set()
+        for seen in [side for side, (normal, offset) in boundary.items() if dot(normal, point) > offset]:
+            horizon ^= set(sides(seen))
+            del boundary[seen]
+        for ridge in horizon:
+            side = tuple(sorted((*ridge, i)))
+            boundary[side] = plane(side)
+    return boundary
+
+
+def _ring(grid: list[_Integers], on: set[int], normal: _Integers) -> list[int]:
+    """The corners among the points of one facet, in the facet's order."""
+    ordered = sorted(on, key=grid.__getitem__)
+    if len(normal) == 1:
+        return ordered
+    if len(normal) == 2:
+        ends = [ordered[0], ordered[-1]]
+        return ends if determinant([normal, minus(grid[ends[1]], grid[ends[0]])]) > 0 else ends[::-1]
+
+    def turn(a: int, b: int, c: int) -> Any:
+        return determinant([normal, minus(grid[b], grid[a]), minus(grid[c], grid[a])])
+
+    ring = []
+    for sweep in (ordered, ordered[::-1]):  # the two monotone chains
+        chain: list[int] = []
+        for i in sweep:
+            while len(chain) > 1 and turn(chain[-2], chain[-1], i) <= 0:
+                chain.pop()
+            chain.append(i)
+        ring += chain[:-1]
+    return ring
