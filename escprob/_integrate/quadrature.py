@@ -1,0 +1,137 @@
+"""Adaptive Gauss quadrature of many integrals at once, over intervals or boxes."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Result = tuple[Array, Array]  # values and their absolute errors
+# (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
+Integrand = Callable[[Index, Array], tuple[Array, Array | None]]
+
+EPS = float(np.finfo(float).eps)
+ROUNDING = 8 * EPS  # of a kernel's value: the table, its argument and the weight beside it
+_NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
+_ORDERS = {1: (20,), 2: (14, 11), 3: (12, 9)}  # even, so that no node falls on a centre of symmetry
+_MAX_DEPTH = 150
+
+
+@functools.cache
+def gauss(order: int) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+@functools.cache
+def _rule(dimension: int) -> tuple[Array, Array]:
+    """Nodes (dimension, q) and functionals: the mean, then two null rules an axis, then a coarser mean."""
+
+    def product(factors: list[Array]) -> Array:
+        return functools.reduce(np.multiply.outer, factors).ravel()
+
+    def grid(order: int) -> Array:
+        return np.reshape(np.meshgrid(*[gauss(order)[0]] * dimension, indexing="ij"), (dimension, -1))
+
+    order, *coarse = _ORDERS[dimension]
+    x, w = gauss(order)
+    top = [w * np.sqrt(2 * k + 1) * legendre.Legendre.basis(k)(2 * x - 1) for k in (order - 2, order - 1)]
+    rows = [product([w] * dimension)]
+    rows += [product([null if k == axis else w for k in range(dimension)]) for axis in range(dimension) for null in top]
+    if not coarse:
+        return grid(order), np.array(rows)
+    second = product([gauss(coarse[0])[1]] * dimension)
+    functionals = np.zeros((len(rows) + 1, len(rows[0]) + len(second)))
+    functionals[:-1, : len(rows[0])], functionals[-1, len(rows[0]) :] = rows, second
+    return np.hstack([grid(order), grid(coarse[0])]), functionals
+
+
+def _apply(integrand: Integrand, owner: Index, lower: Array, width: Array) -> tuple[Array, Index]:
+    """Each box's value, quadrature error and noise (3, p), and the axis along which it is least resolved."""
+    dimension, count = lower.shape
+    nodes, functionals = _rule(dimension)
+    sums, size, noise = np.empty((len(functionals), count)), np.empty(count), np.zeros(count)
+    stride = max(1, _NODES_AT_ONCE // nodes.shape[1])
+    for start in range(0, count, stride):
+        part = slice(start, start + stride)
+        values, errors = integrand(owner[part], lower[:, None, part] + nodes[:, :, None] * width[:, None, part])
+        sums[:, part] = functionals @ values
+        size[part] = functionals[0] @ np.abs(values)
+        if errors is not None:
+            noise[part] = functionals[0] @ errors
+    tails = np.abs(sums[1 : 2 * dimension + 1 : 2]) + np.abs(sums[2 : 2 * dimension + 1 : 2])
+    error, axis = tails[0], np.zeros(count, np.intp)
+    if dimension > 1:
+        # Two rules can agree by chance where the integrand is rough; the Legendre tail guards against that.
+        tail, axis = tails.sum(axis=0), tails.argmax(axis=0)
+        error = 2 * np.abs(sums[0] - sums[-1]) + tail * np.sqrt(tail / np.maximum(size, 1e-300))
+    return np.array([sums[0], error, noise + ROUNDING * size]) * width.prod(axis=0), axis
+
+
+def integrate(
+    integrand: Integrand,
+    owner: Index,
+    lower: Array,
+    upper: Array,
+    group: Index,
+    atol: Array,
+    rtol: float = 0.0,
+    budget: int = 2000,
+) -> Result:
+    """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
+
+    Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
+    sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their noise,
+    or the sum has had `budget` halvings. A sum does not depend on the others in the call.
+    """
+    count = len(atol)
+    lower, width = np.atleast_2d(lower), np.atleast_2d(upper - lower)
+    found, axis = _apply(integrand, owner, lower, width)
+    value, error, spent = np.zeros(count), np.zeros(count), np.zeros(count)
+    for depth in range(_MAX_DEPTH + 1):
+        sums = group[owner]
+        total, doubt, noise = (np.bincount(sums, row, count) for row in found)
+        tolerance = np.maximum(atol, rtol * np.abs(total))
+        # Past the noise of the whole sum there is nothing to gain.
+        allowed = np.maximum(tolerance - noise, noise)
+        share = allowed / np.maximum(np.bincount(sums, minlength=count), 1)
+        unfinished = (doubt > allowed) & (spent < budget) & (depth < _MAX_DEPTH)
+        split = unfinished[sums] & (found[1] > np.maximum(share[sums], found[2]))
+        halvings = np.bincount(sums[split], minlength=count)
+        value += np.where(halvings, 0, total)
+        error += np.where(halvings, 0, doubt + noise)
+        if not split.any():
+            break
+        spent += halvings
+        keep, split = np.flatnonzero((halvings > 0)[sums] & ~split), np.flatnonzero(split)
+        step = np.where(np.arange(len(width))[:, None] == axis[split], width[:, split] / 2, 0)
+        new_owner = np.tile(owner[split], 2)
+        new_lower = np.hstack([lower[:, split], lower[:, split] + step])
+        new_width = np.tile(width[:, split] - step, 2)
+        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width)
+        owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])
+        lower, width = np.hstack([lower[:, keep], new_lower]), np.hstack([width[:, keep], new_width])
+        found = np.hstack([found[:, keep], new_found])
+    return value, error
+
+
+def panels(lower: Array, upper: Array, cuts: Array) -> tuple[Index, Array, Array]:
+    """The pieces (owner, lower, upper) of m intervals between their `cuts` (m, c); NaN is no cut."""
+    inside = np.clip(np.where(np.isnan(cuts), -np.inf, cuts), lower[:, None], upper[:, None])
+    ends = np.column_stack([lower, np.sort(inside, axis=1), upper])
+    owner, k = np.nonzero(ends[:, 1:] > ends[:, :-1])
+    return owner, ends[owner, k], ends[owner, k + 1]
+
+
+def shortened(owner: Index, lower: Array, upper: Array, longest: float) -> tuple[Index, Array, Array]:
+    """The same intervals, with each that is longer than `longest` cut into equal pieces."""
+    pieces = np.maximum(np.ceil((upper - lower) / longest), 1).astype(np.intp)
+    rows = np.repeat(np.arange(len(owner)), pieces)
+    k = np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
+    width = ((upper - lower) / pieces)[rows]
+    return owner[rows], lower[rows] + k * width, lower[rows] + (k + 1) * width

@@ -1,0 +1,89 @@
+"""The one form in which the integrators see an isotropic or Gaussian law."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._results import InputError
+from .quadrature import Array
+
+if TYPE_CHECKING:
+    from .profiles import Profile
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Laws of the form t (shift + scale root z), with z isotropic and its length drawn from `profile`.
+
+    `scale` has the shape (...) of the laws, `shift` is (..., n), and `root` (..., n, n) has norm 1.
+    The time t is exponential if `timed`, and 1 otherwise.
+    """
+
+    profile: Profile
+    scale: Array
+    shift: Array | None = None
+    root: Array | None = None
+    timed: bool = False
+
+    @classmethod
+    def broadcast(
+        cls,
+        profile: Profile,
+        scale: Array,
+        shift: Array | None = None,
+        root: Array | None = None,
+        timed: bool = False,
+    ) -> Steps:
+        """Give the parameters one shape, and leave out a shift or root that does nothing."""
+        n = profile.n
+        shape = np.broadcast_shapes(np.shape(scale), () if shift is None else shift.shape[:-1])
+        shift = np.broadcast_to(shift, (*shape, n)) if shift is not None and shift.any() else None
+        plain = root is None or (root == np.eye(n)).all()
+        root = None if plain or root is None else np.broadcast_to(root, (*shape, n, n))
+        return cls(profile, np.broadcast_to(scale, shape), shift, root, timed)
+
+    def __getitem__(self, rows: Any) -> Steps:
+        """The laws at those positions in the flattened array of laws."""
+        n = self.profile.n
+        return replace(
+            self,
+            scale=self.scale.reshape(-1)[rows],
+            shift=None if self.shift is None else self.shift.reshape(-1, n)[rows],
+            root=None if self.root is None else self.root.reshape(-1, n, n)[rows],
+        )
+
+    def whitening(self) -> Array:
+        """For m laws, the maps (m, n, n) under which the step less its shift is z."""
+        unit = np.eye(self.profile.n) if self.root is None else np.linalg.inv(self.root)
+        return unit / self.scale[:, None, None]
+
+
+def cholesky(cov: Array) -> Array:
+    """A root R with R Rᵀ = cov and det R > 0, accurate however nearly singular `cov` (..., n, n) is."""
+    n = cov.shape[-1]
+    if not 1 <= n <= 3:
+        raise InputError(f"cov is {n} by {n}, but cells have 1, 2 or 3 dimensions")
+    deviation = np.sqrt(np.abs(np.einsum("...ii->...i", cov)))
+    size = deviation[..., :, None] * deviation[..., None, :]
+    if (np.abs(cov - cov.mT) > 1e-12 * size).any():
+        raise InputError("cov is not symmetric; give (cov + cov.T) / 2 if that is what you mean")
+    cov = ((cov + cov.mT) / 2).reshape(-1, n, n)
+    correlation = cov / np.where(size > 0, size, 1).reshape(cov.shape)
+    easy = np.linalg.eigvalsh(correlation)[:, 0] > 1e-2
+    root = np.zeros_like(cov)
+    root[easy] = np.linalg.cholesky(cov[easy])
+    for row in np.flatnonzero(~easy):  # the pivots cancel, so eliminate in rationals
+        rest = np.array([[Fraction(x) for x in line] for line in cov[row]])
+        for k in range(n):
+            if rest[k, k] <= 0:
+                raise InputError(
+                    "cov is not positive definite; for a nearly degenerate step add a little to its diagonal"
+                )
+            root[row, :, k] = rest[k] / rest[k, k] * math.sqrt(rest[k, k])
+            rest = rest - np.outer(rest[k], rest[k]) / rest[k, k]
+    return root.reshape(size.shape)
