@@ -65,6 +65,10 @@ def read_meshio(path: Path) -> Mesh:
         source = _parse_as_utf8(path, kind) if marked and kind not in _XML else _parse(path, kind)
     except UnicodeDecodeError:
         source = _parse_as_utf8(path, kind)
+    if kind == "vtu" and sum(block.type.startswith("polyhedron") for block in source.cells) > 1:
+        # meshio groups polyhedra by size, but sorts only the groups of their data.
+        source.cells.sort(key=lambda block: int(block.type.removeprefix("polyhedron")))
+        warnings.warn("polyhedra are ordered by their number of vertices, not as in the file", stacklevel=4)
     kept = kept_blocks(source)
     if not kept:
         raise InputError("it holds no cells, or is cut short; Gmsh saves only those in a physical group")
