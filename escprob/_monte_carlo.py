@@ -1,0 +1,211 @@
+"""Counting particles: the independent witness of the integrals, with its own test of what is inside."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._blocks import ROUNDING, SIMPLICES, Block, Bools, Floats, magnitudes, whitening
+from ._cells import as_cell, as_pair
+from ._coordinates import read_floats
+from ._laws import Law
+from ._results import Estimate, InputError
+from ._tiling import tile
+
+_CHUNK = 2**14
+_PATIENCE = 2 * 10**6  # draws from `start` before its rate of hits is judged
+_ASKEW = np.array([0.2718281828, 0.1414213562, 1])  # a direction that no tidy cell shares
+
+Start = Callable[[int, np.random.Generator], Any]
+
+
+def monte_carlo(
+    cell: Any,
+    law: Law | Callable[[Floats, np.random.Generator], Any],
+    *,
+    target: Any = None,
+    start: Start | None = None,
+    particles: int = 10**6,
+    rng: Any = None,
+) -> Estimate:
+    """Estimate escape from a cell, or the transition into `target`, by moving particles one step each.
+
+    `law` is a step law, or a function (positions (m, n), rng) -> steps (m, n). A law with arrays of
+    parameters gives arrays, each entry from particles of its own. `start` is a function
+    (count, rng) -> positions (count, n), of which those outside the cell are drawn again; by default
+    the start is uniform. `rng` is a seed or a NumPy generator. Memory does not grow with `particles`.
+
+    The error is the binomial standard error, never below 1 / particles.
+
+    >>> value, error = monte_carlo([0, 2], lambda x, rng: np.full_like(x, 0.5), rng=0)
+    >>> abs(value - 0.25) < 4 * error
+    True
+    """
+    cells = (as_cell(cell),) if target is None else as_pair(cell, target)
+    source, *others = (_Region(each._block) for each in cells)
+    if isinstance(particles, bool) or not isinstance(particles, Real) or not particles >= 1 or particles % 1:
+        raise InputError(f"particles must be a whole number of at least 1, not {particles!r}")
+    if start is not None and not callable(start):
+        raise InputError("start must be a function (count, rng) -> positions, or None for a uniform start")
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}"
+        ) from None
+    count = int(particles)
+    run = partial(_count, source, others[0] if others else None, start, count, generator)
+    if isinstance(law, Law):
+        law._check_dimension(source.n)
+        hits = np.reshape([run(law._at(index)) for index in np.ndindex(law._shape)], law._shape)
+    elif callable(law) and not isinstance(law, type):
+        hits = np.array(run(law))
+    else:
+        raise InputError(
+            f"unknown law {law!r}: give one such as Wiener(dt=0.1), a distribution wrapped in Density,"
+            " or a function (positions, rng) -> steps"
+        )
+    value = hits / count
+    error = np.maximum(np.sqrt(value * (1 - value) / count), 1 / count)
+    return Estimate(value, error) if hits.ndim else Estimate(float(value), float(error))
+
+
+class _Region:
+    """A closed cell in local coordinates u, of shape (n, m), with x = origin + frame @ u.
+
+    Local coordinates keep small steps from being rounded away far from the origin, and make slivers round.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.n, self.origin = block, block.dimension, block.points[0, 0, :, None]
+        offsets = block.points[0].T - self.origin
+        if block.kind == "general":
+            self.inverse = whitening(block.points)[0].T
+            # After this shear the last axis, along which rays are cast, points askew.
+            self.inverse[:-1] -= _ASKEW[-self.n : -1, None] * self.inverse[-1]
+            self.frame = np.linalg.inv(self.inverse)
+        else:
+            self.frame = offsets[:, 1 : self.n + 1]
+            self.inverse = np.linalg.inv(self.frame)
+        self.corners = self.inverse @ offsets
+        self.slack = min(1e-9, ROUNDING * (np.abs(self.inverse) @ magnitudes(block.points[0])).max())
+        if block.kind == "general":
+            facets = self.corners.T[block.facets]
+            axes = np.concatenate(
+                [facets[:, 1:] - facets[:, :1], 0 * facets[:, :1] + np.eye(self.n)[-1]], axis=1
+            )
+            seen = np.linalg.det(axes) != 0
+            self.facets, self.solvers = facets[seen], np.linalg.inv(axes[seen]).transpose(0, 2, 1)
+
+    def contains(self, u: Floats) -> Bools:
+        if self.block.kind == "general":
+            return self._encloses(u)
+        top = u.sum(axis=0) if self.block.kind == SIMPLICES[self.n] else u.max(axis=0)
+        return np.asarray((u.min(axis=0) >= -self.slack) & (top <= 1 + self.slack))
+
+    def _encloses(self, u: Floats) -> Bools:
+        """Inside is where a ray crosses the boundary an odd number of times."""
+        order = np.argsort(u[0])
+        u = u[:, order]
+        firsts = np.searchsorted(u[0], self.facets[:, :, 0].min(axis=1) - self.slack)
+        lasts = np.searchsorted(u[0], self.facets[:, :, 0].max(axis=1) + self.slack, side="right")
+        odd, on, inside = np.zeros((3, len(order)), dtype=bool)
+        for facet, solver, first, last in zip(self.facets, self.solvers, firsts, lasts, strict=True):
+            solved = solver @ (u[:, first:last] - facet[0, :, None])
+            weights, height = solved[:-1], solved[-1]
+            margin = np.minimum(weights.min(axis=0), 1 - weights.sum(axis=0))
+            odd[first:last] ^= (margin > 0) & (height < 0)
+            on[first:last] |= (margin >= -self.slack) & (np.abs(height) <= self.slack)
+        inside[order] = odd | on
+        return inside
+
+    def uniform(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Endless batches of at most `count` uniform points."""
+        low, size = self.corners.min(axis=1, keepdims=True), np.ptp(self.corners, axis=1, keepdims=True)
+        while self.block.kind == SIMPLICES[self.n]:
+            yield _in_unit_simplex(self.n, count, rng)
+        while self.block.kind != "general":
+            yield rng.random((self.n, count))
+        while 20 * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > size.prod():
+            u = low + size * rng.random((self.n, count))
+            yield u[:, self.contains(u)]
+        # A thin ring or scattered parts would reject nearly all of their box.
+        extra, simplices = tile(self.block)
+        corners = np.concatenate([self.corners.T, extra[0] @ self.inverse.T])[simplices[0]]
+        edges = corners[:, 1:] - corners[:, :1]
+        volumes = np.abs(np.linalg.det(edges))
+        while True:
+            which = rng.choice(len(volumes), count, p=volumes / volumes.sum())
+            yield corners[which, 0].T + np.einsum(
+                "im,mij->jm", _in_unit_simplex(self.n, count, rng), edges[which]
+            )
+
+    def drawn(self, start: Start, particles: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Endless batches of the points from `start` that lie inside."""
+        draws = hits = 0
+        while True:
+            count = min(_CHUNK, max(particles, draws))
+            u = self.inverse @ (
+                _returned(start(count, rng), "the positions from start", count, self.n).T - self.origin
+            )
+            u = u[:, self.contains(u)]
+            draws, hits = draws + count, hits + u.shape[1]
+            if draws >= _PATIENCE and 1000 * hits < draws and particles * draws > 10**10 * hits:
+                raise InputError(
+                    f"only {hits} of {draws} positions from start lie in the cell: draw them in or near it,"
+                    " in the coordinates of its vertices"
+                )
+            yield u
+
+
+def _in_unit_simplex(n: int, count: int, rng: np.random.Generator) -> Floats:
+    """The gaps between sorted uniform numbers are uniform in the simplex."""
+    u = rng.random((n, count))
+    for i in (0, 1, 0)[: n * (n - 1) // 2]:
+        u[i], u[i + 1] = np.minimum(u[i], u[i + 1]), np.maximum(u[i], u[i + 1])
+    for i in range(n - 1, 0, -1):
+        u[i] -= u[i - 1]
+    return u
+
+
+def _returned(result: Any, what: str, count: int, n: int) -> Floats:
+    array = read_floats(result, what)
+    if array.shape != (count, n) and (n > 1 or array.shape != (count,)):
+        raise InputError(f"{what} must have shape {(count, n)}, one row a particle, not {array.shape}")
+    return array.reshape(count, n)
+
+
+def _count(
+    source: _Region,
+    target: _Region | None,
+    start: Start | None,
+    particles: int,
+    rng: np.random.Generator,
+    law: Any,
+) -> int:
+    """How many particles land in the target, or without one, outside the source."""
+    batches = (
+        source.uniform(min(_CHUNK, 4 * particles), rng)
+        if start is None
+        else source.drawn(start, particles, rng)
+    )
+    hits, left = 0, particles
+    while left:
+        u = next(batches)[:, :left]
+        if not (count := u.shape[1]):
+            continue
+        if isinstance(law, Law):
+            steps = law._sample(count, source.n, rng)
+        else:
+            positions = (source.origin + source.frame @ u).T
+            steps = _returned(law(positions, rng), "the steps from the law", count, source.n)
+        with np.errstate(over="ignore", invalid="ignore"):  # a step too long for float64 lands nowhere
+            if target is None:
+                hits += count - int(np.count_nonzero(source.contains(u + source.inverse @ steps.T)))
+            else:
+                ends = (steps.T - (target.origin - source.origin)) + source.frame @ u
+                hits += int(np.count_nonzero(target.contains(target.inverse @ ends)))
+        left -= count
+    return hits
