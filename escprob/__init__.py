@@ -1,5 +1,6 @@
 """Escape and transition probabilities of mesh cells under one random step."""
 
+from . import reference
 from ._cells import Cell, Polygon, Polyhedron
 from ._conditional import conditional_escape_probability, conditional_transition_probability
 from ._mesh import Mesh
@@ -17,4 +18,5 @@ __all__ = [
     "conditional_escape_probability",
     "conditional_transition_probability",
     "monte_carlo",
+    "reference",
 ]

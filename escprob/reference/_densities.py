@@ -1,0 +1,162 @@
+"""Densities of the step's length at the working precision, from SymPy expressions in r."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
+from itertools import combinations, count, pairwise
+from typing import Any
+
+import gmpy2
+import sympy as sp
+from gmpy2 import mpfr
+from mpmath import mp
+
+from derive._radial import r, u
+from derive._text import to_fraction
+
+from .._results import InputError
+from ._quadrature import Lengths, precision, to_mpf, to_mpfr
+
+_Function = Callable[[Any], Any]
+
+
+def built_in(density: Any, scale: Any) -> Lengths:
+    """A density of `derive._radial`, stretched."""
+    mixed = isinstance(density, sp.Integral)
+    unit, stretch = _mixture(density.function) if mixed else _compiled(density), to_mpf(scale)
+    return Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale], [mpfr(0)] if mixed else [])
+
+
+def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[Any]) -> Lengths:
+    """A user's density, with the kinks, jumps and peaks that its formula reveals."""
+    expression = expression.xreplace({x: sp.Rational(to_fraction(x)) for x in expression.atoms(sp.Float)})
+    formula = _confirmed(_compiled(expression))
+
+    def density(radius: Any) -> Any:
+        value = formula(to_mpf(radius)) if support[0] < radius < support[1] else mp.zero
+        if not 0 <= value < mp.inf:
+            raise InputError(
+                f"the density is {mp.nstr(value, 3)} at r = {mp.nstr(to_mpf(radius), 6)}; it must be a number"
+                " of 0 or more within `support`, with any singular radius listed in `breaks`"
+            )
+        return value
+
+    powers = [*range(-1320, -96, 12), *range(-96, 96), *range(96, 1320, 12)]
+    grid = [x for k in powers if support[0] < (x := gmpy2.exp2(mpfr(k) / 4)) < support[1]]
+    rough = [x for x in (*support, *breaks) if support[0] <= x <= support[1] and gmpy2.is_finite(x)]
+    for switch in dict.fromkeys(_switches(expression)):
+        rough += _roots(_confirmed(_compiled(switch)), sorted({*grid, *rough} - {0}))
+    grid = [x for x in grid if all(abs(x - y) > x / 1000 for y in rough)]
+    with precision(64):
+        masses = [density(x) * to_mpf(x) for x in grid]
+    peaks = [grid[i] for i in range(1, len(grid) - 1) if masses[i - 1] < masses[i] >= masses[i + 1]]
+    floor = max(masses, default=0) / 1000
+    first = next((x for x, mass in zip(grid, masses, strict=True) if mass > floor), mpfr(1))
+    return Lengths(density, [first, *peaks], rough)
+
+
+def _exp(x: Any) -> Any:
+    """Spares mpmath a number whose exponent would not fit in memory, as in exp(−exp(r)) far out."""
+    return mp.exp(x) if mp.mag(x) < 4000 else mp.inf if x.real > 0 else mp.zero
+
+
+@lru_cache(maxsize=256)
+def _compiled(expression: Any, variable: Any = r) -> _Function:
+    function: _Function = sp.lambdify(variable, expression, [{"exp": _exp}, "mpmath"])
+    return function
+
+
+def _confirmed(function: _Function) -> _Function:
+    """The function, at whatever precision its own cancellations need; NaN where it has no real value."""
+
+    def evaluate(x: Any) -> Any:
+        extra, before = 32 + min(2 * abs(mp.mag(x)), 4000), mp.nan
+        for bits in (0, 32, 32 + extra, 32 + 4 * extra):
+            with mp.extraprec(extra + bits):
+                try:
+                    value = mp.convert(function(x))
+                except (ZeroDivisionError, TypeError, ValueError):
+                    value = mp.nan
+                except NameError as error:
+                    raise InputError(f"mpmath cannot evaluate the density: {error}") from None
+            if abs(value - before) <= mp.eps * abs(value):
+                break
+            before = value
+        return +value.real if abs(value.imag) <= mp.eps * abs(value.real) else mp.nan
+
+    return evaluate
+
+
+def _switches(expression: Any) -> Iterator[Any]:
+    """Whatever within the formula may change sign, innermost first: at its zeros something happens."""
+    for node in sp.postorder_traversal(expression):
+        if node.is_Relational or isinstance(node, sp.Min | sp.Max):
+            yield from (a - b for a, b in combinations(node.args, 2) if (a - b).has(r))
+        elif isinstance(node, sp.Add | sp.log) and node.has(r) and not node.is_positive:
+            yield node
+        elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
+            yield node.args[0]
+
+
+def _roots(function: _Function, grid: Sequence[Any]) -> Iterator[Any]:
+    """The radii at which the function changes sign between two points of the grid, by bisection."""
+    with precision(64):
+        signs = [(x, mp.sign(value)) for x in grid if (value := function(to_mpf(x)))]
+    for (a, sign), (b, other) in pairwise(signs):
+        if sign == -other:
+            while a < (middle := (a + b) / 2) < b:
+                a, b = (middle, b) if mp.sign(function(to_mpf(middle))) == sign else (a, middle)
+            yield b
+
+
+@cache
+def _mixture(integrand: Any) -> _Function:
+    """The integral over all u, by the trapezoid rule about the integrand's one peak.
+
+    The integrand's logarithm is a sum of (function of r) × (function of u), and the latter are kept from
+    call to call. Halving the spacing squares the error.
+    """
+    terms = sp.Add.make_args(sp.expand_mul(sp.expand_log(sp.log(integrand), force=True)))
+    of_r, of_u = zip(*(term.as_independent(u, as_Add=False) for term in terms), strict=True)
+    groups = {a: sp.Add(*(y for x, y in zip(of_r, of_u, strict=True) if x == a)) for a in of_r}
+    varying = [a for a in groups if a.has(r) and groups[a].has(u)]
+    alone = sp.Add(*(a * b for a, b in groups.items() if not a.has(r)))
+    front = _compiled(sp.exp(sp.Add(*(a * b for a, b in groups.items() if a.has(r) and not b.has(u)))))
+    (power,), row = map(_compiled, varying), _compiled((alone, groups[varying[0]]), u)
+
+    @lru_cache(maxsize=100_000)
+    def node(at: Any, bits: int) -> list[Any]:
+        return [to_mpfr(x) for x in row(to_mpf(at))]
+
+    def density(radius: Any) -> Any:
+        bits = mp.prec
+        with precision(64 * ((bits + 2 * max(mp.mag(radius), 0)) // 64 + 1)):
+            x, working = to_mpfr(power(radius)), mp.prec
+
+            def logarithm(at: Any) -> Any:
+                a, b = node(at, working)
+                return a + b * x
+
+            peak, spacing = gmpy2.mpq(0), gmpy2.mpq(256)
+            while True:
+                top, left, right = (logarithm(peak + k * spacing) for k in (0, -1, 1))
+                if max(left, right) > top:
+                    peak += spacing if right > left else -spacing
+                elif spacing > 1 or top - min(left, right) > 2:
+                    spacing /= 2
+                else:
+                    break
+
+            def outward(start: Any, stride: Any) -> Iterator[Any]:
+                for k in count():
+                    if (drop := logarithm(start + k * stride) - top) < -0.7 * bits:
+                        return
+                    yield gmpy2.exp(drop)
+
+            total = sum(outward(peak, spacing)) + sum(outward(peak - spacing, -spacing))
+            while True:
+                between = sum(sum(outward(peak + step / 2, step)) for step in (spacing, -spacing))
+                change, total, spacing = abs(total - between), total + between, spacing / 2
+                if change < total / 2 ** (bits // 2 + 8):
+                    return to_mpf(total * spacing) * mp.exp(to_mpf(top)) * front(radius)
+
+    return density

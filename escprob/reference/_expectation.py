@@ -1,0 +1,135 @@
+"""The expected overlap of two cells under each kind of step, confirmed to a relative tolerance."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+from gmpy2 import inf, mpfr, mpq, sqrt
+from mpmath import mp
+
+from derive import _radial
+from derive._polytope import dot, minus
+from derive._walls import Boundary, Vector, along, find_edges, find_walls, overlap_at, volume
+
+from ._densities import built_in
+from ._quadrature import Integral, Lengths, integrate, precision, to_mpf
+from ._sphere import Part, everywhere, spherical_mean
+
+_SPARE_BITS = 56
+
+
+def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
+    """Repeat a computation at ever higher precision, until its rounding errors are within the tolerance."""
+    bits = _SPARE_BITS - mp.mag(tolerance)
+    limit, previous = 4 * bits + 8000, mp.inf
+    while True:
+        with precision(16 * math.ceil(bits / 16)):
+            value, error, noise = result = attempt()
+        goal = tolerance * abs(value)
+        if noise <= goal or error > noise or noise > previous / 4 or bits >= limit:
+            return result
+        lacking = mp.mag(noise / goal) if abs(value) > error + noise else bits
+        bits, previous = min(bits + lacking + 24, limit), noise
+
+
+class Expectation:
+    """Probabilities of landing in the target from the source, or with `escape` of not landing there."""
+
+    def __init__(self, source: Boundary, target: Boundary, escape: bool, tolerance: Any) -> None:
+        self.cells, self.escape, self.tolerance = (source, target), escape, tolerance
+        self.origin = (mpq(0),) * len(source[0])
+        self.scale = (-1 if escape else 1) / volume(source)
+
+    @cached_property
+    def _walls(self) -> Any:
+        return find_walls(*self.cells)
+
+    @cached_property
+    def _edges(self) -> Any:
+        return find_edges(self._walls)
+
+    def of_step(self, step: Vector) -> Integral:
+        """For a step that is certain."""
+        exact = self.escape + self.scale * overlap_at(self._walls, step)
+        return Integral(to_mpf(exact), mp.zero, mp.zero)
+
+    def of_length(self, length: Any) -> Integral:
+        """For a uniform direction and one length."""
+        if not any(a < length**2 < b for a, b in self._shells(self.origin)):
+            return Integral(mp.mpf(self.escape), mp.zero, mp.zero)
+        radius = sqrt(mpfr(length**2))
+        parts = [part for part in self._parts(self.origin) if part.lower <= radius < part.upper]
+        value = sum(part(radius, sqrt(radius**2 - part.line**2)) for part in parts)
+        return Integral(to_mpf(value), mp.zero, mp.ldexp(to_mpf(self._magnitude(self.origin)), 8 - mp.prec))
+
+    def of_lengths(self, lengths: Lengths, centre: Vector) -> Integral:
+        """For a uniform direction and a density of lengths, about a centre."""
+        shells = [(0, inf())] if self.escape else self._shells(centre)
+        parts, magnitude = self._parts(centre), self._magnitude(centre)
+        spans = ((sqrt(mpfr(a)), sqrt(mpfr(b))) for a, b in shells)
+        results = [integrate(lengths, parts, span, self.tolerance, magnitude) for span in spans]
+        return Integral(*map(mp.fsum, zip(*results, strict=True)))
+
+    def of_velocity(self, drift: Vector, sigma: Any) -> Integral:
+        """For a velocity N(drift, sigma² I) kept for an exponential time of mean 1: a mixture of Gaussians."""
+        gaussian, worst = _radial.gaussian(len(drift)), [mp.zero]
+
+        @cache
+        def density(time: Any) -> Any:
+            centre, spread = along(self.origin, drift, mpq(time)), sigma * mpq(time)
+            value, error, noise = confirm(
+                lambda: self.of_lengths(built_in(gaussian, mpfr(spread)), centre), self.tolerance
+            )
+            worst.append((error + noise) / abs(value) if value else mp.zero)
+            return abs(value) * mp.exp(-to_mpf(time))
+
+        lengths = Lengths(density, [mpfr(time) for time in self._times(drift, sigma)])
+        value, error, noise = integrate(lengths, [everywhere()], (mpfr(0), inf()), self.tolerance)
+        return Integral(value, error + value * max(worst), noise)
+
+    def _times(self, drift: Vector, sigma: Any) -> Iterator[Any]:
+        """When the steps first reach a wall, and when a narrow bundle of them crosses one."""
+        nearest = min(square for wall in self._walls if (square := wall.squared_distance(self.origin)))
+        yield from (1, sqrt(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
+        reach = math.sqrt(1.4 * mp.prec)  # in standard deviations
+        for wall in self._walls:
+            if (speed := dot(wall.normal, drift)) and (time := wall.offset / speed) > 0:
+                width = sigma * sqrt(dot(wall.normal, wall.normal)) / abs(speed)
+                gap = wall.squared_distance(along(self.origin, drift, time))
+                if reach * width < 1 and gap < (reach * sigma * time) ** 2:
+                    yield from (time * (1 + k * width) for k in (-reach, -4, 4, reach))
+
+    def _parts(self, centre: Vector) -> Sequence[Part]:
+        return spherical_mean(self._edges, centre, mpfr(self.scale), self.escape)
+
+    def _magnitude(self, centre: Vector) -> Any:
+        """A bound on the terms that make up the spherical mean, and so on what can cancel."""
+        farthest = max(dot(x, x) for wall in self._walls for x in wall.corners)
+        size, total = 2 * sqrt(farthest + dot(centre, centre)), 0
+        for edge in self._edges:
+            x, y, z = (size * sqrt(dot(axis, axis)) for axis in edge.axes)
+            total += sum(abs(value) * x**a * y**b * z**c for (a, b, c), value in edge.jump.items())
+        return 1 + total * abs(self.scale)
+
+    def _shells(self, centre: Vector) -> list[tuple[Any, Any]]:
+        """The ranges of squared distance from the centre outside which the overlap is exactly 0."""
+        shells, start, end = [], mpq(0), mpq(0)
+        for near, far in sorted(
+            (
+                wall.squared_distance(centre),
+                max(dot(minus(x, centre), minus(x, centre)) for x in wall.corners),
+            )
+            for wall in self._walls
+        ):
+            if near > end and self._is_empty(centre, end, near):
+                shells.append((start, end))
+                start = near
+            end = max(end, far)
+        return [(a, b) for a, b in [*shells, (start, end)] if a < b]
+
+    def _is_empty(self, centre: Vector, inner: Any, outer: Any) -> bool:
+        """Whether the overlap vanishes between two spheres with no wall between, given by squared radii."""
+        radius = mpq(sqrt(mpfr((inner + outer) / 2)))
+        steps = ((centre[0] + sign * radius, *centre[1:]) for sign in (1, -1))
+        return inner < radius**2 < outer and not any(overlap_at(self._walls, step) for step in steps)

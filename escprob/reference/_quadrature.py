@@ -1,0 +1,238 @@
+"""Adaptive quadrature of density × weight over the radius, at the working precision.
+
+The weight is a sum of `Part`s and lies between 0 and 1, so the density's mass on a panel bounds what
+the panel can add. Panels are opened only where that matters, and only once the density varies gently on
+them; this is how a tail of any depth keeps its relative accuracy. Radii and weights are gmpy2 numbers,
+for speed. Densities and sums are mpmath numbers, which never underflow.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+from mpmath import mp
+
+from ._sphere import Part
+
+_ORDERS = sorted({math.ceil(4 * 1.25**k) for k in range(45)})
+_SAFETY = 100  # the reported error over the estimated one
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """The density of a step's length. `cuts` mark its features; it may be singular at those in `rough`."""
+
+    density: Callable[[Any], Any]
+    cuts: Sequence[Any] = ()
+    rough: Sequence[Any] = ()
+
+
+class Integral(NamedTuple):
+    """A value, the error of the quadrature, and the error that only more precision can lower."""
+
+    value: Any
+    error: Any
+    noise: Any
+
+
+def to_mpf(number: Any) -> Any:
+    mantissa, exponent = mpfr(number).as_mantissa_exp()
+    return mp.mpf((mantissa, int(exponent)))
+
+
+def to_mpfr(number: Any) -> Any:
+    return gmpy2.mul_2exp(mpfr(number.man * int(mp.sign(number))), number.exp)
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at this precision in both libraries, and give the caller's back afterwards."""
+    with mp.workprec(bits), gmpy2.context(precision=bits):
+        yield
+
+
+def integrate(
+    lengths: Lengths, parts: Sequence[Part], span: tuple[Any, Any], tolerance: Any, magnitude: Any = 1
+) -> Integral:
+    """The integral over the span, to a relative tolerance. `magnitude` bounds the terms of the weight."""
+    ends = [span[0]]
+    last = max([*lengths.cuts, *lengths.rough, span[0], *(part.lower for part in parts)])
+    for cut in sorted([*lengths.cuts, *lengths.rough, 2 * last]):
+        if _apart(ends[-1], cut) and _apart(cut, span[1]):
+            ends.append(cut)
+    ends += [span[1]] if _apart(ends[-1], span[1]) else []
+    items: list[_Panel | _Piece] = [_Panel(lengths, parts, a, b) for a, b in pairwise(ends)]
+    rounding, exposure = mp.ldexp(to_mpf(magnitude), 8 - mp.prec), mp.zero
+    budget = 40 * len(parts) + 30 * mp.prec + 20 * len(items)
+    while True:
+        value = mp.fsum(item.value for item in items)
+        error = _SAFETY * mp.fsum(item.error for item in items)
+        noise = rounding * exposure + _SAFETY * mp.fsum(item.lost for item in items)
+        goal = max(tolerance * abs(value), noise)
+        if error <= goal or budget < 0:
+            return Integral(value, error, noise)
+        share = goal / (_SAFETY * len(items))
+        threshold = max(share, max(item.error for item in items) / 1e6)
+        following = [item for item in items if item.error < threshold]
+        for item in (item for item in items if item.error >= threshold):
+            following += (refined := item.refine(share))
+            if isinstance(item, _Panel) and not any(isinstance(x, _Panel) for x in refined):
+                exposure += item.exposure
+            else:
+                budget -= 1
+        items = following
+
+
+def _apart(lower: Any, upper: Any) -> bool:
+    """Whether the second radius exceeds the first by more than rounding."""
+    return bool(lower + gmpy2.div_2exp(lower, mp.prec - 8) < upper)
+
+
+def _among(radius: Any, radii: Sequence[Any]) -> bool:
+    return any(not (_apart(radius, x) or _apart(x, radius)) for x in radii)
+
+
+class _Panel:
+    """An interval of radii that is not integrated yet. Its error is a bound on its mass."""
+
+    value = lost = mp.zero
+
+    def __init__(self, lengths: Lengths, parts: Sequence[Part], lower: Any, upper: Any) -> None:
+        self.lengths, self.lower, self.upper = lengths, lower, upper
+        self.parts = [part for part in parts if part.lower < upper and lower < part.upper]
+        if gmpy2.is_infinite(upper):
+            self.middle = 4 * lower
+            first, second = (lengths.density(x * lower) * to_mpf(x * lower) for x in (1, 4))
+            self.tame = second * 1000 > first
+            self.error = self.exposure = 4 * max(first, second)
+            return
+        self.middle = gmpy2.sqrt(lower * upper) if upper > 4 * lower > 0 else (lower + upper) / 2
+        inner = [lengths.density(lower + (upper - lower) * x / 16) for x in (1, 5, 11, 15)]
+        samples = [*self._at_end(lower, upper), *inner, *self._at_end(upper, lower)]
+        top = samples.index(max(samples))
+        gentle = min(samples[max(top - 1, 0) : top + 2]) * 1000 >= samples[top]
+        self.tame = (gentle and not upper > 8 * lower > 0) or not _apart(lower, self.middle)
+        self.error = samples[top] * to_mpf(upper - lower)
+        self.exposure = samples[top] * to_mpf(upper)
+        if not gentle and 0 < top < len(samples) - 1:
+            self.error *= 10**100  # a peak of unknown height lies between the samples
+
+    def _at_end(self, end: Any, other: Any) -> list[Any]:
+        """The density at an end, unless that is a singularity, which tanh-sinh will take."""
+        if not _among(end, self.lengths.rough):
+            return [self.lengths.density(end)] if end else []
+        radii = [end + (other - end) / 2**k for k in (50, 40)]
+        if _among(radii[0], [end]):
+            return []
+        nearer, near = map(self.lengths.density, radii)
+        return [] if 2 * near < nearer < 2**10 * near else [nearer]
+
+    def refine(self, share: Any) -> list["_Panel | _Piece"]:
+        if not self.tame:
+            halves = pairwise((self.lower, self.middle, self.upper))
+            return [_Panel(self.lengths, self.parts, a, b) for a, b in halves]
+        pieces: list[_Panel | _Piece] = []
+        for part in self.parts:
+            a, b = max(part.lower, self.lower), min(part.upper, self.upper)
+            if _apart(a, b):
+                rough = [x if _among(x, [*self.lengths.rough, gmpy2.inf()]) else None for x in (a, b)]
+                if part.line:  # r = ℓ cosh x removes the root at r = ℓ
+                    a, b = gmpy2.acosh(a / part.line), gmpy2.acosh(b / part.line)
+                elif gmpy2.is_infinite(b):  # r = −1/x reaches infinity
+                    a, b = -1 / a, mpfr(0)
+                pieces.append(_Piece(self.lengths.density, part, (a, b), rough))
+        return pieces
+
+
+@dataclass
+class _Piece:
+    """The integral of one part over a span of its variable. `rough` holds the radius of a singular end."""
+
+    density: Callable[[Any], Any]
+    part: Part
+    span: tuple[Any, Any]
+    rough: list[Any]
+    orders: list[int] = field(default_factory=list)
+    value: Any = 0
+
+    def __post_init__(self) -> None:
+        for order in (4, 7) if self.rough == [None, None] else (7, 13):
+            self._apply(order)
+
+    def refine(self, share: Any) -> list["_Panel | _Piece"]:
+        """Go to the order that the convergence so far predicts, or else halve the span."""
+        gained = max(float(mp.log(self.size / self.error)), 0.1)
+        wanted = float(mp.log(self.size / max(share, mp.ldexp(self.size, -mp.prec))))
+        order = max(min(self.orders[-2] * wanted / gained, 3 * self.orders[-1]), 1.15 * self.orders[-1])
+        if order < (0.4 if self.rough == [None, None] else 0.8) * mp.prec:
+            self._apply(next(x for x in _ORDERS if x >= order))
+            return [self]
+        (a, b), middle = self.span, sum(self.span) / 2
+        return [
+            _Piece(self.density, self.part, (a, middle), [self.rough[0], None]),
+            _Piece(self.density, self.part, (middle, b), [None, self.rough[1]]),
+        ]
+
+    def _apply(self, order: int) -> None:
+        self.lost = mp.zero
+        a, b = self.span
+        if self.rough == [None, None]:
+            terms = [self._term(a + (b - a) * x, (b - a) * w) for x, w in _gauss(order, mp.prec)]
+        else:
+            terms = list(self._tanh_sinh(mpfr(4) / order))
+        value, self.size = mp.fsum(terms), mp.fsum(terms, absolute=True)
+        self.error = min(abs(value - self.value), 2 * self.size)
+        self.value = value
+        self.orders.append(order)
+
+    def _locate(self, x: Any) -> tuple[Any, Any, Any]:
+        """The radius, t and dr/dx."""
+        if self.part.line:
+            sinh, cosh = gmpy2.sinh_cosh(x)
+            return self.part.line * cosh, self.part.line * sinh, self.part.line * sinh
+        return (-1 / x, 0, 1 / x**2) if x < 0 else (x, 0, 1)
+
+    def _term(self, x: Any, weight: Any) -> Any:
+        radius, t, slope = self._locate(x)
+        return self.density(radius) * to_mpf(weight * slope * self.part(radius, t))
+
+    def _tanh_sinh(self, spacing: Any) -> Iterator[Any]:
+        """Terms outward to each end, until they vanish. What lies beyond the last one counts as lost."""
+        (a, b), pi, largest = self.span, gmpy2.const_pi(), mp.zero
+        for end, width, singular in ((a, b - a, self.rough[0]), (b, a - b, self.rough[1])):
+            term = mp.zero
+            for k in range(int(11 / spacing)):
+                sinh, cosh = gmpy2.sinh_cosh((k + 0.5) * spacing)
+                gap = 1 / (1 + gmpy2.exp(pi * sinh))
+                x = end + width * gap
+                if singular is not None and _among(self._locate(x)[0], [singular]):
+                    break
+                yield (term := self._term(x, abs(width) * spacing * pi * cosh * gap * (1 - gap)))
+                largest = max(largest, abs(term))
+                if gap < 1e-20 and abs(term) <= mp.ldexp(largest, -mp.prec):
+                    break
+            self.lost += abs(term) / to_mpf(spacing)
+
+
+@lru_cache(maxsize=256)
+def _gauss(order: int, bits: int) -> list[tuple[Any, Any]]:
+    """Gauss–Legendre nodes and weights on [0, 1]: NumPy's, polished by Newton's method."""
+    rule = []
+    with gmpy2.context(precision=bits + 32):
+        for start in np.polynomial.legendre.leggauss(order)[0][order // 2 :]:
+            x = mpfr(float(start))
+            for _ in range(2 + (bits // 40).bit_length()):
+                before, value = 1, x
+                for k in range(1, order):
+                    before, value = value, ((2 * k + 1) * x * value - k * before) / (k + 1)
+                slope = order * (before - x * value) / (1 - x * x)
+                x -= value / slope
+            rule += [((1 + y) / 2, 1 / ((1 - x * x) * slope**2)) for y in {x, -x}]
+    return rule
