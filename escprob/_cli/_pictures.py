@@ -18,7 +18,9 @@ def picture(name: str | None) -> Callable[..., None]:
     def draw(function: str, *arguments: Any, **keywords: Any) -> None:
         from matplotlib.figure import Figure  # without pyplot, no window system is touched
 
-        figure = Figure(figsize=(7.5, 5.5), layout="constrained")
+        from .._pictures import SIZE
+
+        figure = Figure(figsize=SIZE, layout="compressed")
         getattr(plot, function)(*arguments, ax=figure.add_subplot(), **keywords)
         output.write(lambda path: figure.savefig(path, dpi=150, bbox_inches="tight"))
 

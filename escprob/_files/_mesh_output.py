@@ -82,7 +82,7 @@ def _from_map(mesh: Mesh) -> Any:
             )
     ends = np.cumsum([len(ring) - 1 for (ring,) in cells])
     blocks = [
-        ({3: "triangle"}.get(len(rows), "polygon"), rows[None])
+        ({3: "triangle", 4: "quad"}.get(len(rows), "polygon"), rows[None])
         for rows in np.split(np.arange(ends[-1]), ends[:-1])
     ]
     numeric = {

@@ -56,7 +56,7 @@ def vertices_from_table(text: str) -> Vertices:
     if len(lines) == 1:
         return parse_vertices(content[0])
     delimiter = _delimiter(content)
-    header, rows = _split_header([(number, line) for number, line in lines], delimiter)
+    header, rows = _split_header(lines, delimiter)
     columns = _coordinate_columns(header, rows, delimiter)
     fields = [(number, row[j]) for number, row in rows for j in columns]
     numbers = _numbers(fields, delimiter)
@@ -80,7 +80,7 @@ def _fields(line: str, delimiter: str) -> list[str]:
     line = re.sub(r"^\s*[(\[]([^()\[\]]*[,; ][^()\[\]]*)[)\]][,;]?\s*$", r"\1", line)
     line = " ".join(line.split()) if delimiter == " " else line
     try:
-        fields = next(csv.reader([line.rstrip(" \t,;|")], delimiter=delimiter, skipinitialspace=True), [])
+        fields = next(csv.reader([line.rstrip(" \t,;|")], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"it is not a table of vertices: {error}") from None
     return [field.strip().lstrip("'") for field in fields]
@@ -104,12 +104,22 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
         )
         if named or titled:
             first = i + 1
-    if rows[0][1] == ["", *map(str, range(width - 1))]:  # pandas numbers the columns that have no names
-        first = 1
-    above = [_fields(line.lstrip(" #%/"), delimiter) for number, line in lines if number < rows[first][0]]
-    # R's header leaves out the column of row names.
-    headers = [[""] * (width - len(row)) + row for row in above if max(2, width - 1) <= len(row) <= width]
-    return next((row for row in headers if _named_axes(row)), headers[-1] if headers else []), rows[first:]
+    if width > 2 and rows[0][1] == ["", *map(str, range(width - 1))] and _counts(rows[1:], 0):
+        first = 1  # pandas numbers the columns that have no names
+    rows = rows[first:]
+    headers = [_fields(line.lstrip(" #%/"), delimiter) for number, line in lines if number < rows[0][0]]
+    if 0 not in numeric or _counts(rows, 0):  # R's header leaves out the column of row names
+        headers = [["", *row] if len(row) == width - 1 > 1 else row for row in headers]
+    # Between spaces, the words of a title could pass for names of columns.
+    headers = [row for row in headers if len(row) == width or (len(row) > width and delimiter != " ")]
+    with_axes = [row for row in headers if _named_axes(row)]
+    return [[], *(with_axes or (headers if delimiter != " " else []))][-1], rows
+
+
+def _counts(rows: _Rows, column: int) -> bool:
+    """Whether the column runs 0, 1, 2, ... or 1, 2, 3, ..."""
+    labels = [row[column : column + 1] for _, row in rows]
+    return labels in ([[str(i + start)] for i in range(len(rows))] for start in (0, 1))
 
 
 def _named_axes(names: list[str]) -> list[int]:
@@ -129,21 +139,20 @@ def _coordinate_columns(header: list[str], rows: _Rows, delimiter: str) -> list[
     if len(axes := _named_axes(header)) > 1:
         columns = axes
     for number, row in rows:
+        if re.match(r"(grand |sub)?(total|sum|mean|average)\b", row[0].lower()):
+            raise InputError(f"line {number} is a summary ({quote(row[0])}), not a vertex; delete it")
         if len(row) <= max(columns, default=0):
-            raise InputError(
-                f"line {number} has fewer fields than the others: give every vertex all its coordinates"
-            )
+            raise InputError(f"line {number} has too few fields; give every vertex all its coordinates")
     if len(axes) > 1:
         return columns
-    labels = [row[columns[0]] for _, row in rows] if columns and columns == numeric else []
-    counts = labels in ([str(i + start) for i in range(len(rows))] for start in (0, 1))
+    counts = bool(columns) and columns == numeric and _counts(rows, columns[0])
     if delimiter == "," and width == len(columns) == len(rows) == 2:
         raise InputError(
             "two lines such as 0,5 are too few for a 2D cell; for a segment, write 0.5 or add a header"
         )
     if counts and len(columns) == 3 and len(rows) > 3:
         raise InputError(
-            f"the first column ({', '.join(labels[:3])}, ...) may number the vertices or be their x; "
+            "the first column counts upwards, so it is ambiguous: it may label the vertices or be their x; "
             "add a header row: id,x,y or x,y,z"
         )
     if counts and len(columns) >= min(4, len(rows)):  # no cell has this many coordinates

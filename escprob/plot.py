@@ -1,0 +1,16 @@
+"""Pictures of cells, formulas and results. Each function draws on `ax`, or a new figure, and returns the axes.
+
+Matplotlib is an extra: run ``pip install ".[plot]"`` in a clone.
+"""
+
+from ._extras import missing as _missing
+
+try:
+    from ._pictures._mesh import mesh
+    from ._pictures._overlap import overlap
+    from ._pictures._regions import regions
+    from ._pictures._sweep import sweep
+except ModuleNotFoundError as _error:
+    raise ModuleNotFoundError(_missing(_error, "drawing"), name=_error.name) from None
+
+__all__ = ["mesh", "overlap", "regions", "sweep"]

@@ -1,0 +1,154 @@
+import sys
+import warnings
+
+import meshio
+import numpy as np
+import pytest
+from scipy.spatial import Delaunay
+
+from escprob import InputError, Mesh
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("a.vtu", "vtu"), ("A.VTK", "vtk"), ("a.b.XDMF", "xdmf"), ("A.MSH", "gmsh22")]
+)
+def test_fields_follow_the_kept_cells_and_nothing_is_printed(tmp_path, plate, capfd, name, kind):
+    meshio.write(tmp_path / name, plate, kind)
+    capfd.readouterr()
+    mesh = Mesh.read(tmp_path / name)
+    assert mesh.dimension == 2
+    assert mesh.volumes == pytest.approx([1, 2, 6])
+    assert mesh._fields["mfp"].tolist() == [0.1, 0.2, 0.3]
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kind", "options"),
+    [
+        *[(".msh", kind, {"binary": flag}) for kind in ("gmsh", "gmsh22", "ansys") for flag in (False, True)],
+        *[(f".{kind}", kind, {"binary": flag}) for kind in ("vtu", "vtk", "ply") for flag in (False, True)],
+        *[(f".{kind}", kind, {}) for kind in ("stl", "off", "mdpa")],
+        (".dat", "tecplot", {}),
+        (".vol", "netgen", {}),
+        (".mesh", "medit", {}),
+        (".post", "permas", {}),
+    ],
+)
+def test_a_truncated_file_is_refused_without_exit_hang_or_printing(tmp_path, capfd, suffix, kind, options):
+    points = np.random.default_rng(0).random((14, 2))
+    triangles = Delaunay(points).simplices
+    path = tmp_path / f"cut{suffix}"
+    meshio.write(
+        path, meshio.Mesh(np.pad(points, [(0, 0), (0, 1)]), [("triangle", triangles)]), kind, **options
+    )
+    whole, data = Mesh.read(path).volumes, path.read_bytes()
+    capfd.readouterr()
+    refused = 0
+    for size in np.linspace(0, len(data) - 3, 25).astype(int):
+        path.write_bytes(data[:size])
+        try:
+            volumes = Mesh.read(path).volumes
+        except (InputError, UserWarning):
+            refused += 1
+        else:  # only a trailer was lost
+            assert volumes.tolist() == whole.tolist()
+    assert refused >= 20
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_text_mesh_may_have_a_byte_order_mark(tmp_path, encoding):
+    (tmp_path / "a.obj").write_text(
+        "v 0 0 0\r\nv 2 0 0\r\nv 0 1 0\r\nv 9 9 0\r\nf 1 2 3\r\n", encoding=encoding
+    )
+    assert Mesh.read(tmp_path / "a.obj").volumes.tolist() == [1]
+
+
+def test_a_file_in_pieces_is_never_read_in_part(tmp_path, plate):
+    path = tmp_path / "a.vtu"
+    meshio.write(path, plate)
+    head, piece, tail = (
+        path.read_text().replace("<Piece", "|<Piece").replace("</Piece>", "</Piece>|").split("|")
+    )
+    path.write_text(head + piece + piece + tail)
+    with pytest.raises(InputError, match=r"5 of its 10 cells|one piece"):
+        Mesh.read(path)
+
+
+def test_second_order_wedges_are_read(tmp_path):
+    corners = np.array([[0, 0, 0], [2, 0, 0], [0, 1, 0], [0, 0, 3], [2, 0, 3], [0, 1, 3]])
+    middles = corners[[[0, 1], [0, 2], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [3, 5], [4, 5]]].mean(axis=1)
+    nodes = "".join(f"{i} {x} {y} {z}\n" for i, (x, y, z) in enumerate([*corners, *middles], 1))
+    element = "1 18 2 1 1 " + " ".join(map(str, range(1, 16)))
+    (tmp_path / "a.msh").write_text(
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n15\n{nodes}$EndNodes\n$Elements\n1\n{element}\n$EndElements\n"
+    )
+    with pytest.warns(UserWarning, match="corners"):
+        assert Mesh.read(tmp_path / "a.msh").volumes == pytest.approx([3])
+
+
+def test_a_missing_reader_gives_the_install_command(tmp_path, plate, monkeypatch):
+    meshio.write(tmp_path / "a.xdmf", plate)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match=r'pip install "\.\[hdf5\]"'):
+        Mesh.read(tmp_path / "a.xdmf")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.msh", None, "No such file"),
+        ("a.msh", "hello", "not in gmsh format"),
+        ("a.shp", "hello", "no mesh format"),
+        ("a.ele", "# nothing", r"a\.node"),
+        ("a.geojson", '{"type": "FeatureCollection", "features": [{"ty', "cut short"),
+        ("a.geojson", '{"type": "FeatureCollection", "features": []}', "no polygons"),
+        ("a.geojson", '{"type": "FeatureCollection", "features": [3]}', "feature 0"),
+        ("a.geojson", '{"type": "Polygon", "coordinates": [[[0,0],[1,1],[1,0],[0,1]]]}', "cell 0"),
+        ("a.json", "[1, 2]", "not GeoJSON"),
+    ],
+)
+def test_an_unreadable_file_is_named_with_the_cause(tmp_path, name, content, cause):
+    if content:
+        (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=f"cannot read.*{cause}"):
+        Mesh.read(tmp_path / name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_properties_become_fields_in_any_unicode_encoding(save_map, encoding):
+    mesh = Mesh.read(save_map({"crop": "blé", "n": 1}, {"n": 2}, name="A.GeoJSON", encoding=encoding))
+    assert mesh.volumes.tolist() == [1e4, 1e4]
+    assert {name: x.tolist() for name, x in mesh._fields.items()} == {"crop": ["blé", None], "n": [1, 2]}
+
+
+def test_a_code_page_is_not_guessed_silently(save_map):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert Mesh.read(save_map({"crop": "blé"}, encoding="cp1252"))._fields["crop"][0] == "blé"
+
+
+def test_features_without_area_are_left_out_with_a_warning(save_map):
+    well = {"type": "Feature", "properties": {"n": 0}, "geometry": {"type": "Point", "coordinates": [1, 1]}}
+    with pytest.warns(UserWarning, match="not polygons"):
+        assert Mesh.read(save_map({"n": 1}, {"n": 2}, extra=[well]))._fields["n"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("corner", "crs", "warns"),
+    [
+        ((4.7, 50.8), None, True),
+        ((-120, -33), "urn:ogc:def:crs:OGC:1.3:CRS84", True),
+        ((4.7, 50.8), "EPSG:4326", True),
+        ((4.7, 50.8), "urn:ogc:def:crs:EPSG::31370", False),
+        ((0, 0), None, False),
+        ((4.7, 500), None, False),
+    ],
+)
+def test_only_longitude_and_latitude_get_the_warning_about_degrees(save_map, corner, crs, warns):
+    path = save_map({}, corner=corner, side=0.01, crs=crs and {"type": "name", "properties": {"name": crs}})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        Mesh.read(path)
+    assert ["degrees" in str(w.message) for w in caught] == [True] * warns
