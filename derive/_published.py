@@ -1,0 +1,92 @@
+"""The paper's formulas exactly as printed, errors included, and the verdict on each.
+
+They are claims to be checked, never inputs to the derivation. The paper's Δξ, Δη and Δζ are dx, dy
+and dz here, and the first case that holds gives the value.
+"""
+
+from collections.abc import Iterator
+
+from derive._formula import conditional_escape, conditional_transition, overlap
+from derive._verify import Verdict, verify
+
+_TRIANGLE = (
+    "0 <= dx*dy and abs(dx + dy) <= 1",
+    "dy*(dx + dy) < 0 and abs(dx) <= 1",
+    "dx*(dx + dy) < 0 and abs(dy) <= 1",
+)
+_TETRAHEDRON = (
+    "0 <= dx*dy and 0 <= dx*dz and abs(dx + dy + dz) <= 1",
+    "dx*dy < 0 and dx*dz < 0 and dx*(dx + dy + dz) < 0 and abs(dy + dz) <= 1",
+    "dx*dy < 0 and dy*dz < 0 and dy*(dx + dy + dz) < 0 and abs(dx + dz) <= 1",
+    "dx*dz < 0 and dy*dz < 0 and dz*(dx + dy + dz) < 0 and abs(dx + dy) <= 1",
+    "dy*(dx + dy + dz) < 0 and dz*(dx + dy + dz) < 0 and abs(dx) <= 1",
+    "dx*(dx + dy + dz) < 0 and dz*(dx + dy + dz) < 0 and abs(dy) <= 1",
+    "dx*(dx + dy + dz) < 0 and dy*(dx + dy + dz) < 0 and abs(dz) <= 1",
+)
+_SEGMENT = ("abs(dx) <= l",)
+_SQUARE = ("max(abs(dx), abs(dy)) <= 1",)
+_CUBE = ("max(abs(dx), abs(dy), abs(dz)) <= 1",)
+_SEGMENTS = ("c - b <= dx <= d - a",)
+
+# Each row: the title, the cells, the conditions, the overlap volume's cases and the probability's.
+PAPER = (
+    ("segment", (["0", "l"],), _SEGMENT, ("l - abs(dx)",), ("abs(dx)/l",)),
+    (
+        "triangle",
+        ("triangle",),
+        _TRIANGLE,
+        ("1/2*(1 - abs(dx) - abs(dy))^2", "1/2*(1 - abs(dx))^2", "1/2*(1 - abs(dy))^2"),
+        ("1 - (1 - abs(dx) - abs(dy))^2", "1 - (1 - abs(dx))^2", "1 - (1 - abs(dy))^2"),
+    ),
+    ("square", ("square",), _SQUARE, ("(1 - abs(dx))*(1 - abs(dy))",), ("1 - (1 - abs(dx))*(1 - abs(dy))",)),
+    (
+        "tetrahedron",
+        ("tetrahedron",),
+        _TETRAHEDRON,
+        (
+            "1/6*(1 - abs(dx) - abs(dy) - abs(dz))^3",
+            "1/6*(1 - abs(dy) - abs(dz))^3",
+            "1/6*(1 - abs(dx) - abs(dy))^3",
+            "1/6*(1 - abs(dx) - abs(dz))^3",
+            "1/6*(1 - abs(dx))^3",
+            "1/6*(1 - abs(dy))^3",
+            "1/6*(1 - abs(dz))^3",
+        ),
+        (
+            "1 - (1 - abs(dx) - abs(dy) - abs(dz))^3",
+            "1 - (1 - abs(dy) - abs(dz))^3",
+            "1 - (1 - abs(dx) - abs(dz))^3",
+            "1 - (1 - abs(dx) - abs(dy))^3",
+            "1 - (1 - abs(dx))^3",
+            "1 - (1 - abs(dy))^3",
+            "1 - (1 - abs(dz))^3",
+        ),
+    ),
+    (
+        "cube",
+        ("cube",),
+        _CUBE,
+        ("(1 - abs(dx))*(1 - abs(dy))*(1 - abs(dz))",),
+        ("1 - (1 - abs(dx))*(1 - abs(dy))*(1 - abs(dz))",),
+    ),
+    (
+        "two segments",
+        (["a", "b"], ["c", "d"]),
+        _SEGMENTS,
+        ("abs(min(b, d - dx) - max(a, c - dx))",),
+        ("abs(min(b, d - dx) - max(a, c - dx))/(b - a)",),
+    ),
+)
+
+
+def cases(values: tuple[str, ...], conditions: tuple[str, ...], otherwise: object) -> str:
+    pairs = (f"({value}, {condition}), " for value, condition in zip(values, conditions, strict=True))
+    return f"Piecewise({''.join(pairs)}({otherwise}, True))"
+
+
+def published() -> Iterator[tuple[str, Verdict]]:
+    """The title of each formula in the paper, and the verdict on it."""
+    for title, cells, conditions, volumes, probabilities in PAPER:
+        probability = conditional_escape(cells[0]) if len(cells) == 1 else conditional_transition(*cells)
+        for formula, values in ((overlap(*cells), volumes), (probability, probabilities)):
+            yield f"{title}, {formula._title}", verify(cases(values, conditions, formula._outside), formula)
