@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ._blocks import Block, Floats, is_flat, make_block, signed_volumes
+from ._blocks import Block, Floats, is_flat, is_parallelotope, make_block, signed_volumes
 from ._convex import convex_block, flat_error, standard_block
 from ._coordinates import Point, as_typed, exact_points, read_points
 from ._results import InputError
@@ -105,7 +105,7 @@ class Cell(_Shape):
         if self.dimension == 1:
             return [(min(points),), (max(points),)]
         polytope = hull(points)
-        boundary = []
+        boundary: Boundary = []
         for facet in polytope.facets:
             face = tuple(facet.vertices)
             if self.dimension == 2:
@@ -148,8 +148,10 @@ class Polygon(_Shape):
                 typed += [point for point, keep in zip(as_typed(ring), new, strict=True) if keep]
                 arrays.append(points[new])
         points = np.concatenate(arrays)
-        block = standard_block(points[[0, 1, 3, 2]] if len(points) == 4 else points)
-        if len(points) > 3:
+        block = standard_block(points) if len(points) == 3 else None
+        if len(points) == 4 and is_parallelotope(square := points[None, [0, 1, 3, 2]])[0]:
+            block = make_block("square", square)
+        if block is None:
             _require_simple([[points[ring] for ring in rings] for rings in layout])
         self.__dict__.update(_vertices=points, _layout=tuple(map(tuple, layout)))
         block = block or make_block("general", points[None], np.array(self._sides()))
@@ -272,9 +274,7 @@ def _from_geometry(geometry: Mapping[str, Any]) -> AnyCell:
             raise InputError("the feature has no geometry: remove it, or give it a polygon")
         return _from_geometry(inner)
     if kind not in ("Polygon", "MultiPolygon"):
-        raise InputError(
-            f"a {kind} is not one cell: give a Polygon or MultiPolygon; Mesh.from_cells takes many"
-        )
+        raise InputError(f"a {kind} is not one cell: give a Polygon or MultiPolygon, or use Mesh.from_cells")
     try:
         parts = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
         # A third coordinate is an altitude, which a map does not use.
@@ -304,6 +304,6 @@ def as_pair(source: Any, target: Any) -> tuple[AnyCell, AnyCell]:
     source, target = as_cell(source), as_cell(target)
     if source.dimension != target.dimension:
         raise InputError(
-            f"the source is {source.dimension}D and the target {target.dimension}D: give both the same dimension"
+            f"the source is {source.dimension}D and the target {target.dimension}D: use one dimension"
         )
     return source, target

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from ._blocks import Floats
 from ._cells import as_cell, as_pair
-from ._coordinates import read_floats
+from ._coordinates import read_floats, require_finite
 from ._overlap import escape_fraction, overlap_volume
 from ._results import InputError
 
@@ -34,13 +36,14 @@ def conditional_transition_probability(source: Any, target: Any, steps: Any) -> 
     """
     source, target = as_pair(source, target)
     rows, shape = _read_steps(steps, source.dimension)
-    fractions = overlap_volume(source._block, target._block, rows) / source.volume
-    return fractions.clip(0, 1).reshape(shape)[()]
+    require_finite(rows, "the steps")
+    fractions: Floats = np.minimum(overlap_volume(source._block, target._block, rows) / source.volume, 1)
+    return fractions.reshape(shape)[()]
 
 
 def _read_steps(steps: Any, n: int) -> tuple[Floats, tuple[int, ...]]:
     """The steps as rows (m, n), and the shape of the result."""
-    array = read_floats(steps, "the steps")
+    array = read_floats(steps, "the steps", finite=False)
     if n == 1 and (array.ndim == 0 or (array.ndim == 1 and len(array) != 1)):
         array = array[..., None]
     if array.shape[-1:] != (n,):

@@ -16,8 +16,8 @@ def _exact(number: Any, what: str) -> Fraction:
 
     if isinstance(number, list | tuple | np.ndarray):
         raise InputError(f"{what} are ragged: give every point the same number of coordinates")
-    if isinstance(number, float) and not np.isfinite(number):
-        raise InputError(f"{what} hold NaN or infinity: give finite numbers")
+    if isinstance(number, float):
+        require_finite(np.array(number), what)
     try:
         return to_fraction(number)
     except (ValueError, TypeError) as error:
@@ -39,9 +39,15 @@ def read_floats(data: Any, what: str, *, finite: bool = True) -> Floats:
         except OverflowError:
             raise InputError(f"{what} are too large for float64: change the unit of length") from None
     floats = array.astype(float, copy=False)
-    if finite and not np.isfinite(floats).all():
-        raise InputError(f"{what} hold NaN or infinity: give finite numbers")
+    if finite:
+        require_finite(floats, what)
     return floats
+
+
+def require_finite(array: Floats, what: str) -> None:
+    """Refuse NaN and infinity. The sum of squares is the quickest test, but may overflow."""
+    if not np.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
+        raise InputError(f"{what} hold NaN or infinity: give finite numbers")
 
 
 def read_points(data: Any, what: str) -> Floats:

@@ -85,8 +85,7 @@ def element_cell(corners: Floats) -> AnyCell:
 
 def element_blocks(corners: Floats, index: Ints) -> Iterator[Block]:
     """Blocks for elements (m, k, n) of one type. The few that are not plainly sound are built one by one."""
-    m, k, n = corners.shape
-    pending = np.ones(m, dtype=bool)
+    pending = np.ones(len(corners), dtype=bool)
     for block in _sound_blocks(corners):
         flat = is_flat(block)
         block = block[~flat] if flat.any() else block

@@ -27,7 +27,8 @@ class Mesh:
     Only the cells of the highest dimension are kept. If they lie in one plane or on one line, so does
     the mesh, whatever the number of coordinates. Higher-order cells are reduced to their corners.
 
-    >>> mesh = Mesh([[0, 0], [1, 0], [1, 1], [0, 1], [2, 0]], {"quad": [[0, 1, 2, 3]], "triangle": [[1, 4, 2]]})
+    >>> points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0]]
+    >>> mesh = Mesh(points, {"quad": [[0, 1, 2, 3]], "triangle": [[1, 4, 2]]})
     >>> len(mesh), mesh.volumes
     (2, array([1. , 0.5]))
     """
@@ -155,7 +156,7 @@ class Mesh:
 def _highest(cells: Any) -> list[tuple[str, Any]]:
     """The (type, connectivity) pairs of the highest dimension that are not empty."""
     try:
-        pairs = cells.items() if isinstance(cells, Mapping) else cells
+        pairs: Any = cells.items() if isinstance(cells, Mapping) else cells
         groups = [(pair.type, pair.data) if hasattr(pair, "type") else tuple(pair) for pair in pairs]
         groups = [(name, data) for name, data in groups if len(data)]
     except (TypeError, ValueError):
@@ -194,7 +195,7 @@ def _connectivity(name: str, data: Any, start: int, points: int) -> Iterator[Int
         if nodes.min() < 0 or nodes.max() >= points:
             row = ((nodes < 0) | (nodes >= points)).any(axis=1).argmax()
             raise InputError(
-                f"cell {start + row} has the point indices {nodes[row].tolist()}, but they run from 0 to {points - 1}"
+                f"cell {start + row} has point indices {nodes[row].tolist()}, not all from 0 to {points - 1}"
             )
         yield nodes.astype(np.intp, copy=False)
         start += len(nodes)
@@ -202,9 +203,12 @@ def _connectivity(name: str, data: Any, start: int, points: int) -> Iterator[Int
 
 def _polyhedron(points: Floats, faces: Any, index: int) -> AnyCell:
     with naming_cell(index):
-        used = np.unique(np.concatenate(faces))
+        try:
+            used = np.unique(np.concatenate(faces))
+        except (TypeError, ValueError):
+            used = np.empty(0)
         if used.dtype.kind not in "iu" or used[0] < 0 or used[-1] >= len(points):
-            raise InputError(f"its faces must hold point indices from 0 to {len(points) - 1}")
+            raise InputError(f"its faces must be lists of point indices from 0 to {len(points) - 1}")
         return Polyhedron(points[used], [np.searchsorted(used, face) for face in faces])
 
 

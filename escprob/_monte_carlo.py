@@ -12,7 +12,7 @@ from ._cells import as_cell, as_pair
 from ._coordinates import read_floats
 from ._laws import Law
 from ._results import Estimate, InputError
-from ._tiling import tile
+from ._tiling import tiling
 
 _CHUNK = 2**14
 _PATIENCE = 2 * 10**6  # draws from `start` before its rate of hits is judged
@@ -132,8 +132,7 @@ class _Region:
             u = low + size * rng.random((self.n, count))
             yield u[:, self.contains(u)]
         # A thin ring or scattered parts would reject nearly all of their box.
-        extra, simplices = tile(self.block)
-        corners = np.concatenate([self.corners.T, extra[0] @ self.inverse.T])[simplices[0]]
+        corners = tiling(self.block, self.corners.T[None])[0]
         edges = corners[:, 1:] - corners[:, :1]
         volumes = np.abs(np.linalg.det(edges))
         while True:
@@ -197,7 +196,7 @@ def _count(
         if not (count := u.shape[1]):
             continue
         if isinstance(law, Law):
-            steps = law._sample(count, source.n, rng)
+            steps: Floats = law._sample(count, source.n, rng)
         else:
             positions = (source.origin + source.frame @ u).T
             steps = _returned(law(positions, rng), "the steps from the law", count, source.n)

@@ -5,6 +5,7 @@ from math import factorial
 
 import numpy as np
 
+from . import generated
 from ._blocks import (
     FACETS,
     ROUNDING,
@@ -23,7 +24,8 @@ from ._blocks import (
 )
 from ._clipping import clip, intersect
 from ._compensated import transform, two_sum
-from ._tiling import tile
+from ._coordinates import require_finite
+from ._tiling import tiling
 
 __all__ = ["clip", "escape_fraction", "escape_volume", "overlap_volume"]
 
@@ -31,7 +33,7 @@ _MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with m
 
 
 def overlap_volume(source: Block, target: Block, steps: Floats) -> Floats:
-    """vol(K ∩ (L − d)) for each row of steps (m, n), as a sum of positive pieces. A Block of one broadcasts."""
+    """vol(K ∩ (L − d)) for each row of steps (m, n), summed from positive pieces. One cell broadcasts."""
     steps = np.broadcast_to(
         steps, (*np.broadcast_shapes(len(source), len(target), len(steps)), steps.shape[1])
     )
@@ -61,28 +63,40 @@ def escape_volume(block: Block, steps: Floats) -> Floats:
 
 def escape_fraction(block: Block, steps: Floats) -> Floats:
     """`escape_volume` as a share of each cell's volume."""
-    n = block.dimension
-    steps = np.broadcast_to(steps, (*np.broadcast_shapes(len(block), len(steps)), n))
-    fractions = np.empty(len(steps))
+    steps = np.broadcast_to(steps, (*np.broadcast_shapes(len(block), len(steps)), block.dimension))
     if block.kind != "general":
-        from . import generated
+        return _standard_escape(block, steps)
+    require_finite(steps, "the steps")
+    fractions = np.ones(len(steps))
+    low, high = _box(block.points)
+    near = np.flatnonzero((np.abs(steps) < high - low).all(axis=1))
+    # The boundary's terms cancel once they sweep many times the volume, and 1 − overlap cancels while
+    # they sweep little of it. In between both are accurate, and the faster one is taken.
+    most = 1 / 64 if len(block.facets) <= _MOST_PLANES else 16
+    for part in chunks(len(near), len(block.facets) ** 2):
+        fractions[near[part]] = _swept_fraction(_rows(block, near[part]), steps[near[part]], most)
+    if len(rest := np.flatnonzero(np.isnan(fractions))):
+        cells = _rows(block, rest)
+        fractions[rest] = 1 - overlap_volume(cells, cells, steps[rest]) / cells.volumes
+    return np.where(fractions < 1 - 4 * ROUNDING, fractions, 1)
 
-        formula = getattr(generated, f"{block.kind}_escape")
-        matrix = _frame(block)
-        edges = _into(matrix, block.points[:, 1 : n + 1], block.points[:, 0])
-        inverse = np.linalg.inv(edges).transpose(0, 2, 1)
-        for rows in chunks(len(steps), 8):
+
+def _standard_escape(block: Block, steps: Floats) -> Floats:
+    """The generated formula, at the steps in each cell's own frame."""
+    formula, matrix = getattr(generated, f"{block.kind}_escape"), _frame(block)
+    edges = _into(matrix, block.points[:, 1 : block.dimension + 1], block.points[:, 0])
+    inverse = np.linalg.inv(edges).transpose(0, 2, 1)
+    fractions = np.empty(len(steps))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows in chunks(len(steps), 2):
+            require_finite(steps[rows], "the steps")  # here, while they are in the cache
             mine = rows if len(block) > 1 else slice(None)
-            with np.errstate(over="ignore", invalid="ignore"):  # a step too long for float64 has escaped
-                moves = steps[rows] if matrix is None else _into(matrix[mine], steps[rows, None])[:, 0]
-                local = inverse[0] @ moves.T if len(block) == 1 else dot(inverse[rows], moves[:, None]).T
-                np.fmin(formula(*local), 1, out=fractions[rows])
-        return fractions
-    fractions[:] = 1 - overlap_volume(block, block, steps) / block.volumes
-    small = np.flatnonzero(fractions < 1 / 64)
-    for part in chunks(len(small), len(block.facets) ** 2):
-        fractions[small[part]] = _swept_fraction(_rows(block, small[part]), steps[small[part]])
-    return np.clip(fractions, 0, 1)
+            moves = steps[rows] if matrix is None else _into(matrix[mine], steps[rows, None])[:, 0]
+            local = inverse[0] @ moves.T if len(block) == 1 else dot(inverse[rows], moves[:, None]).T
+            fractions[rows] = found = formula(*local)
+            if np.isnan(found @ found):  # a step too long for float64 has escaped
+                fractions[rows] = np.fmin(found, 1)
+    return fractions
 
 
 def _rows(block: Block, rows: Ints) -> Block:
@@ -110,20 +124,15 @@ def _into(matrix: Floats | None, points: Floats, origin: Floats | None = None) -
     return points - origin[:, None] if matrix is None else transform(points, origin, matrix)
 
 
-def _simplices(block: Block, local: Floats, matrix: Floats | None) -> tuple[Floats, Floats]:
+def _simplices(block: Block, local: Floats) -> tuple[Floats, Floats]:
     """Positively oriented simplices (m, p, n + 1, n) that tile the cells, and their shares (m, p)."""
-    extra, simplices = tile(block)
-    points = np.concatenate([local, local[:, :1] + _like(local, _into(matrix, extra))], axis=1)
-    corners = points[np.arange(len(points))[:, None, None], simplices]
+    corners = tiling(block, local)
     sizes = determinants(corners[:, :, 1:] - corners[:, :, :1])
     corners[sizes < 0, :2] = corners[sizes < 0, 1::-1]
     shares = np.abs(sizes) / np.abs(sizes).sum(axis=1, keepdims=True)
-    corners[shares < ROUNDING / 64] = 0  # the planes of a flat simplex are noise
+    flat = shares < ROUNDING / 64
+    corners[flat], shares[flat] = 0, 0  # the planes of a flat simplex are noise
     return corners, shares
-
-
-def _like(leader: Floats, array: Floats) -> Floats:
-    return np.broadcast_to(array, (len(leader), *array.shape[1:]))
 
 
 def _planes(corners: Floats) -> tuple[Floats, Floats]:
@@ -134,7 +143,7 @@ def _planes(corners: Floats) -> tuple[Floats, Floats]:
     return cross(edges), ROUNDING / 2 * others
 
 
-def _convex_parts(block: Block, local: Floats, matrix: Floats | None) -> tuple[Floats, Ints]:
+def _convex_parts(block: Block, local: Floats) -> tuple[Floats, Ints]:
     """Points (m, q, v, n) of convex parts that tile the cells, and their outward facets (f, n)."""
     if block.kind != "general":
         return local[:, None], block.facets[:: 2 if block.kind == "cube" else 1]
@@ -143,7 +152,7 @@ def _convex_parts(block: Block, local: Floats, matrix: Floats | None) -> tuple[F
         rays = local[:, None] - local[:, block.facets[:, :1]]
         if (dot(normal, rays) <= dot(noise, np.abs(rays))).all():
             return local[:, None], block.facets
-    return _simplices(block, local, matrix)[0], FACETS[SIMPLICES[block.dimension]]
+    return _simplices(block, local)[0], FACETS[SIMPLICES[block.dimension]]
 
 
 def _meeting(
@@ -159,7 +168,7 @@ def _meeting(
 
 
 def _gather(array: Floats, rows: Ints, parts: Ints) -> Floats:
-    """array[rows, parts], where one cell stands for all rows, with the axes reversed: the batch comes last."""
+    """array[rows, parts], where one cell stands for all rows. The axes are reversed: the batch is last."""
     flat = array.reshape(-1, *array.shape[2:])
     return flat.T.take(parts + rows * array.shape[1] if len(array) > 1 else parts, axis=-1)
 
@@ -167,14 +176,14 @@ def _gather(array: Floats, rows: Ints, parts: Ints) -> Floats:
 def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
     """The share of the source in the overlap: its simplices, cut by the planes of the target's parts."""
     matrix, origin = _frame(source), source.points[:, 0]
-    simplices, shares = _simplices(source, _into(matrix, source.points, origin), matrix)
+    simplices, shares = _simplices(source, _into(matrix, source.points, origin))
     # A distant target gets an origin of its own, and the distance is taken off the step.
     (low, high), (bottom, top) = _box(source.points), _box(target.points)
     distant = (np.maximum(bottom - high, low - top) > high - low).any(axis=1, keepdims=True)
     anchor = np.where(distant, target.points[:, 0], origin)
     distance, error = two_sum(anchor, -origin)
     moves = (_into(matrix, steps[:, None], distance) - _into(matrix, error[:, None]))[:, 0]
-    parts, facets = _convex_parts(target, _into(matrix, target.points, anchor), matrix)
+    parts, facets = _convex_parts(target, _into(matrix, target.points, anchor))
     normals_, noises = _planes(parts[:, :, facets])
     bases = parts[:, :, facets[:, 0]]
 
@@ -196,12 +205,13 @@ def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
     return np.minimum(fractions, 1)
 
 
-def _swept_fraction(block: Block, steps: Floats) -> Floats:
+def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
     """Escape from the boundary alone, in which nothing cancels when the step is small.
 
     A line along the step d crosses the boundary at positions tᵢ, leaving (sᵢ = 1) or entering
     (sᵢ = −1). The length that escapes on it is ½ Σᵢⱼ sᵢ sⱼ (|d| − |tᵢ − tⱼ|)₊. Over all lines, the terms
     i = j give the volume that the facets sweep, and the others correct it near edges and necks.
+    Rows that sweep more than `most` times the cell's volume are left as NaN.
     """
     n, matrix = block.dimension, _frame(block)
     local = _into(matrix, block.points, block.points[:, 0])
@@ -212,9 +222,13 @@ def _swept_fraction(block: Block, steps: Floats) -> Floats:
     flux = dot(normal, direction[:, None])
     flux *= np.abs(flux) > 1e-30 * np.abs(normal).max(axis=2)
     swept = np.abs(flux).sum(axis=1) / 2
+    scale = 1 if matrix is None else np.diagonal(matrix, axis1=1, axis2=2).prod(axis=1)
+    weight = length / (factorial(n - 1) * block.volumes * scale)
+    short = weight * swept <= most
 
     low, high = _box(corners)
     reach = low + np.minimum(moves, 0)[:, None], high + np.maximum(moves, 0)[:, None]
+    reach[0][~short] = np.inf
     for batch in _meeting(reach, (low, high), 16):
         rows, i, j = batch
         rows, i, j = np.compress((i != j) & (flux[rows, i] != 0) & (flux[rows, j] != 0), batch, axis=1)
@@ -232,6 +246,4 @@ def _swept_fraction(block: Block, steps: Floats) -> Floats:
         limit = length[rows[parents]]
         tent = 1 - np.clip(gaps, 0, limit).mean(axis=0) / limit
         swept += np.bincount(rows[parents], (sign * flux[rows, i])[parents] * shares * tent, len(steps))
-    scale = 1 if matrix is None else np.diagonal(matrix, axis1=1, axis2=2).prod(axis=1)
-    fractions: Floats = length * (swept / (factorial(n - 1) * block.volumes * scale))
-    return fractions
+    return np.where(short, weight * swept, np.nan)

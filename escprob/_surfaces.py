@@ -71,12 +71,17 @@ def triangulate(points: Floats, faces: Sequence[Face], warped: Sequence[bool]) -
         turns = np.cross(corners[1:-1], corners[2:]) @ normal
         if len(face) == 3 or (len(face) == 4 and not bent and turns.min() > 1e-6 * turns.max()):
             triangles += split_face(face, None)
-        elif bent and (fan @ normal > 0).all():
+        elif bent and ((fan @ normal > 0).all() or (len(face) == 4 and not _is_level(corners, normal))):
             triangles += split_face(face, len(points) + len(split))
             split.append(face)
         else:
             triangles += _split_in_plane(face, corners, normal)
     return split, np.array(triangles)
+
+
+def _is_level(corners: Floats, normal: Floats) -> bool:
+    """Whether a face's warp is mere noise. A dart would fold over if it were split about its centre."""
+    return bool(np.ptp(corners @ normal) * np.abs(corners).max() < 1e-9 * (normal @ normal))
 
 
 def _split_in_plane(face: Face, corners: Floats, normal: Floats) -> list[Face]:

@@ -13,35 +13,56 @@ from ._surfaces import winding_numbers
 
 
 def tile(block: Block) -> tuple[Floats, Ints]:
-    """Extra points (m, e, n), as offsets from each cell's first point, and simplices (m, p, n + 1).
+    """`tiling` as offsets from each cell's first point, and indices into its points followed by those."""
+    corners = tiling(block, block.points - block.points[:, :1])
+    m, p, v, n = corners.shape
+    return corners.reshape(m, -1, n), block.points.shape[1] + np.arange(p * v).reshape(1, p, v)
 
-    The simplices index a cell's points followed by its extra points. They have either orientation,
-    and some may be flat.
+
+def tiling(block: Block, image: Floats) -> Floats:
+    """Simplices (m, p, n + 1, n) that tile the cells, of either orientation. Some may be flat.
+
+    They are given in the coordinates of `image` (m, k, n), any affine image of the block's points, so
+    that a caller can work where a sliver is round. A Block of one serves many images.
     """
-    m, k, n = block.points.shape
+    k, n = block.points.shape[1:]
     local = block.points - block.points[:, :1]
-    for apex, extra in ((0, local[:, :0]), (k, local.mean(axis=1, keepdims=True))):
+    for apex, tip in ((0, local[:, :1]), (k, local.mean(axis=1, keepdims=True))):
         facets = block.facets[(block.facets != apex).all(axis=1)]
         if block.kind == "general":
-            cones = determinants(local[:, facets] - extra.sum(axis=1)[:, None, None]) / factorial(n)
+            cones = determinants((local - tip)[:, facets]) / factorial(n)
             if (cones < -ROUNDING * block.volumes[:, None]).any():
                 continue
-        return extra, np.broadcast_to(np.insert(facets, 0, apex, axis=1), (m, len(facets), n + 1))
-    distinct, which = np.unique(block.points.reshape(m, -1), axis=0, return_inverse=True)
+        points = np.concatenate([image, image.mean(axis=1, keepdims=True)], axis=1)
+        return points[:, np.insert(facets, 0, apex, axis=1)]
+    distinct, which = np.unique(block.points.reshape(len(block), -1), axis=0, return_inverse=True)
     facet_bytes = block.facets.astype(np.intp).tobytes()
     tilings = [_tile_dented(points.tobytes(), facet_bytes, n) for points in distinct]
-    extras = np.zeros((len(tilings), max(len(extra) for extra, _ in tilings), n))
-    simplices = np.zeros((len(tilings), max(len(parts) for _, parts in tilings), n + 1), dtype=np.intp)
-    for i, (extra, parts) in enumerate(tilings):
-        extras[i, : len(extra)], simplices[i, : len(parts)] = extra, parts
-    return extras[which.ravel()], simplices[which.ravel()]
+    corners = np.zeros((len(image), max(len(simplices) for _, _, simplices in tilings), n + 1, n))
+    for i, (basis, weights, simplices) in enumerate(tilings):
+        rows = np.broadcast_to(which.ravel() == i, len(image))
+        mine = image[rows]
+        extra = mine[:, :1] + weights @ (mine[:, basis] - mine[:, :1])
+        corners[rows, : len(simplices)] = np.concatenate([mine, extra], axis=1)[:, simplices]
+    return corners
 
 
 @lru_cache(maxsize=1024)
-def _tile_dented(point_bytes: bytes, facet_bytes: bytes, n: int) -> tuple[Floats, Ints]:
+def _tile_dented(point_bytes: bytes, facet_bytes: bytes, n: int) -> tuple[Ints, Floats, Ints]:
+    """A basis (n,) of edges from the first point, extra points (e, n) in it, and simplices (p, n + 1).
+
+    The simplices index the cell's points, followed by the extra ones.
+    """
     points = np.frombuffer(point_bytes).reshape(-1, n)
     facets = np.frombuffer(facet_bytes, dtype=np.intp).reshape(-1, n)
-    return (points[:0], _triangles(points, facets)) if n == 2 else _tetrahedra(points, facets)
+    if n == 2:
+        return np.arange(2), points[:0], _triangles(points, facets)
+    from scipy.linalg import qr
+
+    local = transform(points[None], points[:1], whitening(points[None]))[0]
+    extra, simplices = np.unique(_tetrahedra(local, facets).reshape(-1, 3), axis=0, return_inverse=True)
+    basis = qr(local.T, mode="r", pivoting=True)[1][:3]
+    return basis, extra @ np.linalg.inv(local[basis]), len(points) + simplices.reshape(-1, 4)
 
 
 def _triangles(points: Floats, facets: Ints) -> Ints:
@@ -50,16 +71,16 @@ def _triangles(points: Floats, facets: Ints) -> Ints:
     # Noding joins rings that touch; where it adds no point, the triangles keep the cell's own.
     area = shapely.build_area(shapely.node(shapely.multilinestrings(points[facets])))
     corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(area)).reshape(-1, 4, 2)[:, :3]
-    nearest = shapely.STRtree(shapely.points(points)).nearest(shapely.points(corners.reshape(-1, 2)))
+    nearest = shapely.STRtree(np.asarray(shapely.points(points))).nearest(
+        shapely.points(corners.reshape(-1, 2))
+    )
     return np.reshape(nearest, (-1, 3))
 
 
-def _tetrahedra(points: Floats, facets: Ints) -> tuple[Floats, Ints]:
+def _tetrahedra(local: Floats, facets: Ints) -> Floats:
     """Partition the hull along the planes of the facets, and keep the convex parts that lie inside."""
     from scipy.spatial import ConvexHull, QhullError
 
-    matrix = whitening(points[None])
-    local = transform(points[None], points[:1], matrix)[0]
     surface = local[facets]
     normal = normals(surface)
     area = np.sqrt(dot(normal, normal))
@@ -90,9 +111,8 @@ def _tetrahedra(points: Floats, facets: Ints) -> tuple[Floats, Ints]:
                 kept, parents = clip(triangles[rest][reaching], of_triangles[reaching])
                 part = np.unique(clip(faces, of_faces)[0].reshape(-1, 3), axis=0)
                 pending.append((part, kept, origins[rest][reaching][parents]))
-    corners = np.concatenate(solids)
+    corners: Floats = np.concatenate(solids)
     found = np.abs(determinants(corners[:, 1:] - corners[:, :1])).sum()
     if abs(found / determinants(surface).sum() - 1) > 1e-11:
         raise InputError("this polyhedron cannot be cut into tetrahedra: check that it does not cross itself")
-    extra, simplices = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
-    return extra @ np.linalg.inv(matrix[0]), len(points) + simplices.reshape(-1, 4)
+    return corners

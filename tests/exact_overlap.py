@@ -12,7 +12,8 @@ def _det(rows):
     return sum((-1) ** j * x * _det([r[:j] + r[j + 1 :] for r in rows[1:]]) for j, x in enumerate(rows[0]))
 
 
-def _size(simplex):
+def size(simplex):
+    """n! times the signed volume."""
     return _det([[x - y for x, y in zip(point, simplex[0], strict=True)] for point in simplex[1:]])
 
 
@@ -21,7 +22,7 @@ def _cones(cell):
     block = cell._block
     points = [[mpq(x) for x in point] for point in block.points[0].tolist()]
     cones = ([points[0], *(points[i] for i in facet)] for facet in block.facets)
-    return [(cone, size) for cone in cones if (size := _size(cone))]
+    return [(cone, signed) for cone in cones if (signed := size(cone))]
 
 
 def _share(weights):
@@ -40,16 +41,16 @@ def _share(weights):
 
 
 def volume(cell):
-    return Fraction(str(sum(size for _, size in _cones(cell)))) / factorial(cell.dimension)
+    return Fraction(str(sum(signed for _, signed in _cones(cell)))) / factorial(cell.dimension)
 
 
 def transition(source, target, step):
     """The conditional transition probability, as a Fraction."""
     total, n = mpq(0), source.dimension
     others = _cones(target)
-    for cone, size in _cones(source):
+    for cone, signed in _cones(source):
         moved = [[x + mpq(float(d)) for x, d in zip(point, step, strict=True)] for point in cone]
         for other, scale in others:
-            weights = [[_size([*other[:i], p, *other[i + 1 :]]) / scale for i in range(n + 1)] for p in moved]
-            total += (size if scale > 0 else -size) * _share(weights)
+            weights = [[size([*other[:i], p, *other[i + 1 :]]) / scale for i in range(n + 1)] for p in moved]
+            total += (signed if scale > 0 else -signed) * _share(weights)
     return Fraction(str(total)) / factorial(n) / volume(source)
