@@ -1,4 +1,4 @@
-"""Pictures of cells, formulas and results. Each function draws on `ax`, or a new figure, and returns the axes.
+"""Pictures of cells, formulas and results. Each draws on `ax`, or a new figure, and returns the axes.
 
 Matplotlib is an extra: run ``pip install ".[plot]"`` in a clone.
 """

@@ -50,29 +50,21 @@ def _plain(found: "derive.Formula") -> str:
     return f"Piecewise(\n{pieces}    ({found._outside}, True),\n)"
 
 
-def _described(verdict: "derive.Verdict") -> str:
-    example = verdict.counterexample
-    if example is None:
-        return str(verdict.status)
-    at = ", ".join(f"{name} = {value}" for name, value in example.at.items())
-    return f"{verdict.status}: at {at} the claim gives {example.claimed}, the truth is {example.actual}"
-
-
 def verify(options: Namespace) -> bool:
     if options.published:
         from derive._published import verdicts
 
         refuse(options, "SOURCE --of", "with --published")
         for title, verdict in verdicts():
-            print(f"{title}: {_described(verdict)}", flush=True)
+            print(f"{title}: {verdict}", flush=True)
         return False
     if options.source is None:
         raise ValueError(
             '--claim needs its cell, as in: escprob verify segment --claim "max(0, 1 - abs(dx))"'
         )
     verdict = derive.verify(options.claim.strip(), _derived(options))
-    print(_described(verdict))
-    return bool(verdict.status != "proved")
+    print(verdict)
+    return not verdict
 
 
 def generate(options: Namespace) -> bool:

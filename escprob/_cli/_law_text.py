@@ -50,10 +50,10 @@ def _argument(key: str, value: Any, mesh: Mesh | None) -> Any:
     for size in (n, 3):
         if resolved[0].size == size**rank:
             full = resolved.reshape(len(mesh), *[size] * rank)
-            kept = full[(..., *[slice(n)] * rank)]
+            kept = full[(slice(None), *[slice(n)] * rank)]
             if rank and size > n and (_is_turned(mesh) or (rank == 1 and full[:, n:].any())):
                 raise InputError(
-                    f"{key} has 3D components, so both it and the {n}D mesh must lie along {' and '.join('xy'[:n])}; "
+                    f"{key} has 3D components, so it and the mesh must both lie along the first {n} axes; "
                     "turn them, or give a field for each component, as in drift=[u, v]"
                 )
             return kept
@@ -70,11 +70,11 @@ def _resolve(key: str, value: Any, mesh: Mesh | None) -> Any:
     """The value with each name replaced by its field. Then the first axis runs over the cells."""
     if isinstance(value, list):
         items = [_resolve(key, item, mesh) for item in value]
-        fields = [item for item in items if isinstance(item, np.ndarray)]
-        if not fields:
+        arrays = [item for item in items if isinstance(item, np.ndarray)]
+        if not arrays:
             return items
         return np.stack(
-            [np.broadcast_to(np.asarray(item, dtype=float), fields[0].shape) for item in items], 1
+            [np.broadcast_to(np.asarray(item, dtype=float), arrays[0].shape) for item in items], 1
         )
     if not isinstance(value, Name | str):
         return value

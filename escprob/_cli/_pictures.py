@@ -9,7 +9,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def picture(name: str | None) -> Callable[..., None]:
-    """A function that saves one of escprob.plot's pictures, if asked. The path and Matplotlib are checked now."""
+    """A function that saves one of the pictures, if asked. The path and Matplotlib are checked now."""
     if name is None:
         return lambda *_, **__: None
     output = Output(name, _SUFFIXES)

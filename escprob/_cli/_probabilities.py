@@ -83,7 +83,7 @@ def escape(options: Namespace) -> None:
 def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | None) -> ep.Estimate:
     if law._shape not in ((), (1,), (len(mesh),)) and (options.plot or output or not options.json):
         raise ep.InputError(
-            f"the law's parameters have shape {law._shape}; give one value, or one for each of the {len(mesh)} cells"
+            f"the law's parameters have shape {law._shape}; give one value, or {len(mesh)}: one for each cell"
         )
     if output:
         with warnings.catch_warnings():
@@ -117,7 +117,5 @@ def matrix(options: Namespace) -> None:
         mesh, read_law(options.law, mesh), progress=not options.quiet, **_given(options)
     )
     output.write(lambda path: write_matrix(path, found))
-    sums = found.sum(axis=1)
-    print(
-        f"{options.output}: {len(mesh)} cells, {found.nnz} entries, row sums from {sums.min():.6g} to {sums.max():.6g}"
-    )
+    low, high = found.sum(axis=1).min(), found.sum(axis=1).max()
+    print(f"{options.output}: {len(mesh)} cells, {found.nnz} entries, row sums from {low:.6g} to {high:.6g}")

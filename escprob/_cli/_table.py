@@ -28,7 +28,7 @@ TIMES = (0.01, 0.1, 1, 10, 100, 1000)
 RUNS = 10
 _LEGEND = """
 Escape: the probability of being outside the cell after one Wiener step of duration dt.
-Monte Carlo: the first of {runs} runs of {particles:,} particles. Empirical: the standard deviation of the runs.
+Monte Carlo: the first of {runs} runs of {particles:,} particles. Empirical: their standard deviation.
 Theory: sqrt(p (1 - p) / N). Times: processor time of one integral and of one run."""
 
 

@@ -31,7 +31,7 @@ def decode(data: bytes, warn: str | None = None) -> str:
             raise InputError("its text is damaged or cut short; save it again as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
         if warn:
-            message = f"{warn} is not UTF-8, so its text was read as Windows-1252; save it as UTF-8 if names look wrong"
+            message = f"{warn} was read as Windows-1252; if names look wrong, save it as UTF-8"
             warnings.warn(message, stacklevel=2)
     if "\0" in text:
         raise InputError("it is not a text file; save it as plain text in UTF-8")

@@ -91,9 +91,9 @@ def _as_collection(document: dict[str, Any]) -> dict[str, Any]:
 
 def _column(values: list[Any]) -> NDArray[Any]:
     """Numbers of one type as a plain array; anything else as the objects that they are."""
-    if {type(value) for value in values} in ({int}, {float}):
-        if (array := np.array(values)).dtype.kind == np.dtype(type(values[0])).kind:
-            return array
+    types = set(map(type, values))
+    if types == {float} or (types == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values)
     return np.fromiter(values, dtype=object, count=len(values))
 
 
@@ -122,7 +122,7 @@ def write_geojson(path: Path, mesh: Mesh, results: Fields) -> None:
         )
         results = mesh._fields | results
     features = list(source.collection["features"])
-    columns = {name: np.where(np.isfinite(x), x.astype(object), None).tolist() for name, x in results.items()}
+    columns = {name: np.ma.masked_invalid(x).tolist() for name, x in results.items()}
     for cell, i in enumerate(source.kept):
         added = {name: column[cell] for name, column in columns.items()}
         features[i] = features[i] | {"properties": (features[i].get("properties") or {}) | added}

@@ -19,6 +19,7 @@ from .._extras import missing
 from .._mesh import Mesh
 from .._results import InputError
 from ._decode import MARKS, decode
+from ._gmsh import read_gmsh
 
 # meshio's readers yield these two types, but its table of dimensions lacks them.
 topological_dimension.update(wedge15=3, pyramid13=3)
@@ -69,6 +70,8 @@ def read_meshio(path: Path) -> Mesh:
         # meshio groups polyhedra by size, but sorts only the groups of their data.
         source.cells.sort(key=lambda block: int(block.type.removeprefix("polyhedron")))
         warnings.warn("polyhedra are ordered by their number of vertices, not as in the file", stacklevel=4)
+    if kind == "gmsh" and source.info:
+        warnings.warn(source.info, stacklevel=4)
     kept = kept_blocks(source)
     if not kept:
         raise InputError("it holds no cells, or is cut short; Gmsh saves only those in a physical group")
@@ -146,6 +149,8 @@ def _parse(path: Path, kind: str) -> Any:
 
 
 def _call_reader(path: Path, kind: str) -> Any:
+    if kind == "gmsh":
+        return read_gmsh(path)
     if kind in _LOOPING:
         with io.BufferedReader(_Finite(path)) as file:
             return reader_map[kind](io.TextIOWrapper(file, encoding="utf-8") if _LOOPING[kind] else file)

@@ -7,7 +7,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch, PathPatch
-from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
+from mpl_toolkits.mplot3d import art3d  # type: ignore[import-untyped]
 from scipy.spatial import ConvexHull, QhullError
 
 from .._blocks import FACETS, Block, Floats, determinants, dot, normals
@@ -59,7 +59,7 @@ def _planar(ax: Any, cells: Any, shift: Floats) -> None:
     ours, theirs = polygons(Mesh.from_cells(cells))
     moved = [ring - shift for ring in theirs]
     areas = [shapely.build_area(shapely.MultiLineString(rings)) for rings in (ours, moved)]
-    parts = shapely.get_parts(shapely.orient_polygons(shapely.intersection(*areas)))
+    parts = shapely.get_parts(shapely.orient_polygons(areas[0] & areas[1]))
     common = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
     for rings, color, alpha in ((ours, BLUE, 0.15), (moved, ORANGE, 0.15), (common, GREEN, 0.8)):
         if rings:
@@ -79,8 +79,8 @@ def _solid(ax: Any, cells: Any, shift: Floats) -> None:
     surfaces = [(x.points[0, x.facets], color, 0.06) for x, color in ((ours, BLUE), (moved, ORANGE))]
     for triangles, color, alpha in surfaces + [(part, GREEN, 0.4) for part in _common_parts(ours, moved)]:
         if ax.name == "3d":
-            ax.add_collection3d(Poly3DCollection(triangles, facecolor=color, alpha=alpha, lw=0))
-            ax.add_collection3d(Line3DCollection(_creases(triangles), color=color))
+            ax.add_collection3d(art3d.Poly3DCollection(triangles, facecolor=color, alpha=alpha, lw=0))
+            ax.add_collection3d(art3d.Line3DCollection(_creases(triangles), color=color))
         else:
             ax.add_collection(PolyCollection(triangles @ _VIEW, facecolor=color, alpha=alpha, lw=0))
             ax.add_collection(LineCollection(_creases(triangles) @ _VIEW, color=color))

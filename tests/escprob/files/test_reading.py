@@ -1,5 +1,6 @@
 import sys
 import warnings
+from contextlib import nullcontext
 
 import meshio
 import numpy as np
@@ -83,10 +84,30 @@ def test_second_order_wedges_are_read(tmp_path):
     nodes = "".join(f"{i} {x} {y} {z}\n" for i, (x, y, z) in enumerate([*corners, *middles], 1))
     element = "1 18 2 1 1 " + " ".join(map(str, range(1, 16)))
     (tmp_path / "a.msh").write_text(
-        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n15\n{nodes}$EndNodes\n$Elements\n1\n{element}\n$EndElements\n"
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n15\n{nodes}$EndNodes\n"
+        f"$Elements\n1\n{element}\n$EndElements\n"
     )
     with pytest.warns(UserWarning, match="corners"):
         assert Mesh.read(tmp_path / "a.msh").volumes == pytest.approx([3])
+
+
+GMSH = {
+    "2.2": "$Nodes|4|1 0 0 0|2 2 0 0|3 2 2 0|4 0 1 0|$EndNodes|"
+    "$Elements|3|1 1 2 1 1 1 2|7 2 2 1 1 1 2 4|5 2 2 1 1 2 3 4|$EndElements|",
+    "4.1": "$Entities|0 1 1 0|1 0 0 0 2 0 0 0 0|1 0 0 0 2 2 0 1 1 0|$EndEntities|"
+    "$Nodes|1 4 1 4|2 1 0 4|1|2|3|4|0 0 0|2 0 0|2 2 0|0 1 0|$EndNodes|"
+    "$Elements|2 3 1 7|1 1 1 1|1 1 2|2 1 2 2|7 1 2 4|5 2 3 4|$EndElements|",
+}
+
+
+@pytest.mark.parametrize("version", GMSH)
+def test_gmsh_data_follows_the_element_tags_and_may_skip_the_boundary(tmp_path, version):
+    view = '$ElementData|1|"mfp"|1|0|3|0|1|2|5 0.5|7 0.7|$EndElementData|'
+    text = f"$MeshFormat|{version} 0 8|$EndMeshFormat|{GMSH[version]}{view}"
+    (tmp_path / "a.msh").write_text(text.replace("|", "\n"))
+    with pytest.warns(UserWarning, match="physical group") if version == "4.1" else nullcontext():
+        mesh = Mesh.read(tmp_path / "a.msh")
+    assert (mesh.volumes.tolist(), mesh._fields["mfp"].tolist()) == ([1, 2], [0.7, 0.5])
 
 
 def test_a_missing_reader_gives_the_install_command(tmp_path, plate, monkeypatch):
