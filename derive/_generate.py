@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from derive import _cones, _radial
 from derive._formula import Formula, overlap
 from derive._languages import NUMPY_HELPER, NUMPY_TYPES, numpy_function
 from derive._polytope import REFERENCE_CELLS
@@ -43,13 +44,15 @@ def _overlaps() -> str:
         for kind, summary in _SUMMARIES.items():
             code = program(Formula(derived, kind), summary.format(cell))
             functions.append(numpy_function(code, f"{cell}_{kind}", NUMPY_TYPES))
-    head = f'{BANNER}"""Overlap volumes and escape probabilities, as functions of the step in local coordinates."""\n'
+    head = f'{BANNER}"""Overlap volumes and escape probabilities, by the step in local coordinates."""\n'
     return "\n\n".join([f"{head}{_IMPORTS}\n{NUMPY_HELPER.format(**NUMPY_TYPES)}", *functions])
 
 
 FILES: dict[str, Callable[[], str]] = {
     "__init__.py": _package,
     "_overlaps.py": _overlaps,
+    "_cones.py": lambda: BANNER + _cones.source(),
+    "_radial.py": lambda: BANNER + _radial.source(),
 }
 
 

@@ -7,7 +7,7 @@ variable that makes the integrand analytic and fast to decay, so that the trapez
 import functools
 
 import sympy as sp
-from sympy.printing.numpy import SciPyPrinter
+from sympy.printing.numpy import NumPyPrinter
 
 r = sp.Symbol("r", positive=True)
 u = sp.Symbol("u", real=True)
@@ -78,3 +78,47 @@ def moments(density: sp.Expr, k: int) -> tuple[sp.Expr, sp.Expr]:
         constant * sp.lowergamma(order, z, evaluate=False),
         constant * sp.uppergamma(order, z, evaluate=False),
     )
+
+
+class _Printer(NumPyPrinter):  # type: ignore[misc]
+    def _print_Heaviside(self, step: sp.Expr) -> str:
+        return f"numpy.heaviside({self._print(step.args[0])}, 0.5)"
+
+    def _print_DiracDelta(self, _: sp.Expr) -> str:
+        return "numpy.zeros_like(r)"  # the point mass shows in the antiderivatives
+
+    def _print_Function(self, call: sp.Expr) -> str:
+        return f"{call.func.__name__}({', '.join(map(self._print, call.args))})"
+
+
+def source() -> str:
+    """The body of escprob/generated/_radial.py."""
+    regularised = {sp.lowergamma: sp.Function("gammainc"), sp.uppergamma: sp.Function("gammaincc")}
+    lines = [
+        '"""The length densities of the built-in laws, and their antiderivatives."""',
+        "",
+        "# fmt: off",
+        "# ruff: noqa: E501",
+        "from typing import Any",
+        "",
+        "import numpy",
+        "from scipy.special import gammainc, gammaincc",
+        "",
+        "# (law, dimension): the length's (density, head, tail) at unit scale, the radii of its point masses, and",
+        "# whether the three are still to be integrated over u.",
+        "LAWS: dict[tuple[str, int], tuple[Any, list[float], bool]] = {",
+    ]
+    for name, law in DENSITIES.items():
+        for n in (1, 2, 3):
+            density = law(n)
+            mixture = isinstance(density, sp.Integral)
+            breaks = [float(sp.solve(mass.args[0], r)[0]) for mass in density.atoms(sp.DiracDelta)]
+            lines += [f'    ("{name}", {n}): (', "        ("]
+            for expression in (density, *moments(density, 0)):
+                body = expression.function if mixture else expression
+                body = body.xreplace(
+                    {g: sp.gamma(g.args[0]) * regularised[g.func](*g.args) for g in body.atoms(*regularised)}
+                )
+                lines.append(f"            lambda r{', u' * mixture}: {_Printer().doprint(body)},")
+            lines += ["        ),", f"        {breaks},", f"        {mixture},", "    ),"]
+    return "\n".join([*lines, "}", ""])

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ._results import InputError
 
 if TYPE_CHECKING:
+    from ._integrate.densities import Located
     from ._integrate.steps import Steps
 
 Array = NDArray[np.float64]
@@ -46,7 +47,7 @@ class Law(ABC):
         """Steps of a single law, shape (count, n)."""
 
     @abstractmethod
-    def _steps(self, n: int) -> Steps:
+    def _steps(self, n: int) -> Steps | Located:
         """The law in n dimensions, in the integrators' terms."""
 
     def _check_dimension(self, n: int) -> None:
@@ -101,6 +102,16 @@ class Law(ABC):
 
         shown = (f"{name}={show(v)}" for name in self._given if (v := getattr(self, name)) is not None)
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def as_law(law: Any, n: int) -> Law:
+    """A law that suits cells of dimension n, or an error."""
+    if not isinstance(law, Law):
+        raise InputError(
+            f"{law!r:.60} is not a step law; give one such as Wiener(dt=0.1), Flight(1.0) or Density(pdf)"
+        )
+    law._check_dimension(n)
+    return law
 
 
 def _rebuild(kind: type[Law], arguments: dict[str, Any]) -> Law:

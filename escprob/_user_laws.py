@@ -53,7 +53,7 @@ class Radial(Law):
             self._profile(1)
 
     def _profile(self, n: int) -> Profile:
-        from ._integrate.densities import tabulated
+        from ._integrate.densities import evaluated, tabulated
         from ._integrate.profiles import SPHERE
 
         if n not in self._profiles:
@@ -69,7 +69,7 @@ class Radial(Law):
                 breaks += given.support()
 
             def length_pdf(r: Array) -> Array:
-                values = evaluated(function, r, len(r))
+                values = evaluated(function, r)
                 return values if self.kernel is None else values * SPHERE[n] * r ** (n - 1)
 
             self._profiles[n] = tabulated(length_pdf, n, self.support, breaks)
@@ -99,7 +99,9 @@ def _expression_in_r(given: Any) -> Any:
     try:
         expression = given if isinstance(given, sympy.Expr) else parse_expression(str(given), ["r"])
     except ValueError as error:
-        raise InputError(f"the density is not a function, a distribution or a formula in r: {error}") from None
+        raise InputError(
+            f"the density is not a function, a distribution or a formula in r: {error}"
+        ) from None
     if isinstance(expression, sympy.Lambda):
         expression = expression(r)
     if not isinstance(expression, sympy.Expr):
@@ -107,20 +109,6 @@ def _expression_in_r(given: Any) -> Any:
     if others := sorted(symbol.name for symbol in expression.free_symbols if symbol.name != "r"):
         raise InputError(f"the density may depend on r alone; give {', '.join(others)} a value")
     return expression.xreplace(dict.fromkeys(expression.free_symbols, r))
-
-
-def evaluated(function: Callable[[Array], Any], points: Array, count: int) -> Array:
-    """A user's density at `count` points, as a float array."""
-    try:
-        with np.errstate(all="ignore"):
-            values = np.asarray(function(points))
-        if values.dtype.kind == "c":
-            values = np.where(values.imag == 0, values.real, np.nan)
-        return np.broadcast_to(values.squeeze(), count).astype(float)
-    except (TypeError, ValueError, IndexError, NameError) as error:
-        raise InputError(
-            f"the density must take an array of shape {points.shape} and return {count} numbers, but: {error}"
-        ) from error
 
 
 class Density(Law):

@@ -29,7 +29,23 @@ def gauss(order: int) -> tuple[Array, Array]:
 
 
 @functools.cache
-def _rule(dimension: int) -> tuple[Array, Array]:
+def simplex_rule(dimension: int, order: int) -> tuple[Array, Array]:
+    """Barycentric nodes (q, dimension + 1) and weights of sum 1, exact to degree 2 order − 1."""
+    from scipy.special import roots_jacobi
+
+    nodes, weights = np.ones((1, 1)), np.ones(1)
+    for k in range(dimension):  # a cone over the rule so far
+        x, w = roots_jacobi(order, 0, k)
+        s = np.repeat((x + 1) / 2, len(nodes))[:, None]
+        nodes, weights = (
+            np.hstack([1 - s, s * np.tile(nodes, (order, 1))]),
+            np.outer(w / w.sum(), weights).ravel(),
+        )
+    return nodes, weights
+
+
+@functools.cache
+def _rule(dimension: int, rough: bool) -> tuple[Array, Array]:
     """Nodes (dimension, q) and functionals: the mean, then two null rules an axis, then a coarser mean."""
 
     def product(factors: list[Array]) -> Array:
@@ -42,31 +58,49 @@ def _rule(dimension: int) -> tuple[Array, Array]:
     x, w = gauss(order)
     top = [w * np.sqrt(2 * k + 1) * legendre.Legendre.basis(k)(2 * x - 1) for k in (order - 2, order - 1)]
     rows = [product([w] * dimension)]
-    rows += [product([null if k == axis else w for k in range(dimension)]) for axis in range(dimension) for null in top]
-    if not coarse:
+    rows += [
+        product([null if k == axis else w for k in range(dimension)])
+        for axis in range(dimension)
+        for null in top
+    ]
+    if not coarse and not rough:
         return grid(order), np.array(rows)
+    if not coarse:
+        # A kink between an end and the first node is invisible, unless the ends are compared with the fit.
+        ends = np.array([1e-9, 1 - 1e-9])
+        fit = legendre.legvander(2 * ends - 1, order - 1) @ np.linalg.inv(
+            legendre.legvander(2 * x - 1, order - 1)
+        )
+        return np.append(x, ends)[None], np.block(
+            [[np.array(rows), np.zeros((3, 2))], [x[0] * fit, -x[0] * np.eye(2)]]
+        )
     second = product([gauss(coarse[0])[1]] * dimension)
     functionals = np.zeros((len(rows) + 1, len(rows[0]) + len(second)))
     functionals[:-1, : len(rows[0])], functionals[-1, len(rows[0]) :] = rows, second
     return np.hstack([grid(order), grid(coarse[0])]), functionals
 
 
-def _apply(integrand: Integrand, owner: Index, lower: Array, width: Array) -> tuple[Array, Index]:
+def _apply(
+    integrand: Integrand, owner: Index, lower: Array, width: Array, rough: bool
+) -> tuple[Array, Index]:
     """Each box's value, quadrature error and noise (3, p), and the axis along which it is least resolved."""
     dimension, count = lower.shape
-    nodes, functionals = _rule(dimension)
+    nodes, functionals = _rule(dimension, rough)
     sums, size, noise = np.empty((len(functionals), count)), np.empty(count), np.zeros(count)
     stride = max(1, _NODES_AT_ONCE // nodes.shape[1])
     for start in range(0, count, stride):
         part = slice(start, start + stride)
-        values, errors = integrand(owner[part], lower[:, None, part] + nodes[:, :, None] * width[:, None, part])
+        values, errors = integrand(
+            owner[part], lower[:, None, part] + nodes[:, :, None] * width[:, None, part]
+        )
         sums[:, part] = functionals @ values
         size[part] = functionals[0] @ np.abs(values)
         if errors is not None:
             noise[part] = functionals[0] @ errors
-    tails = np.abs(sums[1 : 2 * dimension + 1 : 2]) + np.abs(sums[2 : 2 * dimension + 1 : 2])
-    error, axis = tails[0], np.zeros(count, np.intp)
-    if dimension > 1:
+    if dimension == 1:
+        error, axis = np.abs(sums[1:]).sum(axis=0), np.zeros(count, np.intp)
+    else:
+        tails = np.abs(sums[1:-1:2]) + np.abs(sums[2:-1:2])
         # Two rules can agree by chance where the integrand is rough; the Legendre tail guards against that.
         tail, axis = tails.sum(axis=0), tails.argmax(axis=0)
         error = 2 * np.abs(sums[0] - sums[-1]) + tail * np.sqrt(tail / np.maximum(size, 1e-300))
@@ -81,6 +115,8 @@ def integrate(
     group: Index,
     atol: Array,
     rtol: float = 0.0,
+    *,
+    rough: bool = False,
     budget: int = 2000,
 ) -> Result:
     """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
@@ -88,10 +124,11 @@ def integrate(
     Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
     sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their noise,
     or the sum has had `budget` halvings. A sum does not depend on the others in the call.
+    `rough` says that an interval may hold kinks at unknown places.
     """
     count = len(atol)
     lower, width = np.atleast_2d(lower), np.atleast_2d(upper - lower)
-    found, axis = _apply(integrand, owner, lower, width)
+    found, axis = _apply(integrand, owner, lower, width, rough)
     value, error, spent = np.zeros(count), np.zeros(count), np.zeros(count)
     for depth in range(_MAX_DEPTH + 1):
         sums = group[owner]
@@ -113,7 +150,7 @@ def integrate(
         new_owner = np.tile(owner[split], 2)
         new_lower = np.hstack([lower[:, split], lower[:, split] + step])
         new_width = np.tile(width[:, split] - step, 2)
-        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width)
+        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough)
         owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])
         lower, width = np.hstack([lower[:, keep], new_lower]), np.hstack([width[:, keep], new_width])
         found = np.hstack([found[:, keep], new_found])
@@ -131,7 +168,12 @@ def panels(lower: Array, upper: Array, cuts: Array) -> tuple[Index, Array, Array
 def shortened(owner: Index, lower: Array, upper: Array, longest: float) -> tuple[Index, Array, Array]:
     """The same intervals, with each that is longer than `longest` cut into equal pieces."""
     pieces = np.maximum(np.ceil((upper - lower) / longest), 1).astype(np.intp)
-    rows = np.repeat(np.arange(len(owner)), pieces)
-    k = np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
+    rows, k = enumerated(pieces)
     width = ((upper - lower) / pieces)[rows]
     return owner[rows], lower[rows] + k * width, lower[rows] + (k + 1) * width
+
+
+def enumerated(counts: Index) -> tuple[Index, Index]:
+    """(row, k) for every k below each row's count."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

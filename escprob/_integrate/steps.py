@@ -5,15 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._results import InputError
-from .quadrature import Array
-
-if TYPE_CHECKING:
-    from .profiles import Profile
+from .profiles import Profile, built_in
+from .quadrature import Array, Index
 
 
 @dataclass(frozen=True)
@@ -57,6 +55,25 @@ class Steps:
             root=None if self.root is None else self.root.reshape(-1, n, n)[rows],
         )
 
+    def extent(self, probability: Array) -> tuple[Array, Array, Array]:
+        """For m laws: but for that probability, the step is within `radius` (m,) of a box (lower, upper)."""
+        if self.shift is None:
+            zero = np.zeros((len(self.scale), self.profile.n))
+            return zero, zero, self.scale * self.profile.reach(probability)
+        if not self.timed:
+            return self.shift, self.shift, self.scale * self.profile.reach(probability)
+        end = -np.log(probability / 2)[:, None] * self.shift
+        radius = self.scale * built_in("velocity_jump", self.profile.n).reach(probability / 2)
+        return np.minimum(end, 0), np.maximum(end, 0), radius
+
+    def labels(self) -> Index:
+        """For m laws, numbers that are equal where the laws are."""
+        parts = [x.reshape(len(self.scale), -1) for x in (self.scale, self.shift, self.root) if x is not None]
+        table = np.hstack(parts)
+        if (table == table[0]).all():
+            return np.zeros(len(table), np.intp)
+        return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
     def whitening(self) -> Array:
         """For m laws, the maps (m, n, n) under which the step less its shift is z."""
         unit = np.eye(self.profile.n) if self.root is None else np.linalg.inv(self.root)
@@ -73,17 +90,21 @@ def cholesky(cov: Array) -> Array:
     if (np.abs(cov - cov.mT) > 1e-12 * size).any():
         raise InputError("cov is not symmetric; give (cov + cov.T) / 2 if that is what you mean")
     cov = ((cov + cov.mT) / 2).reshape(-1, n, n)
-    correlation = cov / np.where(size > 0, size, 1).reshape(cov.shape)
-    easy = np.linalg.eigvalsh(correlation)[:, 0] > 1e-2
+    spectrum = np.linalg.eigvalsh(cov)
+    easy = spectrum[:, 0] > 1e-2 * spectrum[:, -1]
     root = np.zeros_like(cov)
     root[easy] = np.linalg.cholesky(cov[easy])
-    for row in np.flatnonzero(~easy):  # the pivots cancel, so eliminate in rationals
+    # Elsewhere the pivots cancel, so eliminate in rationals. With the largest pivot first, whitening
+    # stretches along the axes, and rounding in a long direction stays out of the short ones.
+    for row in np.flatnonzero(~easy):
         rest = np.array([[Fraction(x) for x in line] for line in cov[row]])
-        for k in range(n):
+        for column in range(n):
+            k = np.argmax(rest.diagonal())
             if rest[k, k] <= 0:
                 raise InputError(
                     "cov is not positive definite; for a nearly degenerate step add a little to its diagonal"
                 )
-            root[row, :, k] = rest[k] / rest[k, k] * math.sqrt(rest[k, k])
+            root[row, :, column] = rest[k] / rest[k, k] * math.sqrt(rest[k, k])
             rest = rest - np.outer(rest[k], rest[k]) / rest[k, k]
+    root[:, :, -1] *= np.linalg.slogdet(root).sign[:, None]
     return root.reshape(size.shape)

@@ -1,5 +1,5 @@
 # Written by `python -m derive`. Do not edit: change `derive`, then run that again.
-"""Overlap volumes and escape probabilities, as functions of the step in local coordinates."""
+"""Overlap volumes and escape probabilities, by the step in local coordinates."""
 
 from collections.abc import Callable
 from typing import Any

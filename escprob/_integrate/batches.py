@@ -1,0 +1,93 @@
+"""Cells of mixed shapes as one numbered batch."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._blocks import Block
+from .quadrature import Array, Index
+
+
+class Batch:
+    """Cells 0 to m − 1, held in blocks whose `index` is those numbers."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks = [block for block in blocks if len(block)]
+        self.dimension = blocks[0].dimension
+        count = sum(map(len, blocks))
+        self._block, self._row = np.empty(count, np.intp), np.empty(count, np.intp)
+        self.volumes = np.empty(count)
+        for number, block in enumerate(self.blocks):
+            self._block[block.index], self._row[block.index] = number, np.arange(len(block))
+            self.volumes[block.index] = block.volumes
+
+    def __len__(self) -> int:
+        return len(self.volumes)
+
+    def __reduce__(self) -> tuple[type[Batch], tuple[list[Block]]]:
+        return Batch, (self.blocks,)
+
+    def take(self, cells: Index) -> Batch:
+        """Those cells, repeats included, numbered afresh."""
+        return Batch([replace(block, index=rows) for rows, block in self.grouped(cells)])
+
+    def grouped(self, cells: Index) -> Iterator[tuple[Index, Block]]:
+        """For each shape among `cells`: where they stand in it, and those cells as a block."""
+        shapes = self._block[cells]
+        order = np.argsort(shapes, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(shapes[order])) + 1) if len(cells) else ():
+            yield rows, self.blocks[shapes[rows[0]]][self._row[cells[rows]]]
+
+    def paired(self, i: Index, other: Batch, j: Index) -> Iterator[tuple[Index, Block, Block]]:
+        """The same for pairs of our cell i and the other's cell j."""
+        for rows, ours in self.grouped(i):
+            for part, theirs in other.grouped(j[rows]):
+                yield rows[part], ours[part], theirs
+
+    @functools.cached_property
+    def boxes(self) -> Array:
+        """Lower and upper corners, (2, m, n)."""
+        boxes = np.empty((2, len(self), self.dimension))
+        for block in self.blocks:
+            boxes[:, block.index] = block.points.min(axis=1), block.points.max(axis=1)
+        return boxes
+
+    @functools.cached_property
+    def balls(self) -> tuple[Array, Array]:
+        """Centres (m, n) and radii (m,) of balls around the cells."""
+        centres, radii = np.empty((len(self), self.dimension)), np.empty(len(self))
+        for block in self.blocks:
+            centres[block.index] = middle = block.points.mean(axis=1)
+            radii[block.index] = np.linalg.norm(block.points - middle[:, None], axis=2).max(axis=1)
+        return centres, radii
+
+    @functools.cached_property
+    def facet_counts(self) -> Index:
+        return np.array([len(block.facets) for block in self.blocks])[self._block]
+
+    def facets(self, labels: Index) -> tuple[Array, Index, Index, Array]:
+        """The boundary, with a facet that cells of the same label share listed once.
+
+        Returns the facets' corners (f, n, n) and a cell that owns each; then, for the cells' facets one
+        cell after another, their places in that list and whether they face its way (1) or the other (−1).
+        """
+        n, counts = self.dimension, self.facet_counts
+        first = np.cumsum(counts) - counts
+        corners, owners = np.empty((counts.sum(), n, n)), np.repeat(np.arange(len(self)), counts)
+        for block in self.blocks:
+            corners[first[block.index, None] + np.arange(len(block.facets))] = block.points[:, block.facets]
+        order = np.lexsort(corners.transpose(2, 0, 1), axis=-1)
+        corners = np.take_along_axis(corners, order[:, :, None], axis=1)
+        if n == 1:
+            signs = np.tile([-1.0, 1.0], len(self))
+        else:
+            signs = np.where((order[:, 1] - order[:, 0]) % 3 == 1, 1.0, -1.0)
+        keys = np.column_stack([corners.reshape(len(corners), -1), labels[owners]])
+        _, kept, places = np.unique(
+            keys.view(f"V{keys.shape[1] * 8}").ravel(), return_index=True, return_inverse=True
+        )
+        return corners[kept], owners[kept], places, signs

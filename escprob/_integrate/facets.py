@@ -1,0 +1,224 @@
+"""The mean of a radial kernel over pairs of facets: points, segments or triangles.
+
+Facets come as their vertex differences D[component, i, j, row] = b_j − a_i. Those far apart take a Gauss
+rule. The others are reduced by cones: if a point of the product's affine hull has b − a = 0, the integral
+over the product is Σ (its barycentric coordinate) × (the integral of `Table.mean` over the opposite side).
+Where that point is missing or far away, as for parallel facets, one segment is swept numerically.
+"""
+
+import itertools
+
+import numpy as np
+
+from .lines import cross, dot, norm
+from .profiles import Profile
+from .quadrature import EPS, ROUNDING, Array, Index, Result, simplex_rule
+from .tables import Table
+from .walls import LAST, NEXT, Job, apex, pick, point_triangle, segment_segment, segment_triangle
+
+_HIGHEST_ORDER = {2: 10, 3: 6}  # past these a Gauss rule costs more than the reduction
+_REDUCED_AT_ONCE = 4096
+
+
+def normal(corners: Array) -> Array:
+    """The outward normal (n, m) of facets (n, n, m), as long as they are large times (n − 1)!; n > 1."""
+    edges = corners[:, 1:] - corners[:, :1]
+    return np.array([edges[1, 0], -edges[0, 0]]) if len(corners) == 2 else cross(edges[:, 0], edges[:, 1])
+
+
+def means(differences: Array, profile: Profile, kernel: Table, atol: Array) -> Result:
+    """The kernel's mean over each pair of facets (n, n, n, m), to within `atol` (m,)."""
+    n, m = len(differences), len(atol)
+    corners = differences.reshape(n, n * n, m)
+    centre = corners.mean(axis=1)
+    far, distance = np.sqrt(dot(corners, corners).max(axis=0)), norm(centre)
+    gap = np.maximum(dot(corners, centre[:, None]).min(axis=0) / np.maximum(distance, 1e-300), 0)
+    inner, outer = kernel(gap), kernel(far)
+    if n == 1:
+        return outer, ROUNDING * np.abs(outer) + 4 * EPS * far * _slope(profile, far) * np.abs(outer) * (
+            far > 0
+        )
+
+    # The kernel is monotone, so its mean lies between those two.
+    value, error = kernel(distance), np.abs(inner - outer) + ROUNDING * np.abs(outer)
+    smooth = np.searchsorted(profile.breaks, gap) == np.searchsorted(profile.breaks, far)
+    rows = np.flatnonzero((error > atol) & (gap > 0) & smooth)
+    orders = _orders(differences[..., rows], gap[rows], inner[rows], outer[rows], atol[rows])
+    for order in np.unique(orders[orders < _HIGHEST_ORDER[n]]):
+        part = rows[orders == order]
+        coarse, fine = (_gauss(differences[..., part], kernel, k) for k in (order, order + 1))
+        value[part], error[part] = fine, np.abs(fine - coarse) + ROUNDING * np.abs(fine)
+    rows = np.flatnonzero(error > np.maximum(atol, 4 * ROUNDING * np.abs(value)))
+    for start in range(0, len(rows), _REDUCED_AT_ONCE):
+        part = rows[start : start + _REDUCED_AT_ONCE]
+        pairs = differences[..., part]
+        reduce = _segments if n == 2 else _triangles
+        value[part], error[part] = reduce(
+            pairs, profile, kernel, atol[part], np.maximum(distance, far / 2)[part]
+        )
+        error[part] += np.abs(value[part]) * _blur(pairs, profile) * _slope(profile, gap[part])
+    return value, error
+
+
+def _slope(profile: Profile, r: Array) -> Array:
+    """About how fast a kernel's logarithm changes with the distance."""
+    return 2 * (1 - np.log(np.abs(profile.tail(r)) + 1e-300)) / np.maximum(r, profile.median)
+
+
+def _blur(differences: Array, profile: Profile) -> Array:
+    """How far rounding may have moved the vertices that matter across the other facet."""
+    blur = np.zeros(differences.shape[-1])
+    for pairs in (differences, differences.swapaxes(1, 2)):
+        unit = normal(pairs[:, 0])
+        unit /= norm(unit)
+        ways = np.stack([pick(way, dot(way, way).argmin(axis=0)) for way in pairs.swapaxes(0, 1)], axis=1)
+        heights = np.abs(dot(ways, unit[:, None]))
+        matters = heights <= heights.min(axis=0) + 10 * profile.median
+        blur = np.maximum(blur, EPS * (dot(np.abs(ways), np.abs(unit)[:, None]) * matters).max(axis=0))
+    return blur
+
+
+def _orders(differences: Array, gap: Array, inner: Array, outer: Array, atol: Array) -> Index:
+    """The Gauss order that should do, from the distance to the singularity and the kernel's steepness."""
+    edges = np.concatenate(
+        [
+            differences[:, :, 0] - np.roll(differences[:, :, 0], 1, axis=1),
+            differences[:, 0] - np.roll(differences[:, 0], 1, axis=1),
+        ],
+        axis=1,
+    )
+    room = 2 * gap / np.sqrt(dot(edges, edges).max(axis=0))
+    size = np.maximum(np.abs(inner), np.abs(outer))
+    steepness = np.log(size + 1e-300) - np.log(np.minimum(np.abs(inner), np.abs(outer)) + 1e-300)
+    order = np.arange(1, _HIGHEST_ORDER[len(differences)] + 1)[:, None]
+    rate = np.maximum(1 / (room + np.sqrt(1 + room * room)), steepness / (6 * order))
+    enough = size * np.minimum(rate, 1) ** (2 * order) <= np.maximum(atol, ROUNDING * size)
+    enough[-1] = True
+    return enough.argmax(axis=0) + 1  # type: ignore[no-any-return]
+
+
+def _gauss(differences: Array, kernel: Table, order: int) -> Array:
+    n, m = len(differences), differences.shape[-1]
+    nodes, weights = simplex_rule(n - 1, order)
+    nodes, weights = np.kron(nodes, nodes), np.kron(weights, weights)
+    corners, value, stride = differences.reshape(n, n * n, m), np.empty(m), max(1, 2**14 // len(weights))
+    for start in range(0, m, stride):
+        value[start : start + stride] = weights @ kernel(norm(nodes @ corners[..., start : start + stride]))
+    return value
+
+
+def _limit(kernel: Table, typical: Array, atol: Array) -> Array:
+    """By what factor the cones may cancel before rounding eats the tolerance."""
+    size = 64 * ROUNDING * np.abs(kernel(typical)) + 1e-300
+    return np.clip(np.minimum(atol, 1e7 * size) / size, 1 + 1e-9, None)
+
+
+def _segments(differences: Array, profile: Profile, kernel: Table, atol: Array, typical: Array) -> Result:
+    job = Job(profile, kernel, np.arange(len(atol)), np.ones(len(atol)), atol)
+    return segment_segment(differences, job, 2 * np.maximum(_limit(kernel.mean(2), typical, atol), 30))
+
+
+def _cones(differences: Array, limit: Array) -> tuple[Array, Array, Array]:
+    """The apex's coordinates where it serves and 0 elsewhere, and by what factor the cones cancel (or inf)."""
+    alpha, beta, foot = apex(differences)
+    growth = (np.abs(alpha).sum(axis=0) + np.abs(beta).sum(axis=0)) / 2
+    serves = ~foot.any(axis=0) & (growth <= limit)
+    return alpha * serves, beta * serves, np.where(serves, growth, np.inf)
+
+
+def _triangles(differences: Array, profile: Profile, kernel: Table, atol: Array, typical: Array) -> Result:
+    m = len(atol)
+    once, twice = kernel.mean(4), kernel.mean(4).mean(3)
+    limit = _limit(twice, typical, atol)
+    both = np.stack([differences, differences.swapaxes(1, 2)], axis=1)  # the kernel is even
+    prisms = np.stack([both[:, :, NEXT], both[:, :, LAST]], axis=1).transpose(0, 1, 4, 2, 3, 5)
+    # prisms[component, end, corner, facet, edge, row]: each facet's edges against the other facet
+    parts: list[Result] = []
+
+    def job(table: Table, weights: Array, where: tuple[Index, ...]) -> Job:
+        return Job(profile, table, where[-1], 4 * weights[where], atol / 3)  # the product's measure is 1/4
+
+    alpha, beta, growth = _cones(differences, limit)
+    if (rows := np.flatnonzero(np.isinf(growth))).size:
+        flux, levels, slopes = np.zeros((2, 3, m)), np.zeros((2, 2, 3, m)), np.zeros((3, 2, 3, m))
+        flux[..., rows], levels[..., rows], slopes[:, 1, :, rows] = _along_both(differences[..., rows])
+        where = np.nonzero(flux)
+        parts.append(
+            segment_triangle(
+                prisms[..., *where], job(kernel, flux, where), levels[:, *where], slopes[:, *where]
+            )
+        )
+
+    weights = np.array([alpha, beta])
+    where = np.nonzero(weights)
+    ends, corners, swept = np.zeros((2, 2, 3, m)), np.zeros((3, 2, 3, m)), np.zeros((2, 3, m))
+    ends[:, *where], corners[:, *where], more = _cones(
+        prisms[..., *where], np.maximum(limit / growth, 1 + 1e-9)[where[-1]]
+    )
+    swept[where] = weights[where] * np.isinf(more)
+    if (where := np.nonzero(swept))[0].size:
+        parts.append(segment_triangle(prisms[..., *where], job(once, swept, where)))
+
+    # Each wall borders two prisms. Dropping one end of edge k leaves the other, a vertex, against the facet.
+    ends, corners = ends * weights, corners * weights
+    vertices, edges = ends[0][:, NEXT] + ends[1][:, LAST], corners[:, 0].swapaxes(0, 1) + corners[:, 1]
+    side, vertex, rows = where = np.nonzero(vertices)
+    parts.append(
+        point_triangle(both[:, side, vertex, :, rows].transpose(1, 2, 0), job(twice, vertices, where))
+    )
+    edge, other, rows = where = np.nonzero(edges)
+    pairs = prisms[:, :, np.array([NEXT, LAST])[:, other], 0, edge, rows]
+    parts.append(
+        segment_segment(
+            pairs,
+            job(twice, edges, where),
+            2 * np.maximum(limit[rows] / np.maximum(np.abs(edges[where]), 1), 30),
+        )
+    )
+    value, error = np.sum(parts, axis=0)
+    return value, error
+
+
+def _along_both(differences: Array) -> tuple[Array, Array, Array]:
+    """Integrate by parts along a direction T that lies in both triangles, along which b − a does not change.
+
+    With ℓ = T · a, the integral of f is the flux of ℓ f through the edges. Returns each edge's flux (2, 3, m),
+    ℓ at its ends (2, 2, 3, m), and the slope (m, 3, 1) of ℓ for sweeps along the second triangle's edges.
+    """
+    first, second = differences[:, :, 0], differences[:, 0]  # the first is mirrored
+    normals = [normal(first), normal(second)]
+    one, two = (x / norm(x) for x in normals)
+    tangent = cross(one, two - one * np.sign(dot(one, two)))
+    tangent = np.where(norm(tangent) > 4 * EPS, tangent, first[:, 1] - first[:, 0])
+    tangent -= one * dot(one, tangent)
+    tangent /= norm(tangent)
+    flux = np.array(
+        [
+            sign * dot(corners[:, LAST] - corners[:, NEXT], cross(x, tangent)[:, None]) / dot(x, x)
+            for sign, corners, x in zip((-1, 1), (first, second), normals, strict=True)
+        ]
+    )
+    # ℓ is 0 where the triangles are nearest, since a narrow kernel sees nothing else.
+    heights = dot(differences, tangent[:, None, None])
+    on_first = heights[0, 0] - heights[:, 0]
+    zero = dot(_nearest(differences), on_first)
+    levels = np.array([on_first - zero, heights[0] - zero])
+    return flux, np.array([levels[:, NEXT], levels[:, LAST]]), -tangent.T[:, :, None]
+
+
+def _nearest(differences: Array) -> Array:
+    """Barycentric coordinates (3, m) of the first triangle's point that is nearest to the second."""
+    m = differences.shape[-1]
+    gaps, places = [], []
+    for p, q in ((1, 1), (1, 2), (2, 1), (2, 2), (1, 3), (3, 1)):
+        ours, theirs = (np.array(list(itertools.combinations(range(3), k))) for k in (p, q))
+        faces = differences[:, ours.T[:, None, :, None], theirs.T[None, :, None, :]].reshape(3, p, q, -1)
+        alpha, beta, foot = (
+            (np.ones((1, faces.shape[-1])),) * 2 + (faces[:, 0, 0],) if p == q == 1 else apex(faces)
+        )
+        inside = (alpha >= 0).all(axis=0) & (beta >= 0).all(axis=0)
+        gaps.append(np.where(inside, dot(foot, foot), np.inf).reshape(-1, m))
+        places.append(
+            np.einsum("apv,pabm->vabm", np.eye(3)[ours], alpha.reshape(p, len(ours), -1, m)).reshape(3, -1, m)
+        )
+    return pick(np.concatenate(places, axis=1), np.concatenate(gaps).argmin(axis=0))

@@ -1,0 +1,126 @@
+"""An isotropic law at unit scale: the distribution of its length, and the kernels made from that."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from .quadrature import Array
+from .tables import OCTAVES, Table, resolve
+
+SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The length of an isotropic step in n dimensions.
+
+    `head` and `tail` are the probabilities that it is below and above r, and `density` leaves out point
+    masses. The law is not smooth at `breaks`. `flaw` is the mass that the tables may have misplaced.
+    """
+
+    n: int
+    density: Table
+    head: Table
+    tail: Table
+    breaks: Array
+    flaw: float = 0.0
+    name: str | None = None
+    _kernels: dict[Any, Any] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.name:
+            return built_in, (self.name, self.n)
+        return Profile, (self.n, self.density, self.head, self.tail, self.breaks, self.flaw)
+
+    @functools.cached_property
+    def _quantiles(self) -> tuple[Array, Array]:
+        """Tail probabilities in rising order, and their distances."""
+        return np.maximum.accumulate(self.tail.values.T.ravel()[::-1]), self.tail.grid.nodes.T.ravel()[::-1]
+
+    def reach(self, probability: Any, *, fine: bool = False) -> Array:
+        """A distance that the step exceeds with at most that probability; if `fine`, with just that."""
+        tails, distances = self._quantiles
+        if fine:
+            return np.asarray(np.interp(probability, tails, distances))
+        return np.asarray(distances[np.maximum(np.searchsorted(tails, probability, side="right") - 1, 0)])
+
+    @functools.cached_property
+    def median(self) -> float:
+        return float(self.reach(0.5))
+
+    def potential(self, decaying: bool) -> Table:
+        """Φ with ΔΦ = p, flat at the origin; or, if `decaying`, with ΔΦ = p − δ, flat at infinity."""
+        if decaying not in self._kernels:
+            flux = (self.tail if decaying else self.head).times(1 - self.n, (-1) ** decaying / SPHERE[self.n])
+            self._kernels[decaying] = flux.antiderivative(np.inf if decaying else 0, self.median)
+        return self._kernels[decaying]  # type: ignore[no-any-return]
+
+    def ray(self, rates: tuple[float, ...], escape: bool) -> tuple[Table, Table, Table]:
+        """The kernels F, Ψ and Ψ₂ of a polynomial P along rays that end at distance r, with P(1) = 0.
+
+        F(r) is the mean of P(length / r), counted as 0 past r; or, if `escape`, P(0) less that. By parts
+        it is the integral of −P′(s) = Σ rates[j] (1 − s)**j against the head, or tail, at s r.
+        Ψ′ = F / r² and Ψ₂′ = r Ψ.
+        """
+        if (rates, escape) not in self._kernels:
+            repeated = self.tail if escape else self.head
+            total = np.zeros_like(repeated.values)
+            for j, rate in enumerate(rates):
+                repeated = repeated.integral()
+                total += repeated.times(-1 - j, rate * math.factorial(j)).values
+            mean = Table(repeated.grid, total)
+            first = mean.times(-2).antiderivative(np.inf if escape else 0, self.median)
+            self._kernels[rates, escape] = mean, first, first.times(1).integral()
+        return self._kernels[rates, escape]  # type: ignore[no-any-return]
+
+
+@functools.cache
+def built_in(name: str, n: int) -> Profile:
+    """Tabulate a law's generated density and antiderivatives."""
+    from ..generated._radial import LAWS
+
+    functions, breaks, mixture = LAWS[name, n]
+    density, head, tail = _mixed(functions) if mixture else functions
+    grid, _ = resolve(density, breaks)
+    return Profile(
+        n, *(Table(grid, f(grid.nodes)) for f in (density, head, tail)), np.array(breaks), name=name
+    )
+
+
+def _mixed(integrands: tuple[Callable[..., Array], ...]) -> list[Callable[[Array], Array]]:
+    """Integrate (density, head, tail) over u by the trapezoid rule, at few r: their logarithms are smooth."""
+    bottom = -OCTAVES * math.log(2)
+    u = np.concatenate([np.arange(bottom - 45, 45, 1 / 32)])
+
+    def mixture(integrand: Callable[..., Array], x: Array) -> Array:
+        # Only in the far tail is the peak so narrow that it needs every node.
+        nodes = u[np.abs(u) < 45] if x.min() > 0 else u[u > x.min() - 45][::4]
+        return np.asarray(integrand(np.exp(x)[:, None], nodes).sum(axis=1) * (nodes[1] - nodes[0]))
+
+    probe = np.arange(4, 12, 1 / 16)
+    top = probe[mixture(integrands[2], probe) > 1e-295][-1]
+    ends = [bottom, -70, -35, -16, -8, -4, -2, 0, 2, 4, (4 + top) / 2, top]
+
+    def interpolated(integrand: Callable[..., Array], beyond: float) -> Callable[[Array], Array]:
+        fits = [
+            Chebyshev.interpolate(lambda x: np.log(mixture(integrand, x)), 23, domain=piece)
+            for piece in zip(ends, ends[1:], strict=False)
+        ]
+
+        def function(r: Array) -> Array:
+            x, values = np.log(r), np.full_like(r, beyond)
+            for fit in fits:
+                inside = (x >= fit.domain[0]) & (x <= fit.domain[1])
+                values[inside] = np.exp(fit(x[inside]))
+            return values
+
+        return function
+
+    return [interpolated(f, beyond) for f, beyond in zip(integrands, (0.0, 1.0, 0.0), strict=True)]

@@ -1,0 +1,139 @@
+"""Blocks of the transition matrix under one Gaussian that is wide beside the cells.
+
+Whitened, the Gaussian is a product over the axes, and on a bounded range each factor has low rank:
+G(y − x) = Σ a_k(x) b_k(y). So a cell enters only through its integrals of products of the a_k or b_k, and
+the block is one matrix product. Walls fold each factor, so they cost nothing however wide the step is.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._blocks import determinants
+from .batches import Batch
+from .densities import Located
+from .quadrature import Array, Index, simplex_rule
+from .steps import Steps
+
+if TYPE_CHECKING:
+    from .._box import Box
+
+# In standard deviations, by dimension. Past these the rules or the ranks cost more than pairs of facets.
+LARGEST_CELL = {1: 12.0, 2: 12.0, 3: 9.0}
+WIDEST_SOURCE = {1: 40.0, 2: 24.0, 3: 12.0}
+
+
+def deviations(law: Steps | Located, box: "Box | None") -> Array | None:
+    """The whitening (n, n) if this method suits the law and the walls, else None."""
+    if isinstance(law, Located) or law.profile.name != "gaussian" or law.timed:
+        return None
+    if law.labels().any() or not law.scale[0]:
+        return None
+    matrix = law[:1].whitening()[0]
+    if box is None:
+        return matrix  # type: ignore[no-any-return]
+    return np.diag(np.abs(matrix).sum(axis=0)) if np.count_nonzero(matrix) == len(matrix) else None
+
+
+def block(source: Batch, target: Batch, matrix: Array, shift: Array, box: "Box | None", atol: float) -> Array:
+    """The probabilities (sources, targets) to within `atol`, and their sums over the targets too."""
+    accuracy, origin = max(atol / 50, 1e-15), source.boxes[0].min(axis=0)
+    same = source is target and not shift.any()
+    corners = [
+        np.vstack([(b.points - origin).reshape(-1, len(origin)) for b in c.blocks]) @ matrix.T
+        for c in (source, target)
+    ]
+    ranges = np.array([[points.min(axis=0), points.max(axis=0)] for points in corners]).transpose(2, 0, 1)
+    factors, strengths = [], []
+    for axis, ends in enumerate(ranges):
+        counts = [int(np.ptp(side) * math.sqrt(-math.log(accuracy) / 2)) + 14 for side in ends]
+        nodes = [chebyshev.chebpts1(count) for count in counts]
+        x, y = (side.mean() + np.ptp(side) / 2 * t for side, t in zip(ends, nodes, strict=True))
+        x, maps = x + matrix[axis] @ shift, np.array([[1.0], [0.0]])
+        if box is not None:
+            stretch = matrix[axis, axis]
+            maps = box.along(axis, *(np.array([x.min() - 9, x.max() + 9]) / stretch + origin[axis]))
+            maps[1] = (maps[1] + (maps[0] - 1) * origin[axis]) * stretch
+        kernel = sum(np.exp(-((sign * y + offset - x[:, None]) ** 2) / 2) for sign, offset in maps.T)
+        left, values, right = np.linalg.svd(kernel / math.sqrt(2 * math.pi), full_matrices=False)
+        rank = max(1, np.count_nonzero(values > accuracy * values[0]))
+        strengths.append(values[:rank] / max(values[0], 1e-300))
+        factors.append(
+            [
+                np.linalg.solve(
+                    chebyshev.chebvander(t, len(t) - 1), vectors[:, :rank] * np.sqrt(values[:rank])
+                )
+                for t, vectors in zip(nodes, (left, right.T), strict=True)
+            ]
+        )
+    kept = np.nonzero(math.prod(np.ix_(*strengths)) >= min(accuracy, strengths[0][0]))
+    ours = _moments(source, matrix, origin, ranges[:, 0], [f[0] for f in factors], kept, accuracy)
+    if same:
+        products = ours @ ours.T
+    else:
+        parts = np.array_split(np.arange(len(target)), math.ceil(len(target) / 2048))
+        theirs = (
+            _moments(target.take(p), matrix, origin, ranges[:, 1], [f[1] for f in factors], kept, accuracy)
+            for p in parts
+        )
+        products = np.hstack([ours @ part.T for part in theirs])
+    return products * (abs(np.linalg.det(matrix)) / source.volumes[:, None])  # type: ignore[no-any-return]
+
+
+def _orders(diameters: Array, accuracy: float) -> Index:
+    """The Gauss orders whose error bound for a unit Gaussian over those lengths is below `accuracy`."""
+    limits = [
+        (accuracy * (2 * k + 1) * math.factorial(2 * k) ** 2 * 2**k / math.factorial(k) ** 3) ** (1 / (2 * k))
+        for k in range(1, 41)
+    ]
+    return np.searchsorted(limits, diameters) + 1
+
+
+def _moments(
+    cells: Batch,
+    matrix: Array,
+    origin: Array,
+    ranges: Array,
+    factors: list[Array],
+    kept: tuple[Index, ...],
+    accuracy: float,
+) -> Array:
+    """Each cell's integrals (m, kept) of the products of one Chebyshev series an axis."""
+    n = cells.dimension
+    # The leading axes' products are formed once for all the last axis's factors.
+    leading, places = np.unique(
+        np.array(kept[:-1], np.intp).reshape(n - 1, len(kept[0])), axis=1, return_inverse=True
+    )
+    picks = places.ravel() * factors[-1].shape[1] + kept[-1]
+    moments = np.empty((len(cells), len(picks)))
+    for shapes in cells.blocks:
+        cones = np.insert(shapes.facets[(shapes.facets != 0).all(axis=1)], 0, 0, axis=1)
+        local = shapes.points - origin
+        sizes = determinants(local[:, cones[:, 1:]] - local[:, :1, None])
+        sizes *= (shapes.volumes / sizes.sum(axis=1))[:, None]
+        local = local @ matrix.T
+        spans = np.max(
+            [np.linalg.norm(local - local[:, [k]], axis=2).max(axis=1) for k in range(local.shape[1])], axis=0
+        )
+        local = (local - ranges.mean(axis=1)) / (np.ptp(ranges, axis=1) / 2)
+        orders = _orders(spans, accuracy)
+        for order in np.unique(orders):
+            nodes, weights = simplex_rule(n, order)
+            rows = np.flatnonzero(orders == order)
+            for part in np.array_split(
+                rows, min(len(rows), math.ceil(len(rows) * len(cones) * len(nodes) / 2048))
+            ):
+                points = (nodes @ local[part][:, cones]).reshape(-1, n).T
+                series = [
+                    (f.T @ chebyshev.chebvander(x, len(f) - 1).T).reshape(f.shape[1], len(part), -1)
+                    for x, f in zip(points, factors, strict=True)
+                ]
+                series[-1] *= (sizes[part, :, None] * weights).reshape(len(part), -1)
+                for k, row in enumerate(shapes.index[part]):
+                    product = np.ones((1, series[-1].shape[2])) if n == 1 else series[0][leading[0], k]
+                    if n == 3:
+                        product *= series[1][leading[1], k]
+                    moments[row] = (product @ series[-1][:, k].T).take(picks)
+    return moments

@@ -1,0 +1,153 @@
+"""Functions of the distance r as piecewise polynomials, with their antiderivatives.
+
+Every kernel is a chain of integrals of a law's head or tail probability. The integrands are positive, so
+each table keeps its relative accuracy from the smallest distances to the far tail, and evaluating one
+costs the same whatever the law.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from .quadrature import EPS, Array, Index, gauss
+
+OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
+_BITS = 5  # an octave starts with 2**_BITS panels, so a float's leading bits name its panel
+_SHIFT = 52 - _BITS
+_FIRST = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> _SHIFT
+_BASE = ((_FIRST + np.arange((2 * OCTAVES << _BITS) + 1)) << _SHIFT).view(np.float64)
+_NODES, _WEIGHTS = gauss(8)
+_TO_POWERS = np.linalg.inv(polynomial.polyvander(2 * _NODES - 1, 7))
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, 7))
+_RUNNING = legendre.legvander(2 * _NODES - 1, 8) @ legendre.legint(_TO_LEGENDRE, lbnd=-1) / 2
+_MOST_SPLITS = 20_000  # in one round; a function that is noise somewhere would ask for ever more
+
+
+def _nodes(lower: Array, upper: Array) -> Array:
+    inside = lower + _NODES[:, None] * (upper - lower)
+    return np.clip(inside, np.nextafter(lower, np.inf), np.nextafter(upper, 0))
+
+
+class Grid:
+    """Panels between `edges`, with eight Gauss nodes (8, panels) in each."""
+
+    def __init__(self, edges: Array) -> None:
+        self.edges = edges
+        self.widths = np.diff(edges)
+        self.nodes = _nodes(edges[:-1], edges[1:])
+        self._centres, self._stretch = edges[:-1] + self.widths / 2, 2 / self.widths
+        first = np.searchsorted(edges, _BASE)
+        self._lookup = np.where(np.diff(first) == 1, first[:-1], -1)  # -1: the panel has been split
+
+    def __reduce__(self) -> tuple[type[Grid], tuple[Array]]:
+        return Grid, (self.edges,)
+
+    def locate(self, r: Array) -> tuple[Index, Array]:
+        """Each distance's panel, and its place in [-1, 1] there."""
+        r = np.clip(r, _BASE[0], _BASE[-2])
+        panel = self._lookup.take((r.view(np.int64) >> _SHIFT) - _FIRST, mode="clip")
+        if (split := np.flatnonzero(panel < 0)).size:
+            panel.put(split, np.searchsorted(self.edges, r.take(split), side="right") - 1)
+        r -= self._centres.take(panel, mode="clip")
+        r *= self._stretch.take(panel, mode="clip")
+        return panel, r
+
+
+def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tuple[Grid, Array]:
+    """A grid on which a density is a polynomial to rounding, and each panel's unresolved mass."""
+    near = 2.0 ** -np.arange(_BITS, 45)
+    graded = np.outer(breaks, np.concatenate([1 - near, [1], 1 + near])).ravel()
+    edges = np.union1d(_BASE, graded[(graded > _BASE[0]) & (graded < _BASE[-1])])
+    lower, upper = edges[:-1], edges[1:]
+    starts, flaws = [], []
+    for depth in range(50):
+        values = function(_nodes(lower, upper))
+        terms = np.abs(_TO_LEGENDRE @ np.where(np.isfinite(values), values, 0))
+        width, rest = upper - lower, terms[7] + terms[6] / 100
+        # Rounding r moves a steep function by its slope: no polynomial fits better than that.
+        rough = rest > 3e-13 * terms[0] + 16 * EPS * terms[1] * upper / width + 1e-305
+        flaw = np.where(rough | (width < 2.0**-30 * upper), rest * width, 0)
+        split = rough & (width > 2.0**-48 * upper) & ((flaw > 1e-20) | (depth < 10)) & (depth < 49)
+        if split.sum() > _MOST_SPLITS:
+            split &= flaw > max(np.sort(flaw)[-_MOST_SPLITS // 10], 1e-20)
+        starts.append(lower[~split])
+        flaws.append(flaw[~split])
+        middle = (lower + width / 2)[split]
+        lower, upper = np.append(lower[split], middle), np.append(middle, upper[split])
+        if not split.any():
+            break
+    order = np.argsort(edges := np.concatenate(starts))
+    return Grid(np.append(edges[order], _BASE[-1])), np.concatenate(flaws)[order]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A function of r, by its values (8, panels) at a grid's nodes."""
+
+    grid: Grid
+    values: Array
+    _means: dict[int, Table] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[type[Table], tuple[Grid, Array]]:
+        return Table, (self.grid, self.values)
+
+    @functools.cached_property
+    def _powers(self) -> Array:
+        middle = self.values[3]  # taken out first, so that rounding scales with the variation
+        powers = _TO_POWERS @ (self.values - middle)
+        powers[0] += middle
+        return powers
+
+    def at(self, panel: Index, x: Array) -> Array:
+        """The values at places that `Grid.locate` found."""
+        total = self._powers[-1].take(panel, mode="clip")
+        for row in self._powers[-2::-1]:
+            total *= x
+            total += row.take(panel, mode="clip")
+        return total
+
+    def __call__(self, r: Array) -> Array:
+        return self.at(*self.grid.locate(r))
+
+    def times(self, power: int, factor: float = 1.0) -> Table:
+        """factor r**power f(r)."""
+        return Table(self.grid, self.values * self.grid.nodes**power * factor)
+
+    def masses(self) -> Array:
+        """The integral over each panel."""
+        return _WEIGHTS @ self.values * self.grid.widths
+
+    def integral(self, start: float = 0.0) -> Table:
+        """The integral from `start`, rounded to a panel's edge, to r. Negative for r below `start`."""
+        masses = self.masses().astype(np.longdouble)
+        k = min(int(np.searchsorted(self.grid.edges, start)), len(masses))
+        above = (
+            np.cumsum(np.append(0, masses[k:]))[:-1] + _RUNNING @ self.values[:, k:] * self.grid.widths[k:]
+        )
+        below = np.cumsum(np.append(0, masses[:k][::-1]))[-2::-1]
+        below = below + _RUNNING[::-1, ::-1] @ self.values[:, :k] * self.grid.widths[:k]
+        return Table(self.grid, np.hstack([-below, above]).astype(float))
+
+    def antiderivative(self, start: float, otherwise: float) -> Table:
+        """The integral from `start` (0 or inf), or from `otherwise` if it diverges at `start`."""
+        masses, edges = np.abs(self.masses()), self.grid.edges[:-1]
+        side = edges < otherwise if start == 0 else edges >= otherwise
+        far = edges < _BASE[0] * 2.0**60 if start == 0 else edges > _BASE[-1] / 2.0**60
+        return self.integral(otherwise if masses[far].sum() > 1e-9 * masses[side].sum() else start)
+
+    def mean(self, k: int) -> Table:
+        """The integral of s**(k - 1) f(s r) over s in [0, 1]: what a cone of dimension k leaves on its base."""
+        if k not in self._means:
+            self._means[k] = self.times(k - 1).integral().times(-k)
+        return self._means[k]
+
+    @functools.cached_property
+    def primitives(self) -> Table:
+        """Two antiderivatives of r f(r), from 0 and from infinity. Add the number of panels for the second."""
+        weighted = self.times(1)
+        return Table(self.grid, np.hstack([weighted.integral().values, weighted.integral(np.inf).values]))

@@ -1,0 +1,169 @@
+"""The overlap volume as a sum of terms, weight × simplex of steps, for cubature against any density.
+
+A polytope's volume is Σ (n·p)(ν·p)(T·p) / 6 over its flags, where p is the flag's vertex, n its facet's
+normal, ν its edge's normal in the facet and T the edge's direction. A vertex of K ∩ (L − d) is where a face
+of K meets a face of L − d. So each pair of faces gives one cubic in p, on the product of the two faces,
+and nothing is ever divided by an angle: parallel faces just drop out. Neither cell need be convex.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import generated
+from .._blocks import Block, cross, determinants, dot, normals, whitening
+from .._compensated import transform
+from .cones import wall_simplices
+from .quadrature import ROUNDING, Array, Index, Result
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Simplices of `steps` (s, n + 1, n) with a `mass`, each for one `row` of cells.
+
+    The weight on a simplex is `weight(simplices, places)`, where `places` (s, n + 1, n) is affine on it too.
+    """
+
+    steps: Array
+    places: Array
+    mass: Array
+    row: Index
+    weight: Callable[[Index, Array], Result]
+
+
+@functools.cache
+def _staircases(p: int, q: int) -> Index:
+    """A triangulation of the product of simplices with p and q vertices: (simplices, p + q − 1, 2)."""
+    paths = sorted(set(itertools.permutations([(1, 0)] * (p - 1) + [(0, 1)] * (q - 1))))
+    return np.cumsum([[(0, 0), *path] for path in paths], axis=1)
+
+
+def _unit(vectors: Array) -> Array:
+    length = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(length > 0, length, 1)  # type: ignore[no-any-return]
+
+
+def _monomials(n: int) -> list[tuple[int, ...]]:
+    return list(itertools.combinations_with_replacement(range(n), n))
+
+
+def _product(*forms: Array) -> Array:
+    """The product of n linear forms (..., n) over n!: its coefficients, then a 1 that bounds their size."""
+    n = len(forms)
+    columns = [
+        sum(
+            math.prod(form[..., k] for form, k in zip(forms, order, strict=True))
+            for order in set(itertools.permutations(axes))
+        )
+        for axes in _monomials(n)
+    ]
+    return np.stack([*columns, np.ones_like(columns[0])], axis=-1) / math.factorial(n)
+
+
+def _scaled(factor: Array, product: Array) -> Array:
+    scaled = factor[..., None] * product
+    scaled[..., -1] = np.abs(scaled[..., -1])
+    return scaled
+
+
+def _merged(faces: Index, weights: Array) -> tuple[Index, Array]:
+    """Add up the weights (m, k, ...) of equal faces (k, vertices)."""
+    distinct, places = np.unique(np.sort(faces, axis=1), axis=0, return_inverse=True)
+    total = np.zeros((len(weights), len(distinct), *weights.shape[2:]))
+    np.add.at(total, (slice(None), places.ravel()), weights)
+    return distinct, total
+
+
+def _one_sided(ours: Array, facets: Index, theirs: Array, others: Index) -> list[tuple[Index, Index, Array]]:
+    """Our vertices in their solid and our edges across their facets: (faces, their faces, weights)."""
+    m, _, n = ours.shape
+    cones = others[(others != 0).all(axis=1)]
+    solid = np.column_stack([np.zeros(len(cones), np.intp), cones])
+    if n == 1:
+        sizes = np.abs(theirs[:, 1:] - theirs[:, :1])
+        return [
+            (facets, np.array([[0, 1]]), _scaled(sizes, _product(np.array([-1.0, 1.0]).reshape(1, 2, 1, 1))))
+        ]
+    edges = facets[:, None] if n == 2 else np.stack([facets, np.roll(facets, -1, axis=1)], axis=-1)
+    runs = ours[:, edges[..., 1]] - ours[:, edges[..., 0]]  # (m, facet, edge, n)
+    normal, across = _unit(normals(ours[:, facets]))[:, :, None], normals(theirs[:, others])
+    outward = np.cross(runs, normal) if n == 3 else runs
+    flags = _product(normal, _unit(runs)) if n == 2 else _product(normal, _unit(outward), _unit(runs))
+    at_ends = _scaled(np.array([-1.0, 1.0]), flags[:, :, :, None]).reshape(m, edges.size, 1, -1)
+    vertices, weights = _merged(edges.reshape(-1, 1), at_ends)
+    sizes = determinants(theirs[:, cones] - theirs[:, :1, None])[:, None]
+    crossing = _scaled(dot(runs[:, :, :, None], across[:, None, None]), flags[:, :, :, None])
+    if n == 3:  # the line in which two facets meet ends on an edge of one of them
+        other = _unit(across)[:, None]
+        cosine, line = dot(normal, other)[..., None], _unit(np.cross(normal, other))
+        both = _product(normal, other - cosine * normal, line) + _product(
+            other, normal - cosine * other, line
+        )
+        flux = dot(outward[:, :, :, None], line[:, :, None]) * np.linalg.norm(across, axis=-1)[:, None, None]
+        crossing += _scaled(flux, both[:, :, None])
+    distinct, crossing = _merged(edges.reshape(-1, 2), crossing.reshape(m, -1, *crossing.shape[3:]))
+    return [(vertices, solid, _scaled(sizes, weights)), (distinct, others, crossing)]
+
+
+def transition_terms(source: Block, target: Block) -> Terms:
+    """The conditional transition probability between the cells of two blocks, row by row."""
+    n = source.dimension
+    # Terms cancel least in the frame in which the smaller cell is round and about the origin.
+    from_source = source.volumes <= target.volumes
+    matrix = np.where(from_source[:, None, None], whitening(source.points), whitening(target.points))
+    points = [transform(b.points, b.points.mean(axis=1), matrix) for b in (source, target)]
+    scale = 1 / (math.factorial(n) * np.linalg.det(matrix) * source.volumes)
+    parts = []
+    for side, (ours, theirs) in enumerate(((source, target), (target, source))):
+        for faces, others, weights in _one_sided(points[side], ours.facets, points[1 - side], theirs.facets):
+            row, a, b = np.nonzero(np.abs(weights[..., :-1]).max(axis=-1) > ROUNDING / 8 * weights[..., -1])
+            paths = _staircases(faces.shape[1], others.shape[1])
+            corners = [faces[a][:, paths[..., 0]], others[b][:, paths[..., 1]]]
+            i, j = (corners[k].reshape(-1, n + 1) for k in (side, 1 - side))
+            rows = np.repeat(row, len(paths))[:, None]
+            places = np.where(from_source[rows, None], points[0][rows, i], points[1][rows, j])
+            steps = target.points[rows, j] - source.points[rows, i]
+            parts.append((steps, places, rows[:, 0], np.repeat(weights[row, a, b], len(paths), axis=0)))
+    steps, places, rows, coefficients = (np.concatenate(column) for column in zip(*parts, strict=True))
+
+    def weight(simplices: Index, p: Array) -> Result:
+        *terms, size = coefficients[simplices].T
+        value = sum(
+            math.prod((p[k] for k in axes), start=c) for c, axes in zip(terms, _monomials(n), strict=True)
+        )
+        return value, ROUNDING * size * np.abs(p).sum(axis=0) ** n
+
+    return Terms(steps, places, scale[rows], rows, weight)
+
+
+def standard_terms(block: Block, escape: bool, extent: Array) -> Terms:
+    """A standard cell's conditional stay or escape probability, on its regions, out to steps of that length.
+
+    Escape is 1 beyond the regions, so for it their cones go on in ever wider shells.
+    """
+    n = block.dimension
+    frames = block.points[:, 1 : n + 1] - block.points[:, :1]
+    cover = n * extent * np.linalg.norm(np.linalg.inv(frames), 2, axis=(1, 2))
+    rings = [np.zeros(len(block)), np.minimum(cover, 1)]
+    while escape and (rings[-1] < cover).any():
+        rings.append(np.minimum(cover, 8 * rings[-1]))
+    paths, walls = _staircases(2, n), wall_simplices(block.kind)
+    shells = np.array(list(itertools.pairwise(rings))).transpose(2, 0, 1)[:, :, None, paths[..., 0], None]
+    places = (shells * walls[:, paths[..., 1]]).reshape(len(block), -1, n + 1, n)
+    mass = np.abs(dot(places[:, :, 1] - places[:, :, 0], cross(places[:, :, 2:] - places[:, :, :1])))
+    row, k = np.nonzero(mass)
+    formula = getattr(generated, f"{block.kind}_{'escape' if escape else 'overlap'}")
+    whole = 1.0 if escape else float(formula(*np.zeros(n)))
+    volumes = block.volumes[row] / float(getattr(generated, f"{block.kind}_overlap")(*np.zeros(n)))
+
+    def weight(_: Index, p: Array) -> Result:
+        value = formula(*p) / whole
+        return value, ROUNDING * (value if escape else value ** (1 - 1 / n))
+
+    return Terms(
+        places[row, k] @ frames[row], places[row, k], mass[row, k] * volumes / math.factorial(n), row, weight
+    )

@@ -1,0 +1,257 @@
+"""A radial kernel over the differences of two simplices whose dimensions add up to 2, or sweep to 3.
+
+The simplices come as their vertex differences D[component, i, j, row] = b_j − a_i, and each is measured in
+its barycentric coordinates. Geometry is taken from the nearest vertices, so that what touches stays exact.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from .lines import Lines, along, cross, dot, norm
+from .profiles import Profile
+from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, gauss, integrate, panels
+from .tables import Table
+
+NEXT, LAST = [1, 2, 0], [2, 0, 1]  # the edge opposite vertex k runs from NEXT[k] to LAST[k]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Weighted integrals of one kernel, to be summed by `row` into sums that are each good to `atol`."""
+
+    profile: Profile
+    kernel: Table
+    row: Index
+    weight: Array
+    atol: Array
+
+
+def pick(values: Array, index: Index) -> Array:
+    """values[..., index[row], row] for each row."""
+    return values[..., index, np.arange(len(index))]
+
+
+def apex(differences: Array) -> tuple[Array, Array, Array]:
+    """Barycentric coordinates (p, m) and (q, m) where the simplices' affine hulls come nearest, and b − a there.
+
+    Pivoted Gram–Schmidt from the nearest pair of vertices. What is rounding noise counts as 0, component by
+    component, so that parallel edges and common planes are seen as such.
+    """
+    n, p, q, m = differences.shape
+    i, j = np.divmod(dot(differences, differences).reshape(p * q, m).argmin(axis=0), q)
+    over_a, over_b = pick(differences, j), pick(differences.swapaxes(1, 2), i)
+    start = pick(over_a, i)
+    edges = np.concatenate([over_a[:, 1:] - over_a[:, :1], over_b[:, 1:] - over_b[:, :1]], axis=1)
+    noise = 16 * EPS * np.abs(differences).reshape(n, p * q, m).max(axis=1)[:, None]
+    rest, foot, steps = edges, start, []
+    for _ in range(min(n, p + q - 2)):
+        rest = rest * (np.abs(rest) > noise).any(axis=0)
+        sizes = dot(rest, rest)
+        pivot = sizes.argmax(axis=0)
+        axis, size = pick(rest, pivot), pick(sizes, pivot)
+        dual = axis / np.where(size > 0, size, 1)
+        shares, load = dot(dual[:, None], rest), dot(dual, foot)
+        rest, foot = rest - axis[:, None] * shares, foot - axis * load
+        steps.append((pivot, shares, load, axis, dual))
+    moves = np.zeros((p + q - 2, m))
+    for pivot, shares, load, axis, dual in reversed(steps):
+        moves -= (np.arange(len(moves))[:, None] == pivot) * (load + dot(shares, moves))
+        foot = foot - axis * dot(dual, foot)  # once more, for what rounding left along the axis
+    spanned = (len(steps) == n) & (size > 0)
+    rounding = 16 * EPS * (np.abs(start) + (np.abs(edges) * np.abs(moves)).sum(axis=1))
+    foot = np.where(spanned | (np.abs(foot) <= rounding).all(axis=0), 0, foot)
+    alpha, beta = (
+        np.vstack([-part.sum(axis=0), part]) + (np.arange(len(part) + 1)[:, None] == base)
+        for part, base in ((moves[: p - 1], i), (moves[p - 1 :], j))
+    )
+    return alpha, beta, foot
+
+
+def _sides(first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """For segments between points (n, ...): point × unit tangent, the start's position, and the length."""
+    length = norm(second - first)
+    tangent = (second - first) / length
+    nearer = np.where(dot(first, first) <= dot(second, second), first, second)
+    return cross(nearer, tangent), dot(first, tangent), length
+
+
+@dataclass(frozen=True)
+class _Polygons:
+    """m flat polygons at `height` (m,) above the origin, by their e edges; the other arrays are (e, m).
+
+    An edge lies at `offset` from the origin's foot, and adds ∫ pole (Ψ(r) − Ψ(height)) / ρ² + plain Ψ(r) dt,
+    with Ψ′ = r f and ρ measured from the foot.
+    """
+
+    height: Array
+    offset: Array
+    start: Array
+    length: Array
+    pole: Array
+    plain: Array
+
+    def take(self, rows: Index) -> "_Polygons":
+        return _Polygons(*(getattr(self, part.name)[..., rows] for part in fields(self)))
+
+
+def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
+    kernel, profile, height = job.kernel, job.profile, np.abs(shape.height)
+    primitive, second = kernel.primitives, len(kernel.grid.widths)
+    edges = Lines(np.hypot(height, shape.offset), shape.start, shape.length)
+
+    def both(r: Array) -> Result:
+        panel, x = kernel.grid.locate(r)
+        return primitive.at(panel, x), primitive.at(panel + second, x)
+
+    # Ψ is fixed up to a constant: take the smaller. If the foot lies outside, Ψ(height) adds up to nothing
+    # around the polygon, and in a tail it must go, or it would swamp the rest.
+    (head, tail), (near_head, near_tail) = both(height), np.abs(both(edges.nearest().min(axis=0)))
+    local = outside & (4 * near_tail < np.abs(tail)) & (near_tail < near_head)
+    from_tail = local | (np.abs(tail) < np.abs(head))
+    base = np.where(local, 0, np.where(from_tail, tail, head * (height > 0)))
+
+    pole, plain = shape.pole * job.weight, shape.plain * job.weight
+    k, wall = np.nonzero((pole != 0) | (plain != 0))
+    pole, plain, square = pole[k, wall], plain[k, wall], shape.offset[k, wall] ** 2 + 1e-300
+    base, table, height = base[wall], from_tail[wall] * second, height[wall]
+    lines = Lines(edges.distance[k, wall], shape.start[k, wall], shape.length[k, wall])
+    # Close to the foot the difference of Ψ cancels; there it is the mean of f over r², unless f has a break.
+    gap = np.concatenate([profile.breaks, [np.inf]])[np.searchsorted(profile.breaks, height)] ** 2 - height**2
+    close = np.where(local[wall], 0, np.minimum(1e-3 * height**2, gap))
+    has_plain = plain.any()
+
+    def integrand(rows: Index, t: Array, r: Array) -> Result:
+        panel, x = kernel.grid.locate(r)
+        psi = primitive.at(panel + table[rows], x)
+        rho = t * t + square[rows]
+        rise, size = psi - base[rows], np.abs(psi) + np.abs(base[rows])
+        q, p = np.nonzero((rho < close[rows]) & (np.abs(rise) <= 1e-3 * size))
+        if len(q):
+            mean = kernel(np.sqrt(height[rows[p]] ** 2 + gauss(2)[0][:, None] * rho[q, p])).sum(axis=0) / 4
+            rise[q, p], size[q, p] = mean * rho[q, p], np.abs(mean) * rho[q, p]
+        weight = pole[rows] / rho
+        values, size = rise * weight, size * np.abs(weight)
+        if has_plain:
+            psi *= plain[rows]
+            values, size = values + psi, size + np.abs(psi)
+        return values, size * ROUNDING
+
+    return along(integrand, lines, profile, job.row[wall], job.atol)
+
+
+def _triangles(corners: Array, direction: Array | None = None) -> _Polygons:
+    """Triangles (3, 3, m) with weight 1; `plain` is for the weight direction · (point − foot)."""
+    moment, start, length = _sides(corners[:, NEXT], corners[:, LAST])
+    normal = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    area = norm(normal)
+    normal /= area
+    offset, plain = dot(moment, normal[:, None]), np.zeros_like(length)
+    if direction is not None:
+        plain = dot(corners[:, LAST] - corners[:, NEXT], cross(normal, direction)[:, None]) / length / area
+    height = dot(normal, pick(corners, dot(corners, corners).argmin(axis=0)))
+    return _Polygons(height, offset, start, length, offset / area, plain)
+
+
+def point_triangle(corners: Array, job: Job) -> Result:
+    """A point against a triangle, whose corners less the point are (3, 3, m)."""
+    shape = _triangles(corners)
+    return _polygons(shape, (shape.offset < 0).any(axis=0), job)
+
+
+def segment_segment(differences: Array, job: Job, limit: Array) -> Result:
+    """Two segments (n, 2, 2, m): a cone from the apex to each side, unless they cancel by more than `limit`."""
+    alpha, beta, foot = apex(differences)
+    weights = np.vstack([alpha, beta])
+    fits = np.abs(weights).sum(axis=0) <= limit
+    rows, rest = np.flatnonzero(fits), np.flatnonzero(~fits)
+    flat, weights = (differences - foot[:, None, None])[..., rows], weights[:, rows]
+    moment, start, length = _sides(flat[:, [1, 0, 0, 0], [0, 0, 1, 0]], flat[:, [1, 0, 1, 1], [1, 1, 1, 0]])
+    shape = _Polygons(norm(foot)[rows], norm(moment), start, length, weights / length, np.zeros_like(length))
+    value, error = _polygons(shape, (weights < 0).any(axis=0), _part(job, rows))
+    if rest.size:
+        more, doubt = _segment_by_segment(differences[..., rest], _part(job, rest))
+        value, error = value + more, error + doubt
+    return value, error
+
+
+def _part(job: Job, rows: Index) -> Job:
+    return Job(job.profile, job.kernel, job.row[rows], job.weight[rows], job.atol / 2)
+
+
+def _segment_by_segment(differences: Array, job: Job) -> Result:
+    moment, start, length = _sides(differences[:, :, 0], differences[:, :, 1])
+
+    def inner(rows: Index, t: Array, atol: Array) -> Result:
+        lines = Lines(norm(_between(moment[..., rows], t)), _between(start[:, rows], t), length[0, rows])
+        weight = job.weight[rows] / lines.length
+        return along(
+            lambda k, _, r: (job.kernel(r) * weight[k], None), lines, job.profile, np.arange(len(t)), atol
+        )
+
+    return _sweep(inner, [differences[:, :, 0], differences[:, :, 1], moment], job)
+
+
+def segment_triangle(
+    differences: Array, job: Job, levels: Array | None = None, slope: Array | None = None
+) -> Result:
+    """A segment swept past a triangle (3, 2, 3, m). It divides by no angle, so it holds for parallel ones.
+
+    The optional weight is linear: `levels` (2, m) at the segment's ends, plus slope · (point − foot).
+    """
+    first, last = (_triangles(differences[:, k], slope) for k in range(2))
+    levels = np.ones((2, len(job.row))) if levels is None else levels
+
+    def inner(rows: Index, t: Array, atol: Array) -> Result:
+        a, b = first.take(rows), last.take(rows)
+        height, offset, start, pole = (
+            getattr(a, name) * (1 - t) + getattr(b, name) * t
+            for name in ("height", "offset", "start", "pole")
+        )
+        shape = _Polygons(height, offset, start, a.length, pole * _between(levels[:, rows], t), a.plain)
+        each = Job(job.profile, job.kernel, np.arange(len(t)), job.weight[rows], atol)
+        return _polygons(shape, (offset < 0).any(axis=0), each)
+
+    heights = np.array([first.height, last.height])
+    lines = [np.array([heights, [first.offset[k], last.offset[k]]]) for k in range(3)]
+    return _sweep(inner, [*(differences[:, :, k] for k in range(3)), *lines, heights[None]], job)
+
+
+def _between(ends: Array, t: Array) -> Array:
+    return ends[..., 0, :] * (1 - t) + ends[..., 1, :] * t  # type: ignore[no-any-return]
+
+
+def _sweep(inner: Callable[[Index, Array, Array], Result], features: list[Array], job: Job) -> Result:
+    """Integrate `inner` over t in [0, 1]. A feature (c, 2, m) is the way to a vertex, line or plane at each end.
+
+    The integrand is smooth except where a feature comes close or crosses one of the law's breaks. Panels
+    are graded towards those places, so that no law is too narrow to be seen.
+    """
+    m, cuts = len(job.row), []
+    for feature in features:
+        start, move = feature[:, 0], feature[:, 1] - feature[:, 0]
+        speed = np.where(dot(move, move) > 1e-280, norm(move), np.nan)
+        best = -dot(start, move) / speed**2
+        miss = norm(start + best * move)
+        for radius in job.profile.breaks:
+            chord = np.sqrt(np.where(radius > miss, radius**2 - miss**2, np.nan)) / speed
+            cuts += [best - chord, best + chord]
+        best = np.clip(best, 0, 1)
+        miss = norm(start + best * move) / speed
+        cuts.append(np.where(miss < 0.05, best, np.nan))
+        width = 4 * np.maximum(miss, job.profile.median / speed)
+        while (width < 0.25).any():
+            width = np.where(width < 0.25, np.maximum(width, EPS), np.nan)
+            cuts += [best - width, best + width]
+            width = width * 16
+    # Features that meet give the same cut but for rounding.
+    rounded = np.round(np.transpose(cuts) * 2.0**46) / 2.0**46
+    each = job.atol[job.row] / np.bincount(job.row)[job.row] / 4
+
+    def outer(rows: Index, nodes: Array) -> Result:
+        every = np.broadcast_to(rows, nodes[0].shape).ravel()
+        value, error = inner(every, nodes[0].ravel(), each[every])
+        return value.reshape(nodes[0].shape), error.reshape(nodes[0].shape)
+
+    return integrate(outer, *panels(np.zeros(m), np.ones(m), rounded), job.row, job.atol, budget=400)
