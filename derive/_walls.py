@@ -152,7 +152,7 @@ def overlay(intervals: Iterable[tuple[Any, Any, Terms]]) -> Iterator[tuple[Any, 
             events[end].append((-1, terms))
     sums: Terms = defaultdict(int)
     users: Terms = defaultdict(int)
-    start, current = None, {}
+    start, current = None, dict[Any, Any]()
     for point in sorted(events):
         for sign, terms in events[point]:
             for key, value in terms.items():

@@ -1,6 +1,7 @@
 """Densities of the step's length at the working precision, from SymPy expressions in r."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import combinations, count, pairwise
 from typing import Any
@@ -9,6 +10,7 @@ import gmpy2
 import sympy as sp
 from gmpy2 import mpfr
 from mpmath import mp
+from sympy.printing.pycode import MpmathPrinter
 
 from derive._radial import r, u
 from derive._text import to_fraction
@@ -21,9 +23,22 @@ _Function = Callable[[Any], Any]
 
 def built_in(density: Any, scale: Any) -> Lengths:
     """A density of `derive._radial`, stretched."""
-    mixed = isinstance(density, sp.Integral)
-    unit, stretch = _mixture(density.function) if mixed else _compiled(density), to_mpf(scale)
-    return Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale], [mpfr(0)] if mixed else [])
+    stretch, mixed = to_mpf(scale), isinstance(density, sp.Integral)
+    unit = _mixture(density.function) if mixed else _compiled(density)
+    lengths = Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale])
+    if mixed:
+        return replace(lengths, rough=[mpfr(0)])
+    constant, shape = _factored(density)
+    factor = to_mpfr(constant(0) / stretch)
+    return replace(lengths, quick=lambda x: factor * shape(x / scale))
+
+
+@cache
+def _factored(density: Any) -> tuple[_Function, _Function]:
+    """The constant factor for mpmath and the rest for gmpy2."""
+    constant, shape = density.as_independent(r, as_Add=False)
+    printer = MpmathPrinter({"fully_qualified_modules": False})
+    return _compiled(constant), sp.lambdify(r, shape, [{"exp": gmpy2.exp, "mpf": mpfr}], printer=printer)
 
 
 def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[Any]) -> Lengths:
@@ -136,7 +151,7 @@ def _mixture(integrand: Any) -> _Function:
                 a, b = node(at, working)
                 return a + b * x
 
-            peak, spacing = gmpy2.mpq(0), gmpy2.mpq(256)
+            peak, spacing = mpfr(0), mpfr(256)
             while True:
                 top, left, right = (logarithm(peak + k * spacing) for k in (0, -1, 1))
                 if max(left, right) > top:

@@ -72,7 +72,7 @@ class Expectation:
         return Integral(*map(mp.fsum, zip(*results, strict=True)))
 
     def of_velocity(self, drift: Vector, sigma: Any) -> Integral:
-        """For a velocity N(drift, sigma² I) kept for an exponential time of mean 1: a mixture of Gaussians."""
+        """For a velocity N(drift, sigma² I) kept for a time Exp(1): a mixture of Gaussians."""
         gaussian, worst = _radial.gaussian(len(drift)), [mp.zero]
 
         @cache

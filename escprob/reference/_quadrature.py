@@ -2,15 +2,15 @@
 
 The weight is a sum of `Part`s and lies between 0 and 1, so the density's mass on a panel bounds what
 the panel can add. Panels are opened only where that matters, and only once the density varies gently on
-them; this is how a tail of any depth keeps its relative accuracy. Radii and weights are gmpy2 numbers,
+them; this is how a tail of any depth keeps its relative accuracy. Nodes and terms are gmpy2 numbers,
 for speed. Densities and sums are mpmath numbers, which never underflow.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -27,11 +27,15 @@ _SAFETY = 100  # the reported error over the estimated one
 
 @dataclass(frozen=True)
 class Lengths:
-    """The density of a step's length. `cuts` mark its features; it may be singular at those in `rough`."""
+    """The density of a step's length. `cuts` mark its features; it may be singular at those in `rough`.
+
+    `quick` is the same function in gmpy2 numbers, if it is cheap in those.
+    """
 
     density: Callable[[Any], Any]
     cuts: Sequence[Any] = ()
     rough: Sequence[Any] = ()
+    quick: Callable[[Any], Any] | None = None
 
 
 class Integral(NamedTuple):
@@ -109,9 +113,9 @@ class _Panel:
         self.parts = [part for part in parts if part.lower < upper and lower < part.upper]
         if gmpy2.is_infinite(upper):
             self.middle = 4 * lower
-            first, second = (lengths.density(x * lower) * to_mpf(x * lower) for x in (1, 4))
-            self.tame = second * 1000 > first
-            self.error = self.exposure = 4 * max(first, second)
+            masses = [lengths.density(x * lower) * to_mpf(x * lower) for x in (1, 4, 256)]
+            self.tame = masses[2] * 256**4 > masses[0]  # a heavy tail is taken whole
+            self.error = self.exposure = 4 * max(masses)
             return
         self.middle = gmpy2.sqrt(lower * upper) if upper > 4 * lower > 0 else (lower + upper) / 2
         inner = [lengths.density(lower + (upper - lower) * x / 16) for x in (1, 5, 11, 15)]
@@ -138,6 +142,9 @@ class _Panel:
         if not self.tame:
             halves = pairwise((self.lower, self.middle, self.upper))
             return [_Panel(self.lengths, self.parts, a, b) for a, b in halves]
+        unit, density = mp.one, self.lengths.quick
+        if density is None or self.exposure < mp.ldexp(1, -(2**24)):  # gmpy2 might underflow
+            unit, density = self.exposure, cache(lambda x: to_mpfr(self.lengths.density(x) / unit))
         pieces: list[_Panel | _Piece] = []
         for part in self.parts:
             a, b = max(part.lower, self.lower), min(part.upper, self.upper)
@@ -147,49 +154,53 @@ class _Panel:
                     a, b = gmpy2.acosh(a / part.line), gmpy2.acosh(b / part.line)
                 elif gmpy2.is_infinite(b):  # r = −1/x reaches infinity
                     a, b = -1 / a, mpfr(0)
-                pieces.append(_Piece(self.lengths.density, part, (a, b), rough))
+                pieces.append(_Piece(density, unit, part, (a, b), rough))
         return pieces
 
 
 @dataclass
 class _Piece:
-    """The integral of one part over a span of its variable. `rough` holds the radius of a singular end."""
+    """The integral of unit × density × part over a span. `rough` holds the radius of each singular end.
+
+    Its error is the difference between its last two rules: Gauss's, or tanh-sinh if an end is singular.
+    """
 
     density: Callable[[Any], Any]
+    unit: Any
     part: Part
     span: tuple[Any, Any]
     rough: list[Any]
-    orders: list[int] = field(default_factory=list)
-    value: Any = 0
 
     def __post_init__(self) -> None:
-        for order in (4, 7) if self.rough == [None, None] else (7, 13):
+        self.smooth, self.value, self.orders = self.rough == [None, None], mp.zero, list[int]()
+        for order in (4, 7) if self.smooth else (2, 4):
             self._apply(order)
 
     def refine(self, share: Any) -> list["_Panel | _Piece"]:
         """Go to the order that the convergence so far predicts, or else halve the span."""
-        gained = max(float(mp.log(self.size / self.error)), 0.1)
-        wanted = float(mp.log(self.size / max(share, mp.ldexp(self.size, -mp.prec))))
-        order = max(min(self.orders[-2] * wanted / gained, 3 * self.orders[-1]), 1.15 * self.orders[-1])
-        if order < (0.4 if self.rough == [None, None] else 0.8) * mp.prec:
-            self._apply(next(x for x in _ORDERS if x >= order))
+        before, last = self.orders[-2:]
+        order = 2 * last
+        if self.smooth:
+            gained, wanted = (mp.mag(self.size / x) for x in (self.error, share or self.error))
+            least = max(min(before * wanted / gained if gained > 1 else math.inf, 3 * last), 1.15 * last)
+            order = next(x for x in _ORDERS if x >= least)
+        if order < 0.45 * mp.prec:
+            self._apply(order)
             return [self]
         (a, b), middle = self.span, sum(self.span) / 2
         return [
-            _Piece(self.density, self.part, (a, middle), [self.rough[0], None]),
-            _Piece(self.density, self.part, (middle, b), [None, self.rough[1]]),
+            replace(self, span=(a, middle), rough=[self.rough[0], None]),
+            replace(self, span=(middle, b), rough=[None, self.rough[1]]),
         ]
 
     def _apply(self, order: int) -> None:
-        self.lost = mp.zero
-        a, b = self.span
-        if self.rough == [None, None]:
-            terms = [self._term(a + (b - a) * x, (b - a) * w) for x, w in _gauss(order, mp.prec)]
+        self.lost, start, width = mp.zero, self.span[0], self.span[1] - self.span[0]
+        if self.smooth:
+            terms = [self._term(start + width * x) * weight for x, weight in _gauss(order, mp.prec)]
         else:
-            terms = list(self._tanh_sinh(mpfr(4) / order))
-        value, self.size = mp.fsum(terms), mp.fsum(terms, absolute=True)
-        self.error = min(abs(value - self.value), 2 * self.size)
-        self.value = value
+            terms = list(self._tanh_sinh(mpfr(1) / order))
+        value, self.size = (self.unit * to_mpf(width * sum(x)) for x in (terms, map(abs, terms)))
+        self.error, self.value = min(abs(value - self.value), 2 * self.size), value
         self.orders.append(order)
 
     def _locate(self, x: Any) -> tuple[Any, Any, Any]:
@@ -199,26 +210,27 @@ class _Piece:
             return self.part.line * cosh, self.part.line * sinh, self.part.line * sinh
         return (-1 / x, 0, 1 / x**2) if x < 0 else (x, 0, 1)
 
-    def _term(self, x: Any, weight: Any) -> Any:
+    def _term(self, x: Any) -> Any:
         radius, t, slope = self._locate(x)
-        return self.density(radius) * to_mpf(weight * slope * self.part(radius, t))
+        return self.density(radius) * slope * self.part(radius, t)
 
     def _tanh_sinh(self, spacing: Any) -> Iterator[Any]:
         """Terms outward to each end, until they vanish. What lies beyond the last one counts as lost."""
-        (a, b), pi, largest = self.span, gmpy2.const_pi(), mp.zero
-        for end, width, singular in ((a, b - a, self.rough[0]), (b, a - b, self.rough[1])):
-            term = mp.zero
-            for k in range(int(11 / spacing)):
-                sinh, cosh = gmpy2.sinh_cosh((k + 0.5) * spacing)
+        (a, b), pi, largest = self.span, gmpy2.const_pi(), mpfr(0)
+        for first, (end, width, singular) in enumerate(
+            ((a, b - a, self.rough[0]), (b, a - b, self.rough[1]))
+        ):
+            term = mpfr(0)
+            for k in range(first, int(11 / spacing)):
+                sinh, cosh = gmpy2.sinh_cosh(k * spacing)
                 gap = 1 / (1 + gmpy2.exp(pi * sinh))
-                x = end + width * gap
-                if singular is not None and _among(self._locate(x)[0], [singular]):
+                if singular is not None and _among(self._locate(end + width * gap)[0], [singular]):
                     break
-                yield (term := self._term(x, abs(width) * spacing * pi * cosh * gap * (1 - gap)))
+                yield (term := self._term(end + width * gap) * spacing * pi * cosh * gap * (1 - gap))
                 largest = max(largest, abs(term))
-                if gap < 1e-20 and abs(term) <= mp.ldexp(largest, -mp.prec):
+                if gap < 1e-20 and abs(term) <= gmpy2.div_2exp(largest, mp.prec):
                     break
-            self.lost += abs(term) / to_mpf(spacing)
+            self.lost += self.unit * to_mpf(abs(term * width) / spacing)
 
 
 @lru_cache(maxsize=256)

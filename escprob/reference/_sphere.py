@@ -11,7 +11,7 @@ and the angles φ = atan(t/s), χ = atan(ht/(sr)) and ψ = atan(t/ℓ).
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import sympy as sp
@@ -27,19 +27,29 @@ _FACTORS = {1: "one", _T: "t", _PHI: "phi", _CHI: "chi", _PSI: "psi"}
 
 @dataclass(frozen=True)
 class Part:
-    """The function Σ terms[factor, k] factor r^k from `lower` to `upper`. `line` is ℓ, or 0 if t is unused."""
+    """Σ terms[factor, k] factor r^k, from `lower` to `upper`. `line` is ℓ, or 0 if t is unused."""
 
     lower: Any
     upper: Any
     line: Any
     terms: Terms
 
+    @cached_property
+    def _rows(self) -> tuple[int, list[tuple[str, Any, list[Any]]]]:
+        """The lowest power, and for each factor its coefficients from the highest power down."""
+        powers = [k for _, k in self.terms]
+        powers = list(range(max(powers), min(powers) - 1, -1))
+        factors = dict.fromkeys(factor for factor, _ in self.terms)
+        return powers[-1], [(x[0], x[1], [self.terms.get((x, k), 0) for k in powers]) for x in factors]
+
     def __call__(self, radius: Any, t: Any) -> Any:
-        powers = {k: radius**k for k in {k for _, k in self.terms}}
-        sums: Terms = defaultdict(int)
-        for (factor, k), value in self.terms.items():
-            sums[factor] += value * powers[k]
-        return sum(value * _factor(*factor, t, radius) for factor, value in sums.items())
+        total, (lowest, rows) = 0, self._rows
+        for name, ratio, coefficients in rows:
+            value = 0
+            for coefficient in coefficients:
+                value = value * radius + coefficient
+            total += value * _factor(name, ratio, t, radius)
+        return total * radius**lowest
 
 
 def everywhere() -> Part:
