@@ -57,7 +57,8 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int) -> Product | None:
         groups = [group for group in groups if group not in linked]
         groups.append([*(other for group in linked for other in group), circuit])
 
-    widths, extremes, polynomial, axes = {}, {}, sp.S.One, []
+    widths: dict[Any, Any] = {}
+    extremes, polynomial, axes = {}, sp.S.One, []
     height = sp.Symbol("height")
     for group in groups:
         hub = min(set(bounds).intersection(*group), default=None)

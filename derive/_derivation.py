@@ -115,7 +115,8 @@ def _boxes(source: Intervals, target: Intervals) -> Derivation:
         claims = " and ".join(f"{a} < {b}" for a, b in source + target if (b - a).free_symbols)
         raise ValueError(f"the cells need {claims}, which cannot all hold; give each lower bound first")
 
-    bounds, choices = {}, []
+    bounds: dict[Vector, list[Any]] = {}
+    choices = []
     for x, (a, b), (c, d) in zip(step, source, target, strict=True):
         axis = tuple(int(x == y) for y in step)
         lower, upper = [-linear(a), x - linear(c)], [linear(b), linear(d) - x]

@@ -29,11 +29,9 @@ def expectation(formula: Formula, density: Any) -> Any:
     derived = formula._derivation
     density = _read(density, formula)
     # Users' symbols need not be declared real, and SymPy splits Abs only at real arguments.
-    real = {
-        x: sp.Dummy(x.name, real=True)
-        for x in density.free_symbols | set(derived.parameters)
-        if not x.is_real
-    }
+    plain = {x for x in density.free_symbols | set(derived.parameters) if not x.is_real}
+    real = {x: sp.Dummy(x.name, real=True) for x in plain}
+    real |= {x: sp.Dummy(x.name, positive=True) for x in derived.assumed() if x.is_Symbol}
     order = Order([x.xreplace(real) for x in derived.assumed()])
     if derived.boxes:
         # Along one axis the overlap is a trapezoid: a sum of ramps (x - knot)₊ with signs +, -, -, +.

@@ -111,7 +111,8 @@ class _Reader:
             pairs = [pair.elts for pair in node.args if isinstance(pair, ast.Tuple | ast.List)]
             if not pairs or [len(pair) for pair in pairs] != [2] * len(node.args):
                 raise self.refusal(node, "write Piecewise((value, condition), ..., (value, True))")
-            return sp.Piecewise(*((self.value(value), self.condition(test)) for value, test in pairs))
+            cases = [(self.value(value), self.condition(test)) for value, test in pairs]
+            return sp.Piecewise(*cases, evaluate=not any(x.free_symbols for _, x in cases))
         if name not in _FUNCTIONS:
             raise self.refusal(node.func, f"unknown function; use one of Piecewise {_NAMES}")
         arguments = [self.value(argument) for argument in node.args]
@@ -123,7 +124,10 @@ class _Reader:
                     _check_power(logarithm.args[0], term.xreplace({logarithm: sp.S.One}))
         if not arguments or (name in ("sqrt", "cbrt") and len(arguments) > 1):
             raise self.refusal(node, "wrong number of arguments")
-        return _FUNCTIONS[name](*arguments)
+        function = _FUNCTIONS[name]
+        if function in (sp.Min, sp.Max):  # SymPy would compare every pair of arguments, slowly
+            return function(*arguments, evaluate=all(x.is_number for x in arguments))
+        return function(*arguments)
 
     def condition(self, node: ast.expr) -> Any:
         match node:

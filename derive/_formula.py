@@ -88,7 +88,7 @@ class Formula:
     def _values(self, step: Any) -> dict[str, Any]:
         names = [x.name for x in self.step]
         if isinstance(step, Mapping):
-            values = {getattr(key, "name", key): exact(value) for key, value in step.items()}
+            values = {str(key): exact(value) for key, value in step.items()}
             known = names + [x.name for x in self._derivation.parameters]
             if not set(names) <= set(values) <= set(known):
                 raise ValueError(

@@ -215,7 +215,7 @@ def _own_axes(vertices: Sequence[Point]) -> tuple[Point, list[Point]]:
 
 def _composed(polynomial: Polynomial, origin: Sequence[Any], axes: Sequence[Sequence[Any]]) -> Polynomial:
     """The polynomial at origin + Σ u axis, as one in u."""
-    ring, *u = sp.ring("u v w".split()[: len(axes)], sp.QQ)
+    ring, *u = sp.ring(["u", "v", "w"][: len(axes)], sp.QQ)
 
     def constant(x: Fraction) -> Any:
         return ring(sp.QQ(x.numerator, x.denominator))

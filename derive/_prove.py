@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from derive._halfspaces import Convex, Vector
-from derive._polytope import primitive
+from derive._polytope import dot, primitive
 from derive._text import to_fraction
 
 MAX_CASES = 200_000
-MAX_WORK = 250_000  # the pairs of terms in one product of polynomials
+MAX_WORK = 300_000  # the pairs of terms in one product of polynomials
 _MAX_FACTORED_DEGREE = 24
 
 _TRUTH = {"<": "100", "<=": "110", "==": "010", "!=": "101", ">=": "011", ">": "001"}  # at -, 0, +
@@ -233,7 +233,7 @@ class _Compiler:
         if not equations:
             return []
         earlier = self._echelon(equations[:-1])
-        last = sum(a * x for a, x in zip(equations[-1], (*self.ring.gens, 1), strict=True))
+        last = dot(equations[-1], (*self.ring.gens, 1))
         return [*earlier, last.rem(earlier) if earlier else last]
 
     def vanishes(self, p: Any, equations: tuple[Vector, ...]) -> bool:
@@ -256,7 +256,8 @@ class _Reducer:
         return self.done[tree]
 
     def _step(self, node: _Node) -> Any:
-        data, arguments = node.data, []
+        data = node.data
+        arguments: list[Any] = []
         if node.kind == "junction":
             for argument in map(self.reduce, node.arguments):
                 if argument is data:

@@ -4,10 +4,12 @@ They are claims to be checked, never inputs to the derivation. The paper's Δξ,
 and dz here, and the first case that holds gives the value.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from derive._formula import conditional_escape, conditional_transition, overlap
+from derive._formula import Formula, conditional_escape, conditional_transition, overlap
 from derive._verify import Verdict, verify
+
+Cases = list[tuple[str, str]]
 
 _TRIANGLE = (
     "0 <= dx*dy and abs(dx + dy) <= 1",
@@ -29,7 +31,7 @@ _CUBE = ("max(abs(dx), abs(dy), abs(dz)) <= 1",)
 _SEGMENTS = ("c - b <= dx <= d - a",)
 
 # Each row: the title, the cells, the conditions, the overlap volume's cases and the probability's.
-PAPER = (
+_PAPER = (
     ("segment", (["0", "l"],), _SEGMENT, ("l - abs(dx)",), ("abs(dx)/l",)),
     (
         "triangle",
@@ -79,14 +81,30 @@ PAPER = (
 )
 
 
-def cases(values: tuple[str, ...], conditions: tuple[str, ...], otherwise: object) -> str:
-    pairs = (f"({value}, {condition}), " for value, condition in zip(values, conditions, strict=True))
-    return f"Piecewise({''.join(pairs)}({otherwise}, True))"
+def piecewise(cases: Iterable[tuple[object, object]]) -> str:
+    return f"Piecewise({', '.join(f'({value}, {condition})' for value, condition in cases)})"
 
 
-def published() -> Iterator[tuple[str, Verdict]]:
-    """The title of each formula in the paper, and the verdict on it."""
-    for title, cells, conditions, volumes, probabilities in PAPER:
+def claims() -> Iterator[tuple[str, Cases, Formula]]:
+    """The title of each formula in the paper, its cases with "otherwise" last, and the derived formula."""
+    for title, cells, conditions, volumes, probabilities in _PAPER:
         probability = conditional_escape(cells[0]) if len(cells) == 1 else conditional_transition(*cells)
         for formula, values in ((overlap(*cells), volumes), (probability, probabilities)):
-            yield f"{title}, {formula._title}", verify(cases(values, conditions, formula._outside), formula)
+            cases = [*zip(values, conditions, strict=True), (str(formula._outside), "True")]
+            yield f"{title}, {formula._title}", cases, formula
+
+
+def faults(cases: Cases, formula: Formula) -> Iterator[tuple[str, Verdict]]:
+    """Each case that gives a wrong value somewhere, found by putting the truth in all the others."""
+    for i, case in enumerate(cases):
+        earlier = [(formula.compact, condition) for _, condition in cases[:i]]
+        if not (verdict := verify(piecewise([*earlier, case, (formula.compact, True)]), formula)):
+            yield "otherwise" if case is cases[-1] else f"case {i + 1}", verdict
+
+
+def verdicts() -> Iterator[tuple[str, Verdict]]:
+    """The verdict on each formula in the paper, after a title that names the cases at fault."""
+    for title, cases, formula in claims():
+        if not (verdict := verify(piecewise(cases), formula)):
+            title += f" (at fault: {', '.join(case for case, _ in faults(cases, formula))})"
+        yield title, verdict

@@ -8,7 +8,7 @@ import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Literal
 
 import sympy as sp
@@ -20,7 +20,7 @@ from derive._prove import doubts
 from derive._text import MAX_EXPONENT, check_size, parse_expression
 from derive._vertices import by_name, exact
 
-_SAMPLES_PER_SET = 12
+_SAMPLES_PER_SET = 8
 _SAMPLED_SETS = 300
 
 
@@ -125,12 +125,13 @@ def _decide(claim: Any, formula: Formula, meaning: dict[Any, Any]) -> tuple[Verd
     boundaries = not _continuous(claim, positive)
     for convex, certain in doubts(claim, formula.compact, variables, positive, boundaries, meaning):
         tries = 100 if certain else _SAMPLES_PER_SET if open_sets < _SAMPLED_SETS else 0
-        for point in islice(_points(convex), tries):
+        simple = _simpler(convex, next(_points(convex)))
+        for point in chain(islice(_points(convex), tries), islice(simple, 0 if certain else tries)):
             if found := counterexample(point):
                 found = next(filter(None, map(counterexample, _simpler(convex, point))), found)
                 if convex.equations and not open_volume:
                     return Verdict("almost everywhere", found), True
-                return Verdict("refuted", found), not convex.equations
+                return Verdict("refuted", found), certain and not convex.equations
         open_sets += 1
         open_volume |= not convex.equations
     return Verdict("undecided" if open_sets else "proved"), not open_sets
@@ -203,8 +204,9 @@ def _value(e: Any, values: dict[str, Any]) -> Any:
         abs(x.evalf()) > MAX_EXPONENT for x in grows if x.is_number
     ):
         raise ValueError("too large to evaluate")
-    if e.is_Pow and not e.exp.is_Number and arguments[0].is_Rational:
-        check_size(arguments[0], int(abs(arguments[1])) + 1)
+    if e.is_Pow and not e.exp.is_Number and arguments[1].is_Rational:
+        for number in arguments[0].atoms(sp.Rational):
+            check_size(number, max(abs(arguments[1].p), arguments[1].q))
     try:
         result = e.func(*arguments)
     except TypeError:  # a comparison of complex numbers
