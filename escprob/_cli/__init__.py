@@ -13,7 +13,8 @@ from ._parser import parse
 
 def _say(kind: str, message: object) -> None:
     line = " ".join(str(message).split())
-    print(f"escprob: {kind}: " + "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
+    write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print  # above any progress bar
+    write(f"escprob: {kind}: " + "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -24,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The status is 0, 1 for a check that fails, 2 for bad input, or 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Defaults that tqdm reads on import: quick runs show no bar, and logs get few updates.
+    os.environ.setdefault("TQDM_DELAY", "1")
+    os.environ.setdefault("TQDM_MININTERVAL", "0.1" if sys.stderr.isatty() else "3")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -48,10 +48,9 @@ def _estimate(options: Namespace, law: Law, *cells: Any) -> ep.Estimate:
         return ep.Estimate(*getattr(ep, name)(*cells, law, **_given(options)))
     laws = [law._at(index) if index else law for index in np.ndindex(law._shape)]
     if options.digits:
-        from .. import reference
-
         found = [
-            as_text(getattr(reference, name)(*cells, x, digits=options.digits), options.digits) for x in laws
+            as_text(getattr(ep.reference, name)(*cells, x, digits=options.digits), options.digits)
+            for x in laws
         ]
     else:
         rng, target = np.random.default_rng(options.seed), cells[1] if len(cells) == 2 else None

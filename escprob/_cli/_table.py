@@ -3,7 +3,6 @@
 import json
 import os
 import statistics
-import sys
 import time
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
@@ -33,11 +32,11 @@ Theory: sqrt(p (1 - p) / N). Times: processor time of one integral and of one ru
 
 
 def _integrate(cell: ep.Cell, dt: float, digits: int | None) -> tuple[ep.Estimate, float]:
-    if digits:
-        from .. import reference
+    if not digits:  # a first call may import code and build tables, which is not the cost of an integral
+        ep.escape_probability(cell, ep.Wiener(dt))
     start = time.thread_time()
     if digits:
-        estimate = as_text(reference.escape_probability(cell, ep.Wiener(dt), digits=digits), digits)
+        estimate = as_text(ep.reference.escape_probability(cell, ep.Wiener(dt), digits=digits), digits)
     else:
         estimate = ep.escape_probability(cell, ep.Wiener(dt))
     return estimate, time.thread_time() - start
@@ -53,15 +52,8 @@ def table(options: Namespace) -> None:
     particles = options.monte_carlo or 10**6
     rng = np.random.default_rng(options.seed or 0)
     entries = [(name, ep.Cell(parse_vertices(text)), dt) for name, text in CELLS.items() for dt in TIMES]
-    _integrate(entries[0][1], 1, options.digits)  # the first call pays for imports
     rows = []
-    bar = tqdm(
-        entries,
-        unit="entry",
-        leave=False,
-        disable=options.quiet,
-        mininterval=0.1 if sys.stderr.isatty() else 5,
-    )
+    bar = tqdm(entries, unit=" entries", leave=False, delay=0, disable=options.quiet)
     # NumPy releases the interpreter lock, so threads run the simulations side by side.
     with ThreadPoolExecutor(min(RUNS, os.cpu_count() or 1)) as pool, bar:
         for name, cell, dt in bar:
@@ -96,7 +88,7 @@ def _print(rows: list[dict[str, Any]]) -> None:
             (
                 row["cell"],
                 str(row["dt"]),
-                row["value"] if exact else f"{row['value']:.12f}",
+                row["value"] if exact else f"{row['value']:.16f}",
                 row["error"] if exact else error_text(row["error"]),
                 f"{1000 * row['seconds']:.1f} ms",
                 f"{row['monte_carlo']:.6f}",

@@ -69,7 +69,9 @@ def write_mesh(path: Path, mesh: Mesh, results: Fields) -> None:
     except ImportError as error:
         raise InputError(missing(error, f"writing {path.suffix}")) from None
     except (meshio.WriteError, KeyError, ValueError) as error:
-        raise InputError(f"{path.suffix} cannot hold this mesh ({error}); write .vtu or .csv") from None
+        raise InputError(
+            f"{path.suffix} cannot hold this mesh's cells or fields ({error}); write .vtu or .csv"
+        ) from None
 
 
 def _from_map(mesh: Mesh) -> Any:

@@ -1,3 +1,4 @@
+import os
 import shlex
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Run(NamedTuple):
 def run(tmp_path, monkeypatch, capsys):
     """Run a command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
 
     def run(line):
         capsys.readouterr()

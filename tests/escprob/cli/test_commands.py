@@ -26,7 +26,7 @@ WIENER = "--law 'Wiener(dt=0.1)'"
 def test_a_cell_and_a_law_may_be_spelled_in_many_ways(run, words):
     Path("CELL.CSV").write_text("x;y\r\n0;0\r\n2,0;0\r\n3;2\r\n", encoding="utf-16")
     Path("cell.geojson").write_text('{"type": "Polygon", "coordinates": [[[0,0], [2,0], [3,2], [0,0]]]}')
-    status, out, err = run(f"escape {words} --json")
+    status, out, err = run(f"escape {words} --json --quiet")
     assert (status, err, list(json.loads(out))) == (0, "", ["value", "error"])
     assert np.ravel(json.loads(out)["value"]) == pytest.approx([0.408170887370628], rel=1e-10)
 

@@ -114,6 +114,12 @@ def test_a_standard_cell_loads_no_heavy_package():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+def test_a_quick_run_shows_no_progress_before_its_error():
+    command = [sys.executable, "-m", "escprob", "verify", "segment", "--claim", "9**9**9"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+
+
 def test_a_missing_matplotlib_gives_the_install_command():
     code = (
         "import sys; sys.modules['matplotlib'] = None; from escprob._cli import main;"
