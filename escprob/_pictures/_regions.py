@@ -67,6 +67,7 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes
             handles=entries, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=size
         )
     panel.autoscale_view()
+    panel.locator_params(nbins=6)
     panel.set(title=title, xlabel="dx", ylabel="dy" if n > 1 else "", aspect="equal" if n > 1 else "auto")
     return panel
 
