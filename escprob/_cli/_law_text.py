@@ -36,6 +36,8 @@ def read_law(text: str, mesh: Mesh | None = None) -> Law:
         usage = ", ".join(f"{key}=..." for key in signature.parameters)
         raise InputError(f"cannot read {quote(text)}: {error}; write {kind.__name__}({usage})") from None
     law: Law = kind(**{key: _argument(key, value, mesh) for key, value in given.items()})
+    if 0 in law._shape:
+        raise InputError(f"{quote(text)} has an empty list; give at least one value")
     return law
 
 

@@ -174,7 +174,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     """The options. Vertices and claims may begin with a minus sign, and cells may follow options."""
     guarded = [
         f" {word}"
-        if re.match(r"-(?![-o]).*[,;]", word) or (before == "--claim" and word[:2] != "--")
+        if re.match(r"-[\d.]|-(?![-o]).*[,;]", word) or (before == "--claim" and word[:2] != "--")
         else word
         for before, word in zip(["", *words], words, strict=False)
     ]

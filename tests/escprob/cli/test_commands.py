@@ -16,7 +16,7 @@ WIENER = "--law 'Wiener(dt=0.1)'"
     "words",
     [
         f"'0,0; 2,0; 3,2' {WIENER}",
-        f"-1,0;1,0;2,2 {WIENER}",
+        f"-1,0;1,0;2,2.e0 {WIENER}",
         "--law 'WIENER(DT=1/10)' '-.5,-1; 1.5,-1; 2.5,1'",
         "'[[0,0],[2,0],[3,2]]' --law=wiener(0.1) --rtol 1e-11",
         f"CELL.CSV {WIENER}",

@@ -26,6 +26,8 @@ WIENER = "--law 'Wiener(dt=0.1)'"
         (f"transition square.vtu square {WIENER}", "2 cells"),
         ("escape cube --law Levy(1)", "unknown law"),
         ("escape cube --law Wiener", "dt"),
+        ("escape cube --law Wiener([]) --digits 3", "empty list"),
+        (f"escape cube {WIENER} --rtol -1e-3", "rtol must be"),
         ("escape cube --law Wiener(t=1)", "no parameter 't'"),
         ("escape cube --law Wiener(dt=1,DT=2)", "twice"),
         ("escape cube --law Wiener(dt=-1)", "dt must be"),
