@@ -48,23 +48,29 @@ def _word(font: str, name: str) -> str:
     return f"\\{font}{{" + letters.replace("_", r"\_") + "}"
 
 
+def _show(expression: Any) -> str:
+    text: str = _Printer().doprint(expression)
+    # TeX never breaks a line between \left and \right.
+    return re.sub(r"\\(left|right)(?=[()])", "", text) if "allowbreak " in text else text
+
+
 def _parts(
     formula: Formula, name: str | None, limit: int | None
 ) -> tuple[str, list[tuple[str, str]], list[str]]:
     """The left side (with the right, if it is compact), the cases if not, and definitions and conditions."""
-    derived, show = formula._derivation, _Printer().doprint
+    derived = formula._derivation
     notes = []
     if derived.frame:  # written out in full, the local step would fill pages
         greek = (sp.Dummy(rf"\Delta\{x}", real=True) for x in ("xi", "eta", "zeta"))
         local = dict(zip(derived.step, greek, strict=False))
-        notes = [f"{show(local[x])} = {show(value)}" for x, value in derived.local.items()]
+        notes = [f"{_show(local[x])} = {_show(value)}" for x, value in derived.local.items()]
         formula = formula._in_terms_of(local)
-    notes += map(show, formula._given)
+    notes += map(_show, formula._given)
     symbol = _word("operatorname", name) if name else "V" if formula._kind == "overlap" else "P"
-    left = f"{symbol}({', '.join(map(show, formula.step))})"
+    left = f"{symbol}({', '.join(map(_show, formula.step))})"
     if formula._product:
-        return f"{left} = {show(formula.compact)}", [], notes
-    return left, [(show(value), show(condition)) for value, condition in formula.pieces[:limit]], notes
+        return f"{left} = {_show(formula.compact)}", [], notes
+    return left, [(_show(value), _show(condition)) for value, condition in formula.pieces[:limit]], notes
 
 
 def latex(formula: Formula, name: str | None) -> str:

@@ -76,12 +76,10 @@ class Printer:
             return self._number(e)
         if e.is_Add:
             return self._sum(e, text)
-        if e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.base.is_Symbol and abs(e.exp) < 4):
-            return self._product(e, text)
+        if e.is_Mul or (e.is_Pow and (e.exp == -1 or (e.base.is_Symbol and e.exp in (-3, -2, 2, 3)))):
+            return self._product(*e.as_coeff_Mul(), text)
         if e.is_Pow and e.exp is sp.S.Half:
             return f"{syntax.prefix}sqrt({text(e.base)})"
-        if e.is_Pow and e.exp == -1:
-            return self._product(e, text)
         if e.is_Pow:
             return syntax.power.format(text(e.base), e.exp if e.exp.is_Integer else text(e.exp))
         spelled = dict(zip((sp.Abs, sp.Min, sp.Max), syntax.extremes, strict=True))
@@ -94,7 +92,9 @@ class Printer:
         return reduce(lambda a, b: f"{call}({a}, {b})", others, first) if others else f"{call}({first})"
 
     def _number(self, number: Any) -> str:
-        value = number.p / number.q if number.is_Rational and abs(number) < 1e308 else float(number)
+        value = (
+            number.p / number.q if number.is_Rational and abs(number.p) < number.q << 1023 else float(number)
+        )
         if abs(value) > 1e308:
             raise ValueError("a coefficient is beyond float64; scale the cells first")
         return self.syntax.number(value if abs(value) > 1e-307 else 0.0)
@@ -114,16 +114,15 @@ class Printer:
                 inner = sp.Add(*(c / size * sign * rest for c, rest in group))
                 parts.append((sign < 0, self._scaled(size, [f"({text(inner)})"], [])))
             else:
-                parts += [(bool(c < 0), text(abs(c) * rest)) for c, rest in group]
+                parts += [(c.p < 0, self._product(abs(c), rest, text)) for c, rest in group]
         parts.sort(key=lambda part: (part[0], len(part[1]), part[1]))
         joined = "".join(f" {'-' if negative else '+'} {part}" for negative, part in parts)
         return "-" * parts[0][0] + joined[3:]
 
-    def _product(self, e: Any, text: Callable[[Any], str]) -> str:
-        coefficient, rest = e.as_coeff_Mul()
+    def _product(self, coefficient: Any, rest: Any, text: Callable[[Any], str]) -> str:
         above: list[str] = []
         below: list[str] = []
-        for factor in sp.Mul.make_args(rest):
+        for factor in sp.Mul.make_args(rest) if rest != 1 else ():
             base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
             side = below if exponent.is_negative and exponent.is_Rational else above
             exponent = -exponent if side is below else exponent
@@ -132,7 +131,7 @@ class Printer:
             else:
                 side.append(f"({text(base)})" if base.is_Add and exponent == 1 else text(base**exponent))
         above.sort(key=lambda x: (len(x), x))
-        return "-" * bool(coefficient < 0) + self._scaled(abs(coefficient), above, sorted(below))
+        return "-" * (coefficient.p < 0) + self._scaled(abs(coefficient), above, sorted(below))
 
     def _scaled(self, size: Any, above: list[str], below: list[str]) -> str:
         if size.q < 1000 and size.q & (size.q - 1):  # a short fraction that no float spells exactly

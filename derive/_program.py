@@ -184,16 +184,15 @@ def _case(region: Region, point: list[Any], top: Fraction) -> tuple[Fraction, Ca
     reach = [max(map(abs, column)) for column in zip(*region.vertices, strict=True)]
     if evaluate({powers: abs(c) for powers, c in polynomial.items()}, reach) > _LOSS * top:
         polynomial = _composed(polynomial, origin, axes)
-        variables = [
-            _assign(assignments, name, _clip(_linear([*dual, -dot(dual, origin)], [*point, 1]), -1, 1))
-            if square > Fraction(1, 10**200)
-            else 0
-            for name, dual, square in zip("uvw", duals, squares, strict=False)
-        ]
+        variables = [0] * len(axes)
+        for i, dual in enumerate(duals):
+            if squares[i] > Fraction(1, 10**200):
+                along = _linear([*dual, -dot(dual, origin)], [*point, 1])
+                variables[i] = _assign(assignments, "uvw"[i], _clip(along, -1, 1))
     monomials = [sp.Mul(*(x**k for x, k in zip(variables, powers, strict=True))) for powers in polynomial]
-    return squares[-1], Case(
-        list(dict.fromkeys(margins)), assignments, _linear(list(polynomial.values()), monomials)
-    )
+    value = _linear(list(polynomial.values()), monomials)
+    used = [assignment for assignment in assignments if assignment[0] in value.free_symbols]
+    return squares[-1], Case(list(dict.fromkeys(margins)), used, value)
 
 
 def _linear(coefficients: Sequence[Fraction], terms: Sequence[Any]) -> Any:
@@ -221,5 +220,15 @@ def _composed(polynomial: Polynomial, origin: Sequence[Any], axes: Sequence[Sequ
         return ring(sp.QQ(x.numerator, x.denominator))
 
     point = [constant(x) + dot(map(constant, column), u) for x, *column in zip(origin, *axes, strict=True)]
-    result = evaluate({powers: constant(c) for powers, c in polynomial.items()}, point)
+
+    def horner(terms: Polynomial, i: int) -> Any:
+        if i == len(point):
+            return constant(*terms.values())
+        total = ring.zero
+        for k in range(max(powers[i] for powers in terms), -1, -1):
+            part = {powers: c for powers, c in terms.items() if powers[i] == k}
+            total = total * point[i] + (horner(part, i + 1) if part else 0)
+        return total
+
+    result = horner(polynomial, 0)
     return {powers: Fraction(int(c.numerator), int(c.denominator)) for powers, c in result.items()}

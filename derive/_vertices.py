@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
+from math import comb, prod
 from typing import Any
 
 import sympy as sp
@@ -10,6 +11,7 @@ from derive._polytope import REFERENCE_CELLS, Polytope, dot, hull
 from derive._text import parse_expression, parse_number, quote, split_vertices, to_fraction
 
 MAX_VERTICES = {1: 64, 2: 64, 3: 32}
+MAX_TERMS = 1000
 STEP = sp.symbols("dx dy dz", real=True)
 
 Vertices = list[tuple[Any, ...]]
@@ -62,7 +64,18 @@ def read_vertices(cell: Any) -> Vertices:
     n = len(rows[0])
     if len(rows) > MAX_VERTICES[n]:
         raise ValueError(f"a cell in {n}D may have at most {MAX_VERTICES[n]} vertices; split it into parts")
-    return list(dict.fromkeys(tuple(exact(x) for x in row) for row in rows))
+    vertices = list(dict.fromkeys(tuple(exact(x) for x in row) for row in rows))
+    if any(_terms(x) > MAX_TERMS for vertex in vertices for x in vertex):
+        raise ValueError(f"a coordinate expands to more than {MAX_TERMS} terms; put a symbol in its place")
+    return vertices
+
+
+def _terms(expression: Any) -> int:
+    """A bound on the number of terms that any part of the expression has once it is multiplied out."""
+    parts = [min(_terms(x), MAX_TERMS + 1) for x in expression.args]
+    if expression.is_Pow and expression.exp.is_Rational:
+        return comb(parts[0] - 1 + max(1, int(abs(expression.exp))), parts[0] - 1)
+    return sum(parts) if expression.is_Add else prod(parts)
 
 
 def _is_row(value: Any) -> bool:

@@ -1,0 +1,73 @@
+"""Cells, steps and an independent exact overlap, for the tests of `derive`."""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+
+from exact_overlap import _share, size
+from gmpy2 import mpq
+from hypothesis import assume
+from hypothesis import strategies as st
+
+from derive._polytope import REFERENCE_CELLS, hull
+
+NEIGHBOURS = [[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]], [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
+GENERIC = NEIGHBOURS[0], [[1, -1, 2], [0, 3, 1], [-2, 1, -1], [3, 1, 5]]
+TRIANGLES = [[0, 0], [2, 0], [3, 2]], [[2, 0], [3, 2], [5, -1]]
+
+
+def simplices(cell):
+    """A convex cell, by name or by rational vertices, cut into simplices."""
+    polytope = hull(REFERENCE_CELLS[cell] if isinstance(cell, str) else cell)
+    points, n = [[mpq(x) for x in point] for point in polytope.vertices], polytope.dimension
+    rings = [facet.vertices for facet in polytope.facets if 0 not in facet.vertices]
+    sides = [(ring[0], *ring[i : i + n - 1]) for ring in rings for i in range(1, len(ring) - n + 2)]
+    return [[points[0], *(points[i] for i in side)] for side in sides]
+
+
+def clipped(source, target, step):
+    """vol(source ∩ (target − step)), by clipping simplices."""
+    total, n, others = mpq(0), len(step), simplices(target)
+    for simplex in simplices(source):
+        moved = [[x + mpq(Fraction(d)) for x, d in zip(point, step, strict=True)] for point in simplex]
+        for other in others:
+            weights = [
+                [size([*other[:i], p, *other[i + 1 :]]) / size(other) for i in range(n + 1)] for p in moved
+            ]
+            total += abs(size(simplex)) * _share(weights)
+    return Fraction(str(total)) / math.factorial(n)
+
+
+def steps(formula, count, seed=0):
+    """Steps at the regions' corners, on their edges and facets, inside them and beyond them."""
+    rng, regions = random.Random(seed), formula._region_vertices()
+    for i in range(count):
+        corners = rng.choice(regions)
+        chosen = rng.sample(corners, min(len(corners), 1 + i % 5))
+        weights = [rng.randint(1, 4) for _ in chosen]
+        if i % 7 == 6 and len(chosen) > 1:
+            weights[0] = Fraction(-1, 2)
+        yield tuple(
+            sum(w * x for w, x in zip(weights, xs, strict=True)) / sum(weights)
+            for xs in zip(*chosen, strict=True)
+        )
+
+
+@st.composite
+def rational_cells(draw, n):
+    """Hulls of points of a coarse lattice, so that parallel faces and coincidences are common."""
+    lattice = list(itertools.product(range(-2, 3), repeat=n))
+    points = draw(
+        st.lists(st.sampled_from(lattice), min_size=n + 1, max_size=4 if n == 3 else 6, unique=True)
+    )
+    scale = draw(st.sampled_from([1, Fraction(1, 3), Fraction(5, 7)]))
+    try:
+        return [[x * scale for x in vertex] for vertex in hull(points).vertices]
+    except ValueError:
+        assume(False)
+
+
+rational_pairs = st.sampled_from([2, 1, 2, 2, 3]).flatmap(
+    lambda n: st.tuples(rational_cells(n), rational_cells(n))
+)
