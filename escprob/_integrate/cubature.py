@@ -18,13 +18,13 @@ from .quadrature import EPS, Array, Index, Result, integrate
 from .steps import Steps
 from .terms import Terms, standard_terms, transition_terms
 
-_BUDGET = {1: 2000, 2: 20_000, 3: 10_000}  # halvings: some seconds' worth
+_BUDGET = {1: 2000, 2: 20_000, 3: 10_000}  # halvings for one probability: some seconds' worth
 
 
 def probabilities(
-    source: Block, target: Block | None, law: Steps | Located, escape: bool, atol: Array
+    source: Block, target: Block | None, law: Steps | Located, escape: bool, atol: Array, effort: float
 ) -> Result:
-    """Transitions row by row; without a target, stay or escape."""
+    """Transitions row by row; without a target, stay or escape. `effort` is a share of the full budget."""
     m, n = len(source), source.dimension
     size = np.ptp(np.concatenate([source.points, (target or source).points], axis=1), axis=1).max(axis=1)
     if isinstance(law, Located):
@@ -52,7 +52,13 @@ def probabilities(
         mass = terms.mass * np.linalg.det(matrix)[rows[terms.row]]
         blur = 4 * EPS * span / width[rows]  # of the steps, beside the density's width
         return _integral(
-            Terms(steps, terms.places, mass, terms.row, terms.weight), pdf, box[rows], cuts, blur, atol[rows]
+            Terms(steps, terms.places, mass, terms.row, terms.weight),
+            pdf,
+            box[rows],
+            cuts,
+            blur,
+            atol[rows],
+            int(effort * _BUDGET[n]),
         )
 
     rows = np.arange(m)
@@ -73,7 +79,13 @@ def probabilities(
 
 
 def _integral(
-    terms: Terms, pdf: Callable[[Array], Array], box: Array, cuts: Array, blur: Array, atol: Array
+    terms: Terms,
+    pdf: Callable[[Array], Array],
+    box: Array,
+    cuts: Array,
+    blur: Array,
+    atol: Array,
+    budget: int,
 ) -> Result:
     count, _, n = terms.steps.shape
     local = np.broadcast_to(
@@ -110,6 +122,4 @@ def _integral(
         return weight * density, (noise + np.abs(weight) * blur[row[pieces]]) * np.abs(density)
 
     lower = np.zeros((n, len(row)))
-    return integrate(
-        integrand, np.arange(len(row)), lower, lower + 1, row, atol, rough=True, budget=_BUDGET[n]
-    )
+    return integrate(integrand, np.arange(len(row)), lower, lower + 1, row, atol, rough=True, budget=budget)

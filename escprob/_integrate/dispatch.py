@@ -99,7 +99,7 @@ def solve(problem: Problem, rtol: float, atol: Array, enough: float = 0.0) -> Re
 
 def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, enough: float) -> Result:
     """Try the methods in turn. They take absolute tolerances, so each is repeated as the value comes to light."""
-    value, error = np.full(len(atol), 0.03), np.full(len(atol), np.inf)
+    value, error, clash = np.full(len(atol), 0.03), np.full(len(atol), np.inf), np.zeros(len(atol))
     for method in methods:
         asked = np.full(len(atol), np.inf)
         while True:
@@ -112,12 +112,14 @@ def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, 
                 break
             found, doubt = method(problem[rows], request[rows])
             asked[rows] = np.where(np.isfinite(doubt), request[rows], 0)
-            # A result that contradicts an earlier one is no better than their difference.
-            clash = np.abs(found - value[rows])
-            doubt = np.where(clash > 2 * (doubt + error[rows]), clash, doubt)
-            better = (doubt < error[rows]) | (clash == doubt)
+            # Results that contradict each other are no better than their difference.
+            difference = np.abs(found - value[rows])
+            clash[rows] = np.maximum(
+                clash[rows], np.where(difference > 2 * (doubt + error[rows]), 2 * difference, 0)
+            )
+            better = doubt < error[rows]
             value[rows[better]], error[rows[better]] = found[better], doubt[better]
-    return np.clip(value, 0, 1), np.minimum(error, 1)
+    return np.clip(value, 0, 1), np.minimum(error + clash, 1)
 
 
 def _by_potential(problem: Problem, atol: Array, *, other: bool = False) -> Result:
@@ -151,12 +153,12 @@ def _by_other_potential(problem: Problem, atol: Array) -> Result:
 
 def _by_cubature(problem: Problem, atol: Array) -> Result:
     value, error, rows = np.zeros(len(atol)), np.full(len(atol), np.inf), np.arange(len(atol))
-    law = problem.law
+    law, effort = problem.law, 1.0
     if isinstance(law, Steps):  # it cannot integrate across a sphere on which the density breaks
         near, far = (
             np.searchsorted(law.profile.breaks, r / law.scale[problem.i]) for r in problem.distances()
         )
-        rows = rows[near == far]
+        rows, effort = rows[near == far], 0.3 / len(rows)  # a last resort must not hold up a whole mesh
     source, target, i, j = problem[rows].pairs
     for part, ours, theirs in source.paired(i, target, j):
         stride = max(1, 2048 // (len(ours.facets) * len(theirs.facets) * source.dimension))
@@ -169,6 +171,7 @@ def _by_cubature(problem: Problem, atol: Array) -> Result:
                 law[problem.i[at]],
                 problem.escape,
                 atol[at],
+                effort,
             )
     return value, error
 

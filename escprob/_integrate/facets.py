@@ -72,8 +72,9 @@ def _blur(differences: Array, profile: Profile) -> Array:
         unit = normal(pairs[:, 0])
         unit /= norm(unit)
         ways = np.stack([pick(way, dot(way, way).argmin(axis=0)) for way in pairs.swapaxes(0, 1)], axis=1)
-        heights = np.abs(dot(ways, unit[:, None]))
-        matters = heights <= heights.min(axis=0) + 10 * profile.median
+        aside = dot(pairs, ways[:, :, None]).min(axis=1) / (norm(ways) + 1e-300)
+        gaps = np.maximum(np.abs(dot(ways, unit[:, None])), aside)  # from each vertex, at least
+        matters = gaps <= gaps.min(axis=0) + 10 * profile.median
         blur = np.maximum(blur, EPS * (dot(np.abs(ways), np.abs(unit)[:, None]) * matters).max(axis=0))
     return blur
 

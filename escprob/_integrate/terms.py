@@ -116,7 +116,7 @@ def transition_terms(source: Block, target: Block) -> Terms:
     from_source = source.volumes <= target.volumes
     matrix = np.where(from_source[:, None, None], whitening(source.points), whitening(target.points))
     points = [transform(b.points, b.points.mean(axis=1), matrix) for b in (source, target)]
-    scale = 1 / (math.factorial(n) * np.linalg.det(matrix) * source.volumes)
+    scale = 1 / (math.factorial(n) * np.linalg.det(matrix) ** 2 * source.volumes)
     parts = []
     for side, (ours, theirs) in enumerate(((source, target), (target, source))):
         for faces, others, weights in _one_sided(points[side], ours.facets, points[1 - side], theirs.facets):

@@ -69,10 +69,13 @@ def apex(differences: Array) -> tuple[Array, Array, Array]:
     return alpha, beta, foot
 
 
-def _sides(first: Array, second: Array) -> tuple[Array, Array, Array]:
-    """For segments between points (n, ...): point × unit tangent, the start's position, and the length."""
-    length = norm(second - first)
-    tangent = (second - first) / length
+def _sides(first: Array, second: Array, edge: Array) -> tuple[Array, Array, Array]:
+    """For segments between points (n, ...): point × unit tangent, the start's position, and the length.
+
+    The edge is given, since a swept one must be the same at both ends of the sweep, rounding included.
+    """
+    length = norm(edge)
+    tangent = edge / length
     nearer = np.where(dot(first, first) <= dot(second, second), first, second)
     return cross(nearer, tangent), dot(first, tangent), length
 
@@ -141,22 +144,23 @@ def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
     return along(integrand, lines, profile, job.row[wall], job.atol)
 
 
-def _triangles(corners: Array, direction: Array | None = None) -> _Polygons:
-    """Triangles (3, 3, m) with weight 1; `plain` is for the weight direction · (point − foot)."""
-    moment, start, length = _sides(corners[:, NEXT], corners[:, LAST])
-    normal = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+def _triangles(corners: Array, like: Array, direction: Array | None = None) -> _Polygons:
+    """Triangles (3, 3, m), translates of `like`; `plain` is for the weight direction · (point − foot)."""
+    edges = like[:, LAST] - like[:, NEXT]
+    moment, start, length = _sides(corners[:, NEXT], corners[:, LAST], edges)
+    normal = cross(edges[:, 1], edges[:, 2])
     area = norm(normal)
     normal /= area
     offset, plain = dot(moment, normal[:, None]), np.zeros_like(length)
     if direction is not None:
-        plain = dot(corners[:, LAST] - corners[:, NEXT], cross(normal, direction)[:, None]) / length / area
+        plain = dot(edges, cross(normal, direction)[:, None]) / length / area
     height = dot(normal, pick(corners, dot(corners, corners).argmin(axis=0)))
     return _Polygons(height, offset, start, length, offset / area, plain)
 
 
 def point_triangle(corners: Array, job: Job) -> Result:
     """A point against a triangle, whose corners less the point are (3, 3, m)."""
-    shape = _triangles(corners)
+    shape = _triangles(corners, corners)
     return _polygons(shape, (shape.offset < 0).any(axis=0), job)
 
 
@@ -167,7 +171,8 @@ def segment_segment(differences: Array, job: Job, limit: Array) -> Result:
     fits = np.abs(weights).sum(axis=0) <= limit
     rows, rest = np.flatnonzero(fits), np.flatnonzero(~fits)
     flat, weights = (differences - foot[:, None, None])[..., rows], weights[:, rows]
-    moment, start, length = _sides(flat[:, [1, 0, 0, 0], [0, 0, 1, 0]], flat[:, [1, 0, 1, 1], [1, 1, 1, 0]])
+    first, second = flat[:, [1, 0, 0, 0], [0, 0, 1, 0]], flat[:, [1, 0, 1, 1], [1, 1, 1, 0]]
+    moment, start, length = _sides(first, second, second - first)
     shape = _Polygons(norm(foot)[rows], norm(moment), start, length, weights / length, np.zeros_like(length))
     value, error = _polygons(shape, (weights < 0).any(axis=0), _part(job, rows))
     if rest.size:
@@ -181,7 +186,8 @@ def _part(job: Job, rows: Index) -> Job:
 
 
 def _segment_by_segment(differences: Array, job: Job) -> Result:
-    moment, start, length = _sides(differences[:, :, 0], differences[:, :, 1])
+    edge = np.diff(_nearer_end(differences), axis=1)
+    moment, start, length = _sides(differences[:, :, 0], differences[:, :, 1], edge)
 
     def inner(rows: Index, t: Array, atol: Array) -> Result:
         lines = Lines(norm(_between(moment[..., rows], t)), _between(start[:, rows], t), length[0, rows])
@@ -200,7 +206,7 @@ def segment_triangle(
 
     The optional weight is linear: `levels` (2, m) at the segment's ends, plus slope · (point − foot).
     """
-    first, last = (_triangles(differences[:, k], slope) for k in range(2))
+    first, last = (_triangles(differences[:, k], _nearer_end(differences), slope) for k in range(2))
     levels = np.ones((2, len(job.row))) if levels is None else levels
 
     def inner(rows: Index, t: Array, atol: Array) -> Result:
@@ -216,6 +222,10 @@ def segment_triangle(
     heights = np.array([first.height, last.height])
     lines = [np.array([heights, [first.offset[k], last.offset[k]]]) for k in range(3)]
     return _sweep(inner, [*(differences[:, :, k] for k in range(3)), *lines, heights[None]], job)
+
+
+def _nearer_end(differences: Array) -> Array:
+    return pick(differences.swapaxes(1, 2), dot(differences, differences).max(axis=1).argmin(axis=0))
 
 
 def _between(ends: Array, t: Array) -> Array:
