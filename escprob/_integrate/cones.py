@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compensated import transform
-from .lines import Lines, along, cross, dot, norm
+from .lines import Lines, along, cross, dot, norm, sides
 from .profiles import SPHERE, Profile
 from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, integrate
 
@@ -101,7 +101,7 @@ def _frames(points: Array, whitening: Array) -> tuple[Array, Array]:
     if len(frames) == 1:
         return frames, np.full(len(points), EPS)
     with np.errstate(divide="ignore"):
-        thinness = norm(frames).prod(axis=0) / np.abs(_determinant(frames))
+        thinness = norm(frames).max(axis=0) ** len(frames) / np.abs(_determinant(frames))
     if (rows := np.flatnonzero(thinness > 1e3)).size:
         turn = np.linalg.svd(frames[..., rows].transpose(2, 0, 1))[0]
         frames[..., rows] = transform(points[rows, 1:], points[rows, 0], whitening[rows].mT @ turn).T
@@ -130,8 +130,10 @@ def _rays(
     from `start`; so the position along the segment is a weight there.
     """
     n, _, m = frames.shape
-    point, edge = (np.einsum("ijm,kjm->ikm", frames, x).reshape(n, -1) for x in (start, end - start))
-    lines = Lines.through(point, edge)
+    moment, *positions = sides(
+        *(np.einsum("ijm,kjm->ikm", frames, x).reshape(n, -1) for x in (start, end, end - start))
+    )
+    lines = Lines(norm(moment), *positions)
     origin, direction = (np.insert(x, 0, c, axis=1) for x, c in ((start, 1), (end - start, 0)))
     pairs = ((origin, origin), (2 * origin, direction), (direction, direction))[: cones.degree + 1]
     weights = [
@@ -228,21 +230,21 @@ def _edge_integrals(
     where h is the wall's height, ν an edge's outward normal and a its distance from the foot.
     """
     m, count = frames.shape[2], cones.sides.shape[1]
-    point, edge = _place(frames, cones.ends[0]), _place(frames, cones.ends[1] - cones.ends[0])
-    length = norm(edge)
-    tangent = edge / length
+    edge = _place(frames, cones.ends[1] - cones.ends[0])
+    moment, start, end, length = sides(_place(frames, cones.ends[0]), _place(frames, cones.ends[1]), edge)
     heights = 1 / norm(normals)
     normal = (normals * heights)[:, cones.sides]  # (3, 2, e, m)
     turn = np.sign(_determinant(frames)) * np.array([1, -1])[:, None, None]
-    outward = cross(tangent[:, None], normal) * turn
-    a, h = dot(point[:, None], outward), heights[cones.sides]
-    lines = Lines(np.sqrt(h[0] ** 2 + a[0] ** 2).ravel(), dot(point, tangent).ravel(), length.ravel())
+    a, h = dot(moment[:, None], normal) * turn, heights[cones.sides]
+    lines = Lines(np.sqrt(h[0] ** 2 + a[0] ** 2).ravel(), start.ravel(), end.ravel(), length.ravel())
 
     # Each kernel K has an integrand Σ_sides pole (K(r) − K(h)) / ρ² + (level + slope t) K(r).
     forms, weight = cones.forms[cones.sides], h * (2 / SPHERE[3])
     rays = [profile.ray(rates, escape) for rates in cones.rates]
     kernels = [ray[1] for ray in rays]
     if cones.degree:
+        tangent = edge / length
+        outward = cross(tangent[:, None], normal) * turn
         foot, across, ahead = (
             np.insert(np.einsum("ijm,jsem->isem", inverse, x), 0, c, axis=0)
             for x, c in ((normal * h, 1), (outward, 0), (np.broadcast_to(tangent[:, None], normal.shape), 0))

@@ -54,7 +54,7 @@ def tabulated(
         return values
 
     known = [float(b) for b in (*breaks, *support) if support[0] <= b <= support[1] and 0 < b < np.inf]
-    grid, flaws = resolve(density, known)
+    grid, flaw = resolve(density, known)
     values = density(grid.nodes)
     finite = Table(grid, np.where(np.isfinite(values), values, 0))
     # Far from all the mass a sound formula may overflow, and rounding may leave it a hair below 0.
@@ -75,7 +75,7 @@ def tabulated(
             "dimension), or list a narrow peak under breaks"
         )
     head, tail = table.integral().values + below, above - table.integral(np.inf).values
-    flaw = 10 * flaws.sum() if flaws.sum() > 1e-14 else 0.0
+    flaw = 10 * flaw if flaw > 1e-14 else 0.0
     tables = (Table(grid, values / total) for values in (table.values, head, tail))
     return Profile(n, *tables, _with_hidden(known, grid.edges, masses), flaw)
 

@@ -15,7 +15,7 @@ from .quadrature import Array, Index, Result, integrate, panels, shortened
 LineIntegrand = Callable[[Index, Array, Array], tuple[Array, Array | None]]
 
 # In u no feature is narrower than a Gaussian's peak at the point of underflow. Panels this long see it.
-_LONGEST = 3.0
+_LONGEST = 2.3
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -37,24 +37,27 @@ def cross(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class Lines:
-    """Segments that start at position `start` on a line, measured from its point nearest the origin."""
+    """Segments on lines at a `distance` from the origin; positions count from a line's nearest point.
+
+    Both ends and the length are kept, since any one of them may be tiny beside the other two.
+    """
 
     distance: Array
     start: Array
+    end: Array
     length: Array
-
-    @classmethod
-    def through(cls, point: Array, edge: Array) -> "Lines":
-        """The segments from `point` to `point + edge`, each (n, m)."""
-        length = norm(edge)
-        return cls(norm(cross(point, edge)) / length, dot(point, edge) / length, length)
 
     def nearest(self) -> Array:
         """Each segment's least distance from the origin."""
-        return np.hypot(self.distance, np.clip(0, self.start, self.start + self.length))
+        return np.hypot(self.distance, np.clip(0, self.start, self.end))
 
-    def farthest(self) -> Array:
-        return np.hypot(self.distance, np.maximum(-self.start, self.start + self.length))
+
+def sides(first: Array, second: Array, edge: Array) -> tuple[Array, Array, Array, Array]:
+    """For segments along `edge` between points (n, ...): point × unit tangent, start, end and length."""
+    length = norm(edge)
+    tangent = edge / length
+    start, end = dot(first, tangent), dot(second, tangent)
+    return cross(np.where(start + end >= 0, first, second), tangent), start, end, length
 
 
 def along(
@@ -67,23 +70,27 @@ def along(
     """
     least = np.minimum(lines.length, profile.median) * np.where(lines.distance > 0, 2.0**-4, 2.0**-30)
     scale = np.maximum(lines.distance, least)
-    x0, x1 = lines.start / scale, (lines.start + lines.length) / scale
+    # u counts from the nearer end, forwards or backwards: that is where the integrand is steepest.
+    backwards = lines.start + lines.end < 0
+    x0, x1 = lines.start / scale, lines.end / scale
     root0, root1 = np.sqrt(1 + x0 * x0), np.sqrt(1 + x1 * x1)
-    growth = np.where(x0 > 0, root0 + x0, 1 / (root0 + np.abs(x0)))  # exp(u) at the start
-    one_sided = x0 * x1 > 0  # there sinh(u1 - u0) is rearranged, so that a short segment keeps its length
-    span = np.arcsinh(
-        np.where(
-            one_sided,
-            lines.length / scale * (x0 + x1) / np.where(one_sided, x1 * root0 + x0 * root1, 1),
-            x1 * root0 - x0 * root1,
+    x = np.where(backwards, x1, x0)
+    growth = np.minimum(root0, root1) + np.abs(x)
+    growth = np.where(x > 0, growth, 1 / growth)  # exp(u) at that end
+    span = x1 * root0 - x0 * root1
+    # On one side of the origin that is rearranged, so that a short segment keeps its length.
+    np.divide(lines.length / scale * (x0 + x1), x1 * root0 + x0 * root1, out=span, where=x0 * x1 > 0)
+    span, squared, floored = np.arcsinh(span), lines.distance**2, scale > lines.distance
+    lower = -span * backwards
+    pieces = np.arange(len(span)), lower, lower + span
+    if floored.any() or len(profile.breaks):
+        kinks = [np.where(floored, 0, np.nan)]  # a line that passes all but through the origin
+        for radius in profile.breaks:
+            chord = np.sqrt(np.where(radius > lines.distance, radius**2 - squared, np.nan))
+            kinks += [chord, -chord]
+        pieces = panels(
+            *pieces[1:], np.arcsinh(np.transpose(kinks) / scale[:, None]) - np.log(growth)[:, None]
         )
-    )
-    squared = lines.distance**2
-    kinks = [np.where(scale > lines.distance, 0, np.nan)]  # a line that passes all but through the origin
-    for radius in profile.breaks:
-        chord = np.sqrt(np.where(radius > lines.distance, radius**2 - squared, np.nan))
-        kinks += [chord, -chord]
-    cuts = np.arcsinh(np.transpose(kinks) / scale[:, None]) - np.log(growth)[:, None]
     ahead, behind = scale * growth / 2, scale / growth / 2
 
     def in_u(rows: Index, nodes: Array) -> tuple[Array, Array | None]:
@@ -95,4 +102,5 @@ def along(
         rising += falling
         return values * rising, None if errors is None else errors * rising
 
-    return integrate(in_u, *shortened(*panels(np.zeros_like(span), span, cuts), _LONGEST), group, atol, rtol)
+    analytic = ~floored & profile.analytic
+    return integrate(in_u, *shortened(*pieces, _LONGEST), group, atol, rtol, analytic=analytic)

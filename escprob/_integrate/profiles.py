@@ -55,6 +55,11 @@ class Profile:
     def median(self) -> float:
         return float(self.reach(0.5))
 
+    @property
+    def analytic(self) -> bool:
+        """Whether the law is known to be analytic for r > 0."""
+        return self.name is not None and not len(self.breaks)
+
     def potential(self, decaying: bool) -> Table:
         """Φ with ΔΦ = p, flat at the origin; or, if `decaying`, with ΔΦ = p − δ, flat at infinity."""
         if decaying not in self._kernels:
@@ -76,6 +81,7 @@ class Profile:
                 repeated = repeated.integral()
                 total += repeated.times(-1 - j, rate * math.factorial(j)).values
             mean = Table(repeated.grid, total)
+            mean = mean.coarsened() if self.analytic else mean
             first = mean.times(-2).antiderivative(np.inf if escape else 0, self.median)
             self._kernels[rates, escape] = mean, first, first.times(1).integral()
         return self._kernels[rates, escape]  # type: ignore[no-any-return]

@@ -17,7 +17,7 @@ Integrand = Callable[[Index, Array], tuple[Array, Array | None]]
 EPS = float(np.finfo(float).eps)
 ROUNDING = 8 * EPS  # of a kernel's value: the table, its argument and the weight beside it
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
-_ORDERS = {1: (20,), 2: (14, 11), 3: (12, 9)}  # even, so that no node falls on a centre of symmetry
+_ORDERS = {1: (16,), 2: (14, 11), 3: (12, 9)}  # even, so that no node falls on a centre of symmetry
 _MAX_DEPTH = 150
 
 
@@ -81,7 +81,7 @@ def _rule(dimension: int, rough: bool) -> tuple[Array, Array]:
 
 
 def _apply(
-    integrand: Integrand, owner: Index, lower: Array, width: Array, rough: bool
+    integrand: Integrand, owner: Index, lower: Array, width: Array, rough: bool, analytic: Mask
 ) -> tuple[Array, Index]:
     """Each box's value, quadrature error and noise (3, p), and the axis along which it is least resolved."""
     dimension, count = lower.shape
@@ -99,6 +99,8 @@ def _apply(
             noise[part] = functionals[0] @ errors
     if dimension == 1:
         error, axis = np.abs(sums[1:]).sum(axis=0), np.zeros(count, np.intp)
+        # That is the error of the fit. Where it falls geometrically, the rule's is about its square.
+        error *= np.where(analytic[owner], (3 * np.sqrt(error / (size + 1e-300))).clip(1e-3, 1), 1)
     else:
         tails = np.abs(sums[1:-1:2]) + np.abs(sums[2:-1:2])
         # Two rules can agree by chance where the integrand is rough; the Legendre tail guards against that.
@@ -117,6 +119,7 @@ def integrate(
     rtol: float = 0.0,
     *,
     rough: bool = False,
+    analytic: Mask | None = None,
     budget: int = 2000,
 ) -> Result:
     """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
@@ -124,11 +127,13 @@ def integrate(
     Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
     sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their noise,
     or the sum has had `budget` halvings. A sum does not depend on the others in the call.
-    `rough` says that an interval may hold kinks at unknown places.
+    `rough` says that an interval may hold kinks at unknown places; `analytic`, for each owner, that its
+    integrand is analytic in a strip as wide as half a panel.
     """
     count = len(atol)
     lower, width = np.atleast_2d(lower), np.atleast_2d(upper - lower)
-    found, axis = _apply(integrand, owner, lower, width, rough)
+    trust = np.zeros(len(group), dtype=bool) if analytic is None else analytic
+    found, axis = _apply(integrand, owner, lower, width, rough, trust)
     value, error, spent = np.zeros(count), np.zeros(count), np.zeros(count)
     for depth in range(_MAX_DEPTH + 1):
         sums = group[owner]
@@ -150,7 +155,7 @@ def integrate(
         new_owner = np.tile(owner[split], 2)
         new_lower = np.hstack([lower[:, split], lower[:, split] + step])
         new_width = np.tile(width[:, split] - step, 2)
-        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough)
+        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough, trust)
         owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])
         lower, width = np.hstack([lower[:, keep], new_lower]), np.hstack([width[:, keep], new_width])
         found = np.hstack([found[:, keep], new_found])

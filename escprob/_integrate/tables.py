@@ -8,22 +8,27 @@ costs the same whatever the law.
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.polynomial import legendre, polynomial
+from numpy.polynomial import legendre
 
-from .quadrature import EPS, Array, Index, gauss
+from .quadrature import EPS, Array, Index, enumerated, gauss
 
 OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
 _BITS = 5  # an octave starts with 2**_BITS panels, so a float's leading bits name its panel
 _SHIFT = 52 - _BITS
 _FIRST = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> _SHIFT
 _BASE = ((_FIRST + np.arange((2 * OCTAVES << _BITS) + 1)) << _SHIFT).view(np.float64)
+_ONE = int(np.float64(1).view(np.int64))
 _NODES, _WEIGHTS = gauss(8)
-_TO_POWERS = np.linalg.inv(polynomial.polyvander(2 * _NODES - 1, 7))
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, 7))
+_TO_POWERS = np.array(
+    [[(-1) ** (k + j) * math.comb(k, j) * math.comb(k + j, j) for k in range(8)] for j in range(8)],
+    dtype=float,
+)  # from shifted Legendre polynomials
 _RUNNING = legendre.legvander(2 * _NODES - 1, 8) @ legendre.legint(_TO_LEGENDRE, lbnd=-1) / 2
 _MOST_SPLITS = 20_000  # in one round; a function that is noise somewhere would ask for ever more
 
@@ -40,49 +45,67 @@ class Grid:
         self.edges = edges
         self.widths = np.diff(edges)
         self.nodes = _nodes(edges[:-1], edges[1:])
-        self._centres, self._stretch = edges[:-1] + self.widths / 2, 2 / self.widths
+        # A first panel that is split evenly is searched by arithmetic; count 0 marks the others.
         first = np.searchsorted(edges, _BASE)
-        self._lookup = np.where(np.diff(first) == 1, first[:-1], -1)  # -1: the panel has been split
+        even = np.minimum.reduceat(self.widths, first[:-1]) == np.maximum.reduceat(self.widths, first[:-1])
+        self._first, self._count = first[:-1], np.diff(first) * even * 1.0
+        self._all_even = bool(even.all())
 
     def __reduce__(self) -> tuple[type[Grid], tuple[Array]]:
         return Grid, (self.edges,)
 
     def locate(self, r: Array) -> tuple[Index, Array]:
-        """Each distance's panel, and its place in [-1, 1] there."""
-        r = np.clip(r, _BASE[0], _BASE[-2])
-        panel = self._lookup.take((r.view(np.int64) >> _SHIFT) - _FIRST, mode="clip")
-        if (split := np.flatnonzero(panel < 0)).size:
-            panel.put(split, np.searchsorted(self.edges, r.take(split), side="right") - 1)
-        r -= self._centres.take(panel, mode="clip")
-        r *= self._stretch.take(panel, mode="clip")
-        return panel, r
+        """Each distance's panel, and its place in [0, 1] there."""
+        r = r.clip(_BASE[0], _BASE[-2])
+        bits = r.view(np.int64)
+        base = (bits >> _SHIFT) - _FIRST
+        x = ((bits & (1 << _SHIFT) - 1) << _BITS | _ONE).view(np.float64) - 1
+        if len(self.edges) == len(_BASE):
+            return base, x
+        count = self._count.take(base, mode="clip")
+        x *= count
+        panel = x.astype(np.intp)
+        x -= panel
+        panel += self._first.take(base, mode="clip")
+        if not self._all_even and (uneven := np.flatnonzero(count == 0)).size:
+            found = np.searchsorted(self.edges, r.take(uneven), side="right") - 1
+            panel.put(uneven, found)
+            x.put(uneven, (r.take(uneven) - self.edges[found]) / self.widths[found])
+        return panel, x
 
 
-def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tuple[Grid, Array]:
-    """A grid on which a density is a polynomial to rounding, and each panel's unresolved mass."""
+@functools.cache
+def _plain() -> Grid:
+    return Grid(_BASE)
+
+
+def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tuple[Grid, float]:
+    """A grid on which a density is a polynomial to rounding, and the mass that it leaves unresolved."""
     near = 2.0 ** -np.arange(_BITS, 45)
     graded = np.outer(breaks, np.concatenate([1 - near, [1], 1 + near])).ravel()
     edges = np.union1d(_BASE, graded[(graded > _BASE[0]) & (graded < _BASE[-1])])
     lower, upper = edges[:-1], edges[1:]
-    starts, flaws = [], []
+    starts, flaw = [], 0.0
     for depth in range(50):
         values = function(_nodes(lower, upper))
         terms = np.abs(_TO_LEGENDRE @ np.where(np.isfinite(values), values, 0))
         width, rest = upper - lower, terms[7] + terms[6] / 100
         # Rounding r moves a steep function by its slope: no polynomial fits better than that.
         rough = rest > 3e-13 * terms[0] + 16 * EPS * terms[1] * upper / width + 1e-305
-        flaw = np.where(rough | (width < 2.0**-30 * upper), rest * width, 0)
-        split = rough & (width > 2.0**-48 * upper) & ((flaw > 1e-20) | (depth < 10)) & (depth < 49)
+        misplaced = np.where(rough | (width < 2.0**-30 * upper), rest * width, 0)
+        split = rough & (width > 2.0**-48 * upper) & ((misplaced > 1e-20) | (depth < 10)) & (depth < 49)
         if split.sum() > _MOST_SPLITS:
-            split &= flaw > max(np.sort(flaw)[-_MOST_SPLITS // 10], 1e-20)
+            split &= misplaced > max(np.sort(misplaced)[-_MOST_SPLITS // 10], 1e-20)
         starts.append(lower[~split])
-        flaws.append(flaw[~split])
+        flaw += misplaced[~split].sum()
         middle = (lower + width / 2)[split]
         lower, upper = np.append(lower[split], middle), np.append(middle, upper[split])
         if not split.any():
             break
-    order = np.argsort(edges := np.concatenate(starts))
-    return Grid(np.append(edges[order], _BASE[-1])), np.concatenate(flaws)[order]
+    edges = np.sort(np.concatenate([*starts, _BASE[-1:]]))
+    parts = np.diff(_BASE) / np.minimum.reduceat(np.diff(edges), np.searchsorted(edges, _BASE[:-1]))
+    base, k = enumerated(np.where((parts <= 256) & (parts % 1 == 0), parts, 0).astype(np.intp))
+    return Grid(np.union1d(edges, _BASE[base] + k * (np.diff(_BASE) / parts)[base])), flaw
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +122,7 @@ class Table:
     @functools.cached_property
     def _powers(self) -> Array:
         middle = self.values[3]  # taken out first, so that rounding scales with the variation
-        powers = _TO_POWERS @ (self.values - middle)
+        powers = _TO_POWERS @ (_TO_LEGENDRE @ (self.values - middle))
         powers[0] += middle
         return powers
 
@@ -113,6 +136,10 @@ class Table:
 
     def __call__(self, r: Array) -> Array:
         return self.at(*self.grid.locate(r))
+
+    def coarsened(self) -> Table:
+        """The same on unsplit panels, which are faster to search. For a function without breaks or a tail."""
+        return Table(_plain(), self(_plain().nodes))
 
     def times(self, power: int, factor: float = 1.0) -> Table:
         """factor r**power f(r)."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .lines import Lines, along, cross, dot, norm
+from .lines import Lines, along, cross, dot, norm, sides
 from .profiles import Profile
 from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, gauss, integrate, panels
 from .tables import Table
@@ -69,17 +69,6 @@ def apex(differences: Array) -> tuple[Array, Array, Array]:
     return alpha, beta, foot
 
 
-def _sides(first: Array, second: Array, edge: Array) -> tuple[Array, Array, Array]:
-    """For segments between points (n, ...): point × unit tangent, the start's position, and the length.
-
-    The edge is given, since a swept one must be the same at both ends of the sweep, rounding included.
-    """
-    length = norm(edge)
-    tangent = edge / length
-    nearer = np.where(dot(first, first) <= dot(second, second), first, second)
-    return cross(nearer, tangent), dot(first, tangent), length
-
-
 @dataclass(frozen=True)
 class _Polygons:
     """m flat polygons at `height` (m,) above the origin, by their e edges; the other arrays are (e, m).
@@ -91,6 +80,7 @@ class _Polygons:
     height: Array
     offset: Array
     start: Array
+    end: Array
     length: Array
     pole: Array
     plain: Array
@@ -102,7 +92,7 @@ class _Polygons:
 def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
     kernel, profile, height = job.kernel, job.profile, np.abs(shape.height)
     primitive, second = kernel.primitives, len(kernel.grid.widths)
-    edges = Lines(np.hypot(height, shape.offset), shape.start, shape.length)
+    edges = Lines(np.hypot(height, shape.offset), shape.start, shape.end, shape.length)
 
     def both(r: Array) -> Result:
         panel, x = kernel.grid.locate(r)
@@ -119,7 +109,7 @@ def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
     k, wall = np.nonzero((pole != 0) | (plain != 0))
     pole, plain, square = pole[k, wall], plain[k, wall], shape.offset[k, wall] ** 2 + 1e-300
     base, table, height = base[wall], from_tail[wall] * second, height[wall]
-    lines = Lines(edges.distance[k, wall], shape.start[k, wall], shape.length[k, wall])
+    lines = Lines(*(x[k, wall] for x in (edges.distance, edges.start, edges.end, edges.length)))
     # Close to the foot the difference of Ψ cancels; there it is the mean of f over r², unless f has a break.
     gap = np.concatenate([profile.breaks, [np.inf]])[np.searchsorted(profile.breaks, height)] ** 2 - height**2
     close = np.where(local[wall], 0, np.minimum(1e-3 * height**2, gap))
@@ -147,7 +137,7 @@ def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
 def _triangles(corners: Array, like: Array, direction: Array | None = None) -> _Polygons:
     """Triangles (3, 3, m), translates of `like`; `plain` is for the weight direction · (point − foot)."""
     edges = like[:, LAST] - like[:, NEXT]
-    moment, start, length = _sides(corners[:, NEXT], corners[:, LAST], edges)
+    moment, start, end, length = sides(corners[:, NEXT], corners[:, LAST], edges)
     normal = cross(edges[:, 1], edges[:, 2])
     area = norm(normal)
     normal /= area
@@ -155,7 +145,7 @@ def _triangles(corners: Array, like: Array, direction: Array | None = None) -> _
     if direction is not None:
         plain = dot(edges, cross(normal, direction)[:, None]) / length / area
     height = dot(normal, pick(corners, dot(corners, corners).argmin(axis=0)))
-    return _Polygons(height, offset, start, length, offset / area, plain)
+    return _Polygons(height, offset, start, end, length, offset / area, plain)
 
 
 def point_triangle(corners: Array, job: Job) -> Result:
@@ -172,8 +162,10 @@ def segment_segment(differences: Array, job: Job, limit: Array) -> Result:
     rows, rest = np.flatnonzero(fits), np.flatnonzero(~fits)
     flat, weights = (differences - foot[:, None, None])[..., rows], weights[:, rows]
     first, second = flat[:, [1, 0, 0, 0], [0, 0, 1, 0]], flat[:, [1, 0, 1, 1], [1, 1, 1, 0]]
-    moment, start, length = _sides(first, second, second - first)
-    shape = _Polygons(norm(foot)[rows], norm(moment), start, length, weights / length, np.zeros_like(length))
+    moment, start, end, length = sides(first, second, second - first)
+    shape = _Polygons(
+        norm(foot)[rows], norm(moment), start, end, length, weights / length, np.zeros_like(length)
+    )
     value, error = _polygons(shape, (weights < 0).any(axis=0), _part(job, rows))
     if rest.size:
         more, doubt = _segment_by_segment(differences[..., rest], _part(job, rest))
@@ -187,10 +179,14 @@ def _part(job: Job, rows: Index) -> Job:
 
 def _segment_by_segment(differences: Array, job: Job) -> Result:
     edge = np.diff(_nearer_end(differences), axis=1)
-    moment, start, length = _sides(differences[:, :, 0], differences[:, :, 1], edge)
+    moment, start, end, length = sides(differences[:, :, 0], differences[:, :, 1], edge)
 
     def inner(rows: Index, t: Array, atol: Array) -> Result:
-        lines = Lines(norm(_between(moment[..., rows], t)), _between(start[:, rows], t), length[0, rows])
+        lines = Lines(
+            norm(_between(moment[..., rows], t)),
+            *(_between(x[:, rows], t) for x in (start, end)),
+            length[0, rows],
+        )
         weight = job.weight[rows] / lines.length
         return along(
             lambda k, _, r: (job.kernel(r) * weight[k], None), lines, job.profile, np.arange(len(t)), atol
@@ -211,11 +207,11 @@ def segment_triangle(
 
     def inner(rows: Index, t: Array, atol: Array) -> Result:
         a, b = first.take(rows), last.take(rows)
-        height, offset, start, pole = (
+        height, offset, start, end, pole = (
             getattr(a, name) * (1 - t) + getattr(b, name) * t
-            for name in ("height", "offset", "start", "pole")
+            for name in ("height", "offset", "start", "end", "pole")
         )
-        shape = _Polygons(height, offset, start, a.length, pole * _between(levels[:, rows], t), a.plain)
+        shape = _Polygons(height, offset, start, end, a.length, pole * _between(levels[:, rows], t), a.plain)
         each = Job(job.profile, job.kernel, np.arange(len(t)), job.weight[rows], atol)
         return _polygons(shape, (offset < 0).any(axis=0), each)
 
@@ -225,6 +221,7 @@ def segment_triangle(
 
 
 def _nearer_end(differences: Array) -> Array:
+    """The swept simplex at one end. Its edges must serve at both ends, or their rounding would turn it."""
     return pick(differences.swapaxes(1, 2), dot(differences, differences).max(axis=1).argmin(axis=0))
 
 
