@@ -12,7 +12,7 @@ _NAMES = (
     "Abs Min Max sign Heaviside sqrt cbrt exp log gamma erf erfc expint sin cos tan asin acos atan "
     "sinh cosh tanh besseli besselj besselk bessely"
 )
-_FUNCTIONS = {name.lower(): getattr(sp, name) for name in _NAMES.split()} | {
+_FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES.split()} | {
     "ln": sp.log,
     "minimum": sp.Min,
     "maximum": sp.Max,

@@ -69,6 +69,7 @@ NUMPY_TYPES = {
     "operands": ": list[Any]",
     "array": ": _Array",
     "returns": " -> _Array",
+    "block": " -> Any",
 }
 
 
@@ -97,7 +98,7 @@ def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
     lines = [
         f'"""{notes}' + "\n    " * ("\n" in notes) + '"""',
         "",
-        f"def block({inner_names}){types['returns']}:",
+        f"def block({inner_names}){types['block']}:",
         *_indent(body),
         "",
         f"return _blockwise(block, {', '.join(arguments)})",

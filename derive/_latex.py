@@ -80,7 +80,7 @@ def latex(formula: Formula, name: str | None) -> str:
     head, cases, notes = _parts(formula, name, None)
     body = [f"The {formula._title} is", "", rf"$\displaystyle {head}$"]
     if cases:
-        items = (rf"\item $\displaystyle {value}$ \\* if $ {condition}$;" for value, condition in cases)
+        items = (rf"\item $\displaystyle {value}$ \\*[1ex] if $ {condition}$;" for value, condition in cases)
         body = [f"The {formula._title} ${head}$ is", r"\begin{enumerate}", *items, r"\end{enumerate}"]
         body.append(f"and ${formula._outside}$ otherwise.")
     for i, note in enumerate(notes):

@@ -77,7 +77,8 @@ class Printer:
         if e.is_Add:
             return self._sum(e, text)
         if e.is_Mul or (e.is_Pow and (e.exp == -1 or (e.base.is_Symbol and e.exp in (-3, -2, 2, 3)))):
-            return self._product(*e.as_coeff_Mul(), text)
+            coefficient, rest = e.as_coeff_Mul()
+            return self._product(coefficient, rest, text)
         if e.is_Pow and e.exp is sp.S.Half:
             return f"{syntax.prefix}sqrt({text(e.base)})"
         if e.is_Pow:
@@ -131,7 +132,7 @@ class Printer:
             else:
                 side.append(f"({text(base)})" if base.is_Add and exponent == 1 else text(base**exponent))
         above.sort(key=lambda x: (len(x), x))
-        return "-" * (coefficient.p < 0) + self._scaled(abs(coefficient), above, sorted(below))
+        return "-" * bool(coefficient.p < 0) + self._scaled(abs(coefficient), above, sorted(below))
 
     def _scaled(self, size: Any, above: list[str], below: list[str]) -> str:
         if size.q < 1000 and size.q & (size.q - 1):  # a short fraction that no float spells exactly

@@ -143,8 +143,13 @@ def _sum(parts: Iterable[tuple[int, Polynomial]]) -> Polynomial:
     return {powers: coefficient for powers, coefficient in sorted(total.items()) if coefficient}
 
 
-def _intersection(forms: Sequence[Vector]) -> Convex:
-    convex = Convex.space(len(forms[0]) - 1).where(*dict.fromkeys(forms))
+def _intersection(forms: set[Vector], near: Vector) -> Convex:
+    """Cutting first with the planes closest to a point of the region leaves the others nothing to cut."""
+
+    def distance(form: Vector) -> int:
+        return apply(form, near).bit_length() - max(map(abs, form[:-1])).bit_length()
+
+    convex = Convex.space(len(near) - 1).where(*sorted(forms, key=distance))
     assert convex is not None
     return convex
 
@@ -162,13 +167,13 @@ def _walk(shares: list[Region]) -> Iterator[Region]:
         i for i, term in enumerate(shares) if all((apply(f, start), *f) > zero for f in term.forms)
     )
     seen = {first, frozenset()}
-    pending = [(first, _sum((1, shares[i].polynomial) for i in first))]
+    pending = [(first, start, _sum((1, shares[i].polynomial) for i in first))]
     while pending:
-        held, polynomial = pending.pop()
-        convex = _intersection([form for i in sorted(held) for form in shares[i].forms])
+        held, entry, polynomial = pending.pop()
+        convex = _intersection({form for i in held for form in shares[i].forms}, entry)
         facets = convex.facets()
         yield Region(polynomial, tuple(sorted(facets)), convex.vertices())
-        for form, rays in facets.items():
+        for form, rays in sorted(facets.items()):
             door = tuple(map(sum, zip(*rays, strict=True)))
             left = held.intersection(bounded_by[form])
             entered = [
@@ -177,7 +182,7 @@ def _walk(shares: list[Region]) -> Iterator[Region]:
             if (beyond := (held - left).union(entered)) not in seen:
                 seen.add(beyond)
                 changes = [(-1 if i in left else 1, shares[i].polynomial) for i in held ^ beyond]
-                pending.append((beyond, _sum([(1, polynomial), *changes])))
+                pending.append((beyond, door, _sum([(1, polynomial), *changes])))
 
 
 def _merge(group: list[Region]) -> list[Region]:

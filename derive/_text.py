@@ -133,7 +133,8 @@ def split_vertices(text: str) -> list[list[str]]:
     """The coordinates of "0,0; 2,0; 3,2", still as text. A lone pair "0, 1" is a segment."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the text has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    rows = [row.split(",") if "," in text else row.split() for row in re.split(r"[;\n]", text) if row.strip()]
+    separator = "," if re.search(r",|[-+*/^] ", text) else None  # else spaces separate, as in "0 0; 2 0"
+    rows = [row.split(separator) for row in re.split(r"[;\n]", text) if row.strip()]
     if len(rows) == 1 and len(rows[0]) == 2:
         return [[x] for x in rows[0]]
     if len(rows) < 2 or len({len(row) for row in rows}) > 1:

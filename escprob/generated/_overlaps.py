@@ -23,7 +23,7 @@ def _blockwise(block: Callable[..., _Array], *arguments: ArrayLike) -> _Array:
 def segment_overlap(dx: ArrayLike) -> _Array:
     """The volume that the reference segment shares with its translate by the step."""
 
-    def block(dx: _Array) -> _Array:
+    def block(dx: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
         return w1
 
@@ -33,7 +33,7 @@ def segment_overlap(dx: ArrayLike) -> _Array:
 def segment_escape(dx: ArrayLike) -> _Array:
     """The probability that the step leaves the reference segment; accurate also when tiny."""
 
-    def block(dx: _Array) -> _Array:
+    def block(dx: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
         return s1
 
@@ -43,7 +43,7 @@ def segment_escape(dx: ArrayLike) -> _Array:
 def triangle_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The volume that the reference triangle shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 0.0)
         return 0.5 * w1 * w1
 
@@ -53,7 +53,7 @@ def triangle_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
 def triangle_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The probability that the step leaves the reference triangle; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 1.0)
         not_s1 = 1.0 - s1
         return s1 + s1 * not_s1
@@ -64,7 +64,7 @@ def triangle_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
 def square_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The volume that the reference square shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
         w2 = np.maximum(1.0 - np.abs(dy), 0.0)
         return w1 * w2
@@ -75,7 +75,7 @@ def square_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
 def square_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The probability that the step leaves the reference square; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
         s2 = np.minimum(np.abs(dy), 1.0)
         return s2 + s1 * (1.0 - s2)
@@ -86,7 +86,7 @@ def square_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
 def tetrahedron_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference tetrahedron shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dz) + np.abs(dx + dy + dz)), 0.0)
         return w1 * w1 * w1 / 6.0
 
@@ -96,7 +96,7 @@ def tetrahedron_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def tetrahedron_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference tetrahedron; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dz) + np.abs(dx + dy + dz)), 1.0)
         not_s1 = 1.0 - s1
         return s1 + not_s1 * (s1 + s1 * not_s1)
@@ -107,7 +107,7 @@ def tetrahedron_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def cube_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference cube shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
         w2 = np.maximum(1.0 - np.abs(dy), 0.0)
         w3 = np.maximum(1.0 - np.abs(dz), 0.0)
@@ -119,7 +119,7 @@ def cube_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def cube_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference cube; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
         s2 = np.minimum(np.abs(dy), 1.0)
         s3 = np.minimum(np.abs(dz), 1.0)
@@ -131,7 +131,7 @@ def cube_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def prism_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference prism shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dz), 0.0)
         w2 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 0.0)
         return 0.5 * w1 * w2 * w2
@@ -142,7 +142,7 @@ def prism_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def prism_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference prism; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(np.abs(dz), 1.0)
         s2 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 1.0)
         not_s2 = 1.0 - s2
@@ -154,7 +154,7 @@ def prism_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def pyramid_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference pyramid shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dz) + np.abs(dx + dz)), 0.0)
         w2 = np.maximum(1.0 - 0.5 * (np.abs(dy) + np.abs(dz) + np.abs(dy + dz)), 0.0)
         least = np.minimum(w1, w2)
@@ -167,7 +167,7 @@ def pyramid_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 def pyramid_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference pyramid; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> _Array:
+    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dz) + np.abs(dx + dz)), 1.0)
         s2 = np.minimum(0.5 * (np.abs(dy) + np.abs(dz) + np.abs(dy + dz)), 1.0)
         s_least = np.maximum(s1, s2)

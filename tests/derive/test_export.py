@@ -13,9 +13,16 @@ import sympy as sp
 from formulas import GENERIC, NEIGHBOURS, TRIANGLES, steps
 
 import derive
+from derive import _export
 
 LANGUAGES = ["numpy", "c", "fortran", "matlab"]
 a, b, c, d = sp.symbols("a b c d")
+cached_program = cache(_export.program)
+
+
+@pytest.fixture(autouse=True)
+def _one_program_for_all_languages(monkeypatch):
+    monkeypatch.setattr(_export, "program", cached_program)
 
 
 def run(tool, *arguments, cwd):
