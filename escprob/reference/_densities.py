@@ -44,7 +44,7 @@ def _factored(density: Any) -> tuple[_Function, _Function]:
 def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[Any]) -> Lengths:
     """A user's density, with the kinks, jumps and peaks that its formula reveals."""
     expression = expression.xreplace({x: sp.Rational(to_fraction(x)) for x in expression.atoms(sp.Float)})
-    formula = _confirmed(_compiled(expression))
+    formula = _confirmed(expression)
 
     def density(radius: Any) -> Any:
         value = formula(to_mpf(radius)) if support[0] < radius < support[1] else mp.zero
@@ -58,15 +58,24 @@ def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[An
     powers = [*range(-1320, -96, 12), *range(-96, 96), *range(96, 1320, 12)]
     grid = [x for k in powers if support[0] < (x := gmpy2.exp2(mpfr(k) / 4)) < support[1]]
     rough = [x for x in (*support, *breaks) if support[0] <= x <= support[1] and gmpy2.is_finite(x)]
-    for switch in dict.fromkeys(_switches(expression)):
-        rough += _roots(_confirmed(_compiled(switch)), sorted({*grid, *rough} - {0}))
+    switches = [_confirmed(switch) for switch in dict.fromkeys(_switches(expression))]
+    for switch in switches:
+        rough += _roots(switch, sorted({*grid, *rough} - {0}))
     grid = [x for x in grid if all(abs(x - y) > x / 1000 for y in rough)]
     with precision(64):
         masses = [density(x) * to_mpf(x) for x in grid]
     peaks = [grid[i] for i in range(1, len(grid) - 1) if masses[i - 1] < masses[i] >= masses[i + 1]]
     floor = max(masses, default=0) / 1000
     first = next((x for x, mass in zip(grid, masses, strict=True) if mass > floor), mpfr(1))
-    return Lengths(density, [first, *peaks], rough)
+
+    def kinks(lower: Any, upper: Any) -> list[Any]:
+        """Those that the coarse grid passed over, as in Abs(sin(50 r))."""
+        margin, upper = gmpy2.exp2(12 - mp.prec), upper if gmpy2.is_finite(upper) else 4 * lower
+        a, b = lower * (1 + margin) or upper * margin, upper * (1 - margin)
+        fine = [a + (b - a) * k / 37 for k in range(38)] if a < b else []
+        return next((roots for switch in switches if (roots := list(_roots(switch, fine)))), [])
+
+    return Lengths(density, [first, *peaks], rough, kinks=kinks)
 
 
 def _exp(x: Any) -> Any:
@@ -74,17 +83,25 @@ def _exp(x: Any) -> Any:
     return mp.exp(x) if mp.mag(x) < 4000 else mp.inf if x.real > 0 else mp.zero
 
 
+def _bessel_k(order: Any, x: Any) -> Any:
+    """For whole orders mpmath's series is slow at middling x, where the defining integral is quick."""
+    if isinstance(order, int) and not x.imag and 1 < x.real < mp.prec:
+        return _mixture(sp.exp(order * u - r * sp.cosh(u)) / 2)(x.real)
+    return mp.besselk(order, x)
+
+
 @lru_cache(maxsize=256)
 def _compiled(expression: Any, variable: Any = r) -> _Function:
-    function: _Function = sp.lambdify(variable, expression, [{"exp": _exp}, "mpmath"])
+    function: _Function = sp.lambdify(variable, expression, [{"exp": _exp, "besselk": _bessel_k}, "mpmath"])
     return function
 
 
-def _confirmed(function: _Function) -> _Function:
+def _confirmed(expression: Any) -> _Function:
     """The function, at whatever precision its own cancellations need; NaN where it has no real value."""
+    function, may_cancel = _compiled(expression), expression.has(sp.Add)
 
     def evaluate(x: Any) -> Any:
-        extra, before = 32 + min(2 * abs(mp.mag(x)), 4000), mp.nan
+        extra, before = 32 + may_cancel * min(2 * abs(mp.mag(x)), 4000), mp.nan
         for bits in (0, 32, 32 + extra, 32 + 4 * extra):
             with mp.extraprec(extra + bits):
                 try:
@@ -93,7 +110,7 @@ def _confirmed(function: _Function) -> _Function:
                     value = mp.nan
                 except NameError as error:
                     raise InputError(f"mpmath cannot evaluate the density: {error}") from None
-            if abs(value - before) <= mp.eps * abs(value):
+            if not may_cancel or abs(value - before) <= mp.eps * abs(value):
                 break
             before = value
         return +value.real if abs(value.imag) <= mp.eps * abs(value.real) else mp.nan
@@ -110,12 +127,13 @@ def _switches(expression: Any) -> Iterator[Any]:
             yield node
         elif isinstance(node, sp.Abs | sp.sign | sp.Heaviside):
             yield node.args[0]
+        elif isinstance(node, sp.floor | sp.ceiling | sp.frac | sp.Mod):
+            yield sp.sin(sp.pi * node.args[0] / sp.Mul(*node.args[1:]))
 
 
 def _roots(function: _Function, grid: Sequence[Any]) -> Iterator[Any]:
     """The radii at which the function changes sign between two points of the grid, by bisection."""
-    with precision(64):
-        signs = [(x, mp.sign(value)) for x in grid if (value := function(to_mpf(x)))]
+    signs = [(x, mp.sign(value)) for x in grid if (value := function(to_mpf(x)))]
     for (a, sign), (b, other) in pairwise(signs):
         if sign == -other:
             while a < (middle := (a + b) / 2) < b:

@@ -22,12 +22,15 @@ _SPARE_BITS = 56
 def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
     """Repeat a computation at ever higher precision, until its rounding errors are within the tolerance."""
     bits = _SPARE_BITS - mp.mag(tolerance)
-    limit, previous = 4 * bits + 8000, mp.inf
+    limit, previous, ample = 4 * bits + 8000, mp.inf, bits + 256
     while True:
         with precision(16 * math.ceil(bits / 16)):
             value, error, noise = result = attempt()
         goal = tolerance * abs(value)
-        if noise <= goal or error > noise or noise > previous / 4 or bits >= limit:
+        if not any(result) and bits < ample:  # rounding may have closed a thin range of lengths
+            bits = ample
+            continue
+        if noise <= goal or error > 4 * noise or noise > previous / 4 or bits >= limit:
             return result
         lacking = mp.mag(noise / goal) if abs(value) > error + noise else bits
         bits, previous = min(bits + lacking + 24, limit), noise

@@ -9,7 +9,7 @@ for speed. Densities and sums are mpmath numbers, which never underflow.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -29,13 +29,15 @@ _SAFETY = 100  # the reported error over the estimated one
 class Lengths:
     """The density of a step's length. `cuts` mark its features; it may be singular at those in `rough`.
 
-    `quick` is the same function in gmpy2 numbers, if it is cheap in those.
+    `quick` is the same function in gmpy2 numbers, if it is cheap in those. `kinks` searches an interval
+    for more radii that belong in `rough`.
     """
 
     density: Callable[[Any], Any]
     cuts: Sequence[Any] = ()
-    rough: Sequence[Any] = ()
+    rough: list[Any] = field(default_factory=list)
     quick: Callable[[Any], Any] | None = None
+    kinks: Callable[[Any, Any], list[Any]] = lambda lower, upper: []
 
 
 class Integral(NamedTuple):
@@ -52,7 +54,7 @@ def to_mpf(number: Any) -> Any:
 
 
 def to_mpfr(number: Any) -> Any:
-    return gmpy2.mul_2exp(mpfr(number.man * int(mp.sign(number))), number.exp)
+    return gmpy2.mul_2exp(mpfr(number.man * int(mp.sign(number))), max(number.exp, -(2**31)))
 
 
 @contextmanager
@@ -71,8 +73,7 @@ def integrate(
     for cut in sorted([*lengths.cuts, *lengths.rough, 2 * last]):
         if _apart(ends[-1], cut) and _apart(cut, span[1]):
             ends.append(cut)
-    ends += [span[1]] if _apart(ends[-1], span[1]) else []
-    items: list[_Panel | _Piece] = [_Panel(lengths, parts, a, b) for a, b in pairwise(ends)]
+    items: list[_Panel | _Piece] = [_Panel(lengths, parts, a, b) for a, b in pairwise([*ends, span[1]])]
     rounding, exposure = mp.ldexp(to_mpf(magnitude), 8 - mp.prec), mp.zero
     budget = 40 * len(parts) + 30 * mp.prec + 20 * len(items)
     while True:
@@ -123,8 +124,8 @@ class _Panel:
         top = samples.index(max(samples))
         gentle = min(samples[max(top - 1, 0) : top + 2]) * 1000 >= samples[top]
         self.tame = (gentle and not upper > 8 * lower > 0) or not _apart(lower, self.middle)
-        self.error = samples[top] * to_mpf(upper - lower)
         self.exposure = samples[top] * to_mpf(upper)
+        self.error = samples[top] * to_mpf(upper - lower) + mp.eps * self.exposure
         if not gentle and 0 < top < len(samples) - 1:
             self.error *= 10**100  # a peak of unknown height lies between the samples
 
@@ -139,9 +140,12 @@ class _Panel:
         return [] if 2 * near < nearer < 2**10 * near else [nearer]
 
     def refine(self, share: Any) -> list["_Panel | _Piece"]:
-        if not self.tame:
-            halves = pairwise((self.lower, self.middle, self.upper))
-            return [_Panel(self.lengths, self.parts, a, b) for a, b in halves]
+        """Smaller panels, or if the density is tame and has no kink here, a piece for each part."""
+        if cuts := self.lengths.kinks(self.lower, self.upper) if self.tame else [self.middle]:
+            self.lengths.rough.extend(cuts if self.tame else ())
+            return [
+                _Panel(self.lengths, self.parts, *ends) for ends in pairwise((self.lower, *cuts, self.upper))
+            ]
         unit, density = mp.one, self.lengths.quick
         if density is None or self.exposure < mp.ldexp(1, -(2**24)):  # gmpy2 might underflow
             unit, density = self.exposure, cache(lambda x: to_mpfr(self.lengths.density(x) / unit))
