@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -60,11 +61,7 @@ class Radial(Law):
             given = self.length_pdf if self.kernel is None else self.kernel
             function, breaks = getattr(given, "pdf", given), list(self.breaks)
             if self._expression is not None:
-                import sympy
-
-                from derive._radial import r
-
-                function = sympy.lambdify(r, self._expression, ["scipy", "numpy"])
+                function = _compiled(self._expression)
             elif hasattr(given, "support"):
                 breaks += given.support()
 
@@ -109,6 +106,32 @@ def _expression_in_r(given: Any) -> Any:
     if others := sorted(symbol.name for symbol in expression.free_symbols if symbol.name != "r"):
         raise InputError(f"the density may depend on r alone; give {', '.join(others)} a value")
     return expression.xreplace(dict.fromkeys(expression.free_symbols, r))
+
+
+def _compiled(expression: Any) -> Callable[[Array], Any]:
+    """An expression in r as a float64 function. mpmath steps in where NumPy lacks a function or overflows."""
+    import mpmath
+    import sympy
+
+    from derive._radial import r
+
+    fast, exact = (sympy.lambdify(r, expression, modules) for modules in (["scipy", "numpy"], "mpmath"))
+
+    def slow(x: float) -> complex:
+        with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+            return complex(exact(mpmath.mpf(x)))
+        return np.nan
+
+    def function(x: Array) -> Any:
+        try:
+            values = np.broadcast_to(fast(x), x.shape).astype(complex)
+        except (NameError, OverflowError, TypeError):
+            values = np.full(len(x), np.nan, dtype=complex)
+        again = ~np.isfinite(values) & (x > 1e-22) & (x < 1e9)
+        values[again] = [slow(point) for point in x[again]]
+        return values
+
+    return function
 
 
 class Density(Law):

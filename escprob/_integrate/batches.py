@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._blocks import Block
 from .quadrature import Array, Index
@@ -64,6 +65,27 @@ class Batch:
             centres[block.index] = middle = block.points.mean(axis=1)
             radii[block.index] = np.linalg.norm(block.points - middle[:, None], axis=2).max(axis=1)
         return centres, radii
+
+    @functools.cached_property
+    def diameters(self) -> Array:
+        """To within a factor of 2√n: the largest coordinate of a vertex, seen from the cell's first."""
+        diameters = np.empty(len(self))
+        for block in self.blocks:
+            diameters[block.index] = (
+                np.abs(block.points - block.points[:, :1]).reshape(len(block), -1).max(axis=1)
+            )
+        return diameters
+
+    @functools.cached_property
+    def kinds(self) -> NDArray[np.str_]:
+        return np.array([block.kind for block in self.blocks])[self._block]
+
+    def frames(self, cells: Index) -> Array:
+        """The first n + 1 points (m, n + 1, n) of those cells, which span a standard one."""
+        points = np.empty((len(self), self.dimension + 1, self.dimension))
+        for block in self.blocks:
+            points[block.index] = block.points[:, : self.dimension + 1]
+        return points[cells]
 
     @functools.cached_property
     def facet_counts(self) -> Index:

@@ -35,7 +35,7 @@ def at_the_mean(source: Batch, target: Batch, i: Index, j: Index, steps: Steps, 
         )
     value /= source.volumes[i]
     # Moving a facet by a rounding error changes a thin overlap by far more than its own rounding.
-    thin = np.zeros_like(value) if escape else value ** (1 - 1 / source.dimension) * (value > 0)
+    thin = 0 if escape or source.dimension == 1 else value ** (1 - 1 / source.dimension)
     return value, 4 * ROUNDING * value + 4 * EPS * thin
 
 
@@ -69,6 +69,7 @@ def potential_term(
         a, b = np.divmod(keys[start : start + _PAIRS_AT_ONCE], theirs.shape[2])
         first, second, law = ours.take(a, axis=2), theirs.take(b, axis=2), owners[a]
         differences = second[:, None] - first[:, :, None]
+        shared = ~differences.any(axis=0)
         if steps.shift is not None:
             differences -= steps.shift[law].T[:, None, None]
 
@@ -85,7 +86,11 @@ def potential_term(
         rows = np.flatnonzero(weight)
         size = np.abs(weight[rows])
         mean, doubt = facets.means(
-            mapped(differences).take(rows, axis=-1), profile, kernel, allowed[start + rows] / size
+            mapped(differences).take(rows, axis=-1),
+            shared[..., rows],
+            profile,
+            kernel,
+            allowed[start + rows] / size,
         )
         value[start + rows], error[start + rows] = (
             mean * weight[rows],

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._compensated import transform
 from .lines import Lines, along, cross, dot, norm, sides
-from .profiles import SPHERE, Profile
+from .profiles import SPHERE, Profile, built_in
 from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, integrate
 
 
@@ -60,13 +60,25 @@ def _cones(kind: str) -> _Cones:
     )
 
 
-def wall_simplices(kind: str) -> Array:
-    """All the walls, cut into simplices (k, n, n) in local coordinates."""
+def wall_simplices(kind: str) -> tuple[Array, Index]:
+    """All the walls, cut into simplices (k, n, n) in local coordinates, and the number of each one's wall."""
     corners = _cones(kind).corners
     n = corners[0].shape[1]
-    return np.array(
-        [[wall[0], *wall[k : k + n - 1]] for wall in corners for k in range(1, max(2, len(wall) - 1))]
-    )
+    fans = [(w, k) for w, wall in enumerate(corners) for k in range(1, max(2, len(wall) - 1))]
+    return np.array([[corners[w][0], *corners[w][k : k + n - 1]] for w, k in fans]), np.array(fans)[:, 0]
+
+
+def along_flight(kind: str, walls: Index, steps: Array, escape: bool) -> Array:
+    """The probability after an exponential multiple of local steps (n, q, p) in the cones of `walls` (p,)."""
+    cones = _cones(kind)
+    share = np.maximum(dot(cones.covectors[walls].T[:, None], steps), 1e-50)
+    point = np.insert(steps / share, 0, 1, axis=0)
+    forms = cones.forms[walls].transpose(1, 2, 3, 0)[:, :, :, None]
+    total = np.zeros_like(share)
+    for rates, form in zip(cones.rates, forms, strict=True):
+        weight = dot(point, dot(form, point[:, None])) if cones.degree else form[0, 0]
+        total += weight * built_in("flight", len(steps)).ray(rates, escape)[0](1 / share)
+    return total
 
 
 def escape_or_stay(

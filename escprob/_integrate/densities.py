@@ -54,7 +54,7 @@ def tabulated(
         return values
 
     known = [float(b) for b in (*breaks, *support) if support[0] <= b <= support[1] and 0 < b < np.inf]
-    grid, flaw = resolve(density, known)
+    grid, flaws = resolve(density, known)
     values = density(grid.nodes)
     finite = Table(grid, np.where(np.isfinite(values), values, 0))
     # Far from all the mass a sound formula may overflow, and rounding may leave it a hair below 0.
@@ -65,6 +65,8 @@ def tabulated(
     by_size = np.argsort(np.abs(np.log(grid.nodes.ravel())))  # report a distance that the user can picture
     _refuse(values.ravel()[by_size], wrong.ravel()[by_size], grid.nodes.ravel()[by_size], "r")
     table = Table(grid, np.maximum(finite.values, 0))
+    for radius, side in itertools.product(set(known), (-1, 1)):
+        _complete_spike(table, flaws, radius, side)
 
     masses, octaves = table.masses(), np.floor(np.log2(grid.edges[:-1]) + 1e-9)
     below, above = (_beyond(masses, octaves) for octaves in (octaves - octaves[0], octaves[-1] - octaves))
@@ -75,9 +77,22 @@ def tabulated(
             "dimension), or list a narrow peak under breaks"
         )
     head, tail = table.integral().values + below, above - table.integral(np.inf).values
-    flaw = 10 * flaw if flaw > 1e-14 else 0.0
+    flaw = 10 * flaws.sum() if flaws.sum() > 1e-14 else 0.0
     tables = (Table(grid, values / total) for values in (table.values, head, tail))
     return Profile(n, *tables, _with_hidden(known, grid.edges, masses), flaw)
+
+
+def _complete_spike(table: Table, flaws: Array, radius: float, side: int) -> None:
+    """Where the density is infinite at a break, add the mass that lies closer to it than floats can tell."""
+    edges, masses = table.grid.edges, table.masses()
+    marks = np.searchsorted(edges, radius * (1 + side * np.append(2.0 ** -np.arange(22, 29, 2), 0)))
+    *rings, core = (slice(*sorted(pair)) for pair in itertools.pairwise(marks))
+    outer, middle, inner = (masses[ring].sum() for ring in rings)
+    if 0.26 * middle < inner < middle < outer:  # a bounded density has a quarter in each next ring
+        mass = inner**2 / (middle - inner)
+        table.values[:, core] *= mass / masses[core].sum()
+        flaws[core] = 0
+        flaws[core.start] = abs(middle**2 / (outer - middle) - inner - mass) / 10 + 2.0**-28 * mass / 1000
 
 
 def _beyond(masses: Array, octaves: Array) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .densities import Located
 from .quadrature import EPS, Array, Index, Result, integrate, panels
 from .steps import Steps
 
-_SCALES = 1e-30, 1e30  # of step to cell: what the tables span, with room for their own ends
+_WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
 _SURE_RTOL = 1e-13  # no slower method does better than this
 
 
@@ -51,7 +52,8 @@ class Problem:
         return np.maximum(between - radii, 0), between + radii
 
 
-Method = Callable[[Problem, Array], Result]  # (problem, absolute tolerances) -> values and errors
+# (problem, absolute tolerances) -> values and errors. The error is infinite where a method does not apply.
+Method = Callable[[Problem, Array], Result]
 
 
 def solve(problem: Problem, rtol: float, atol: Array, enough: float = 0.0) -> Result:
@@ -59,42 +61,53 @@ def solve(problem: Problem, rtol: float, atol: Array, enough: float = 0.0) -> Re
 
     Slower methods are not tried for an error that is below `enough`.
     """
-    if isinstance(problem.law, Located):
+    steps = problem.law
+    if isinstance(steps, Located):
         return _refined(problem, [_by_cubature], rtol, atol, enough)
-    steps, size = problem.law, problem.source.balls[1]
-    scale = np.clip(steps.scale, _SCALES[0] * size, _SCALES[1] * size) if steps.profile.name else steps.scale
-    still, clamped = steps.scale[problem.i] == 0, (scale != steps.scale)[problem.i]
-    problem = replace(problem, law=replace(steps, scale=scale))
-    value, error, rest = np.zeros(len(atol)), np.zeros(len(atol)), ~still
-    if (rows := np.flatnonzero(still)).size:
-        value[rows], error[rows] = boundaries.at_the_mean(*problem[rows].pairs, steps, problem.escape)
-    if problem.target is None and steps.shift is None:
-        moving = np.flatnonzero(rest)
-        for part, block in problem.source.grouped(problem.i[moving]):
-            if block.kind != "general":
-                rows, law = moving[part], problem.steps[problem.i[moving[part]]]
-                found = cones.escape_or_stay(
-                    block.kind,
-                    block.points,
-                    law.whitening(),
-                    law.profile,
-                    problem.escape,
-                    rtol,
-                    atol[rows].min(),
-                )
-                (value[rows], error[rows]), rest[rows] = found, False
-    if (rows := np.flatnonzero(rest)).size:
-        methods = (
-            [_over_time]
-            if steps.timed
-            else [_by_potential, _without_cones, _by_other_potential, _by_cubature]
-        )
-        value[rows], error[rows] = _refined(problem[rows], methods, rtol, atol[rows], enough)
+    source, scale = problem.source, steps.scale
+    if steps.profile.name:
+        span = source.diameters.copy()
+        if problem.target is not None:
+            np.maximum.at(span, problem.i, problem.distances()[1])
+        scale = scale.clip(source.diameters / _WIDEST, span * _WIDEST)
+    still = steps.scale[problem.i] == 0
+    clamped = (scale != steps.scale)[problem.i] & ~still
+    if clamped.any():
+        problem = replace(problem, law=replace(steps, scale=np.where(steps.scale > 0, scale, 0)))
+
+    value, error = np.empty(len(atol)), np.empty(len(atol))
+    kinds = np.where(still, "still", source.kinds[problem.i] if problem.target is None else "general")
+    for kind in dict.fromkeys(kinds.tolist()):
+        rows = np.flatnonzero(kinds == kind)
+        part = problem if len(rows) == len(atol) else problem[rows]
+        if kind == "still":
+            found = boundaries.at_the_mean(*part.pairs, steps, part.escape)
+        elif kind != "general" and steps.shift is None:
+            points, whitening = source.frames(part.i), part.steps[part.i].whitening()
+            found = cones.escape_or_stay(
+                kind, points, whitening, steps.profile, part.escape, rtol, atol[rows].min()
+            )
+        else:
+            found = _refined(part, _methods(steps, kind, rtol), rtol, atol[rows], enough)
+        value[rows], error[rows] = found
     # A tail's value moves by its logarithm times the rounding of the distance or of the law's scale.
-    value = np.clip(value, 0, 1)
-    error += ~still * (8 * EPS * value * (1 - np.log(value + 1e-300)) + steps.profile.flaw)
-    error += np.where(clamped & ~still, np.minimum(value, 1 - value), 0) + np.where(value > 0, 1e-304, 0)
-    return value, error
+    value = value.clip(0, 1)
+    error += 8 * EPS * value * (1 - np.log(value + 1e-300)) + steps.profile.flaw + 1e-304
+    error += clamped * np.minimum(value, 1 - value)
+    return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
+
+
+def _methods(steps: Steps, kind: str, rtol: float) -> list[Method]:
+    """What to try, in order, for a transition or a general cell, or for a standard cell under a drift."""
+    if steps.timed:
+        return [*[_by_cubature] * (kind != "general"), partial(_over_time, rtol=rtol)]
+    return [
+        *[_by_cubature_if_wide] * (kind in ("tetrahedron", "cube")),
+        _by_potential,
+        _without_cones,
+        partial(_by_potential, other=True),
+        partial(_by_cubature, last_resort=True),
+    ]
 
 
 def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, enough: float) -> Result:
@@ -102,21 +115,20 @@ def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, 
     value, error, clash = np.full(len(atol), 0.03), np.full(len(atol), np.inf), np.zeros(len(atol))
     for method in methods:
         asked = np.full(len(atol), np.inf)
+        settled = np.isfinite(error) & (error <= np.maximum(enough, _SURE_RTOL * np.abs(value)))
         while True:
-            size = np.where(np.isinf(error) | (np.abs(value) > 2 * error), np.abs(value), 1e-6 * error)
+            known = np.isinf(error) | (np.abs(value) > 2 * error)
+            size = np.where(known, np.abs(value), 1e-6 * np.minimum(error, 1) ** 1.25)
             request = np.maximum(np.maximum(atol, max(rtol, 4 * EPS) * size) / 2, 1e-305)
-            goal = np.maximum(atol, rtol * np.abs(value))
-            if method is not methods[0]:
-                goal = np.maximum(np.maximum(goal, enough), _SURE_RTOL * np.abs(value))
-            if not (rows := np.flatnonzero((error > goal) & (request < asked / 2))).size:
+            short = error > np.maximum(np.maximum(atol, rtol * np.abs(value)), 1e-301)
+            if not (rows := np.flatnonzero(short & ~settled & (request < asked / 2))).size:
                 break
             found, doubt = method(problem[rows], request[rows])
-            asked[rows] = np.where(np.isfinite(doubt), request[rows], 0)
+            # Once a method is far from what it was asked, asking for more will not help.
+            asked[rows] = np.where(doubt < 1e6 * request[rows], request[rows], 0)
             # Results that contradict each other are no better than their difference.
             difference = np.abs(found - value[rows])
-            clash[rows] = np.maximum(
-                clash[rows], np.where(difference > 2 * (doubt + error[rows]), 2 * difference, 0)
-            )
+            clash[rows] += np.where(difference > 2 * (doubt + error[rows]), 2 * difference, 0)
             better = doubt < error[rows]
             value[rows[better]], error[rows[better]] = found[better], doubt[better]
     return np.clip(value, 0, 1), np.minimum(error + clash, 1)
@@ -125,7 +137,7 @@ def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, 
 def _by_potential(problem: Problem, atol: Array, *, other: bool = False) -> Result:
     """The boundary integral, with whichever potential is the smaller between the cells."""
     steps, profile = problem.steps, problem.steps.profile
-    typical = np.mean(problem.distances(), axis=0) / steps.scale[problem.i]
+    typical = np.mean(problem.distances(), axis=0) * np.abs(steps[problem.i].whitening()).max(axis=(1, 2))
     decaying = (
         np.abs(profile.potential(True)(typical)) <= np.abs(profile.potential(False)(typical))
     ) != other
@@ -147,18 +159,24 @@ def _without_cones(problem: Problem, atol: Array) -> Result:
     return _by_potential(problem, atol * 1e-3)
 
 
-def _by_other_potential(problem: Problem, atol: Array) -> Result:
-    return _by_potential(problem, atol, other=True)
+def _by_cubature_if_wide(problem: Problem, atol: Array) -> Result:
+    """Shifted, a cell's facets are parallel to their twins and slow to sweep, while its regions are few."""
+    value, error = np.zeros(len(atol)), np.full(len(atol), np.inf)
+    law = problem.steps[problem.i]
+    rows = np.flatnonzero(problem.source.diameters[problem.i] * np.abs(law.whitening()).max(axis=(1, 2)) < 8)
+    if rows.size:
+        value[rows], error[rows] = _by_cubature(problem[rows], atol[rows])
+    return value, error
 
 
-def _by_cubature(problem: Problem, atol: Array) -> Result:
+def _by_cubature(problem: Problem, atol: Array, *, last_resort: bool = False) -> Result:
     value, error, rows = np.zeros(len(atol)), np.full(len(atol), np.inf), np.arange(len(atol))
-    law, effort = problem.law, 1.0
+    law, effort = problem.law, 0.3 / len(rows) if last_resort else 1  # that must not hold up a whole mesh
     if isinstance(law, Steps):  # it cannot integrate across a sphere on which the density breaks
         near, far = (
             np.searchsorted(law.profile.breaks, r / law.scale[problem.i]) for r in problem.distances()
         )
-        rows, effort = rows[near == far], 0.3 / len(rows)  # a last resort must not hold up a whole mesh
+        rows = rows[near == far]
     source, target, i, j = problem[rows].pairs
     for part, ours, theirs in source.paired(i, target, j):
         stride = max(1, 2048 // (len(ours.facets) * len(theirs.facets) * source.dimension))
@@ -176,13 +194,13 @@ def _by_cubature(problem: Problem, atol: Array) -> Result:
     return value, error
 
 
-def _over_time(problem: Problem, atol: Array) -> Result:
+def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
     """Average the Gaussian of time t over an exponential t, on panels that grow from the cells' own time."""
     steps, (source, target, i, j) = problem.steps[problem.i], problem.pairs
     assert steps.shift is not None
     speed = np.linalg.norm(steps.shift, axis=1)
     first = np.minimum(
-        source.volumes[i] / (2 * source.balls[1][i]) ** (source.dimension - 1) / (speed + steps.scale), 1
+        source.volumes[i] / source.diameters[i] ** (source.dimension - 1) / (speed + steps.scale), 1
     )
     ladder = first[:, None] * 8.0 ** np.arange(np.ceil(np.log(1 / first.min()) / np.log(8)) + 1)
     windows = np.full((len(i), 2), np.nan)
@@ -204,13 +222,13 @@ def _over_time(problem: Problem, atol: Array) -> Result:
             problem.escape,
         )
         value, error = solve(
-            then, _SURE_RTOL, np.minimum(atol[every] * np.exp(t / 2) / 4, 1), enough=atol.min()
+            then, rtol / 4, np.minimum(atol[every] * np.exp(t / 2) / 4, 1), enough=atol.min()
         )
         return (value * np.exp(-t)).reshape(nodes[0].shape), (error * np.exp(-t)).reshape(nodes[0].shape)
 
     last = np.minimum(10 - np.log(atol), 700)
     value, error = integrate(
-        integrand, *panels(0 * last, last, cuts), np.arange(len(i)), atol, rough=True, budget=200
+        integrand, *panels(0 * last, last, cuts), np.arange(len(i)), atol, rtol / 2, rough=True, budget=200
     )
     return value, error + np.exp(-last)
 

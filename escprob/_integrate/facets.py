@@ -12,11 +12,11 @@ import numpy as np
 
 from .lines import cross, dot, norm
 from .profiles import Profile
-from .quadrature import EPS, ROUNDING, Array, Index, Result, simplex_rule
+from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, simplex_rule
 from .tables import Table
 from .walls import LAST, NEXT, Job, apex, pick, point_triangle, segment_segment, segment_triangle
 
-_HIGHEST_ORDER = {2: 10, 3: 6}  # past these a Gauss rule costs more than the reduction
+_HIGHEST_ORDER = {2: 10, 3: 7}  # past these a Gauss rule costs more than the reduction
 _REDUCED_AT_ONCE = 4096
 
 
@@ -26,8 +26,11 @@ def normal(corners: Array) -> Array:
     return np.array([edges[1, 0], -edges[0, 0]]) if len(corners) == 2 else cross(edges[:, 0], edges[:, 1])
 
 
-def means(differences: Array, profile: Profile, kernel: Table, atol: Array) -> Result:
-    """The kernel's mean over each pair of facets (n, n, n, m), to within `atol` (m,)."""
+def means(differences: Array, shared: Mask, profile: Profile, kernel: Table, atol: Array) -> Result:
+    """The kernel's mean over each pair of facets (n, n, n, m), to within `atol` (m,).
+
+    `shared` (n, n, m) marks the pairs of vertices that coincide before the law's shift.
+    """
     n, m = len(differences), len(atol)
     corners = differences.reshape(n, n * n, m)
     centre = corners.mean(axis=1)
@@ -43,12 +46,16 @@ def means(differences: Array, profile: Profile, kernel: Table, atol: Array) -> R
     value, error = kernel(distance), np.abs(inner - outer) + ROUNDING * np.abs(outer)
     smooth = np.searchsorted(profile.breaks, gap) == np.searchsorted(profile.breaks, far)
     rows = np.flatnonzero((error > atol) & (gap > 0) & smooth)
-    orders = _orders(differences[..., rows], gap[rows], inner[rows], outer[rows], atol[rows])
-    for order in np.unique(orders[orders < _HIGHEST_ORDER[n]]):
-        part = rows[orders == order]
-        coarse, fine = (_gauss(differences[..., part], kernel, k) for k in (order, order + 1))
-        value[part], error[part] = fine, np.abs(fine - coarse) + ROUNDING * np.abs(fine)
-    rows = np.flatnonzero(error > np.maximum(atol, 4 * ROUNDING * np.abs(value)))
+    orders, rates, bounds = _orders(
+        differences[..., rows], gap[rows], far[rows], inner[rows], outer[rows], atol[rows]
+    )
+    for order in np.unique(orders[orders > 0]):
+        part, rate, bound = (x[orders == order] for x in (rows, rates, bounds))
+        coarse, fine = (_gauss(differences[..., part], kernel, k) for k in (order - 1, order))
+        # One order gains rate²; the coarser rule shows if the kernel is rougher than that model.
+        value[part] = fine
+        error[part] = bound + np.abs(fine - coarse) * np.minimum(8 * rate**2, 1) + ROUNDING * np.abs(fine)
+    rows = np.flatnonzero(error > np.maximum(atol, 8 * ROUNDING * np.abs(value)))
     for start in range(0, len(rows), _REDUCED_AT_ONCE):
         part = rows[start : start + _REDUCED_AT_ONCE]
         pairs = differences[..., part]
@@ -56,7 +63,9 @@ def means(differences: Array, profile: Profile, kernel: Table, atol: Array) -> R
         value[part], error[part] = reduce(
             pairs, profile, kernel, atol[part], np.maximum(distance, far / 2)[part]
         )
-        error[part] += np.abs(value[part]) * _blur(pairs, profile) * _slope(profile, gap[part])
+        error[part] += (
+            np.abs(value[part]) * _blur(pairs, shared[..., part], profile) * _slope(profile, gap[part])
+        )
     return value, error
 
 
@@ -65,22 +74,30 @@ def _slope(profile: Profile, r: Array) -> Array:
     return 2 * (1 - np.log(np.abs(profile.tail(r)) + 1e-300)) / np.maximum(r, profile.median)
 
 
-def _blur(differences: Array, profile: Profile) -> Array:
-    """How far rounding may have moved the vertices that matter across the other facet."""
+def _blur(differences: Array, shared: Mask, profile: Profile) -> Array:
+    """How far rounding may have moved a vertex across the other facet, if it is near that and not its own."""
     blur = np.zeros(differences.shape[-1])
-    for pairs in (differences, differences.swapaxes(1, 2)):
+    for pairs, own in ((differences, shared.any(axis=1)), (differences.swapaxes(1, 2), shared.any(axis=0))):
         unit = normal(pairs[:, 0])
         unit /= norm(unit)
         ways = np.stack([pick(way, dot(way, way).argmin(axis=0)) for way in pairs.swapaxes(0, 1)], axis=1)
         aside = dot(pairs, ways[:, :, None]).min(axis=1) / (norm(ways) + 1e-300)
         gaps = np.maximum(np.abs(dot(ways, unit[:, None])), aside)  # from each vertex, at least
-        matters = gaps <= gaps.min(axis=0) + 10 * profile.median
-        blur = np.maximum(blur, EPS * (dot(np.abs(ways), np.abs(unit)[:, None]) * matters).max(axis=0))
-    return blur
+        matters = ~own & (gaps <= gaps.min(axis=0) + 10 * profile.median)
+        blur = np.maximum(
+            blur, (dot(np.abs(pairs), np.abs(unit)[:, None, None]).max(axis=1) * matters).max(axis=0)
+        )
+    return 2 * EPS * blur
 
 
-def _orders(differences: Array, gap: Array, inner: Array, outer: Array, atol: Array) -> Index:
-    """The Gauss order that should do, from the distance to the singularity and the kernel's steepness."""
+def _orders(
+    differences: Array, gap: Array, far: Array, inner: Array, outer: Array, atol: Array
+) -> tuple[Index, Array, Array]:
+    """The least Gauss order that should do (0 if none), the factor that a degree gains, and the error.
+
+    The factor has three parts: the distance to the singularity at 0, the kernel's fall along the way from
+    `gap` to `far`, and its curvature across that way.
+    """
     edges = np.concatenate(
         [
             differences[:, :, 0] - np.roll(differences[:, :, 0], 1, axis=1),
@@ -91,11 +108,15 @@ def _orders(differences: Array, gap: Array, inner: Array, outer: Array, atol: Ar
     room = 2 * gap / np.sqrt(dot(edges, edges).max(axis=0))
     size = np.maximum(np.abs(inner), np.abs(outer))
     steepness = np.log(size + 1e-300) - np.log(np.minimum(np.abs(inner), np.abs(outer)) + 1e-300)
-    order = np.arange(1, _HIGHEST_ORDER[len(differences)] + 1)[:, None]
-    rate = np.maximum(1 / (room + np.sqrt(1 + room * room)), steepness / (6 * order))
-    enough = size * np.minimum(rate, 1) ** (2 * order) <= np.maximum(atol, ROUNDING * size)
-    enough[-1] = True
-    return enough.argmax(axis=0) + 1  # type: ignore[no-any-return]
+    order = np.arange(2, _HIGHEST_ORDER[len(differences)] + 1)[:, None]
+    across = steepness * gap / np.maximum(far - gap, EPS * far) / room**2
+    squares = np.minimum(
+        (1 / (room + np.sqrt(1 + room * room)) + steepness / (6 * order)) ** 2 + across / (3 * order), 1
+    )
+    bounds = size * squares**order
+    enough = bounds <= np.maximum(atol / 2, ROUNDING * size)
+    least = enough.argmax(axis=0)
+    return (least + 2) * enough.any(axis=0), np.sqrt(pick(squares, least)), pick(bounds, least)
 
 
 def _gauss(differences: Array, kernel: Table, order: int) -> Array:

@@ -68,8 +68,11 @@ def along(
     With t = c sinh(u) and c the line's distance, r is c cosh(u): what varies on every scale from c to the
     segment's length is smooth in u.
     """
-    least = np.minimum(lines.length, profile.median) * np.where(lines.distance > 0, 2.0**-4, 2.0**-30)
-    scale = np.maximum(lines.distance, least)
+    size = np.minimum(lines.length, profile.median)
+    # A line all but through the origin is cut there instead. In 2D the kernel is singular at that cut.
+    scale = np.where(
+        lines.distance > 2.0**-30 * size, lines.distance, size * 2.0 ** (-30 if profile.n == 2 else -4)
+    )
     # u counts from the nearer end, forwards or backwards: that is where the integrand is steepest.
     backwards = lines.start + lines.end < 0
     x0, x1 = lines.start / scale, lines.end / scale
@@ -84,7 +87,7 @@ def along(
     lower = -span * backwards
     pieces = np.arange(len(span)), lower, lower + span
     if floored.any() or len(profile.breaks):
-        kinks = [np.where(floored, 0, np.nan)]  # a line that passes all but through the origin
+        kinks = [np.where(floored, 0, np.nan)]
         for radius in profile.breaks:
             chord = np.sqrt(np.where(radius > lines.distance, radius**2 - squared, np.nan))
             kinks += [chord, -chord]

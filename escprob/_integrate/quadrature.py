@@ -156,6 +156,11 @@ def integrate(
         new_lower = np.hstack([lower[:, split], lower[:, split] + step])
         new_width = np.tile(width[:, split] - step, 2)
         new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough, trust)
+        # An error near rounding that halving does not shrink is noise that the integrand did not declare.
+        _, after, floor = new_found.reshape(3, 2, -1).sum(axis=1)
+        stalled = np.tile((after > found[1, split] / 3) & (after < 1e4 * floor), 2)
+        new_found[2] += new_found[1] * stalled
+        new_found[1] *= ~stalled
         owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])
         lower, width = np.hstack([lower[:, keep], new_lower]), np.hstack([width[:, keep], new_width])
         found = np.hstack([found[:, keep], new_found])

@@ -79,13 +79,13 @@ def _plain() -> Grid:
     return Grid(_BASE)
 
 
-def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tuple[Grid, float]:
-    """A grid on which a density is a polynomial to rounding, and the mass that it leaves unresolved."""
+def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tuple[Grid, Array]:
+    """A grid on which a density is a polynomial to rounding, and the mass that each panel leaves unresolved."""
     near = 2.0 ** -np.arange(_BITS, 45)
     graded = np.outer(breaks, np.concatenate([1 - near, [1], 1 + near])).ravel()
     edges = np.union1d(_BASE, graded[(graded > _BASE[0]) & (graded < _BASE[-1])])
     lower, upper = edges[:-1], edges[1:]
-    starts, flaw = [], 0.0
+    starts, flaws = [], []
     for depth in range(50):
         values = function(_nodes(lower, upper))
         terms = np.abs(_TO_LEGENDRE @ np.where(np.isfinite(values), values, 0))
@@ -97,7 +97,7 @@ def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tupl
         if split.sum() > _MOST_SPLITS:
             split &= misplaced > max(np.sort(misplaced)[-_MOST_SPLITS // 10], 1e-20)
         starts.append(lower[~split])
-        flaw += misplaced[~split].sum()
+        flaws.append(misplaced[~split])
         middle = (lower + width / 2)[split]
         lower, upper = np.append(lower[split], middle), np.append(middle, upper[split])
         if not split.any():
@@ -105,7 +105,10 @@ def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tupl
     edges = np.sort(np.concatenate([*starts, _BASE[-1:]]))
     parts = np.diff(_BASE) / np.minimum.reduceat(np.diff(edges), np.searchsorted(edges, _BASE[:-1]))
     base, k = enumerated(np.where((parts <= 256) & (parts % 1 == 0), parts, 0).astype(np.intp))
-    return Grid(np.union1d(edges, _BASE[base] + k * (np.diff(_BASE) / parts)[base])), flaw
+    edges = np.union1d(edges, _BASE[base] + k * (np.diff(_BASE) / parts)[base])
+    return Grid(edges), np.bincount(
+        np.searchsorted(edges, np.concatenate(starts)), np.concatenate(flaws), len(edges) - 1
+    )
 
 
 @dataclass(frozen=True, eq=False)

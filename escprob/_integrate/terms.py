@@ -17,7 +17,7 @@ import numpy as np
 from .. import generated
 from .._blocks import Block, cross, determinants, dot, normals, whitening
 from .._compensated import transform
-from .cones import wall_simplices
+from .cones import along_flight, wall_simplices
 from .quadrature import ROUNDING, Array, Index, Result
 
 
@@ -140,18 +140,19 @@ def transition_terms(source: Block, target: Block) -> Terms:
     return Terms(steps, places, scale[rows], rows, weight)
 
 
-def standard_terms(block: Block, escape: bool, extent: Array) -> Terms:
+def standard_terms(block: Block, escape: bool, timed: bool, extent: Array) -> Terms:
     """A standard cell's conditional stay or escape probability, on its regions, out to steps of that length.
 
-    Escape is 1 beyond the regions, so for it their cones go on in ever wider shells.
+    If `timed`, it is the mean over an exponential multiple of the step. That does not end with the regions,
+    nor does escape, so for those their cones go on in ever wider shells.
     """
     n = block.dimension
     frames = block.points[:, 1 : n + 1] - block.points[:, :1]
     cover = n * extent * np.linalg.norm(np.linalg.inv(frames), 2, axis=(1, 2))
     rings = [np.zeros(len(block)), np.minimum(cover, 1)]
-    while escape and (rings[-1] < cover).any():
+    while (escape or timed) and (rings[-1] < cover).any():
         rings.append(np.minimum(cover, 8 * rings[-1]))
-    paths, walls = _staircases(2, n), wall_simplices(block.kind)
+    paths, (walls, numbers) = _staircases(2, n), wall_simplices(block.kind)
     shells = np.array(list(itertools.pairwise(rings))).transpose(2, 0, 1)[:, :, None, paths[..., 0], None]
     places = (shells * walls[:, paths[..., 1]]).reshape(len(block), -1, n + 1, n)
     mass = np.abs(dot(places[:, :, 1] - places[:, :, 0], cross(places[:, :, 2:] - places[:, :, :1])))
@@ -160,7 +161,10 @@ def standard_terms(block: Block, escape: bool, extent: Array) -> Terms:
     whole = 1.0 if escape else float(formula(*np.zeros(n)))
     volumes = block.volumes[row] / float(getattr(generated, f"{block.kind}_overlap")(*np.zeros(n)))
 
-    def weight(_: Index, p: Array) -> Result:
+    def weight(simplices: Index, p: Array) -> Result:
+        if timed:
+            value = along_flight(block.kind, numbers[k[simplices] // len(paths) % len(walls)], p, escape)
+            return value, 4 * ROUNDING * np.abs(value)
         value = formula(*p) / whole
         return value, ROUNDING * (value if escape else value ** (1 - 1 / n))
 
