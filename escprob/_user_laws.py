@@ -111,11 +111,15 @@ def _expression_in_r(given: Any) -> Any:
 def _compiled(expression: Any) -> Callable[[Array], Any]:
     """An expression in r as a float64 function. mpmath steps in where NumPy lacks a function or overflows."""
     import mpmath
+    import scipy.special
     import sympy
 
     from derive._radial import r
 
-    fast, exact = (sympy.lambdify(r, expression, modules) for modules in (["scipy", "numpy"], "mpmath"))
+    fast, exact = (
+        sympy.lambdify(r, expression, modules)
+        for modules in ([{"expint": scipy.special.expn}, "scipy", "numpy"], "mpmath")
+    )
 
     def slow(x: float) -> complex:
         with contextlib.suppress(ArithmeticError, TypeError, ValueError):
@@ -126,8 +130,8 @@ def _compiled(expression: Any) -> Callable[[Array], Any]:
         try:
             values = np.broadcast_to(fast(x), x.shape).astype(complex)
         except (NameError, OverflowError, TypeError):
-            values = np.full(len(x), np.nan, dtype=complex)
-        again = ~np.isfinite(values) & (x > 1e-22) & (x < 1e9)
+            return [slow(point) for point in x]
+        again = ~np.isfinite(values) & (x > 1e-9) & (x < 1e9)
         values[again] = [slow(point) for point in x[again]]
         return values
 

@@ -69,14 +69,16 @@ def wall_simplices(kind: str) -> tuple[Array, Index]:
 
 
 def along_flight(kind: str, walls: Index, steps: Array, escape: bool) -> Array:
-    """The probability after an exponential multiple of local steps (n, q, p) in the cones of `walls` (p,)."""
+    """The probability after an exponential multiple of local steps (n, p, q) in the cones of `walls` (p,)."""
     cones = _cones(kind)
-    share = np.maximum(dot(cones.covectors[walls].T[:, None], steps), 1e-50)
-    point = np.insert(steps / share, 0, 1, axis=0)
-    forms = cones.forms[walls].transpose(1, 2, 3, 0)[:, :, :, None]
+    share = np.maximum(dot(cones.covectors[walls].T[:, :, None], steps), 1e-50)
+    point = [1, *steps / share]
+    forms = cones.forms[walls].transpose(1, 2, 3, 0)[..., None]
     total = np.zeros_like(share)
     for rates, form in zip(cones.rates, forms, strict=True):
-        weight = dot(point, dot(form, point[:, None])) if cones.degree else form[0, 0]
+        weight = sum(
+            form[a, b] * point[a] * point[b] for a, b in zip(*np.nonzero(form.any(axis=(2, 3))), strict=True)
+        )
         total += weight * built_in("flight", len(steps)).ray(rates, escape)[0](1 / share)
     return total
 

@@ -19,7 +19,7 @@ from .quadrature import EPS, Array, Index, Result, integrate
 from .steps import Steps
 from .terms import Terms, standard_terms, transition_terms
 
-_BUDGET = {1: 2000, 2: 20_000, 3: 10_000}  # halvings for one probability: some seconds' worth
+_BUDGET = {1: 2000, 2: 20_000, 3: 4000}  # halvings for one probability: some seconds' worth
 
 
 @dataclass(frozen=True)
@@ -117,16 +117,19 @@ def _integral(terms: Terms, view: _View, rows: Index, atol: Array, budget: int) 
 
     # Collapse the unit cube onto each simplex at its vertex nearest the origin, which tames a singularity.
     order = np.argsort(np.abs(simplices[:, :, :n]).sum(axis=2), axis=1)
-    corners = np.take_along_axis(simplices, order[:, :, None], axis=1).transpose(1, 2, 0)
-    path = np.diff(corners, axis=0, prepend=0)[:, :, None]
+    path = np.diff(np.take_along_axis(simplices, order[:, :, None], axis=1), axis=1, prepend=0).mT
 
     def integrand(pieces: Index, nodes: Array) -> Result:
-        along = np.cumprod(nodes, axis=0)
-        point = path[0][..., pieces] + sum(path[k + 1][..., pieces] * along[k] for k in range(n))
+        along = np.ones((len(pieces), n + 1, nodes.shape[1]))
+        for k in range(n):
+            np.multiply(along[:, k], nodes[k].T, out=along[:, k + 1])
+        point = (path[pieces] @ along).swapaxes(0, 1)
         density, slope = view.pdf(point[:n])
-        density *= along[:-1].prod(axis=0) * mass[pieces]
+        density *= math.prod(along.swapaxes(0, 1)[1:n], start=mass[pieces, None])
         weight, noise = terms.weight(parent[pieces], point[n:])
-        return weight * density, (noise + np.abs(weight) * slope * blur[pieces]) * np.abs(density)
+        return (weight * density).T, (
+            (noise + np.abs(weight) * slope * blur[pieces, None]) * np.abs(density)
+        ).T
 
     each, lower = np.arange(len(parent)), np.zeros((n, len(parent)))
     return integrate(integrand, each, lower, lower + 1, terms.row[parent], atol, rough=True, budget=budget)

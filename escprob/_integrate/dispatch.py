@@ -9,7 +9,7 @@ import numpy as np
 from . import boundaries, cones, cubature
 from .batches import Batch
 from .densities import Located
-from .quadrature import EPS, Array, Index, Result, integrate, panels
+from .quadrature import EPS, Array, Index, Result, integrate, panels, shortened
 from .steps import Steps
 
 _WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
@@ -195,22 +195,19 @@ def _by_cubature(problem: Problem, atol: Array, *, last_resort: bool = False) ->
 
 
 def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
-    """Average the Gaussian of time t over an exponential t, on panels that grow from the cells' own time."""
+    """Average the Gaussian of time t over an exponential t = first × sinh(u), from the cell's own time on."""
     steps, (source, target, i, j) = problem.steps[problem.i], problem.pairs
     assert steps.shift is not None
     speed = np.linalg.norm(steps.shift, axis=1)
-    first = np.minimum(
-        source.volumes[i] / source.diameters[i] ** (source.dimension - 1) / (speed + steps.scale), 1
-    )
-    ladder = first[:, None] * 8.0 ** np.arange(np.ceil(np.log(1 / first.min()) / np.log(8)) + 1)
+    thickness = source.volumes[i] / source.diameters[i] ** (source.dimension - 1)
+    first = np.minimum(thickness / (speed + steps.scale), 1) / 4
     windows = np.full((len(i), 2), np.nan)
     for row in np.flatnonzero(steps.scale < speed / 20):
         ours, theirs = (next(b.grouped(k[[row]]))[1].points[0] for b, k in ((source, i), (target, j)))
         windows[row] = _window((theirs[:, None] - ours).reshape(-1, source.dimension), steps.shift[row])
-    cuts = np.column_stack([np.where(ladder < 3, ladder, np.nan), windows, np.tile([8, 50], (len(i), 1))])
 
     def integrand(rows: Index, nodes: Array) -> Result:
-        t, every = nodes[0].ravel(), np.broadcast_to(rows, nodes[0].shape).ravel()
+        t, every = (first[rows] * np.sinh(nodes[0])).ravel(), np.broadcast_to(rows, nodes[0].shape).ravel()
         law, each = steps[every], np.arange(len(t))
         law = replace(law, scale=law.scale * t, shift=law.shift * t[:, None], timed=False)
         then = Problem(
@@ -224,12 +221,14 @@ def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
         value, error = solve(
             then, rtol / 4, np.minimum(atol[every] * np.exp(t / 2) / 4, 1), enough=atol.min()
         )
-        return (value * np.exp(-t)).reshape(nodes[0].shape), (error * np.exp(-t)).reshape(nodes[0].shape)
+        weight = np.exp(-t).reshape(nodes[0].shape) * first[rows] * np.cosh(nodes[0])
+        return value.reshape(weight.shape) * weight, error.reshape(weight.shape) * weight
 
-    last = np.minimum(10 - np.log(atol), 700)
-    value, error = integrate(
-        integrand, *panels(0 * last, last, cuts), np.arange(len(i)), atol, rtol / 2, rough=True, budget=200
+    last = np.minimum(4 - np.log(atol), 700)
+    pieces = shortened(
+        *panels(0 * last, np.arcsinh(last / first), np.arcsinh(windows / first[:, None])), 1.25
     )
+    value, error = integrate(integrand, *pieces, np.arange(len(i)), atol, rtol / 2, rough=True, budget=200)
     return value, error + np.exp(-last)
 
 

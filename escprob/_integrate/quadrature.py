@@ -17,7 +17,7 @@ Integrand = Callable[[Index, Array], tuple[Array, Array | None]]
 EPS = float(np.finfo(float).eps)
 ROUNDING = 8 * EPS  # of a kernel's value: the table, its argument and the weight beside it
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
-_ORDERS = {1: (16,), 2: (14, 11), 3: (12, 9)}  # even, so that no node falls on a centre of symmetry
+_ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}  # even, so that no node falls on a centre of symmetry
 _MAX_DEPTH = 150
 
 
@@ -90,9 +90,11 @@ def _apply(
     stride = max(1, _NODES_AT_ONCE // nodes.shape[1])
     for start in range(0, count, stride):
         part = slice(start, start + stride)
-        values, errors = integrand(
-            owner[part], lower[:, None, part] + nodes[:, :, None] * width[:, None, part]
-        )
+        if dimension == 1:
+            points = lower[:, None, part] + nodes[:, :, None] * width[:, None, part]
+        else:  # the same, with the long axis contiguous
+            points = (lower[:, part, None] + nodes[:, None] * width[:, part, None]).mT
+        values, errors = integrand(owner[part], points)
         sums[:, part] = functionals @ values
         size[part] = functionals[0] @ np.abs(values)
         if errors is not None:
@@ -105,7 +107,7 @@ def _apply(
         tails = np.abs(sums[1:-1:2]) + np.abs(sums[2:-1:2])
         # Two rules can agree by chance where the integrand is rough; the Legendre tail guards against that.
         tail, axis = tails.sum(axis=0), tails.argmax(axis=0)
-        error = 2 * np.abs(sums[0] - sums[-1]) + tail * np.sqrt(tail / np.maximum(size, 1e-300))
+        error = 2 * np.abs(sums[0] - sums[-1]) + 10 * tail * (tail / (size + 1e-300))
     return np.array([sums[0], error, noise + ROUNDING * size]) * width.prod(axis=0), axis
 
 
@@ -126,7 +128,7 @@ def integrate(
 
     Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
     sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their noise,
-    or the sum has had `budget` halvings. A sum does not depend on the others in the call.
+    or the sum has had `budget` halvings beyond two a box. A sum does not depend on the others in the call.
     `rough` says that an interval may hold kinks at unknown places; `analytic`, for each owner, that its
     integrand is analytic in a strip as wide as half a panel.
     """
@@ -134,13 +136,15 @@ def integrate(
     lower, width = np.atleast_2d(lower), np.atleast_2d(upper - lower)
     trust = np.zeros(len(group), dtype=bool) if analytic is None else analytic
     found, axis = _apply(integrand, owner, lower, width, rough, trust)
-    value, error, spent = np.zeros(count), np.zeros(count), np.zeros(count)
+    value, error, spent = np.zeros(count), np.zeros(count), -2 * np.bincount(group[owner], minlength=count)
     for depth in range(_MAX_DEPTH + 1):
         sums = group[owner]
         total, doubt, noise = (np.bincount(sums, row, count) for row in found)
         tolerance = np.maximum(atol, rtol * np.abs(total))
         # Past the noise of the whole sum there is nothing to gain.
         allowed = np.maximum(tolerance - noise, noise)
+        if not depth and (doubt <= allowed).all():
+            return total, doubt + noise
         share = allowed / np.maximum(np.bincount(sums, minlength=count), 1)
         unfinished = (doubt > allowed) & (spent < budget) & (depth < _MAX_DEPTH)
         split = unfinished[sums] & (found[1] > np.maximum(share[sums], found[2]))
@@ -158,7 +162,7 @@ def integrate(
         new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough, trust)
         # An error near rounding that halving does not shrink is noise that the integrand did not declare.
         _, after, floor = new_found.reshape(3, 2, -1).sum(axis=1)
-        stalled = np.tile((after > found[1, split] / 3) & (after < 1e4 * floor), 2)
+        stalled = np.tile((after > found[1, split] / 3) & (after < 1e4 * floor) & (len(width) == 1), 2)
         new_found[2] += new_found[1] * stalled
         new_found[1] *= ~stalled
         owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])

@@ -25,7 +25,7 @@ from .quadrature import ROUNDING, Array, Index, Result
 class Terms:
     """Simplices of `steps` (s, n + 1, n) with a `mass`, each for one `row` of cells.
 
-    The weight on a simplex is `weight(simplices, places)`, where `places` (s, n + 1, n) is affine on it too.
+    `weight` takes p of the simplices and points (n, p, q) in them, in the coordinates `places` (s, n + 1, n).
     """
 
     steps: Array
@@ -131,11 +131,11 @@ def transition_terms(source: Block, target: Block) -> Terms:
     steps, places, rows, coefficients = (np.concatenate(column) for column in zip(*parts, strict=True))
 
     def weight(simplices: Index, p: Array) -> Result:
-        *terms, size = coefficients[simplices].T
+        *terms, size = coefficients[simplices].T[:, :, None]
         value = sum(
             math.prod((p[k] for k in axes), start=c) for c, axes in zip(terms, _monomials(n), strict=True)
         )
-        return value, ROUNDING * size * np.abs(p).sum(axis=0) ** n
+        return value, math.prod([sum(map(np.abs, p))] * n, start=ROUNDING * size)
 
     return Terms(steps, places, scale[rows], rows, weight)
 
@@ -166,7 +166,7 @@ def standard_terms(block: Block, escape: bool, timed: bool, extent: Array) -> Te
             value = along_flight(block.kind, numbers[k[simplices] // len(paths) % len(walls)], p, escape)
             return value, 4 * ROUNDING * np.abs(value)
         value = formula(*p) / whole
-        return value, ROUNDING * (value if escape else value ** (1 - 1 / n))
+        return value, ROUNDING * (value if escape else np.cbrt(value * value) if n == 3 else np.sqrt(value))
 
     return Terms(
         places[row, k] @ frames[row], places[row, k], mass[row, k] * volumes / math.factorial(n), row, weight
