@@ -49,6 +49,7 @@ def smooth_pieces(function: Any, x: Any, order: Order) -> Iterator[tuple[Any, An
     switches = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)
     if sum(atom.has(x) for atom in function.atoms(sp.Rel, *switches)) > _MAX_SWITCHES:
         raise NoClosedForm
+    function = function.replace(sp.Abs, lambda e: sp.Mul(*map(sp.Abs, sp.Mul.make_args(sp.factor_terms(e)))))
     function = function.replace(
         lambda e: isinstance(e, switches) and e.has(x), lambda e: e.rewrite(sp.Piecewise)
     )

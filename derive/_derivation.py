@@ -88,8 +88,9 @@ def _intervals(vertices: Vertices) -> Intervals | None:
     def descends(extent: Any) -> bool:
         # A segment runs the way it is written. A box's corners come in any order, so there a side
         # such as w is a length, and only one such as b - a goes by the order.
-        if extent.is_nonnegative or extent.is_nonpositive:
-            return bool(extent.is_nonpositive)
+        real = extent.xreplace({x: sp.Dummy(real=True) for x in extent.free_symbols if not x.is_real})
+        if real.is_nonnegative or real.is_nonpositive:
+            return bool(real.is_nonpositive)
         return len(axes) > 1 and all(x < 0 for x in extent.as_coefficients_dict().values())
 
     return tuple((b, a) if descends(b - a) else (a, b) for a, b in axes)

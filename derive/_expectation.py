@@ -10,7 +10,7 @@ from derive._antiderivatives import NoClosedForm, Order, antiderivative, smooth_
 from derive._formula import Formula, require_formula
 from derive._polytope import Point, dot, hull
 from derive._text import parse_expression
-from derive._vertices import STEP, by_name, exact, without_floats
+from derive._vertices import MAX_TERMS, STEP, by_name, count_terms, exact, without_floats
 
 
 def expectation(formula: Formula, density: Any) -> Any:
@@ -56,10 +56,16 @@ def _read(density: Any, formula: Formula) -> Any:
     derived = formula._derivation
     if isinstance(density, str):
         density = parse_expression(density, None)
+    elif isinstance(density, sp.Lambda) and len(density.variables) == len(derived.step):
+        density = density(*derived.step)
+    elif isinstance(support := getattr(density, "set", None), sp.Interval) and len(derived.step) == 1:
+        # A distribution of sympy.stats, whose formula leaves out its support.
+        density = sp.Piecewise((density(*derived.step), support.as_relational(*derived.step)))
     elif not isinstance(density, sp.Expr) or isinstance(density, sp.Lambda):
         if callable(density) or isinstance(density, sp.Basic):
             raise ValueError(f"the density must be a SymPy expression or text in {derived.step}")
         density = exact(density)
+    density = density.replace(sp.Piecewise, lambda *cases: sp.Piecewise(*cases, (0, True)))
     names = {x.name for x in density.free_symbols}
     if extra := names & {x.name for x in STEP[len(derived.step) :]}:
         raise ValueError(
@@ -75,6 +81,8 @@ def _read(density: Any, formula: Formula) -> Any:
 def _closed_form(
     density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order, escape: bool
 ) -> Any:
+    if any(count_terms(power) > MAX_TERMS for power in density.atoms(sp.Pow)):
+        raise NoClosedForm
     volume, mass = sp.S.Zero, sp.S.Zero
     for term in terms(density, step) if len(step) > 1 else [density]:
         constant, factors = _separated(term, step)
@@ -100,10 +108,11 @@ def _separated(term: Any, step: Sequence[Any]) -> tuple[Any, list[Any]]:
     """A product as a constant, and one factor for each component of the step."""
     parts = []
     for factor in sp.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
         if len(factor.free_symbols & set(step)) < 2:
             parts.append(factor)
-        elif isinstance(factor, sp.exp):
-            parts += map(sp.exp, sp.Add.make_args(sp.expand_mul(factor.exp)))
+        elif not base.has(*step):
+            parts += (base**power for power in sp.Add.make_args(sp.expand(exponent)))
         else:
             raise NoClosedForm
     if any(len(part.free_symbols & set(step)) > 1 for part in parts):

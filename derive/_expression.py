@@ -8,6 +8,8 @@ import sympy as sp
 
 from derive._text import ARITHMETIC, MAX_EXPONENT, Source, check_size, quote
 
+MAX_ARGUMENT = 10_000
+
 _NAMES = (
     "Abs Min Max sign Heaviside sqrt cbrt exp log gamma erf erfc expint sin cos tan asin acos atan "
     "sinh cosh tanh besseli besselj besselk bessely"
@@ -18,6 +20,7 @@ _FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES
     "maximum": sp.Max,
     "rational": lambda above, below=1: above / below,
 }
+_EXPONENTIAL = ("exp", "gamma", "erf", "expint", "sin", "cos", "tan", "bessel")  # how their names begin
 _CONNECTIVES = {"and": sp.And, "or": sp.Or, "not": sp.Not, "xor": sp.Xor, "ite": sp.ITE}
 _CONSTANTS = {"pi": sp.pi, "E": sp.E, "e": sp.E, "oo": sp.oo, "inf": sp.oo}
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
@@ -57,6 +60,12 @@ def _check_power(base: Any, exponent: Any) -> None:
         check_size(number, size)
 
 
+def _check_argument(argument: Any) -> None:
+    """SymPy evaluates constants to compare them, which never ends for one such as exp(exp(exp(100)))."""
+    if argument.is_number and (size := abs(argument.evalf(5))).is_Float and size > MAX_ARGUMENT:
+        raise ValueError(f"a constant exponent or argument is too large; the limit is {MAX_ARGUMENT:,}")
+
+
 class _Reader:
     def __init__(self, source: Source, names: Mapping[str, Any] | None) -> None:
         self.source, self.names = source, names
@@ -74,6 +83,9 @@ class _Reader:
                 return self.value(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
             case ast.BinOp(op=ast.Pow()):
                 base, exponent = self.value(node.left), self.value(node.right)
+                if self.names is None and str(base) in ("e", "E") and not exponent.is_Rational:
+                    base = sp.E  # e^-x is the exponential even where e could be a parameter
+                _check_argument(exponent)
                 if base is sp.E and not exponent.has(sp.log):
                     return sp.exp(exponent)
                 _check_power(base, exponent)
@@ -88,11 +100,12 @@ class _Reader:
         raise self.refusal(node, "expected arithmetic on numbers, variables and functions such as abs or max")
 
     def name(self, node: ast.Name) -> Any:
+        name = self.source.text(node)
         if self.names is None:
-            return sp.pi if node.id == "pi" else sp.Symbol(node.id, real=True)
-        if node.id not in self.names and node.id not in _CONSTANTS:
+            return sp.pi if name == "pi" else sp.Symbol(name, real=True)
+        if name not in self.names and name not in _CONSTANTS:
             raise self.refusal(node, f"unknown name; the variables are {', '.join(self.names) or 'none'}")
-        return self.names.get(node.id, _CONSTANTS.get(node.id))
+        return self.names.get(name, _CONSTANTS.get(name))
 
     def arithmetic(self, node: ast.expr) -> Any:
         terms: list[Any] = []
@@ -118,6 +131,8 @@ class _Reader:
         arguments = [self.value(argument) for argument in node.args]
         if name in ("gamma", "expint") and arguments and arguments[0].is_number:
             _check_power(sp.S.One, arguments[0])
+        for argument in arguments if name.startswith(_EXPONENTIAL) else ():
+            _check_argument(argument)
         if name == "exp" and arguments:  # exp(k log(x)) becomes x**k
             for term in sp.Add.make_args(arguments[0]):
                 for logarithm in term.atoms(sp.log):

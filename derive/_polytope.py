@@ -78,17 +78,19 @@ def primitive(vector: Sequence[Any]) -> _Integers:
     return tuple(x // divisor for x in integers)
 
 
+def dimension_of(points: Sequence[Sequence[Any]]) -> int:
+    if {len(point) for point in points} not in ({1}, {2}, {3}):
+        raise ValueError("a cell's vertices must all have one, all have two or all have three coordinates")
+    return len(points[0])
+
+
 def hull(points: Iterable[Iterable[Any]]) -> Polytope:
     """The convex hull of rational points; its corners keep the order in which they were given.
 
     Raises ValueError if the points are ragged or the hull is flat.
     """
     exact = list(dict.fromkeys(tuple(Fraction(x) for x in point) for point in points))
-    if {len(point) for point in exact} not in ({1}, {2}, {3}):
-        raise ValueError(
-            "a cell needs vertices that all have one, all have two or all have three coordinates"
-        )
-    n = len(exact[0])
+    n = dimension_of(exact)
     scale = lcm(*(x.denominator for point in exact for x in point))
     grid = [tuple(int(x * scale) for x in point) for point in exact]
 

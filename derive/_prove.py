@@ -208,7 +208,11 @@ class _Compiler:
             values, conditions = zip(*(map(tree, pair.args) for pair in e.args), strict=True)
             return _Node("cases", (*conditions, True), (*values, _OPAQUE))
         if e.is_Relational and isinstance(e.lhs, sp.Expr):
-            return _compare(_apply(_subtract, tree(e.lhs), tree(e.rhs)), e.rel_op)
+            left, right = map(tree, e.args)
+            if len(ends := [x for x in e.args if x in (sp.oo, -sp.oo)]) == 1:  # as from Interval(0, oo)
+                holds = bool(e.func(*(x if x in ends else 0 for x in e.args)))
+                return _apply(lambda _: holds, right if e.lhs in ends else left)
+            return _compare(_apply(_subtract, left, right), e.rel_op)
         if isinstance(e, sp.And | sp.Or):
             return _Node("junction", tuple(map(tree, e.args)), isinstance(e, sp.Or))
         if isinstance(e, sp.Not):

@@ -28,6 +28,7 @@ ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 }
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([-+]?[0-9]+))?")
 _QUOTED_OR_SIGN = re.compile(r"""'[^']*'|"[^"]*"|[\s^−≤≥#]""")
+_LAMBDA = re.compile(r"""('[^']*'|"[^"]*")|\blambda\b(?![^:]{0,40}:)""")
 _SIGNS = {"^": "**", "−": "-", "≤": "<=", "≥": ">=", "#": "?"}  # "#" would silently drop the rest
 
 
@@ -50,8 +51,7 @@ class Source:
     """Text within the limits on length and nesting, and its syntax tree."""
 
     def __init__(self, text: str) -> None:
-        if len(text) > MAX_LENGTH:
-            raise ValueError(f"the text has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+        _check_length(text)
         line = _QUOTED_OR_SIGN.sub(lambda m: " " if m[0].isspace() else _SIGNS.get(m[0], m[0]), text).strip()
         depth = 0
         for bracket in re.findall(r"[][()]", line):
@@ -60,7 +60,8 @@ class Source:
                 raise ValueError(f"brackets are nested too deeply; the limit is {MAX_NESTING} levels")
         try:
             self._bytes = line.encode()
-            self.tree = ast.parse(line, mode="eval").body
+            # lambda is a common name, but Python's keyword. Names are read back from the text as typed.
+            self.tree = ast.parse(_LAMBDA.sub(lambda m: m[1] or "Lambda", line), mode="eval").body
         except (SyntaxError, ValueError) as error:
             why = str(getattr(error, "msg", error)).partition(";")[0]
             raise ValueError(f"cannot read {quote(text)}: {why}; write it as in Python, as 2*x") from None
@@ -83,6 +84,11 @@ class Source:
             links.append((type(node.op), node.right))
             node = node.left
         return reversed([*links, (ast.Add, node)])
+
+
+def _check_length(text: str) -> None:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the text has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
 
 
 def check_size(number: Any, exponent: Any = 1) -> None:
@@ -131,8 +137,7 @@ def to_fraction(value: Any) -> Fraction:
 
 def split_vertices(text: str) -> list[list[str]]:
     """The coordinates of "0,0; 2,0; 3,2", still as text. A lone pair "0, 1" is a segment."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"the text has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+    _check_length(text)
     separator = "," if re.search(r",|[-+*/^] ", text) else None  # else spaces separate, as in "0 0; 2 0"
     rows = [row.split(separator) for row in re.split(r"[;\n]", text) if row.strip()]
     if len(rows) == 1 and len(rows[0]) == 2:
@@ -193,7 +198,7 @@ def _argument(source: Source, node: ast.expr) -> Any:
         case ast.Constant(value=None | str() as value):
             return value
         case ast.Name(id=name):
-            return {"inf": math.inf, "oo": math.inf, "none": None}.get(name.lower(), Name(name))
+            return {"inf": math.inf, "oo": math.inf, "none": None}.get(name.lower(), Name(source.text(node)))
         case ast.List(elts=items) | ast.Tuple(elts=items):
             return [_argument(source, item) for item in items]
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):

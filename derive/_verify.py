@@ -111,7 +111,7 @@ def _decide(claim: Any, formula: Formula, meaning: dict[Any, Any]) -> tuple[Verd
     def counterexample(point: Point) -> Counterexample | None:
         values = {x.name: sp.Rational(value) for x, value in zip(variables, point, strict=True)}
         at = _Values({x: by_name(meaning.get(x, x), values) for x in variables})
-        if not all(value.is_Rational for value in at.values()):
+        if not all(value.is_Rational and sp.check_assumptions(value, x) for x, value in at.items()):
             return None
         try:
             claimed, actual = _value(claim, {x.name: value for x, value in at.items()}), formula(at)
@@ -122,11 +122,13 @@ def _decide(claim: Any, formula: Formula, meaning: dict[Any, Any]) -> tuple[Verd
         return Counterexample(at, claimed, actual) if differs else None
 
     open_sets, open_volume = 0, False
-    boundaries = not _continuous(claim, positive)
+    # Skipping the boundaries is sound only if there is something between them.
+    solid = next(doubts(sp.S.Zero, sp.S.One, variables, positive, False), None)
+    boundaries = not (solid and _continuous(claim, positive))
     for convex, certain in doubts(claim, formula.compact, variables, positive, boundaries, meaning):
         tries = 100 if certain else _SAMPLES_PER_SET if open_sets < _SAMPLED_SETS else 0
         simple = _simpler(convex, next(_points(convex)))
-        for point in chain(islice(_points(convex), tries), islice(simple, 0 if certain else tries)):
+        for point in chain(islice(_points(convex), tries), islice(simple, tries)):
             if found := counterexample(point):
                 found = next(filter(None, map(counterexample, _simpler(convex, point))), found)
                 if convex.equations and not open_volume:

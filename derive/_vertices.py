@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive._polytope import REFERENCE_CELLS, Polytope, dot, hull
+from derive._polytope import REFERENCE_CELLS, Polytope, dimension_of, dot, hull
 from derive._text import parse_expression, parse_number, quote, split_vertices, to_fraction
 
 MAX_VERTICES = {1: 64, 2: 64, 3: 32}
@@ -30,6 +30,8 @@ def exact(value: Any) -> Any:
         return sp.Rational(to_fraction(value))
     if value.has(sp.nan, sp.oo, -sp.oo, sp.zoo, sp.I) or value.is_real is False:
         raise ValueError(f"{value} is not a finite real number")
+    if stray := [x for x in value.free_symbols if not isinstance(x, sp.Symbol)]:
+        raise ValueError(f"{min(map(str, stray))} is not a plain symbol; put a Symbol in its place")
     return without_floats(value)
 
 
@@ -57,29 +59,25 @@ def read_vertices(cell: Any) -> Vertices:
         raise ValueError(f"a cell is a name or a list of vertices, not a {type(cell).__name__}")
     most = max(MAX_VERTICES.values())
     rows = [tuple(islice(row, 4)) if _is_row(row) else (row,) for row in islice(cell, most + 1)]
-    if {len(row) for row in rows} not in ({1}, {2}, {3}):
-        raise ValueError(
-            "a cell needs vertices that all have one, all have two or all have three coordinates"
-        )
-    n = len(rows[0])
+    n = dimension_of(rows)
     if len(rows) > MAX_VERTICES[n]:
         raise ValueError(f"a cell in {n}D may have at most {MAX_VERTICES[n]} vertices; split it into parts")
     vertices = list(dict.fromkeys(tuple(exact(x) for x in row) for row in rows))
-    if any(_terms(x) > MAX_TERMS for vertex in vertices for x in vertex):
+    if any(count_terms(x) > MAX_TERMS for vertex in vertices for x in vertex):
         raise ValueError(f"a coordinate expands to more than {MAX_TERMS} terms; put a symbol in its place")
     return vertices
 
 
-def _terms(expression: Any) -> int:
+def count_terms(expression: Any) -> int:
     """A bound on the number of terms that any part of the expression has once it is multiplied out."""
-    parts = [min(_terms(x), MAX_TERMS + 1) for x in expression.args]
+    parts = [min(count_terms(x), MAX_TERMS + 1) for x in expression.args]
     if expression.is_Pow and expression.exp.is_Rational:
         return comb(parts[0] - 1 + max(1, int(abs(expression.exp))), parts[0] - 1)
     return sum(parts) if expression.is_Add else prod(parts)
 
 
 def _is_row(value: Any) -> bool:
-    if isinstance(value, str | bytes | Mapping) or getattr(value, "shape", None) == ():
+    if isinstance(value, str | bytes | Mapping | sp.Indexed) or getattr(value, "shape", None) == ():
         return False
     return isinstance(value, Iterable)
 

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 from formulas import TRIANGLES
 from scipy.integrate import quad
+from sympy import stats
 
 import derive
 
@@ -57,6 +58,31 @@ def test_a_box_under_isotropic_gaussian_steps_is_a_product_of_segments():
     assert float(found.subs({x: values[x.name] for x in found.free_symbols})) == pytest.approx(
         1 - stay, rel=1e-13
     )
+
+
+@pytest.mark.parametrize(
+    "density",
+    [
+        "s/2 * e^(-s*abs(dx))",
+        s / 2 * sp.exp(-abs(s * dx)),
+        sp.Piecewise((s * sp.exp(-s * dx), dx >= 0)),
+        sp.Lambda(a, s / 2 * sp.exp(-s * abs(a))),
+        stats.density(stats.Exponential("step", s)),
+    ],
+    ids=str,
+)
+def test_every_spelling_of_an_exponential_step_has_the_closed_form(density):
+    found = derive.expectation(derive.conditional_escape("segment"), density)
+    assert not found.has(sp.Integral)
+    assert found.xreplace(dict.fromkeys(found.free_symbols, sp.S(2))) == (1 - sp.exp(-2)) / 2
+
+
+def test_an_exponent_is_multiplied_out_to_separate_the_axes_unless_it_is_huge():
+    square = derive.conditional_escape("square")
+    found = derive.expectation(square, "2/pi * exp(-(dx + dy)^2 - (dx - dy)^2)")
+    assert found.equals(derive.expectation(square, "2/pi * exp(-2*dx^2) * exp(-2*dy^2)"))
+    assert not found.has(sp.Integral)
+    assert derive.expectation(square, "exp(-(dx + dy + 1)^1000)").has(sp.Integral)
 
 
 def test_other_cells_and_densities_give_one_integral_for_each_region():

@@ -106,10 +106,12 @@ def test_text_outside_the_whitelist_is_refused_and_never_run(text, tmp_path, mon
             "(9^x)^(9^9/x)",
             "exp(9^9*log(9))",
             "gamma(9^9)",
+            "max(exp(exp(exp(100))), 1)",
+            "abs(pi^pi^pi^pi^pi - 1)",
         ],
         *["1e9999", "9^999*" * 9 + "1", "(" * 51 + "x" + ")" * 51, "-" * 9999 + "x", " " * 10**6 + "x"],
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_text_beyond_the_limits_is_refused(text):
     with pytest.raises(ValueError, match=r"limit|too many"):
@@ -120,6 +122,12 @@ def test_a_call_gives_exact_numbers_names_and_the_text_of_expressions():
     name, args, kwargs = parse_call("Law(1/3 + 2^-1, [mfp, (-0.1, None)], k=exp(-r), s=(0, inf), f='a^b')")
     assert (name, args) == ("Law", [Fraction(5, 6), [Name("mfp"), [Fraction(-1, 10), None]]])
     assert kwargs == {"k": "exp(-r)", "s": [0, math.inf], "f": "a^b"}
+
+
+def test_lambda_is_a_name_like_any_other():
+    rate, other = sp.symbols("lambda Lambda", real=True)
+    assert parse_expression("lambda*exp(-Lambda)", None) == rate * sp.exp(-other)
+    assert parse_call("Law(lambda, '1/lambda', 2*lambda)")[1] == [Name("lambda"), "1/lambda", "2*lambda"]
 
 
 @pytest.mark.parametrize(

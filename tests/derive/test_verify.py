@@ -28,6 +28,11 @@ a, b, dx, dy = sp.symbols("a b dx dy")
         (f"Piecewise((2*dx, dx == 1/7), ({HAT}, True))", "almost everywhere"),
         ("max(0, 1 - dx^2/abs(dx))", "almost everywhere"),
         ("Piecewise((1 - abs(dx), abs(dx) < 1), (0, abs(dx) > 1))", "almost everywhere"),
+        (
+            sp.Piecewise((0, sp.Interval(1, sp.oo).as_relational(dx)), (sp.Max(0, 1 - abs(dx)), True)),
+            "proved",
+        ),
+        (sp.Piecewise((0, sp.Interval(-sp.oo, 0).as_relational(dx)), (sp.Max(0, 1 - dx), True)), "refuted"),
         ("1 - abs(dx)", "refuted"),
         (0, "refuted"),
         ("Piecewise((1 - abs(dx), abs(dx) <= 1))", "refuted"),
@@ -71,6 +76,17 @@ def test_parameters_are_quantified_over_their_domain():
     found = derive.verify("min(1, abs(dx)/b)", derive.conditional_escape([a, b])).counterexample
     assert found.at[a] < found.at[b]
     assert found.actual == min(1, abs(found.at[dx]) / (found.at[b] - found.at[a])) != found.claimed
+
+
+def test_no_proof_rests_on_an_empty_domain():
+    zero = sp.Symbol("z", zero=True)
+    assert derive.verify(5, derive.overlap([a**2, 0])).status == "refuted"
+    assert derive.verify(5, derive.overlap([0, 1], [zero, zero + 1])).counterexample.claimed == 5
+
+
+def test_a_counterexample_respects_a_parameters_assumptions():
+    n = sp.Symbol("n", odd=True)
+    assert derive.verify("min(1, abs(dx))", derive.conditional_escape([0, n])).counterexample.at[n] % 2 == 1
 
 
 def test_a_symbolic_simplex_is_decided_in_its_own_frame_for_either_orientation():
