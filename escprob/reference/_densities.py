@@ -26,7 +26,7 @@ def built_in(density: Any, scale: Any) -> Lengths:
     stretch, mixed = to_mpf(scale), isinstance(density, sp.Integral)
     unit = _mixture(density.function) if mixed else _compiled(density)
     lengths = Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale])
-    if mixed:
+    if mixed or density.has(sp.expint):
         return replace(lengths, rough=[mpfr(0)])
     constant, shape = _factored(density)
     factor = to_mpfr(constant(0) / stretch)
@@ -121,6 +121,9 @@ def _confirmed(expression: Any) -> _Function:
 def _switches(expression: Any) -> Iterator[Any]:
     """Whatever within the formula may change sign, innermost first: at its zeros something happens."""
     for node in sp.postorder_traversal(expression):
+        # A polynomial's dip may lie between two points of the grid, but its slope changes sign there.
+        if node.is_Add and node.is_polynomial(r) and (slope := node.diff(r)).is_positive is None:
+            yield slope
         if node.is_Relational or isinstance(node, sp.Min | sp.Max):
             yield from (a - b for a, b in combinations(node.args, 2) if (a - b).has(r))
         elif isinstance(node, sp.Add | sp.log) and node.has(r) and not node.is_positive:

@@ -51,11 +51,16 @@ def average(law: Law, over: Expectation) -> Integral:
         if any(given["drift"]):
             return over.of_velocity(tuple(given["drift"] / given["rate"]), scale)
     elif isinstance(law, Flight):
-        density = _radial.projected_flight if law.space == 3 else _radial.flight
+        density = _projected_flight if law.space == 3 else _radial.flight
         scale = given["mean_free_path"]
     else:
         return over.of_length(given["length"]) if given["length"] else over.of_step(centre)
     return over.of_lengths(built_in(density(n), mpfr(scale)), centre) if scale else over.of_step(centre)
+
+
+def _projected_flight(n: int) -> Any:
+    """Across a slab the mixture is E₁ by definition, and its tail is too long for the trapezoid rule."""
+    return sp.expint(1, _radial.r) if n == 1 else _radial.projected_flight(n)
 
 
 def _average_radial(law: Radial, over: Expectation) -> Integral:

@@ -135,8 +135,8 @@ def test_a_dented_prism_is_its_base_times_its_height():
 
 
 def test_a_slab_follows_the_exponential_integral():
-    found = escape_probability(SEGMENT, ep.Flight(0.5, space=3), digits=10)
-    check(found, (0.5 - mp.expint(3, 4)) / 4, 10)
+    found = escape_probability(SEGMENT, ep.Flight(0.5, space=3), digits=50)
+    check(found, (0.5 - mp.expint(3, 4)) / 4, 50)
 
 
 def test_a_fixed_step_follows_buffon_and_laplace():
@@ -181,8 +181,11 @@ def test_a_radial_formula_is_integrated_and_normalised(arguments, expected):
     check(escape_probability(SEGMENT, ep.Radial(**arguments)), str(exact), known=55)
 
 
-def test_a_narrow_peak_of_little_mass_is_not_missed():
-    law = ep.Radial(length_pdf="(1 - 1e-9) * exp(-r) + 1e-9 * exp(-(r - 1.1)^2 / 2e-8) / sqrt(2e-8 * pi)")
+@pytest.mark.parametrize(
+    "peak", ["exp(-(r - 1.1)^2 / 2e-8) / sqrt(2e-8 * pi)", "(5e3 if r^2 - 2.2*r + 1.21 < 1e-8 else 0)"]
+)
+def test_a_narrow_peak_of_little_mass_is_not_missed(peak):
+    law = ep.Radial(length_pdf=f"(1 - 1e-9) * exp(-r) + 1e-9 * {peak}")
     share = mp.mpf("1e-9")
     expected = (1 - share) * (1 - mp.exp(-2)) / 2 + share * mp.mpf("0.55")
     check(escape_probability(SEGMENT, law, digits=15), expected, 15)
