@@ -171,6 +171,7 @@ def test_an_irrational_simplex_is_derived_in_its_own_frame():
         ([[0, sp.oo]], "finite"),
         (["segment", "square"], "1D and the target 2D"),
         ([[0, sp.Symbol("dx")]], "names the step"),
+        ([[0, sp.IndexedBase("x")[1]]], "not a plain symbol"),
         ([[a, b], [b, a]], "cannot all hold"),
         ([[[0, 0], [2, 0], [w, 1], [0, 1]]], "depends on w"),
         ([[[0, 0], [1, 0], [h, 1]], "square"], "depends on h"),
