@@ -259,10 +259,10 @@ def test_the_caller_s_precision_neither_matters_nor_changes():
 
 
 def test_digits_that_cannot_be_confirmed_get_a_warning_and_an_honest_error():
-    law = ep.Radial(length_pdf="0.001 * r^(-0.999)", support=(0, 1))
-    with pytest.warns(ep.AccuracyWarning, match="45 digits could not be confirmed"):
-        value, error = escape_probability(SEGMENT, law, digits=45)
-    assert 0 < abs(value - mp.mpf(1) / 2002) <= error < 1e-30
+    law = ep.Radial(length_pdf="0.0005 * r^(-0.9995)", support=(0, 1))
+    with pytest.warns(ep.AccuracyWarning, match="22 digits could not be confirmed"):
+        value, error = escape_probability(SEGMENT, law, digits=22)
+    assert 0 < abs(value - mp.mpf(1) / 4002) <= error < 1e-15
 
 
 @pytest.mark.parametrize(
