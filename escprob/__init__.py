@@ -1,6 +1,6 @@
 """Escape and transition probabilities of mesh cells under one random step."""
 
-from . import generated, reference
+from . import reference
 from ._cells import Cell, Polygon, Polyhedron
 from ._conditional import conditional_escape_probability, conditional_transition_probability
 from ._laws import FixedStep, Flight, Gaussian, VelocityJump, Wiener
@@ -29,10 +29,18 @@ __all__ = [
     "conditional_escape_probability",
     "conditional_transition_probability",
     "escape_probability",
-    "generated",
     "monte_carlo",
     "reference",
     "stay_probability",
     "transition_matrix",
     "transition_probability",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Load on first use what needs Matplotlib, and what `escprob generate` must be able to do without."""
+    if name in ("generated", "plot"):
+        import importlib
+
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

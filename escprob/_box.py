@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from ._integrate.batches import Batch
 from ._integrate.quadrature import EPS, Array, Index
 from ._laws import Law, Wiener
-from ._results import InputError
+from ._results import InputError, warn
 
 _KINDS = ("open", "reflecting", "periodic")
 _MOST_IMAGES = 200_000
@@ -51,10 +50,9 @@ class Box:
             and law.drift is not None
             and law.drift[..., np.equal(kinds, "reflecting")].any()
         ):
-            warnings.warn(
+            warn(
                 "a Wiener drift across a reflecting wall: the straight step is mirrored, which is not "
-                "reflected diffusion",
-                stacklevel=4,
+                "reflected diffusion"
             )
         return cls(corners, kinds)
 

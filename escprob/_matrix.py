@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +21,7 @@ from ._integrate.steps import Steps
 from ._laws import Law, as_law
 from ._mesh import Mesh
 from ._neighbours import Neighbours
-from ._results import InputError, check_tolerance, warn_inaccurate
+from ._results import InputError, check_tolerance, warn, warn_inaccurate
 from ._workers import check_workers, run
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 Entries = tuple[Index, Index, Array, Array]  # rows, columns, values and errors
 
 _BYTES_AN_ENTRY = 48  # at the peak of assembly; the matrix itself takes 12
-_FACET_PAIRS = 1 << 20  # in one task
+_FACET_PAIRS = 1 << 21  # in one task
 
 
 def transition_matrix(
@@ -62,12 +61,10 @@ def transition_matrix(
     matrix, entry_error, row_error = _assembled(found, plan.cells.volumes, plan.symmetric, atol)
     if entry_error > atol or row_error > 8 * atol:
         warn_inaccurate(
-            f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error + 2 * atol:.2g}", 2
+            f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error + 2 * atol:.2g}"
         )
     if (sums := matrix.sum(axis=1)).max() > 1 + max(10 * atol, row_error):
-        warnings.warn(
-            f"row {sums.argmax()} sums to {sums.max():.9g}, more than 1: some cells overlap", stacklevel=2
-        )
+        warn(f"row {sums.argmax()} sums to {sums.max():.9g}, more than 1: some cells overlap")
     return matrix
 
 
@@ -111,8 +108,10 @@ class _Plan:
         if self.whitening is not None:
             self.smooth = 2 * cells.balls[1] * np.linalg.norm(self.whitening, 2) <= smooth.LARGEST_CELL[n]
 
-        sample = np.unique(np.linspace(0, len(cells) - 1, 32).astype(np.intp))
-        found = [self._targets(sample[[k]], folded=bool(self.smooth.all()))[0] for k in range(len(sample))]
+        found: list[Index] = []
+        for cell in np.random.default_rng(0).permutation(len(cells))[:32]:
+            if sum(map(len, found)) < 10**6:  # a sample of rows; a few long ones tell enough
+                found.append(self._targets(np.array([cell]), folded=bool(self.smooth.all()))[0])
         self.pairs = max(1.0, float(np.mean([len(targets) for targets in found])))
         entries = len(cells) * np.mean([len(np.unique(targets)) for targets in found]) * (1, 1, 0.85, 0.7)[n]
         if entries * _BYTES_AN_ENTRY > (memory := _memory()):
@@ -206,10 +205,9 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     gaps = np.maximum(np.maximum(target.boxes[0] - after[:, None], before[:, None] - target.boxes[1]), 0)
     near = (gaps**2).sum(axis=2) <= radius[:, None] ** 2
     i, j = _wanted(task, near)
-    # The errors of a row must add up to no more than its own tolerance, and those of a cell's images to atol.
-    share = np.minimum(
-        4 / np.maximum(near.sum(axis=1), neighbours)[i], 0.5 / np.bincount(task.columns)[task.columns[j]]
-    )
+    # The errors of a row must stay within its own tolerance, and those of a cell's images within atol.
+    count = np.maximum(near.sum(axis=1), neighbours)[i]
+    share = np.minimum(4 / _row_error(count, count), 0.5 / np.bincount(task.columns)[task.columns[j]])
     if task.ranks is not None:
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
     value, error = np.empty(len(i)), np.empty(len(i))
@@ -222,6 +220,15 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     return i, j, value, error
 
 
+def _row_error(total: Array, squares: Array) -> Array:
+    """The error of a row's sum, from the sum of its entries' error bounds and the sum of their squares.
+
+    A facet between two targets adds the same error to both, with opposite signs, and the bounds are some
+    hundred times the errors. Their plain sum would ask for many more digits than the row needs.
+    """
+    return np.maximum(np.sqrt(squares), total / 30)
+
+
 def _assembled(
     found: Iterator[Entries], volumes: Array, symmetric: bool, atol: float
 ) -> tuple[csr_array[np.float64], float, float]:
@@ -229,7 +236,7 @@ def _assembled(
     from scipy.sparse import coo_array
 
     count, parts, entry_error = len(volumes), [], 0.0
-    row_errors = np.zeros(count)
+    totals, squares = np.zeros(count), np.zeros(count)
     for i, j, value, error in found:
         if symmetric:  # vol(K) P(K → L) = vol(L) P(L → K)
             off = i != j
@@ -237,7 +244,8 @@ def _assembled(
             value, error = np.append(value, value[off] * ratio), np.append(error, error[off] * ratio)
             i, j = np.append(i, j[off]), np.append(j, i[off])
         entry_error = max(entry_error, error.max(initial=0))
-        np.add.at(row_errors, i, error)
+        np.add.at(totals, i, error)
+        np.add.at(squares, i, error**2)
         parts.append((i[value > 0], j[value > 0], np.minimum(value[value > 0], 1)))
     rows, columns, values = (np.concatenate(column) for column in zip(*parts, strict=True))
     parts.clear()
@@ -246,7 +254,7 @@ def _assembled(
     lengths = np.diff(matrix.indptr)
     matrix.data[matrix.data < np.repeat(atol / np.maximum(lengths, 2), lengths)] = 0
     matrix.eliminate_zeros()
-    return matrix, entry_error, row_errors.max()
+    return matrix, entry_error, _row_error(totals, squares).max()
 
 
 def _memory() -> float:

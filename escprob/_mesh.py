@@ -2,7 +2,6 @@
 
 import operator
 import os
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -15,7 +14,7 @@ from ._blocks import Block, Floats, Ints
 from ._cells import AnyCell, Polyhedron, as_cell, geometry_of
 from ._coordinates import read_floats, read_points
 from ._elements import element_blocks, element_cell, element_type, naming_cell
-from ._results import InputError
+from ._results import InputError, warn
 
 # A run of consecutive cells: corner indices (m, k) into the mesh's points, or finished cells.
 _Run = Ints | list[AnyCell]
@@ -53,10 +52,9 @@ class Mesh:
                 order = [0, 1, 3, 2, 4, 5, 7, 6][:count] if family in ("pixel", "voxel") else slice(count)
                 runs.append(np.array(nodes[:, order]))
         if curved:
-            warnings.warn(
+            warn(
                 f"second-order and higher cells ({', '.join(sorted(curved))}) are reduced to their corners,"
-                " so curved edges become straight",
-                stacklevel=2,
+                " so curved edges become straight"
             )
         self._assemble(_own_coordinates(coordinates, runs, dimension), runs)
 

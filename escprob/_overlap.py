@@ -5,7 +5,6 @@ from math import factorial
 
 import numpy as np
 
-from . import generated
 from ._blocks import (
     FACETS,
     ROUNDING,
@@ -83,6 +82,8 @@ def escape_fraction(block: Block, steps: Floats) -> Floats:
 
 def _standard_escape(block: Block, steps: Floats) -> Floats:
     """The generated formula, at the steps in each cell's own frame."""
+    from . import generated
+
     formula, matrix = getattr(generated, f"{block.kind}_escape"), _frame(block)
     edges = _into(matrix, block.points[:, 1 : block.dimension + 1], block.points[:, 0])
     inverse = np.linalg.inv(edges).transpose(0, 2, 1)

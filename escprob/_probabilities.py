@@ -83,7 +83,7 @@ def transition_probability(
             ours.take(0 * rows), theirs, rows - start, 0 * rows if theirs else rows - start, steps[rows]
         )
         value[rows], error[rows] = solve(problem, rtol, np.full(len(rows), atol))
-    return _estimate(value, error, law._shape, rtol, atol, stacklevel=3)
+    return _estimate(value, error, law._shape, rtol, atol)
 
 
 def _escape_or_stay(
@@ -106,9 +106,7 @@ def _escape_or_stay(
         np.broadcast_to(np.arange(math.prod(s)).reshape(s), shape).ravel() for s in (own, law._shape)
     )
     if box is not None and len(batch) == 1 and "open" not in box.kinds:  # there is nowhere else to go
-        return _estimate(
-            np.full(len(cell), float(not escape)), np.zeros(len(cell)), shape, rtol, atol, stacklevel=4
-        )
+        return _estimate(np.full(len(cell), float(not escape)), np.zeros(len(cell)), shape, rtol, atol)
 
     costs = batch.facet_counts[cell] ** 2
     if isinstance(steps, Located) or steps.timed:
@@ -124,7 +122,7 @@ def _escape_or_stay(
         parts, run(_task, tasks, [p.stop - p.start for p in parts], workers, progress), strict=True
     ):
         value[part], error[part] = found
-    return _estimate(value, error, shape, rtol, atol, stacklevel=4)
+    return _estimate(value, error, shape, rtol, atol)
 
 
 def _task(
@@ -166,14 +164,12 @@ def _task(
     return np.clip(value - more if escape else value + more, 0, 1), error + allowed * (value > 0)
 
 
-def _estimate(
-    value: Array, error: Array, shape: tuple[int, ...], rtol: float, atol: float, stacklevel: int
-) -> Estimate:
+def _estimate(value: Array, error: Array, shape: tuple[int, ...], rtol: float, atol: float) -> Estimate:
     short = ~(error <= np.maximum(atol, rtol * value))
     if short.any():
         worst = np.argmax(np.where(short, error / (value + 1e-300), 0))
         where = f" for {short.sum()} of {short.size} values, the worst at index {worst}" if shape else ""
-        warn_inaccurate(f"{where}: {value[worst]:.6g} has an error of up to {error[worst]:.2g}", stacklevel)
+        warn_inaccurate(f"{where}: {value[worst]:.6g} has an error of up to {error[worst]:.2g}")
     return (
         Estimate(value.reshape(shape), error.reshape(shape))
         if shape

@@ -1,5 +1,6 @@
 """What a call can give back: an estimate, a warning or an error."""
 
+import inspect
 import warnings
 from typing import Any, NamedTuple
 
@@ -28,7 +29,13 @@ def check_tolerance(name: str, value: Any) -> float:
     raise InputError(f"{name} must be a number of 0 or more, not {value!r}")
 
 
-def warn_inaccurate(detail: str, stacklevel: int) -> None:
-    """Say that float64 fell short, from `stacklevel` as the caller counts it."""
-    message = f"the tolerance was not reached{detail}; loosen it, or use escprob.reference"
-    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel + 1)
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn from the first line outside this package, which is the user's call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "escprob":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_inaccurate(detail: str) -> None:
+    warn(f"the tolerance was not reached{detail}; loosen it, or use escprob.reference", AccuracyWarning)

@@ -12,13 +12,6 @@ from ._results import InputError
 from ._surfaces import winding_numbers
 
 
-def tile(block: Block) -> tuple[Floats, Ints]:
-    """`tiling` as offsets from each cell's first point, and indices into its points followed by those."""
-    corners = tiling(block, block.points - block.points[:, :1])
-    m, p, v, n = corners.shape
-    return corners.reshape(m, -1, n), block.points.shape[1] + np.arange(p * v).reshape(1, p, v)
-
-
 def tiling(block: Block, image: Floats) -> Floats:
     """Simplices (m, p, n + 1, n) that tile the cells, of either orientation. Some may be flat.
 

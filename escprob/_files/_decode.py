@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import warnings
 from typing import Any
 
 from .._results import InputError
@@ -32,7 +31,7 @@ def decode(data: bytes, warn: str | None = None) -> str:
         text = data.decode("cp1252", errors="replace")
         if warn:
             message = f"{warn} was read as Windows-1252; if names look wrong, save it as UTF-8"
-            warnings.warn(message, stacklevel=2)
+            warn(message)
     if "\0" in text:
         raise InputError("it is not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._mesh import Mesh
-from .._results import InputError
+from .._results import InputError, warn
 from ._outlines import polygons
 
 Fields = dict[str, NDArray[Any]]
@@ -41,10 +40,9 @@ def mesh_from_geojson(document: Any) -> Mesh:
         raise InputError("it holds no polygons; cells must be Polygon or MultiPolygon features")
     if len(kept) < len(features):
         first = min(set(range(len(features))) - set(kept))
-        warnings.warn(
+        warn(
             f"features that are not polygons were left out ({len(features) - len(kept)} of them, first at "
-            f"index {first}); cells are numbered without them",
-            stacklevel=4,
+            f"index {first}); cells are numbered without them"
         )
     mesh = Mesh.from_cells([features[i]["geometry"] for i in kept])
     rows = [features[i].get("properties") or {} for i in kept]
@@ -52,10 +50,9 @@ def mesh_from_geojson(document: Any) -> Mesh:
     mesh._fields = {name: _column([row.get(name) for row in rows]) for name in names}
     mesh._source = Map(collection, kept)
     if _looks_like_degrees(mesh, str(collection.get("crs") or "")):
-        warnings.warn(
+        warn(
             "the coordinates look like longitude and latitude, so lengths would be in degrees; "
-            "project the map to metres first, for example with GeoPandas' to_crs",
-            stacklevel=4,
+            "project the map to metres first, for example with GeoPandas' to_crs"
         )
     return mesh
 

@@ -1,7 +1,6 @@
 """A mesh with results as cell data, in the formats that can hold them."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._extras import missing
 from .._mesh import Mesh
-from .._results import InputError
+from .._results import InputError, warn
 from ._geojson import Fields
 from ._meshes import kept_blocks, silence
 from ._outlines import polygons
@@ -93,10 +92,7 @@ def _from_map(mesh: Mesh) -> Any:
         if all(value is None or isinstance(value, int | float) for value in values.tolist())
     }
     if text := [repr(name) for name in mesh._fields if name not in numeric]:
-        warnings.warn(
-            f"mesh formats hold only numbers, so {', '.join(text)} is left out; .geojson and .csv keep it",
-            stacklevel=2,
-        )
+        warn(f"mesh formats hold only numbers, so {', '.join(text)} is left out; .geojson and .csv keep it")
     points = np.concatenate([ring[:-1] for (ring,) in cells])
     return meshio.Mesh(points, blocks, cell_data={name: list(x[:, None]) for name, x in numeric.items()})
 

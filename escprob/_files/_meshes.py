@@ -17,7 +17,7 @@ from meshio._mesh import topological_dimension
 
 from .._extras import missing
 from .._mesh import Mesh
-from .._results import InputError
+from .._results import InputError, warn
 from ._decode import MARKS, decode
 from ._gmsh import read_gmsh
 
@@ -69,9 +69,9 @@ def read_meshio(path: Path) -> Mesh:
     if kind == "vtu" and sum(block.type.startswith("polyhedron") for block in source.cells) > 1:
         # meshio groups polyhedra by size, but sorts only the groups of their data.
         source.cells.sort(key=lambda block: int(block.type.removeprefix("polyhedron")))
-        warnings.warn("polyhedra are ordered by their number of vertices, not as in the file", stacklevel=4)
+        warn("polyhedra are ordered by their number of vertices, not as in the file")
     if kind == "gmsh" and source.info:
-        warnings.warn(source.info, stacklevel=4)
+        warn(source.info)
     kept = kept_blocks(source)
     if not kept:
         raise InputError("it holds no cells, or is cut short; Gmsh saves only those in a physical group")
@@ -144,7 +144,7 @@ def _parse(path: Path, kind: str) -> Any:
             "cell types that meshio lacks; export it again as one piece of standard cells"
         )
     if tail[-1:].isdigit() and tail.isascii() and b"\0" not in tail:
-        warnings.warn(f"{path.name} ends in the middle of a line: check that it is complete", stacklevel=2)
+        warn(f"{path.name} ends in the middle of a line: check that it is complete")
     return source
 
 

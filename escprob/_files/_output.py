@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import tempfile
-import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from .._mesh import Mesh
-from .._results import Estimate, InputError
+from .._results import Estimate, InputError, warn
 from ._geojson import Fields, write_geojson
 
 Writer = Callable[[Path], None]
@@ -85,7 +84,7 @@ def result_fields(mesh: Mesh, estimate: Estimate) -> Fields:
         copy += 1
         names = (f"escape_probability_{copy}", f"escape_error_{copy}")
     if copy > 1:
-        warnings.warn(f"the mesh already holds a result, so the new one is named {names[0]}", stacklevel=2)
+        warn(f"the mesh already holds a result, so the new one is named {names[0]}")
     return dict(zip(names, map(np.asarray, estimate), strict=True))
 
 

@@ -38,6 +38,9 @@ class Batch:
 
     def grouped(self, cells: Index) -> Iterator[tuple[Index, Block]]:
         """For each shape among `cells`: where they stand in it, and those cells as a block."""
+        if len(self.blocks) == 1 and len(cells):
+            yield np.arange(len(cells)), self.blocks[0][self._row[cells]]
+            return
         shapes = self._block[cells]
         order = np.argsort(shapes, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(shapes[order])) + 1) if len(cells) else ():
@@ -71,10 +74,14 @@ class Batch:
         """To within a factor of 2√n: the largest coordinate of a vertex, seen from the cell's first."""
         diameters = np.empty(len(self))
         for block in self.blocks:
-            diameters[block.index] = (
-                np.abs(block.points - block.points[:, :1]).reshape(len(block), -1).max(axis=1)
-            )
+            points = np.ascontiguousarray(block.points.T)
+            diameters[block.index] = np.abs(points - points[:, :1]).max(axis=(0, 1))
         return diameters
+
+    @property
+    def thicknesses(self) -> Array:
+        """About the least width of each cell, or less."""
+        return self.volumes / self.diameters ** (self.dimension - 1)
 
     @functools.cached_property
     def kinds(self) -> NDArray[np.str_]:
@@ -82,10 +89,10 @@ class Batch:
 
     def frames(self, cells: Index) -> Array:
         """The first n + 1 points (m, n + 1, n) of those cells, which span a standard one."""
-        points = np.empty((len(self), self.dimension + 1, self.dimension))
-        for block in self.blocks:
-            points[block.index] = block.points[:, : self.dimension + 1]
-        return points[cells]
+        points = np.empty((len(cells), self.dimension + 1, self.dimension))
+        for rows, block in self.grouped(cells):
+            points[rows] = block.points[:, : self.dimension + 1]
+        return points
 
     @functools.cached_property
     def facet_counts(self) -> Index:

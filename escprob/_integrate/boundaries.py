@@ -5,6 +5,7 @@ With ΔΦ = p, the divergence theorem in each cell gives ∫∫ p = −∮∮ Φ
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,8 @@ def potential_term(
     allowed = np.full(len(keys), np.inf)
     np.minimum.at(allowed, places, (atol * source.volumes[i] / counts)[pair])
 
-    whitening, kernel = steps.whitening().transpose(1, 2, 0), profile.potential(decaying)
+    moving = replace(steps, scale=np.where(steps.scale > 0, steps.scale, 1))  # cells at rest are in no pair
+    whitening, kernel = moving.whitening().transpose(1, 2, 0), profile.potential(decaying)
     stretch = np.linalg.det(whitening.transpose(2, 0, 1))
     ours, theirs = np.ascontiguousarray(ours.T), np.ascontiguousarray(theirs.T)  # component, corner, facet
     value, error = np.zeros(len(keys)), np.zeros(len(keys))

@@ -20,6 +20,7 @@ from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, integrate
 class _Cones:
     """A cell's w walls in local coordinates, for j terms."""
 
+    kind: str
     rates: tuple[tuple[float, ...], ...]  # P_j, as `Profile.ray` takes it
     corners: list[Array]  # each wall's, counter-clockwise from outside
     covectors: Array  # (w, n): the product with a point of the wall is 1
@@ -50,6 +51,7 @@ def _cones(kind: str) -> _Cones:
     }
     edges = [(a, b) for a, b in runs if n == 3 and a < b and leads(np.array([a, b]))]
     return _Cones(
+        kind,
         rates,
         corners,
         covectors,
@@ -79,7 +81,7 @@ def along_flight(kind: str, walls: Index, steps: Array, escape: bool) -> Array:
         weight = sum(
             form[a, b] * point[a] * point[b] for a, b in zip(*np.nonzero(form.any(axis=(2, 3))), strict=True)
         )
-        total += weight * built_in("flight", len(steps)).ray(rates, escape)[0](1 / share)
+        total += weight * built_in("flight", len(steps)).ray(rates, escape).mean(1 / share)
     return total
 
 
@@ -90,7 +92,7 @@ def escape_or_stay(
     cones, (m, _, n) = _cones(kind), points.shape
     frames, blur = _frames(points[:, : n + 1], whitening)
     if n == 1:
-        value = profile.ray(cones.rates[0], escape)[0](np.abs(frames[0, 0]))
+        value = profile.ray(cones.rates[0], escape).mean(np.abs(frames[0, 0]))
         error = ROUNDING * value
     elif n == 2:
         corners = np.array([cones.corners[w] for w in cones.half])[..., None].repeat(m, axis=-1)
@@ -111,13 +113,14 @@ def _frames(points: Array, whitening: Array) -> tuple[Array, Array]:
     A sliver is turned onto its principal axes in double-double arithmetic, so that its thickness is a
     coordinate of its own and does not drown in the rounding of its length.
     """
-    frames = np.ascontiguousarray((whitening @ (points[:, 1:] - points[:, :1]).mT).transpose(1, 2, 0))
+    corners = np.ascontiguousarray(points.T)
+    frames = dot(np.ascontiguousarray(whitening.T)[:, :, None], (corners[:, 1:] - corners[:, :1])[:, None])
     if len(frames) == 1:
         return frames, np.full(len(points), EPS)
-    with np.errstate(divide="ignore"):
-        thinness = norm(frames).max(axis=0) ** len(frames) / np.abs(_determinant(frames))
+    thinness = 1 / (np.abs(_determinant(frames / norm(frames).max(axis=0))) + 1e-300)
     if (rows := np.flatnonzero(thinness > 1e3)).size:
         turn = np.linalg.svd(frames[..., rows].transpose(2, 0, 1))[0]
+        turn[:, :, 0] *= np.sign(np.linalg.det(turn))[:, None]  # the frame stays right-handed
         frames[..., rows] = transform(points[rows, 1:], points[rows, 0], whitening[rows].mT @ turn).T
     return frames, 4 * EPS * np.minimum(thinness, 1e3)
 
@@ -157,16 +160,16 @@ def _rays(
     factor = np.tile(2 * np.abs(_determinant(frames)) / SPHERE[n], len(walls)) / lines.length
     if n == 2:
         factor *= cross(start.swapaxes(0, 1), end.swapaxes(0, 1)).ravel()
-    kernels = [profile.ray(rates, escape)[0] for rates in cones.rates]
+    kernels = [profile.ray(rates, escape).per_volume for rates in cones.rates]
+    polynomials = np.array([*weights[::-1], *[0 * weights[0]] * (n == 3)]) * factor  # highest power first
 
     def integrand(rows: Index, t: Array, r: Array) -> tuple[Array, None]:
         place = kernels[0].grid.locate(r)
-        s = (t - lines.start[rows]) / lines.length[rows] if cones.degree or n == 3 else t
-        total = sum(
-            kernel.at(*place) * functools.reduce(lambda q, c: q * s + c, [w[j, rows] for w in weights[::-1]])
-            for j, kernel in enumerate(kernels)
-        )
-        return total * factor[rows] / (r * r) * (s / r if n == 3 else 1), None
+        s = (t - lines.start[rows]) / lines.length[rows] if len(polynomials) > 1 else t
+        terms = [kernel.at(*place) for kernel in kernels]
+        for term, polynomial in zip(terms, polynomials.take(rows, axis=-1).swapaxes(0, 1), strict=True):
+            term *= functools.reduce(lambda q, c: q * s + c, polynomial)
+        return sum(terms[1:], terms[0]), None
 
     return along(integrand, lines, profile, np.tile(np.arange(m), len(walls)), np.full(m, atol), rtol)
 
@@ -179,43 +182,37 @@ def _determinant(frames: Array) -> Array:
 def _walls(cones: _Cones, frames: Array, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
     """Sweep each wall's triangles by segments that fan out from the sharpest corner."""
     m = frames.shape[2]
-    value, error, cells = np.zeros(m), np.zeros(m), np.arange(m)
-    fans = [(w, cones.corners[w][[0, k - 1, k]]) for w in cones.half for k in range(2, len(cones.corners[w]))]
-    for wall, corners in fans:
-        sides = norm(_place(frames, corners[[1, 2, 0]] - corners[[2, 0, 1]]))
-        apex, first, last = (corners[(sides.argmin(axis=0) + k) % 3].T for k in range(3))
-        volume = abs(np.linalg.det(corners))
+    triangles, walls = wall_simplices(cones.kind)
+    triangles, walls = triangles[np.isin(walls, cones.half)], walls[np.isin(walls, cones.half)]
 
-        def fan(
-            rows: Index, nodes: Array, wall: int = wall, ends: Array = np.array([apex, first, last])
-        ) -> Result:  # noqa: B008
+    def swept(wall: int, corners: Array) -> Array:
+        lengths = norm(_place(frames, corners[[1, 2, 0]] - corners[[2, 0, 1]]))
+        ends = np.array([corners[(lengths.argmin(axis=0) + k) % 3].T for k in range(3)])
+        volume, cells = abs(np.linalg.det(corners)), np.arange(m)
+
+        def fan(rows: Index, nodes: Array) -> Result:
             every = np.broadcast_to(rows, nodes[0].shape).ravel()
             start, first, last = ends[..., every]
             end = first + nodes[0].ravel() * (last - first)
             found = _rays(
                 cones, [wall], frames[..., every], start[None], end[None], profile, escape, rtol / 8, 0
             )
-            return found[0].reshape(nodes[0].shape), found[1].reshape(nodes[0].shape)
+            return volume * found[0].reshape(nodes[0].shape), volume * found[1].reshape(nodes[0].shape)
 
-        part = integrate(
-            fan,
-            cells,
-            np.zeros(m),
-            np.ones(m),
-            cells,
-            np.full(m, atol / len(fans) / volume),
-            rtol,
-            rough=True,
+        return np.array(
+            integrate(
+                fan, cells, np.zeros(m), np.ones(m), cells, np.full(m, atol / len(walls)), rtol, rough=True
+            )
         )
-        value += volume * part[0]
-        error += volume * part[1]
+
+    value, error = np.sum(list(map(swept, walls, triangles)), axis=0)
     return value, error
 
 
 def _edges(cones: _Cones, frames: Array, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
     """The 3D probability by edge integrals, of whichever of escape and stay is the smaller."""
-    inverse = np.array([cross(frames[:, k - 2], frames[:, k - 1]) for k in range(3)]) / _determinant(frames)
-    normals = cones.covectors @ inverse.swapaxes(0, 1)  # (3, w, m), of length 1 / height
+    inverse = cross(frames[:, [1, 2, 0]], frames[:, [2, 0, 1]]) / _determinant(frames)  # transposed
+    normals = cones.covectors @ inverse  # (3, w, m), of length 1 / height
     narrow: Mask = profile.median * norm(normals).max(axis=0) < 1
     value, error = np.empty(len(narrow)), np.empty(len(narrow))
     for side in (True, False):
@@ -248,19 +245,19 @@ def _edge_integrals(
     moment, start, end, length = sides(_place(frames, cones.ends[0]), _place(frames, cones.ends[1]), edge)
     heights = 1 / norm(normals)
     normal = (normals * heights)[:, cones.sides]  # (3, 2, e, m)
-    turn = np.sign(_determinant(frames)) * np.array([1, -1])[:, None, None]
+    turn = np.array([1, -1])[:, None, None]
     a, h = dot(moment[:, None], normal) * turn, heights[cones.sides]
     lines = Lines(np.sqrt(h[0] ** 2 + a[0] ** 2).ravel(), start.ravel(), end.ravel(), length.ravel())
 
     # Each kernel K has an integrand Σ_sides pole (K(r) − K(h)) / ρ² + (level + slope t) K(r).
     forms, weight = cones.forms[cones.sides], h * (2 / SPHERE[3])
     rays = [profile.ray(rates, escape) for rates in cones.rates]
-    kernels = [ray[1] for ray in rays]
+    kernels = [ray.first for ray in rays]
     if cones.degree:
         tangent = edge / length
         outward = cross(tangent[:, None], normal) * turn
         foot, across, ahead = (
-            np.insert(np.einsum("ijm,jsem->isem", inverse, x), 0, c, axis=0)
+            np.insert(np.einsum("jim,jsem->isem", inverse, x), 0, c, axis=0)
             for x, c in ((normal * h, 1), (outward, 0), (np.broadcast_to(tangent[:, None], normal.shape), 0))
         )
 
@@ -274,7 +271,7 @@ def _edge_integrals(
         slope = form(ahead, across).sum(axis=1).reshape(len(rays), -1)
         curved = np.flatnonzero(cones.forms[:, :, 1:, 1:].any(axis=(0, 2, 3)))
         poles = a * np.concatenate([form(foot, foot), -(bend + form(ahead, ahead))[curved]])
-        kernels += [rays[j][2] for j in curved]
+        kernels += [rays[j].second for j in curved]
     else:
         poles = a * weight * forms[..., 0, 0].transpose(2, 0, 1)[..., None]
     grid = kernels[0].grid

@@ -14,7 +14,6 @@ from .._blocks import Block, determinants
 from .._clipping import clip
 from .densities import Located
 from .lines import norm
-from .profiles import SPHERE
 from .quadrature import EPS, Array, Index, Result, integrate
 from .steps import Steps
 from .terms import Terms, standard_terms, transition_terms
@@ -50,7 +49,7 @@ def _view(law: Steps | Located, n: int, atol: Array) -> _View:
     def pdf(z: Array) -> Result:
         r = np.maximum(norm(z), 1e-50)
         slope = (n - np.log(np.abs(profile.tail(r)) + 1e-300)) / r if peaked else 1 + r
-        return profile.density(r) / (SPHERE[n] * r ** (n - 1)), slope
+        return profile.pdf(r), slope
 
     shift = zero if law.shift is None else law.shift
     return _View(

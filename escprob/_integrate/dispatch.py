@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from . import boundaries, cones, cubature
+from .._blocks import CORNERS, SIMPLICES
+from . import apart, boundaries, cones, cubature
 from .batches import Batch
 from .densities import Located
 from .quadrature import EPS, Array, Index, Result, integrate, panels, shortened
 from .steps import Steps
 
 _WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
+_HIGHEST_ORDER = {1: 10, 2: 4, 3: 4}  # past these a Gauss rule in the volumes costs more than the facets
 _SURE_RTOL = 1e-13  # no slower method does better than this
 
 
@@ -76,32 +78,49 @@ def solve(problem: Problem, rtol: float, atol: Array, enough: float = 0.0) -> Re
         problem = replace(problem, law=replace(steps, scale=np.where(steps.scale > 0, scale, 0)))
 
     value, error = np.empty(len(atol)), np.empty(len(atol))
-    kinds = np.where(still, "still", source.kinds[problem.i] if problem.target is None else "general")
-    for kind in dict.fromkeys(kinds.tolist()):
-        rows = np.flatnonzero(kinds == kind)
+    kinds = np.where(still, "still", source.kinds[problem.i] if problem.target is None else "transition")
+    for kind in ("still", "transition", *dict.fromkeys(block.kind for block in source.blocks)):
+        if not (rows := np.flatnonzero(kinds == kind)).size:
+            continue
         part = problem if len(rows) == len(atol) else problem[rows]
         if kind == "still":
-            found = boundaries.at_the_mean(*part.pairs, steps, part.escape)
-        elif kind != "general" and steps.shift is None:
+            value[rows], error[rows] = boundaries.at_the_mean(*part.pairs, steps, part.escape)
+            continue
+        if kind in CORNERS and steps.shift is None:
             points, whitening = source.frames(part.i), part.steps[part.i].whitening()
             found = cones.escape_or_stay(
                 kind, points, whitening, steps.profile, part.escape, rtol, atol[rows].min()
             )
         else:
             found = _refined(part, _methods(steps, kind, rtol), rtol, atol[rows], enough)
-        value[rows], error[rows] = found
-    # A tail's value moves by its logarithm times the rounding of the distance or of the law's scale.
-    value = value.clip(0, 1)
-    error += 8 * EPS * value * (1 - np.log(value + 1e-300)) + steps.profile.flaw + 1e-304
+        value[rows] = found[0].clip(0, 1)
+        error[rows] = found[1] + _conditioning(part, value[rows])
     error += clamped * np.minimum(value, 1 - value)
     return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
+
+
+def _conditioning(problem: Problem, value: Array) -> Array:
+    """What the rounding of the law and of the distances does to the values, whatever the method."""
+    depth = 1 - np.log(value + 1e-300)  # a tail's value moves by about its logarithm times that rounding
+    error: Array = 8 * EPS * value * depth + (problem.steps.profile.flaw + 1e-304)
+    if problem.steps.shift is None or problem.steps.timed:
+        return error
+    # A rounded shift moves a tail too, but by no more than the volume that it sweeps.
+    blur, whitening = (
+        EPS * np.abs(problem.steps.shift[problem.i]),
+        np.abs(problem.steps[problem.i].whitening()),
+    )
+    in_tail = value * np.sqrt(2 * depth) * (whitening @ blur[:, :, None]).max(axis=(1, 2))
+    error += np.minimum(4 * blur.max(axis=1) / problem.source.thicknesses[problem.i], in_tail)
+    return error
 
 
 def _methods(steps: Steps, kind: str, rtol: float) -> list[Method]:
     """What to try, in order, for a transition or a general cell, or for a standard cell under a drift."""
     if steps.timed:
-        return [*[_by_cubature] * (kind != "general"), partial(_over_time, rtol=rtol)]
+        return [*[_by_cubature] * (kind in CORNERS), partial(_over_time, rtol=rtol)]
     return [
+        *[_if_apart] * (kind == "transition" and steps.profile.analytic),
         *[_by_cubature_if_wide] * (kind in ("tetrahedron", "cube")),
         _by_potential,
         _without_cones,
@@ -132,6 +151,29 @@ def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, 
             better = doubt < error[rows]
             value[rows[better]], error[rows[better]] = found[better], doubt[better]
     return np.clip(value, 0, 1), np.minimum(error + clash, 1)
+
+
+def _if_apart(problem: Problem, atol: Array) -> Result:
+    """Gauss rules in both volumes, for simplices. Far apart they need fewer digits than facets, which cancel."""
+    (source, target, i, j), n = problem.pairs, problem.source.dimension
+    value, error = np.zeros(len(atol)), np.full(len(atol), np.inf)
+    rows = np.flatnonzero((source.kinds[i] == SIMPLICES[n]) & (target.kinds[j] == SIMPLICES[n]))
+    for part in np.array_split(rows, len(rows) // 8192 + 1) if rows.size else ():
+        law = problem.steps[i[part]]
+        differences = target.frames(j[part])[:, None] - source.frames(i[part])[:, :, None]
+        if law.shift is not None:
+            differences -= law.shift[:, None, None]
+        whitening = law.whitening()
+        differences = (differences.reshape(len(part), -1, n) @ whitening.mT).T.reshape(n, n + 1, n + 1, -1)
+        volume = target.volumes[j[part]] * np.linalg.det(whitening)
+        mean, doubt = apart.means(
+            differences, law.profile, law.profile.pdf, atol[part] / volume, _HIGHEST_ORDER[n]
+        )
+        value[part], error[part] = (
+            mean * volume,
+            np.where(doubt * volume <= atol[part], doubt * volume, np.inf),
+        )
+    return value, error
 
 
 def _by_potential(problem: Problem, atol: Array, *, other: bool = False) -> Result:
@@ -199,8 +241,7 @@ def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
     steps, (source, target, i, j) = problem.steps[problem.i], problem.pairs
     assert steps.shift is not None
     speed = np.linalg.norm(steps.shift, axis=1)
-    thickness = source.volumes[i] / source.diameters[i] ** (source.dimension - 1)
-    first = np.minimum(thickness / (speed + steps.scale), 1) / 4
+    first = np.minimum(source.thicknesses[i] / (speed + steps.scale), 1) / 4
     windows = np.full((len(i), 2), np.nan)
     for row in np.flatnonzero(steps.scale < speed / 20):
         ours, theirs = (next(b.grouped(k[[row]]))[1].points[0] for b, k in ((source, i), (target, j)))

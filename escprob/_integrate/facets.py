@@ -10,13 +10,14 @@ import itertools
 
 import numpy as np
 
+from . import apart
 from .lines import cross, dot, norm
 from .profiles import Profile
-from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, simplex_rule
+from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result
 from .tables import Table
 from .walls import LAST, NEXT, Job, apex, pick, point_triangle, segment_segment, segment_triangle
 
-_HIGHEST_ORDER = {2: 10, 3: 7}  # past these a Gauss rule costs more than the reduction
+_HIGHEST_ORDER = {2: 10, 3: 6}  # past these a Gauss rule costs more than the reduction
 _REDUCED_AT_ONCE = 4096
 
 
@@ -31,41 +32,19 @@ def means(differences: Array, shared: Mask, profile: Profile, kernel: Table, ato
 
     `shared` (n, n, m) marks the pairs of vertices that coincide before the law's shift.
     """
-    n, m = len(differences), len(atol)
-    corners = differences.reshape(n, n * n, m)
-    centre = corners.mean(axis=1)
-    far, distance = np.sqrt(dot(corners, corners).max(axis=0)), norm(centre)
-    gap = np.maximum(dot(corners, centre[:, None]).min(axis=0) / np.maximum(distance, 1e-300), 0)
-    inner, outer = kernel(gap), kernel(far)
+    n = len(differences)
     if n == 1:
-        return outer, ROUNDING * np.abs(outer) + 4 * EPS * far * _slope(profile, far) * np.abs(outer) * (
-            far > 0
-        )
-
-    # The kernel is monotone, so its mean lies between those two.
-    value, error = kernel(distance), np.abs(inner - outer) + ROUNDING * np.abs(outer)
-    smooth = np.searchsorted(profile.breaks, gap) == np.searchsorted(profile.breaks, far)
-    rows = np.flatnonzero((error > atol) & (gap > 0) & smooth)
-    orders, rates, bounds = _orders(
-        differences[..., rows], gap[rows], far[rows], inner[rows], outer[rows], atol[rows]
-    )
-    for order in np.unique(orders[orders > 0]):
-        part, rate, bound = (x[orders == order] for x in (rows, rates, bounds))
-        coarse, fine = (_gauss(differences[..., part], kernel, k) for k in (order - 1, order))
-        # One order gains rate²; the coarser rule shows if the kernel is rougher than that model.
-        value[part] = fine
-        error[part] = bound + np.abs(fine - coarse) * np.minimum(8 * rate**2, 1) + ROUNDING * np.abs(fine)
+        r = np.abs(differences.ravel())
+        value = kernel(r)
+        return value, (ROUNDING + 4 * EPS * r * _slope(profile, r)) * np.abs(value)
+    value, error = apart.means(differences, profile, kernel, atol, _HIGHEST_ORDER[n])
     rows = np.flatnonzero(error > np.maximum(atol, 8 * ROUNDING * np.abs(value)))
     for start in range(0, len(rows), _REDUCED_AT_ONCE):
         part = rows[start : start + _REDUCED_AT_ONCE]
-        pairs = differences[..., part]
-        reduce = _segments if n == 2 else _triangles
-        value[part], error[part] = reduce(
-            pairs, profile, kernel, atol[part], np.maximum(distance, far / 2)[part]
-        )
-        error[part] += (
-            np.abs(value[part]) * _blur(pairs, shared[..., part], profile) * _slope(profile, gap[part])
-        )
+        pairs, reduce = differences.take(part, axis=-1), _segments if n == 2 else _triangles
+        gap, middle, far = apart.distances(pairs)
+        value[part], error[part] = reduce(pairs, profile, kernel, atol[part], np.maximum(middle, far / 2))
+        error[part] += np.abs(value[part]) * _blur(pairs, shared[..., part], profile) * _slope(profile, gap)
     return value, error
 
 
@@ -88,45 +67,6 @@ def _blur(differences: Array, shared: Mask, profile: Profile) -> Array:
             blur, (dot(np.abs(pairs), np.abs(unit)[:, None, None]).max(axis=1) * matters).max(axis=0)
         )
     return 2 * EPS * blur
-
-
-def _orders(
-    differences: Array, gap: Array, far: Array, inner: Array, outer: Array, atol: Array
-) -> tuple[Index, Array, Array]:
-    """The least Gauss order that should do (0 if none), the factor that a degree gains, and the error.
-
-    The factor has three parts: the distance to the singularity at 0, the kernel's fall along the way from
-    `gap` to `far`, and its curvature across that way.
-    """
-    edges = np.concatenate(
-        [
-            differences[:, :, 0] - np.roll(differences[:, :, 0], 1, axis=1),
-            differences[:, 0] - np.roll(differences[:, 0], 1, axis=1),
-        ],
-        axis=1,
-    )
-    room = 2 * gap / np.sqrt(dot(edges, edges).max(axis=0))
-    size = np.maximum(np.abs(inner), np.abs(outer))
-    steepness = np.log(size + 1e-300) - np.log(np.minimum(np.abs(inner), np.abs(outer)) + 1e-300)
-    order = np.arange(2, _HIGHEST_ORDER[len(differences)] + 1)[:, None]
-    across = steepness * gap / np.maximum(far - gap, EPS * far) / room**2
-    squares = np.minimum(
-        (1 / (room + np.sqrt(1 + room * room)) + steepness / (6 * order)) ** 2 + across / (3 * order), 1
-    )
-    bounds = size * squares**order
-    enough = bounds <= np.maximum(atol / 2, ROUNDING * size)
-    least = enough.argmax(axis=0)
-    return (least + 2) * enough.any(axis=0), np.sqrt(pick(squares, least)), pick(bounds, least)
-
-
-def _gauss(differences: Array, kernel: Table, order: int) -> Array:
-    n, m = len(differences), differences.shape[-1]
-    nodes, weights = simplex_rule(n - 1, order)
-    nodes, weights = np.kron(nodes, nodes), np.kron(weights, weights)
-    corners, value, stride = differences.reshape(n, n * n, m), np.empty(m), max(1, 2**14 // len(weights))
-    for start in range(0, m, stride):
-        value[start : start + stride] = weights @ kernel(norm(nodes @ corners[..., start : start + stride]))
-    return value
 
 
 def _limit(kernel: Table, typical: Array, atol: Array) -> Array:

@@ -86,7 +86,7 @@ def along(
     span, squared, floored = np.arcsinh(span), lines.distance**2, scale > lines.distance
     lower = -span * backwards
     pieces = np.arange(len(span)), lower, lower + span
-    if floored.any() or len(profile.breaks):
+    if (any_floored := floored.any()) or len(profile.breaks):
         kinks = [np.where(floored, 0, np.nan)]
         for radius in profile.breaks:
             chord = np.sqrt(np.where(radius > lines.distance, radius**2 - squared, np.nan))
@@ -101,9 +101,12 @@ def along(
         falling = behind[rows] / rising
         rising *= ahead[rows]
         t = rising - falling
-        values, errors = integrand(rows, t, np.sqrt(t * t + squared[rows]))
-        rising += falling
-        return values * rising, None if errors is None else errors * rising
+        rising += falling  # dt / du, which is r unless the scale was raised
+        values, errors = integrand(rows, t, np.sqrt(t * t + squared[rows]) if any_floored else rising)
+        values *= rising
+        return values, None if errors is None else errors * rising
 
     analytic = ~floored & profile.analytic
-    return integrate(in_u, *shortened(*pieces, _LONGEST), group, atol, rtol, analytic=analytic)
+    return integrate(
+        in_u, *shortened(*pieces, _LONGEST), group, atol, rtol, rough=not profile.name, analytic=analytic
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,6 +16,14 @@ from .quadrature import Array
 from .tables import OCTAVES, Table, resolve
 
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
+
+
+@dataclass(frozen=True)
+class Ray:
+    mean: Table  # F
+    per_volume: Table  # F / rⁿ
+    first: Table  # Ψ, with Ψ′ = F / r²
+    second: Table  # Ψ₂, with Ψ₂′ = r Ψ
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +69,11 @@ class Profile:
         """Whether the law is known to be analytic for r > 0."""
         return self.name is not None and not len(self.breaks)
 
+    @functools.cached_property
+    def pdf(self) -> Table:
+        """The step's density p per unit volume. It falls with r for every analytic law."""
+        return self.density.times(1 - self.n, 1 / SPHERE[self.n])
+
     def potential(self, decaying: bool) -> Table:
         """Φ with ΔΦ = p, flat at the origin; or, if `decaying`, with ΔΦ = p − δ, flat at infinity."""
         if decaying not in self._kernels:
@@ -67,12 +81,11 @@ class Profile:
             self._kernels[decaying] = flux.antiderivative(np.inf if decaying else 0, self.median)
         return self._kernels[decaying]  # type: ignore[no-any-return]
 
-    def ray(self, rates: tuple[float, ...], escape: bool) -> tuple[Table, Table, Table]:
-        """The kernels F, Ψ and Ψ₂ of a polynomial P along rays that end at distance r, with P(1) = 0.
+    def ray(self, rates: tuple[float, ...], escape: bool) -> Ray:
+        """The kernels of a polynomial P along rays that end at distance r, with P(1) = 0.
 
         F(r) is the mean of P(length / r), counted as 0 past r; or, if `escape`, P(0) less that. By parts
         it is the integral of −P′(s) = Σ rates[j] (1 − s)**j against the head, or tail, at s r.
-        Ψ′ = F / r² and Ψ₂′ = r Ψ.
         """
         if (rates, escape) not in self._kernels:
             repeated = self.tail if escape else self.head
@@ -83,7 +96,7 @@ class Profile:
             mean = Table(repeated.grid, total)
             mean = mean.coarsened() if self.analytic else mean
             first = mean.times(-2).antiderivative(np.inf if escape else 0, self.median)
-            self._kernels[rates, escape] = mean, first, first.times(1).integral()
+            self._kernels[rates, escape] = Ray(mean, mean.times(-self.n), first, first.times(1).integral())
         return self._kernels[rates, escape]  # type: ignore[no-any-return]
 
 
@@ -117,7 +130,7 @@ def _mixed(integrands: tuple[Callable[..., Array], ...]) -> list[Callable[[Array
     def interpolated(integrand: Callable[..., Array], beyond: float) -> Callable[[Array], Array]:
         fits = [
             Chebyshev.interpolate(lambda x: np.log(mixture(integrand, x)), 23, domain=piece)
-            for piece in zip(ends, ends[1:], strict=False)
+            for piece in itertools.pairwise(ends)
         ]
 
         def function(r: Array) -> Array:

@@ -87,11 +87,12 @@ def _apply(
     dimension, count = lower.shape
     nodes, functionals = _rule(dimension, rough)
     sums, size, noise = np.empty((len(functionals), count)), np.empty(count), np.zeros(count)
+    spread, ends = np.array([np.ones(nodes.shape[1]), nodes[0]]).T, np.array([lower[0], width[0]])
     stride = max(1, _NODES_AT_ONCE // nodes.shape[1])
     for start in range(0, count, stride):
         part = slice(start, start + stride)
         if dimension == 1:
-            points = lower[:, None, part] + nodes[:, :, None] * width[:, None, part]
+            points = (spread @ ends[:, part])[None]
         else:  # the same, with the long axis contiguous
             points = (lower[:, part, None] + nodes[:, None] * width[:, part, None]).mT
         values, errors = integrand(owner[part], points)
@@ -181,10 +182,13 @@ def panels(lower: Array, upper: Array, cuts: Array) -> tuple[Index, Array, Array
 
 def shortened(owner: Index, lower: Array, upper: Array, longest: float) -> tuple[Index, Array, Array]:
     """The same intervals, with each that is longer than `longest` cut into equal pieces."""
+    if (upper - lower).max(initial=0) <= longest:
+        return owner, lower, upper
     pieces = np.maximum(np.ceil((upper - lower) / longest), 1).astype(np.intp)
     rows, k = enumerated(pieces)
     width = ((upper - lower) / pieces)[rows]
-    return owner[rows], lower[rows] + k * width, lower[rows] + (k + 1) * width
+    start = lower[rows]
+    return owner[rows], start + k * width, start + (k + 1) * width
 
 
 def enumerated(counts: Index) -> tuple[Index, Index]:

@@ -39,6 +39,8 @@ class Steps:
     ) -> Steps:
         """Give the parameters one shape, and leave out a shift or root that does nothing."""
         n = profile.n
+        if shift is None and root is None:
+            return cls(profile, np.asarray(scale))
         shape = np.broadcast_shapes(np.shape(scale), () if shift is None else shift.shape[:-1])
         shift = np.broadcast_to(shift, (*shape, n)) if shift is not None and shift.any() else None
         plain = root is None or (root == np.eye(n)).all()

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import generated
 from .._blocks import Block, cross, determinants, dot, normals, whitening
 from .._compensated import transform
 from .cones import along_flight, wall_simplices
@@ -146,6 +145,8 @@ def standard_terms(block: Block, escape: bool, timed: bool, extent: Array) -> Te
     If `timed`, it is the mean over an exponential multiple of the step. That does not end with the regions,
     nor does escape, so for those their cones go on in ever wider shells.
     """
+    from .. import generated
+
     n = block.dimension
     frames = block.points[:, 1 : n + 1] - block.points[:, :1]
     cover = n * extent * np.linalg.norm(np.linalg.inv(frames), 2, axis=(1, 2))

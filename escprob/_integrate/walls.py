@@ -261,4 +261,11 @@ def _sweep(inner: Callable[[Index, Array, Array], Result], features: list[Array]
         value, error = inner(every, nodes[0].ravel(), each[every])
         return value.reshape(nodes[0].shape), error.reshape(nodes[0].shape)
 
-    return integrate(outer, *panels(np.zeros(m), np.ones(m), rounded), job.row, job.atol, budget=400)
+    return integrate(
+        outer,
+        *panels(np.zeros(m), np.ones(m), rounded),
+        job.row,
+        job.atol,
+        rough=not job.profile.name,
+        budget=400,
+    )

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.path import Path
 
 from .._blocks import Block, Floats
-from .._tiling import tile
+from .._tiling import tiling
 
 SIZE = (8, 4.8)
 BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"  # told apart with any kind of colour vision
@@ -29,6 +28,4 @@ def outline(rings: Sequence[Floats]) -> Path:
 
 def simplices(block: Block) -> Floats:
     """Simplices (m, p, n + 1, n) that tile each cell. Some may be flat."""
-    extra, corners = tile(block)
-    points = np.concatenate([block.points, block.points[:, :1] + extra], axis=1)
-    return points[np.arange(len(block))[:, None, None], corners]
+    return tiling(block, block.points)

@@ -1,0 +1,1 @@
+"""escprob beside its alternatives. Run `make bench`, or `python -m benchmarks --help`."""

@@ -1,0 +1,82 @@
+"""What one would write without escprob, vectorised where the library allows."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from scipy.integrate import cubature
+
+from derive._cones import cones
+
+Array = NDArray[np.float64]
+
+
+def seven_cases() -> Callable[..., Array]:
+    """The paper's conditional escape from the unit tetrahedron, through `lambdify`."""
+    steps = x, y, z = sp.symbols("x y z", real=True)
+    total = x + y + z
+    cases = [(sum(map(abs, steps)), (x * y >= 0) & (x * z >= 0) & (abs(total) <= 1))]
+    for a, b, c in ((x, y, z), (y, x, z), (z, x, y)):
+        cases.append((abs(b) + abs(c), (a * b < 0) & (a * c < 0) & (a * total < 0) & (abs(b + c) <= 1)))
+    for a, b, c in ((x, y, z), (y, x, z), (z, x, y)):
+        cases.append((abs(a), (b * total < 0) & (c * total < 0) & (abs(a) <= 1)))
+    formula = sp.Piecewise(*((1 - (1 - s) ** 3, where) for s, where in cases), (1, True))
+    return sp.lambdify(steps, formula, "numpy")  # type: ignore[no-any-return]
+
+
+def regions(n: int) -> list[Array]:
+    """One of each opposite pair of a simplex's regions: a cone over a corner and its n − 1 edges, (k, n)."""
+    walls = [np.array(wall, dtype=float) for wall, _ in cones("triangle" if n == 2 else "tetrahedron")[1]]
+    return [wall for wall in walls if tuple(wall.sum(axis=0)) > (0,) * n]
+
+
+def _on_cone(wall: Any, s: Any, u: Any, v: Any = None) -> tuple[list[Any], Any]:
+    """The point and Jacobian of the unit cube's map onto a cone. A triangular wall is a collapsed square."""
+    if v is None:
+        return [s * (a + u * (b - a)) for a, b in zip(*wall, strict=True)], s
+    if len(wall) == 3:
+        return [s * (a + u * (b - a + v * (c - b))) for a, b, c in zip(*wall, strict=True)], s * s * u
+    return [s * (a + u * (b - a) + v * (d - a)) for a, b, _, d in zip(*wall, strict=True)], s * s
+
+
+def escape_by_cubature(vertices: Array, walls: list[Array], dt: float, atol: float) -> float:
+    """Wiener escape from a simplex by SciPy's adaptive cubature over its regions."""
+    n, frame = vertices.shape[1], vertices[1:] - vertices[0]
+    scale = 2 * abs(np.linalg.det(frame)) / (2 * np.pi * dt) ** (n / 2)
+
+    def integrand(x: Array, wall: Array) -> Array:
+        point, jacobian = _on_cone(wall @ frame, *x.T)
+        return scale * (1 - x[:, 0]) ** n * jacobian * np.exp(-sum(c * c for c in point) / (2 * dt))  # type: ignore[no-any-return]
+
+    parts = (
+        cubature(integrand, np.zeros(n), np.ones(n), args=(w,), rtol=0, atol=atol / len(walls)) for w in walls
+    )
+    return 1 - sum(float(part.estimate) for part in parts)
+
+
+def escape_by_nested_quad(vertices: Array, walls: list[Array], dt: int) -> Any:
+    """The same for a tetrahedron by nested `mp.quad`, to 15 digits."""
+    frame, total = vertices[1:] - vertices[0], 0
+    for wall in walls:
+        corners = [[mp.mpf(x) for x in corner] for corner in wall @ frame]
+
+        def integrand(s: Any, u: Any, v: Any, corners: Any = corners) -> Any:
+            point, jacobian = _on_cone(corners, s, u, v)
+            return (1 - s) ** 3 * jacobian * mp.exp(-mp.fdot(point, point) / (2 * dt))
+
+        total += mp.quad(integrand, *itertools.repeat([0, 1], 3), method="gauss-legendre")
+    return 1 - 2 * round(abs(np.linalg.det(frame))) * total / (2 * mp.pi * dt) ** 1.5
+
+
+def escape_by_monte_carlo(vertices: Array, dt: float, particles: int) -> float:
+    """The obvious ten lines."""
+    rng = np.random.default_rng(0)
+    start = rng.dirichlet(np.ones(4), particles) @ vertices
+    end = start + np.sqrt(dt) * rng.standard_normal((particles, 3))
+    local = (end - vertices[0]) @ np.linalg.inv(vertices[1:] - vertices[0])
+    inside = (local >= 0).all(axis=1) & (local.sum(axis=1) <= 1)
+    return 1 - float(inside.mean())

@@ -1,0 +1,245 @@
+"""The jobs. Each times escprob and its baseline, checks the accuracy of both, and yields rows."""
+
+import functools
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+import derive
+import escprob as ep
+
+from . import baselines, inputs
+
+UNIT = 0.060  # targets in seconds are for a machine on which the cubature baseline takes this long
+WIENER = ep.Wiener(dt=0.1)
+
+
+@dataclass(frozen=True)
+class Row:
+    job: str
+    ours: str
+    baseline: str
+    result: str
+    target: str
+    met: bool
+
+
+def timed(
+    function: Callable[..., Any], *arguments: Any, repeats: int = 1, **options: Any
+) -> tuple[float, Any]:
+    """The shortest wall time of some runs, and the last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function(*arguments, **options)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def require(difference: Any, tolerance: float) -> None:
+    if not np.max(np.abs(difference)) <= tolerance:
+        raise AssertionError(f"off by {np.max(np.abs(difference))}, where {tolerance} is allowed")
+
+
+def show(seconds: float) -> str:
+    size, unit = next(pair for pair in ((1, "s"), (1e-3, "ms"), (0, "µs")) if seconds >= pair[0])
+    return f"{seconds / (size or 1e-6):.3g} {unit}"
+
+
+def faster(job: str, ours: float, baseline: float, target: float) -> Row:
+    ratio = baseline / ours
+    shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
+    return Row(job, show(ours), show(baseline), f"{shown}× faster", f"{target:,}×", ratio >= target)
+
+
+def slower(job: str, ours: float, baseline: float, limit: float) -> Row:
+    ratio = ours / baseline
+    return Row(job, show(ours), show(baseline), f"{ratio:.3g}× the time", f"at most {limit}×", ratio <= limit)
+
+
+def within(job: str, ours: float, seconds: float) -> Row:
+    units, limit = ours / cubature(3), seconds / UNIT
+    return Row(
+        job, show(ours), "", f"{units:,.0f} units", f"{limit:,.0f} units ({seconds:g} s)", units <= limit
+    )
+
+
+def exact(vertices: Any, law: Any, kind: str = "escape") -> float:
+    typed = [[Fraction(x) for x in vertex] for vertex in vertices]
+    return float(getattr(ep.reference, f"{kind}_probability")(typed, law, digits=15).value)
+
+
+@functools.cache
+def cubature(n: int) -> float:
+    """The time of SciPy's cubature on the paper's simplex. In 3D it is the unit of the rows in seconds."""
+    cell = inputs.TETRAHEDRON if n == 3 else inputs.TRIANGLE
+    seconds, value = timed(baselines.escape_by_cubature, cell, baselines.regions(n), 0.1, 1e-6, repeats=15)
+    require(value - exact(cell, WIENER), 1e-6)
+    return seconds
+
+
+def conditional(_: Path | None) -> Iterator[Row]:
+    steps = np.random.default_rng(0).normal(scale=0.3, size=(10**6, 3))
+    baseline, theirs = timed(baselines.seven_cases(), *np.ascontiguousarray(steps.T), repeats=7)
+    cell = ep.Cell(np.eye(4, 3, -1))
+    for name, function, arguments in (
+        ("generated function", ep.generated.tetrahedron_escape, np.ascontiguousarray(steps.T)),
+        ("any tetrahedron", ep.conditional_escape_probability, (cell, steps)),
+    ):
+        seconds, ours = timed(function, *arguments, repeats=15)
+        require(ours - theirs, 1e-14)
+        yield faster(f"Conditional escape, 1e6 steps, {name}", seconds, baseline, 15)
+
+
+def escape(_: Path | None) -> Iterator[Row]:
+    seconds, found = timed(ep.escape_probability, ep.Cell(inputs.TETRAHEDRON), WIENER, repeats=200)
+    require(found.value - exact(inputs.TETRAHEDRON, WIENER), found.error)
+    yield faster("Wiener escape, one tetrahedron", seconds, cubature(3), 50)
+
+    def each(mesh: ep.Mesh, law: Any, **options: Any) -> float:
+        seconds, found = timed(ep.escape_probability, mesh, law, repeats=3, **options)
+        for cell in (0, int(np.argmin(mesh.volumes))):
+            require(found.value[cell] / exact(mesh[cell].vertices, law) - 1, 1e-10)
+        return seconds / len(mesh)
+
+    tetrahedra = inputs.random_simplices(10**5, 3)
+    wiener = each(tetrahedra, WIENER)
+    yield faster("Wiener escape, 1e5 tetrahedra, a cell", wiener, cubature(3), 2000)
+    yield faster(
+        "Wiener escape, 1e6 triangles, a cell",
+        each(inputs.random_simplices(10**6, 2), WIENER),
+        cubature(2),
+        1000,
+    )
+    for law in (ep.VelocityJump(rate=3), ep.Flight(mean_free_path=0.5)):
+        yield slower(f"`{type(law).__name__}` on those tetrahedra", each(tetrahedra, law), wiener, 4)
+    yield faster("`workers=2` on those tetrahedra", each(tetrahedra, WIENER, workers=2), wiener, 1.6)
+
+
+def monte_carlo(_: Path | None) -> Iterator[Row]:
+    baseline, theirs = timed(baselines.escape_by_monte_carlo, inputs.TETRAHEDRON, 0.1, 10**6, repeats=5)
+    seconds, ours = timed(ep.monte_carlo, inputs.TETRAHEDRON, WIENER, rng=0, repeats=5)
+    require(np.array([ours.value, theirs]) - exact(inputs.TETRAHEDRON, WIENER), 4 * ours.error)
+    yield faster("Monte Carlo, tetrahedron, 1e6 particles", seconds, baseline, 1)
+
+
+def _matrix(mesh: ep.Mesh, law: Any, atol: float, repeats: int = 1) -> float:
+    """The time of a matrix, whose largest entries and some others in one row are checked one by one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*some cells overlap")
+        seconds, matrix = timed(ep.transition_matrix, mesh, law, atol=atol, repeats=repeats)
+    require(matrix.diagonal() - ep.stay_probability(mesh, law, atol=atol / 100).value, atol)
+    source = len(mesh) // 2
+    row = matrix[[source]].toarray()[0]
+    for target in np.argsort(-row)[[1, 2, 5, 20, 100]]:
+        require(
+            row[target] - ep.transition_probability(mesh[source], mesh[target], law, atol=atol / 100).value,
+            atol,
+        )
+    return seconds
+
+
+def matrices(data: Path | None) -> Iterator[Row]:
+    fields = ep.Mesh.read(data / "fields.geojson") if data else inputs.fields()
+    box = ep.Mesh.read(data / "box.msh") if data else inputs.box(6, 3)
+    yield within(
+        f"Matrix of {len(fields)} fields, 1e-8",
+        _matrix(fields, ep.Radial(kernel=inputs.DISPERSAL), 1e-8, 2),
+        3,
+    )
+    name = f"Matrix of {len(box):,} tetrahedra"
+    yield within(f"{name}, `Wiener(dt=0.01)`, 1e-8", _matrix(box, ep.Wiener(dt=0.01), 1e-8, 2), 3)
+    yield within(f"{name}, `VelocityJump(rate=20)`, 1e-6", _matrix(box, ep.VelocityJump(rate=20), 1e-6), 120)
+    seconds = _matrix(inputs.box(71, 2), ep.Wiener(dt=(0.5 / 71) ** 2), 1e-8)
+    yield within("Matrix of 10,082 triangles, σ half an edge, 1e-8", seconds, 20)
+
+
+def growth(_: Path | None) -> Iterator[Row]:
+    def cost(function: Callable[..., Any], size: int, n: int, sigma: float) -> Any:
+        mesh, law = inputs.box(size, n), ep.Wiener(dt=(sigma / size) ** 2)
+        seconds, _ = timed(function, mesh, law, repeats=2)
+        tracemalloc.start()
+        function(mesh, law)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return np.array([seconds, peak, len(mesh)])
+
+    for name, function, sizes, n, sigma in (
+        ("Escape, tetrahedra", ep.escape_probability, (18, 39), 3, 0.5),
+        ("Matrix, triangles, σ half an edge", ep.transition_matrix, (71, 225), 2, 0.5),
+        ("Matrix, triangles, σ 1/50 of an edge", ep.transition_matrix, (71, 225), 2, 0.02),
+    ):
+        small, large = (cost(function, size, n, sigma) for size in sizes)
+        seconds, memory, cells = large / small
+        result = f"{seconds:.1f}× the time, {memory:.1f}× the memory"
+        job = f"{name}: {cells:.1f}× the cells"
+        yield Row(job, show(large[0]), show(small[0]), result, "at most 12×", max(seconds, memory) <= 12)
+    script = (
+        "import escprob as ep, benchmarks.inputs as i; ep.escape_probability(i.box(55, 3), ep.Wiener(1e-4));"
+        "print(*(s.split()[1] for s in open('/proc/self/status') if s.startswith('VmHWM')))"
+    )
+    if sys.platform == "linux":
+        peak = int(subprocess.check_output([sys.executable, "-c", script])) * 1024 / 1e9
+        yield Row(
+            "Escape, 998,250 tetrahedra, whole process", f"{peak:.2f} GB", "", "", "under 1 GB", peak < 1
+        )
+
+
+def importing(_: Path | None) -> Iterator[Row]:
+    runs = [
+        [
+            timed(subprocess.check_call, [sys.executable, "-c", f"import {names}"])[0]
+            for names in ("escprob", "numpy, scipy.special")
+        ]
+        for _ in range(9)
+    ]
+    yield slower("`import escprob`", *np.min(runs, axis=0), 1.5)
+
+
+def precision(_: Path | None) -> Iterator[Row]:
+    cell, law = inputs.TETRAHEDRON, ep.Wiener(dt=1)
+    baseline, theirs = timed(baselines.escape_by_nested_quad, cell, baselines.regions(3), 1)
+    (fifty, short), (seconds, long) = (
+        timed(ep.reference.escape_probability, cell, law, digits=k) for k in (50, 200)
+    )
+    with mp.workdps(220):
+        require(float(short.value - long.value), 1e-49)
+    require(float(theirs - long.value), 1e-14)
+    yield faster("Reference escape, tetrahedron, 50 digits", fifty, baseline, 4)
+    yield within("The same, 200 digits", seconds, 120)
+    other = [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
+    for job, name, arguments, limit in (
+        ("transition, two tetrahedra", "transition_probability", (cell, other, WIENER), 20),
+        ("`VelocityJump` escape, tetrahedron", "escape_probability", (cell, ep.VelocityJump(rate=1)), 120),
+    ):
+        seconds, found = timed(getattr(ep.reference, name), *arguments, digits=30)
+        require(getattr(ep, name)(*arguments).value / float(found.value) - 1, 1e-10)
+        yield within(f"Reference {job}, 30 digits", seconds, limit)
+
+
+def derivation(_: Path | None) -> Iterator[Row]:
+    tetrahedra = [[0, 0, 0], [7, 1, 0], [2, 8, 1], [1, 3, 9]], [[1, 2, -3], [9, 4, 2], [-2, 7, 5], [5, -3, 6]]
+    polygons = [[0, 0], [4, -1], [7, 2], [5, 6], [-1, 4]], [[1, 1], [6, 0], [8, 5], [2, 7]]
+    for name, pair, limit in (("two tetrahedra", tetrahedra, 60), ("two polygons", polygons, 1)):
+        seconds, (formula, _piecewise) = timed(
+            lambda pair=pair: (f := derive.conditional_transition(*pair), f.piecewise)
+        )
+        step = [0.25, -0.5, 0.125][: len(pair[0][0])]
+        require(float(formula(step)) - ep.conditional_transition_probability(*pair, step), 1e-14)
+        yield within(f"Derive the `Piecewise` of {name}, {len(formula.pieces)} regions", seconds, limit)
+
+
+JOBS = {
+    job.__name__: job
+    for job in (conditional, escape, monte_carlo, matrices, growth, importing, precision, derivation)
+}

@@ -1,0 +1,156 @@
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+
+import escprob as ep
+
+TRIANGLE = [[0, 0], [2, 0], [3, 2]]
+LAWS = [
+    ep.Wiener([0.1, 1], drift=[1, 0]),
+    ep.Gaussian([[2, 1], [1, 1]], mean=["1/3", 0]),
+    ep.VelocityJump(Fraction(1, 3), sigma=2),
+    ep.Flight(0.5, space=3),
+    ep.FixedStep(1),
+    ep.Radial(kernel="exp(-r) / (2*pi*r)", breaks=[1]),
+]
+
+
+def escape(law, cell=TRIANGLE):
+    return ep.escape_probability(cell, law).value
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+def test_laws_are_immutable_and_survive_pickling(law):
+    before = escape(law)
+    copy = pickle.loads(pickle.dumps(law))
+    assert (copy, hash(copy)) == (law, hash(law))
+    assert np.array_equal(escape(copy), before)
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        law.dt = 2
+
+
+def test_a_law_keeps_no_link_to_the_callers_array():
+    dt = np.array([0.1, 0.2])
+    law = ep.Wiener(dt)
+    dt[0] = 5
+    assert pickle.loads(pickle.dumps(law)).dt[0] == law.dt[0] == 0.1
+    with pytest.raises(ValueError, match="read-only"):
+        law.dt[0] = 5
+
+
+def test_repr_reads_like_the_call():
+    assert repr(ep.Wiener(0.1, drift=[1, 0])) == "Wiener(dt=0.1, drift=[1.0, 0.0])"
+    assert repr(ep.Flight(np.ones(100))) == "Flight(mean_free_path=<array of shape (100,)>)"
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: ep.Wiener(-1), "dt must be 0 or more"),
+        (lambda: ep.Wiener([1, np.nan]), r"dt\[1\] is nan"),
+        (lambda: ep.Wiener(np.inf), "finite"),
+        (lambda: ep.Wiener(None), "real number"),
+        (lambda: ep.Wiener(1j), "real number"),
+        (lambda: ep.Wiener("__import__('os')"), "real number"),
+        (lambda: ep.Wiener([[1, 2], [3]]), "regular array"),
+        (lambda: ep.Wiener([1, 2, 3], drift=np.ones((2, 2))), "do not broadcast"),
+        (lambda: ep.Wiener(1, drift=[1, 2, 3]), "drift is for 3D but the cell is 2D"),
+        (lambda: ep.Gaussian([1, 2]), "square matrix"),
+        (lambda: ep.Gaussian([[1, 0.5], [0, 1]]), "not symmetric"),
+        (lambda: ep.Gaussian([[1, 2], [2, 1]]), "not positive definite"),
+        (lambda: ep.Gaussian(np.eye(2), mean=[0, 0, 0]), "mean is for 3D"),
+        (lambda: ep.VelocityJump(0), "rate must be above 0"),
+        (lambda: ep.Flight(1, space=1), "does not suit a 2D cell"),
+        (lambda: ep.Flight(1, space=4), "space must be 3"),
+        (lambda: ep.Radial(), "exactly one"),
+        (lambda: ep.Radial(length_pdf="2*exp(-r)"), "integrates to 2,"),
+        (lambda: ep.Radial(length_pdf="1.00001*exp(-r)"), "integrates to 1.00001,"),
+        (lambda: ep.Radial(length_pdf="1/(1+r)"), "integrates to inf"),
+        (lambda: ep.Radial(kernel="exp(-r)/(4*pi*r^2)"), "integrates to inf"),
+        (lambda: ep.Radial(length_pdf="(2-r)*exp(-r)"), "negative"),
+        (lambda: ep.Radial(length_pdf=lambda r: np.sqrt(1 - r) * 1.5), "NaN"),
+        (lambda: ep.Radial(length_pdf=lambda r: 1 if r < 1 else 0), "must take an array"),
+        (lambda: ep.Radial(length_pdf="exp(-r/a)"), "a"),
+        (lambda: ep.Radial(length_pdf="open('x')"), "not a function"),
+        (lambda: ep.Radial(length_pdf="1", support=(1, 0)), "support must be"),
+        (lambda: ep.Density(lambda x: x[:, 0]), "needs bounds"),
+        (lambda: ep.Density(lambda x: x[:, 0] ** 0, bounds=([0, 0], [1, 2])), "integrates to 2,"),
+        (lambda: ep.Density(lambda x: 0.25 + x[:, 0], bounds=([-1, -1], [1, 1])), "negative"),
+        (lambda: ep.Density(stats.norm()), "for 1D but the cell is 2D"),
+        (lambda: "Wiener", "not a step law"),
+    ],
+)
+def test_bad_laws_name_their_fault(make, cause):
+    with pytest.raises(ep.InputError, match=cause):
+        escape(make())
+
+
+def test_a_density_without_a_sampler_is_refused_by_monte_carlo():
+    with pytest.raises(ep.InputError, match="give sample"):
+        ep.monte_carlo([0, 1], ep.Density(lambda x: np.ones(len(x)), bounds=(0, 1)))
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"length_pdf": "2*exp(-2*r)"},
+        {"length_pdf": "2.000001*exp(-2*r)"},
+        {"length_pdf": 2 * sp.exp(-2 * sp.Symbol("r"))},
+        {"length_pdf": lambda r: 2 * np.exp(-2 * r)},
+        {"length_pdf": stats.expon(scale=0.5)},
+        {"kernel": "exp(-2*r)/(pi*r)"},
+    ],
+)
+def test_every_way_to_give_a_radial_law_agrees(given):
+    assert escape(ep.Radial(**given)) == pytest.approx(escape(ep.Flight(0.5)), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"length_pdf": "(1+r)^(-11/10)/10"},
+        {"length_pdf": "r^(-9/10)/10", "support": (0, 1)},
+        {"length_pdf": "r/sqrt(1-r^2)", "support": (0, 1)},
+        {"length_pdf": "Piecewise((3/2, r < 1/3), (3/4, r < 1), (0, True))", "breaks": ["1/3", 1]},
+        {"length_pdf": "Piecewise((3/2, r < 1/3), (3/4, r < 1), (0, True))"},
+        {"length_pdf": "exp(-(1000*(r-1))^2)*1000/sqrt(pi)", "breaks": [1]},
+        {"length_pdf": "10^9*exp(-10^9*r)"},
+        {"length_pdf": "expint(1, r)"},
+    ],
+    ids=str,
+)
+def test_radial_copes_with_tails_singularities_jumps_and_peaks(given):
+    law, shape = ep.Radial(**given), [[0, 0], [3, 0], [2, 2], [0, 1]]
+    for cell in (TRIANGLE, shape):
+        value, error = ep.escape_probability(cell, law)
+        assert (
+            abs(value - ep.reference.escape_probability(cell, law, digits=15).value) <= error + 1e-15 * value
+        )
+
+
+@pytest.mark.parametrize("cell", [[[0], [2]], TRIANGLE, [[0, 0], [3, 0], [2, 2], [0, 1]], np.eye(4, 3)])
+def test_a_density_function_matches_the_built_in_law(cell):
+    n = len(cell[0])
+    normal = stats.multivariate_normal(np.full(n, 0.1), 0.04 * np.eye(n))
+    law = ep.Density(normal.pdf, bounds=(np.full(n, -1.9), np.full(n, 2.1)))
+    expected = escape(ep.Wiener(0.04, drift=np.full(n, 2.5)), cell)
+    assert [escape(law, cell), escape(ep.Density(normal), cell)] == pytest.approx([expected] * 2, rel=1e-10)
+
+
+def test_a_density_may_jump_at_its_bounds():
+    law = ep.Density(lambda x: np.ones(len(x)), bounds=([-0.25, 0], [0.75, 1]))
+    square = [[0, 0], [1, 0], [0, 1], [1, 1]]
+    assert escape(law, square) == pytest.approx(1 - (1 - 5 / 16) / 2, rel=1e-12)
+    assert ep.transition_probability(square, np.add(square, [1, 0]), law).value == pytest.approx(
+        9 / 64, rel=1e-12
+    )
+
+
+def test_a_narrow_frozen_distribution_is_found():
+    law = ep.Density(stats.multivariate_t([0.5, 0.25], 1e-8 * np.eye(2), df=20))
+    assert escape(law) == pytest.approx(ep.conditional_escape_probability(TRIANGLE, [0.5, 0.25]), abs=1e-7)
+    assert escape(ep.Density(stats.laplace(0, 1e-7)), [0, 2]) == pytest.approx(0.5e-7, rel=1e-10)
