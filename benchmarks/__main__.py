@@ -23,9 +23,8 @@ def main() -> None:
         parser.error(f"no such job: {', '.join(sorted(unknown))}")
     warnings.simplefilter("error", escprob.AccuracyWarning)
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "sympy", "mpmath"))
-    print(
-        f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores. One unit is {show(cubature(3))}.\n"
-    )
+    print(f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores.")
+    print(f"One unit is {show(cubature(3))}.\n")
     print("| Job | escprob | Baseline | Result | Target | Met |\n|---|---|---|---|---|---|")
     for name in options.jobs or JOBS:
         for row in JOBS[name](options.data):

@@ -24,7 +24,7 @@ def cones(kind: str) -> tuple[list[sp.Expr], list[tuple[Wall, list[sp.Expr]]], t
         cone = hull(region.vertices)
         for facet in (facet for facet in cone.facets if facet.offset):
             stay = evaluate(region.polynomial, [_s * x for x in w]) / cell.volume
-            plane = sum(c * x for c, x in zip(facet.normal, w, strict=True)) - facet.offset
+            plane = sp.Matrix(facet.normal).dot(w) - facet.offset
             on_wall = stay.subs(sp.solve(plane, min(plane.free_symbols, key=str), dict=True)[0])
             walls.append([tuple(int(x) for x in cone.vertices[i]) for i in facet.vertices])
             polynomials.append(sp.Poly(on_wall, *w))
@@ -46,9 +46,9 @@ def source() -> str:
         '"""The standard cells\' regions as cones over walls."""',
         "",
         "# fmt: off",
-        "# kind: (rates, walls), in local coordinates. The stay probability at s w is Σ_j P_j(s) q_j(w), where",
-        "# P_j(1) = 0 and −P_j′(s) = Σ_k rates[j][k] (1 − s)**k. A wall is its corners, counter-clockwise from",
-        "# outside, and each q_j as a symmetric form in (1, w).",
+        "# kind: (rates, walls), in local coordinates. The stay probability at s w is Σ_j P_j(s) q_j(w),",
+        "# where P_j(1) = 0 and −P_j′(s) = Σ_k rates[j][k] (1 − s)**k. A wall is its corners,",
+        "# counter-clockwise from outside, and each q_j as a symmetric form in (1, w).",
         "from typing import Any",
         "",
         "CONES: dict[str, tuple[Any, list[Any]]] = {",
@@ -66,9 +66,8 @@ def source() -> str:
             for q in weights:
                 one = sp.Dummy()
                 form = sp.hessian(sp.expand(one**2 * q.subs({x: x / one for x in w})), (one, *w)) / 2
-                lines.append(
-                    f"                    {[[float(x) if x % 1 else int(x) for x in row] for row in form.tolist()]},"
-                )
+                rows = [[float(x) if x % 1 else int(x) for x in row] for row in form.tolist()]
+                lines.append(f"                    {rows},")
             lines += ["                ],", "            ),"]
         lines += ["        ],", "    ),"]
     return "\n".join([*lines, "}", ""])

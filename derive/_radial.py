@@ -104,8 +104,8 @@ def source() -> str:
         "import numpy",
         "from scipy.special import gammainc, gammaincc",
         "",
-        "# (law, dimension): the length's (density, head, tail) at unit scale, the radii of its point masses, and",
-        "# whether the three are still to be integrated over u.",
+        "# (law, dimension): the length's (density, head, tail) at unit scale, the radii of its point",
+        "# masses, and whether the three are still to be integrated over u.",
         "LAWS: dict[tuple[str, int], tuple[Any, list[float], bool]] = {",
     ]
     for name, law in DENSITIES.items():

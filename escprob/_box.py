@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ._blocks import EPS, Floats, Ints
 from ._integrate.batches import Batch
-from ._integrate.quadrature import EPS, Array, Index
 from ._laws import Law, Wiener
 from ._results import InputError, warn
 
@@ -22,7 +22,7 @@ _MOST_IMAGES = 200_000
 class Box:
     """A box between `corners` (2, n), with one kind of wall for each axis."""
 
-    corners: Array
+    corners: Floats
     kinds: tuple[str, ...]
 
     @classmethod
@@ -63,11 +63,11 @@ class Box:
         first, last = np.clip((np.array([lower, upper]) - start) / (end - start), -1e15, 1e15)
         return range(math.floor(first), math.floor(last) + 1)
 
-    def count(self, region: Array) -> int:
+    def count(self, region: Floats) -> int:
         """How many images of the box meet a region (2, n)."""
         return math.prod(len(self._copies(axis, *ends)) for axis, ends in enumerate(region.T))
 
-    def along(self, axis: int, lower: float, upper: float) -> Array:
+    def along(self, axis: int, lower: float, upper: float) -> Floats:
         """The maps x -> sign x + offset, (2, k), onto the images that meet an interval of one axis."""
         start, end = self.corners[:, axis]
         k = np.array(self._copies(axis, lower, upper))
@@ -76,7 +76,7 @@ class Box:
             [1 - 2 * mirrored, np.where(mirrored, (k + 1) * end - (k - 1) * start, k * (end - start))]
         )
 
-    def images(self, region: Array) -> Array:
+    def images(self, region: Floats) -> Floats:
         """The signs and offsets (2, k, n) of the images that meet a region (2, n)."""
         if (count := self.count(region)) > _MOST_IMAGES:
             raise InputError(
@@ -87,7 +87,7 @@ class Box:
         return np.array(list(itertools.product(*axes))).transpose(2, 0, 1)
 
 
-def imaged(cells: Batch, which: Index, maps: Array) -> Batch:
+def imaged(cells: Batch, which: Ints, maps: Floats) -> Batch:
     """Cells `which`, each under its own signs and offsets (2, m, n)."""
     blocks = []
     for rows, block in cells.grouped(which):

@@ -9,15 +9,13 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ._blocks import Bools, Floats
 from ._results import InputError
 
 if TYPE_CHECKING:
     from ._integrate.densities import Located
     from ._integrate.steps import Steps
-
-Array = NDArray[np.float64]
 
 
 class Law(ABC):
@@ -43,7 +41,7 @@ class Law(ABC):
         self.__dict__.update(values, _given=given, _shape=shape)
 
     @abstractmethod
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         """Steps of a single law, shape (count, n)."""
 
     @abstractmethod
@@ -125,12 +123,12 @@ def _snapshot(value: Any) -> Any:
     return np.array(value) if np.ndim(value) or isinstance(value, np.ndarray) else value
 
 
-def _first(name: str, value: Array, wrong: NDArray[np.bool_]) -> str:
+def _first(name: str, value: Floats, wrong: Bools) -> str:
     at = np.unravel_index(np.argmax(wrong), wrong.shape)
     return f"{name}{list(map(int, at)) if at else ''} is {value[at]:g}"
 
 
-def floats(name: str, value: Any, rank: int = 0, *, finite: bool = True) -> Array:
+def floats(name: str, value: Any, rank: int = 0, *, finite: bool = True) -> Floats:
     """A parameter as a read-only float array of at least that rank; text such as "1/3" is read."""
     try:
         array = np.asarray(value)
@@ -155,14 +153,14 @@ def floats(name: str, value: Any, rank: int = 0, *, finite: bool = True) -> Arra
     return array
 
 
-def directions(count: int, n: int, rng: np.random.Generator) -> Array:
+def directions(count: int, n: int, rng: np.random.Generator) -> Floats:
     """Uniform unit vectors, shape (count, n)."""
     vectors = rng.standard_normal((count, n))
     vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
     return vectors
 
 
-def _isotropic(name: str, n: int, scale: Array, **rest: Any) -> Steps:
+def _isotropic(name: str, n: int, scale: Floats, **rest: Any) -> Steps:
     from ._integrate.profiles import built_in
     from ._integrate.steps import Steps
 
@@ -173,14 +171,14 @@ class Wiener(Law):
     """Brownian motion over a time `dt`: the step is N(drift dt, dt I). `drift` has shape (..., n)."""
 
     _ranks: ClassVar = {"dt": 0, "drift": 1}
-    dt: Array
-    drift: Array | None
+    dt: Floats
+    drift: Floats | None
 
     def __init__(self, dt: Any, *, drift: Any = None) -> None:
         super().__init__(dt=dt, drift=drift)
         self._require("dt", positive=False)
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         steps = rng.standard_normal((count, n))
         steps *= np.sqrt(self.dt)
         return steps if self.drift is None else steps + self.drift * self.dt
@@ -194,9 +192,9 @@ class Gaussian(Law):
     """The step is N(mean, cov). `cov` is positive definite, of shape (..., n, n); `mean` is (..., n)."""
 
     _ranks: ClassVar = {"cov": 2, "mean": 1}
-    cov: Array
-    mean: Array | None
-    _root: Array
+    cov: Floats
+    mean: Floats | None
+    _root: Floats
 
     def __init__(self, cov: Any, *, mean: Any = None) -> None:
         from ._integrate.steps import cholesky
@@ -208,7 +206,7 @@ class Gaussian(Law):
             )
         self.__dict__["_root"] = cholesky(self.cov)
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         steps = rng.standard_normal((count, n)) @ self._root.T
         return steps if self.mean is None else steps + self.mean
 
@@ -221,16 +219,16 @@ class VelocityJump(Law):
     """One leg of a velocity-jump process: v t, with t exponential of that rate and v ~ N(drift, sigma² I)."""
 
     _ranks: ClassVar = {"rate": 0, "sigma": 0, "drift": 1}
-    rate: Array
-    sigma: Array
-    drift: Array | None
+    rate: Floats
+    sigma: Floats
+    drift: Floats | None
 
     def __init__(self, rate: Any, *, sigma: Any = 1, drift: Any = None) -> None:
         super().__init__(rate=rate, sigma=sigma, drift=drift)
         self._require("rate", positive=True)
         self._require("sigma", positive=True)
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         velocities = rng.normal(0 if self.drift is None else self.drift, self.sigma, (count, n))
         return velocities * rng.exponential(1 / self.rate, (count, 1))
 
@@ -249,7 +247,7 @@ class Flight(Law):
     """
 
     _ranks: ClassVar = {"mean_free_path": 0}
-    mean_free_path: Array
+    mean_free_path: Floats
     space: int | None
 
     def __init__(self, mean_free_path: Any, *, space: int | None = None) -> None:
@@ -262,7 +260,7 @@ class Flight(Law):
         if self.space not in (None, n, 3):
             raise InputError(f"space={self.space} does not suit a {n}D cell; give space=3 or leave it out")
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         lengths = rng.exponential(self.mean_free_path, (count, 1))
         return directions(count, self.space or n, rng)[:, :n] * lengths
 
@@ -274,13 +272,13 @@ class FixedStep(Law):
     """A uniform direction and a fixed length."""
 
     _ranks: ClassVar = {"length": 0}
-    length: Array
+    length: Floats
 
     def __init__(self, length: Any) -> None:
         super().__init__(length=length)
         self._require("length", positive=False)
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         return directions(count, n, rng) * self.length
 
     def _steps(self, n: int) -> Steps:

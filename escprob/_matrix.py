@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._blocks import Floats, Ints
 from ._box import Box, imaged
 from ._integrate import smooth
 from ._integrate.batches import Batch
 from ._integrate.densities import Located
 from ._integrate.dispatch import Problem, solve
-from ._integrate.quadrature import Array, Index
+from ._integrate.quadrature import summed
 from ._integrate.steps import Steps
 from ._laws import Law, as_law
 from ._mesh import Mesh
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
     from scipy.sparse import csr_array
 
-Entries = tuple[Index, Index, Array, Array]  # rows, columns, values and errors
+Entries = tuple[Ints, Ints, Floats, Floats]  # rows, columns, values and errors
 
 _BYTES_AN_ENTRY = 48  # at the peak of assembly; the matrix itself takes 12
 _FACET_PAIRS = 1 << 21  # in one task
@@ -63,7 +64,8 @@ def transition_matrix(
         warn_inaccurate(
             f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error + 2 * atol:.2g}"
         )
-    if (sums := matrix.sum(axis=1)).max() > 1 + max(10 * atol, row_error):
+    sums: Floats = matrix.sum(axis=1)
+    if sums.max() > 1 + max(10 * atol, row_error):
         warn(f"row {sums.argmax()} sums to {sums.max():.9g}, more than 1: some cells overlap")
     return matrix
 
@@ -87,9 +89,9 @@ class _Task:
 
     source: Batch
     target: Batch
-    rows: Index
-    columns: Index
-    ranks: tuple[Index, Index] | None  # if given, only pairs in this order are wanted: the rest is symmetry
+    rows: Ints
+    columns: Ints
+    ranks: tuple[Ints, Ints] | None  # if given, only pairs in this order are wanted: the rest is symmetry
     atol: float
 
 
@@ -108,21 +110,21 @@ class _Plan:
         if self.whitening is not None:
             self.smooth = 2 * cells.balls[1] * np.linalg.norm(self.whitening, 2) <= smooth.LARGEST_CELL[n]
 
-        found: list[Index] = []
+        found: list[Ints] = []
         for cell in np.random.default_rng(0).permutation(len(cells))[:32]:
             if sum(map(len, found)) < 10**6:  # a sample of rows; a few long ones tell enough
                 found.append(self._targets(np.array([cell]), folded=bool(self.smooth.all()))[0])
         self.pairs = max(1.0, float(np.mean([len(targets) for targets in found])))
         entries = len(cells) * np.mean([len(np.unique(targets)) for targets in found]) * (1, 1, 0.85, 0.7)[n]
-        if entries * _BYTES_AN_ENTRY > (memory := _memory()):
+        if (needed := entries * _BYTES_AN_ENTRY) > (memory := _memory()):
             raise InputError(
-                f"the matrix would have about {entries:.2g} entries and need {entries * _BYTES_AN_ENTRY / 1e9:,.0f} GB "
-                f"of memory, but there are {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
+                f"the matrix would have about {entries:.2g} entries and need {needed / 1e9:,.0f} GB, but "
+                f"memory holds {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
             )
         self.groups = list(self.neighbours.groups(self._fits))
         self.ranks = np.argsort(np.concatenate(self.groups))
 
-    def _fits(self, group: Index) -> bool:
+    def _fits(self, group: Ints) -> bool:
         cells = self.cells
         if self.whitening is not None and len(group) <= 2048 and self.smooth[group].all():
             width = np.abs(self.whitening) @ np.ptp(cells.balls[0][group], axis=0)
@@ -132,10 +134,10 @@ class _Plan:
         work = self.pairs * cells.facet_counts[group].sum() * cells.facet_counts[group].mean()
         return bool(work * (1024 if slow else 1) <= _FACET_PAIRS and len(group) <= 512)
 
-    def _is_smooth(self, group: Index) -> bool:
+    def _is_smooth(self, group: Ints) -> bool:
         return bool(self.smooth[group].all() and self.smooth[self._targets(group, folded=True)[0]].all())
 
-    def _targets(self, group: Index, folded: bool) -> tuple[Index, Array | None]:
+    def _targets(self, group: Ints, folded: bool) -> tuple[Ints, Floats | None]:
         """The cells within reach, and the maps (2, m, n) onto their images; if `folded`, each cell once."""
         region = np.array([self.reach[0, group].min(axis=0), self.reach[1, group].max(axis=0)])
         if self.box is None:
@@ -183,15 +185,15 @@ def _task(method: Callable[..., Entries], task: _Task, arguments: tuple[Any, ...
     width = task.columns.max() + 1
     keys, places = np.unique(i * width + task.columns[j], return_inverse=True)
     i, columns = np.divmod(keys, width)
-    value, error = np.bincount(places, value, len(keys)), np.bincount(places, error, len(keys))
+    value, error = summed(places, value, len(keys)), summed(places, error, len(keys))
     return task.rows[i].astype(np.int32), columns.astype(np.int32), value, error
 
 
-def _wanted(task: _Task, near: Any) -> tuple[Index, ...]:
+def _wanted(task: _Task, near: Any) -> tuple[Ints, ...]:
     return np.nonzero(near if task.ranks is None else near & (task.ranks[0][:, None] <= task.ranks[1]))
 
 
-def _dense(task: _Task, whitening: Array, shift: Array, box: Box | None) -> Entries:
+def _dense(task: _Task, whitening: Floats, shift: Floats, box: Box | None) -> Entries:
     values = smooth.block(task.source, task.target, whitening, shift, box, task.atol)
     larger = np.maximum(1, task.source.volumes[:, None] / task.target.volumes)
     i, j = _wanted(task, np.abs(values) * larger > task.atol / (4 * len(task.target)))
@@ -220,7 +222,7 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     return i, j, value, error
 
 
-def _row_error(total: Array, squares: Array) -> Array:
+def _row_error(total: Floats, squares: Floats) -> Floats:
     """The error of a row's sum, from the sum of its entries' error bounds and the sum of their squares.
 
     A facet between two targets adds the same error to both, with opposite signs, and the bounds are some
@@ -230,7 +232,7 @@ def _row_error(total: Array, squares: Array) -> Array:
 
 
 def _assembled(
-    found: Iterator[Entries], volumes: Array, symmetric: bool, atol: float
+    found: Iterator[Entries], volumes: Floats, symmetric: bool, atol: float
 ) -> tuple[csr_array[np.float64], float, float]:
     """The matrix, with the largest error of an entry and of a row's sum."""
     from scipy.sparse import coo_array

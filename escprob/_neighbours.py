@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ._integrate.quadrature import Array, Index
+from ._blocks import Floats, Ints
 
 
 class Neighbours:
-    """An index of bounding boxes (2, m, n): one k-d tree for each size of cell, so that grading costs nothing."""
+    """An index of bounding boxes (2, m, n): one k-d tree for each size of cell, for graded meshes."""
 
-    def __init__(self, boxes: Array) -> None:
+    def __init__(self, boxes: Floats) -> None:
         from scipy.spatial import KDTree
 
         self._boxes, self._centres = boxes, boxes.mean(axis=0)
@@ -20,7 +20,7 @@ class Neighbours:
         self._trees = [(cells, KDTree(self._centres[cells]), halves[cells].max()) for cells in groups]
         self._bounds = boxes[0].min(axis=0), boxes[1].max(axis=0)
 
-    def meeting(self, region: Array) -> Index:
+    def meeting(self, region: Floats) -> Ints:
         """The cells whose boxes meet a region (2, n), in order."""
         lower, upper = np.clip(region, *self._bounds)
         centre, radius = (lower + upper) / 2, (upper - lower).max() / 2
@@ -34,7 +34,7 @@ class Neighbours:
             near[((self._boxes[0, near] <= region[1]) & (self._boxes[1, near] >= region[0])).all(axis=1)]
         )
 
-    def groups(self, fits: Callable[[Index], bool]) -> Iterator[Index]:
+    def groups(self, fits: Callable[[Ints], bool]) -> Iterator[Ints]:
         """All cells, halved across their longest side until each group `fits`."""
         pending = [np.arange(len(self._centres))]
         while pending:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._blocks import EPS, Floats
 from ._box import Box, imaged
 from ._cells import as_cell, as_pair
 from ._integrate import smooth
 from ._integrate.batches import Batch
 from ._integrate.densities import Located
 from ._integrate.dispatch import Problem, solve
-from ._integrate.quadrature import EPS, Array, Result
+from ._integrate.quadrature import Result, summed
 from ._integrate.steps import Steps
 from ._laws import Law, as_law
 from ._mesh import Mesh
@@ -119,7 +120,7 @@ def _escape_or_stay(
     tasks = ((batch.take(cell[part]), steps[which[part]], escape, rtol, atol, box) for part in parts)
     value, error = np.empty(len(cell)), np.empty(len(cell))
     for part, found in zip(
-        parts, run(_task, tasks, [p.stop - p.start for p in parts], workers, progress), strict=True
+        parts, run(_task, tasks, [int(p.stop - p.start) for p in parts], workers, progress), strict=True
     ):
         value[part], error[part] = found
     return _estimate(value, error, shape, rtol, atol)
@@ -159,12 +160,12 @@ def _task(
             found, doubt = solve(
                 images, 0, (allowed / np.maximum(np.bincount(i, minlength=len(rows)), 1))[i], allowed.min()
             )
-            more += np.bincount(i, found, len(rows))
-            error += np.bincount(i, doubt, len(rows))
+            more += summed(i, found, len(rows))
+            error += summed(i, doubt, len(rows))
     return np.clip(value - more if escape else value + more, 0, 1), error + allowed * (value > 0)
 
 
-def _estimate(value: Array, error: Array, shape: tuple[int, ...], rtol: float, atol: float) -> Estimate:
+def _estimate(value: Floats, error: Floats, shape: tuple[int, ...], rtol: float, atol: float) -> Estimate:
     short = ~(error <= np.maximum(atol, rtol * value))
     if short.any():
         worst = np.argmax(np.where(short, error / (value + 1e-300), 0))

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._laws import Array, Gaussian, Law, directions, floats
+from ._blocks import Floats
+from ._laws import Gaussian, Law, directions, floats
 from ._results import InputError
 
 if TYPE_CHECKING:
@@ -29,8 +30,8 @@ class Radial(Law):
 
     length_pdf: Any
     kernel: Any
-    support: Array
-    breaks: Array
+    support: Floats
+    breaks: Floats
     _expression: Any  # in derive._radial.r, or None for a float64 function
     _profiles: dict[int, Profile]
 
@@ -65,7 +66,7 @@ class Radial(Law):
             elif hasattr(given, "support"):
                 breaks += given.support()
 
-            def length_pdf(r: Array) -> Array:
+            def length_pdf(r: Floats) -> Floats:
                 values = evaluated(function, r)
                 return values if self.kernel is None else values * SPHERE[n] * r ** (n - 1)
 
@@ -75,7 +76,7 @@ class Radial(Law):
     def _check_dimension(self, n: int) -> None:
         self._profile(n)
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         return directions(count, n, rng) * self._profile(n).reach(1 - rng.random(count), fine=True)[:, None]
 
     def _steps(self, n: int) -> Steps:
@@ -108,7 +109,7 @@ def _expression_in_r(given: Any) -> Any:
     return expression.xreplace(dict.fromkeys(expression.free_symbols, r))
 
 
-def _compiled(expression: Any) -> Callable[[Array], Any]:
+def _compiled(expression: Any) -> Callable[[Floats], Any]:
     """An expression in r as a float64 function. mpmath steps in where NumPy lacks a function or overflows."""
     import mpmath
     import scipy.special
@@ -126,7 +127,7 @@ def _compiled(expression: Any) -> Callable[[Array], Any]:
             return complex(exact(mpmath.mpf(x)))
         return np.nan
 
-    def function(x: Array) -> Any:
+    def function(x: Floats) -> Any:
         try:
             values = np.broadcast_to(fast(x), x.shape).astype(complex)
         except (NameError, OverflowError, TypeError):
@@ -147,7 +148,7 @@ class Density(Law):
     """
 
     pdf: Any
-    bounds: Array | None
+    bounds: Floats | None
     sample: Callable[[int, np.random.Generator], Any] | None
 
     def __init__(
@@ -176,7 +177,7 @@ class Density(Law):
         if own != n:
             raise InputError(f"the density is for {own}D but the cell is {n}D; make them agree")
 
-    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Array:
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         if self.sample is not None:
             steps = np.asarray(self.sample(count, rng), dtype=float)
         elif hasattr(self.pdf, "rvs"):

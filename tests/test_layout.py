@@ -20,7 +20,8 @@ def test_standard_cells_and_built_in_laws_load_no_heavy_library():
 import numpy as np, escprob as ep
 for cell in ([[0], [1]], np.eye(3, 2), [[0, 0], [1, 0], [0, 1], [1, 1]], np.eye(4, 3)):
     n = len(cell[0])
-    for law in (ep.Wiener(1, drift=np.ones(n)), ep.VelocityJump(1), ep.Flight("1/3", space=3), ep.FixedStep(1)):
+    drifting = ep.Wiener(1, drift=np.ones(n))
+    for law in (drifting, ep.VelocityJump(1), ep.Flight("1/3", space=3), ep.FixedStep(1)):
         ep.escape_probability(cell, law)
         ep.transition_probability(cell, np.multiply(cell, 2), law, rtol=1e-6)
         ep.monte_carlo(cell, law, particles=10)
@@ -42,7 +43,8 @@ def test_the_generated_code_can_be_deleted_and_made_again(command, tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("generated"))
     # -S and an explicit path keep an editable install from supplying the missing files.
     path = [str(tmp_path), *(entry for entry in sys.path if "site-packages" in entry)]
-    script = f"import sys, runpy; sys.path[:0] = {path}; sys.argv = {command}; runpy.run_module({command[0]!r}, run_name='__main__')"
+    script = f"import sys, runpy; sys.path[:0] = {path}; sys.argv = {command}\n"
+    script += "runpy.run_module(sys.argv[0], run_name='__main__')"
     subprocess.run([sys.executable, "-S", "-c", script], cwd=tmp_path, check=True, capture_output=True)
     for file in (ROOT / "escprob" / "generated").glob("*.py"):
         assert (tmp_path / "escprob" / "generated" / file.name).read_bytes() == file.read_bytes()

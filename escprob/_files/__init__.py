@@ -37,7 +37,7 @@ def read_mesh(name: str | os.PathLike[str]) -> Mesh:
     """The cells of a GeoJSON file, or of anything that meshio reads."""
     with _reading(name) as path:
         if path.suffix.lower() in _MAPS:
-            return mesh_from_geojson(load_json(decode(path.read_bytes(), warn=path.name)))
+            return mesh_from_geojson(load_json(decode(path.read_bytes(), name=path.name)))
         from ._meshes import read_meshio
 
         return read_meshio(path)
@@ -54,7 +54,7 @@ def read_cells(name: str) -> Mesh | Vertices:
             ):
                 if not is_geojson(load_json(text)):
                     return vertices_from_json(load_json(text, exact=True))
-                return mesh_from_geojson(load_json(decode(path.read_bytes(), warn=path.name)))
+                return mesh_from_geojson(load_json(decode(path.read_bytes(), name=path.name)))
             if suffix != ".dat" or not all(word in text.upper() for word in ("VARIABLES", "ZONE")):  # Tecplot
                 return vertices_from_table(text)
     return read_mesh(name)

@@ -4,7 +4,7 @@ import codecs
 import json
 from typing import Any
 
-from .._results import InputError
+from .._results import InputError, warn
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 MARKS = {
@@ -16,22 +16,21 @@ MARKS = {
 }
 
 
-def decode(data: bytes, warn: str | None = None) -> str:
+def decode(data: bytes, name: str | None = None) -> str:
     """Text with plain line ends, from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
 
     Anything else is taken as Windows-1252. That never changes a number, but it may change a name:
-    where names matter, `warn` is the file to mention.
+    where names matter, `name` is the file to mention.
     """
-    encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
+    encoding = next((code for mark, code in MARKS.items() if data.startswith(mark)), None)
     try:
         text = data.decode(encoding or json.detect_encoding(data))
     except UnicodeDecodeError:
         if encoding or b"\0" in data:
             raise InputError("its text is damaged or cut short; save it again as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
-        if warn:
-            message = f"{warn} was read as Windows-1252; if names look wrong, save it as UTF-8"
-            warn(message)
+        if name:
+            warn(f"{name} was read as Windows-1252; if names look wrong, save it as UTF-8")
     if "\0" in text:
         raise InputError("it is not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -106,7 +106,7 @@ def _format(path: Path) -> str:
 
 
 def _parse_as_utf8(path: Path, kind: str) -> Any:
-    text = decode(path.read_bytes(), warn=path.name)
+    text = decode(path.read_bytes(), name=path.name)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, path.name.lower())
         copy.write_bytes(text.encode())

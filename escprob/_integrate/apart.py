@@ -5,14 +5,15 @@ The simplices come as their vertex differences D[component, i, j, row] = b_j −
 
 import numpy as np
 
+from .._blocks import EPS, Floats, Ints
 from .lines import dot, norm
 from .profiles import Profile
-from .quadrature import EPS, ROUNDING, Array, Index, Result, simplex_rule
+from .quadrature import ROUNDING, Result, simplex_rule
 from .tables import Table
 from .walls import pick
 
 
-def distances(differences: Array) -> tuple[Array, Array, Array]:
+def distances(differences: Floats) -> tuple[Floats, Floats, Floats]:
     """A lower bound on the distance between the simplices, that between their centres, and the largest."""
     corners = differences.reshape(len(differences), -1, differences.shape[-1])
     centre = corners.mean(axis=1)
@@ -21,15 +22,15 @@ def distances(differences: Array) -> tuple[Array, Array, Array]:
     return np.maximum(gap, 0), middle, np.sqrt(dot(corners, corners).max(axis=0))
 
 
-def means(differences: Array, profile: Profile, kernel: Table, atol: Array, highest: int) -> Result:
-    """The means to within `atol` (m,) where an order up to `highest` will do; elsewhere the error is larger."""
+def means(differences: Floats, profile: Profile, kernel: Table, atol: Floats, highest: int) -> Result:
+    """The means, to within `atol` (m,) wherever an order up to `highest` will do."""
     gap, middle, far = distances(differences)
     inner, outer = kernel(gap), kernel(far)
     value, error = kernel(middle), np.abs(inner - outer) + ROUNDING * np.abs(outer)
     smooth = np.searchsorted(profile.breaks, gap) == np.searchsorted(profile.breaks, far)
     rows = np.flatnonzero((error > atol) & (gap > 0) & smooth)
     orders, gains, bounds = _orders(
-        *(x[..., rows] for x in (differences, gap, far, inner, outer, atol)), highest
+        highest, *(x[..., rows] for x in (differences, gap, far, inner, outer, atol))
     )
     for order in np.unique(orders[orders > 0]):
         part, gain, bound = (x[orders == order] for x in (rows, gains, bounds))
@@ -41,8 +42,8 @@ def means(differences: Array, profile: Profile, kernel: Table, atol: Array, high
 
 
 def _orders(
-    differences: Array, gap: Array, far: Array, inner: Array, outer: Array, atol: Array, highest: int
-) -> tuple[Index, Array, Array]:
+    highest: int, differences: Floats, gap: Floats, far: Floats, inner: Floats, outer: Floats, atol: Floats
+) -> tuple[Ints, Floats, Floats]:
     """The least order that should do (0 if none), the factor that each order gains, and the error bound.
 
     The factor has three parts: the distance to the singularity at 0, the kernel's fall along the way from
@@ -67,7 +68,7 @@ def _orders(
     return (least + 2) * enough.any(axis=0), pick(gains, least), pick(bounds, least)
 
 
-def _gauss(differences: Array, kernel: Table, order: int) -> Array:
+def _gauss(differences: Floats, kernel: Table, order: int) -> Floats:
     n, k, _, m = differences.shape
     nodes, weights = simplex_rule(k - 1, order)
     nodes, weights = np.kron(nodes, nodes).T, np.kron(weights, weights)

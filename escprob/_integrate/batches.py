@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._blocks import Block
-from .quadrature import Array, Index
+from .._blocks import Block, Floats, Ints
 
 
 class Batch:
@@ -32,11 +31,11 @@ class Batch:
     def __reduce__(self) -> tuple[type[Batch], tuple[list[Block]]]:
         return Batch, (self.blocks,)
 
-    def take(self, cells: Index) -> Batch:
+    def take(self, cells: Ints) -> Batch:
         """Those cells, repeats included, numbered afresh."""
         return Batch([replace(block, index=rows) for rows, block in self.grouped(cells)])
 
-    def grouped(self, cells: Index) -> Iterator[tuple[Index, Block]]:
+    def grouped(self, cells: Ints) -> Iterator[tuple[Ints, Block]]:
         """For each shape among `cells`: where they stand in it, and those cells as a block."""
         if len(self.blocks) == 1 and len(cells):
             yield np.arange(len(cells)), self.blocks[0][self._row[cells]]
@@ -46,14 +45,14 @@ class Batch:
         for rows in np.split(order, np.flatnonzero(np.diff(shapes[order])) + 1) if len(cells) else ():
             yield rows, self.blocks[shapes[rows[0]]][self._row[cells[rows]]]
 
-    def paired(self, i: Index, other: Batch, j: Index) -> Iterator[tuple[Index, Block, Block]]:
+    def paired(self, i: Ints, other: Batch, j: Ints) -> Iterator[tuple[Ints, Block, Block]]:
         """The same for pairs of our cell i and the other's cell j."""
         for rows, ours in self.grouped(i):
             for part, theirs in other.grouped(j[rows]):
                 yield rows[part], ours[part], theirs
 
     @functools.cached_property
-    def boxes(self) -> Array:
+    def boxes(self) -> Floats:
         """Lower and upper corners, (2, m, n)."""
         boxes = np.empty((2, len(self), self.dimension))
         for block in self.blocks:
@@ -61,7 +60,7 @@ class Batch:
         return boxes
 
     @functools.cached_property
-    def balls(self) -> tuple[Array, Array]:
+    def balls(self) -> tuple[Floats, Floats]:
         """Centres (m, n) and radii (m,) of balls around the cells."""
         centres, radii = np.empty((len(self), self.dimension)), np.empty(len(self))
         for block in self.blocks:
@@ -70,7 +69,7 @@ class Batch:
         return centres, radii
 
     @functools.cached_property
-    def diameters(self) -> Array:
+    def diameters(self) -> Floats:
         """To within a factor of 2√n: the largest coordinate of a vertex, seen from the cell's first."""
         diameters = np.empty(len(self))
         for block in self.blocks:
@@ -79,7 +78,7 @@ class Batch:
         return diameters
 
     @property
-    def thicknesses(self) -> Array:
+    def thicknesses(self) -> Floats:
         """About the least width of each cell, or less."""
         return self.volumes / self.diameters ** (self.dimension - 1)
 
@@ -87,7 +86,7 @@ class Batch:
     def kinds(self) -> NDArray[np.str_]:
         return np.array([block.kind for block in self.blocks])[self._block]
 
-    def frames(self, cells: Index) -> Array:
+    def frames(self, cells: Ints) -> Floats:
         """The first n + 1 points (m, n + 1, n) of those cells, which span a standard one."""
         points = np.empty((len(cells), self.dimension + 1, self.dimension))
         for rows, block in self.grouped(cells):
@@ -95,10 +94,10 @@ class Batch:
         return points
 
     @functools.cached_property
-    def facet_counts(self) -> Index:
+    def facet_counts(self) -> Ints:
         return np.array([len(block.facets) for block in self.blocks])[self._block]
 
-    def facets(self, labels: Index) -> tuple[Array, Index, Index, Array]:
+    def facets(self, labels: Ints) -> tuple[Floats, Ints, Ints, Floats]:
         """The boundary, with a facet that cells of the same label share listed once.
 
         Returns the facets' corners (f, n, n) and a cell that owns each; then, for the cells' facets one

@@ -9,17 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._blocks import EPS, Floats, Ints
 from .._overlap import escape_volume, overlap_volume
 from . import facets
 from .batches import Batch
 from .lines import dot
-from .quadrature import EPS, ROUNDING, Array, Index, Result, enumerated
+from .quadrature import ROUNDING, Result, enumerated, summed
 from .steps import Steps
 
 _PAIRS_AT_ONCE = 1 << 15
 
 
-def at_the_mean(source: Batch, target: Batch, i: Index, j: Index, steps: Steps, escape: bool) -> Result:
+def at_the_mean(source: Batch, target: Batch, i: Ints, j: Ints, steps: Steps, escape: bool) -> Result:
     """The probabilities if every step were the law's shift."""
     value = np.zeros(len(i))
     shift = np.zeros((len(i), source.dimension)) if steps.shift is None else steps.shift[i]
@@ -41,7 +42,7 @@ def at_the_mean(source: Batch, target: Batch, i: Index, j: Index, steps: Steps, 
 
 
 def potential_term(
-    source: Batch, target: Batch, i: Index, j: Index, steps: Steps, decaying: bool, atol: Array
+    source: Batch, target: Batch, i: Ints, j: Ints, steps: Steps, decaying: bool, atol: Floats
 ) -> Result:
     """∮∮ Φ n·n′ / vol(source) for the pairs of cells (i, j). A pair of facets is integrated once."""
     n, profile = source.dimension, steps.profile
@@ -71,14 +72,14 @@ def potential_term(
         a, b = np.divmod(keys[start : start + _PAIRS_AT_ONCE], theirs.shape[2])
         first, second, law = ours.take(a, axis=2), theirs.take(b, axis=2), owners[a]
         differences = second[:, None] - first[:, :, None]
-        shared = ~differences.any(axis=0)
+        shared = np.asarray(~differences.any(axis=0))
         if steps.shift is not None:
             differences -= steps.shift[law].T[:, None, None]
 
-        def mapped(vectors: Array, law: Index = law) -> Array:
+        def mapped(vectors: Floats, law: Ints = law) -> Floats:
             if steps.root is None:
-                return vectors / steps.scale[law]
-            return np.einsum("ijm,j...m->i...m", whitening[..., law], vectors)
+                return np.asarray(vectors / steps.scale[law])
+            return np.asarray(np.einsum("ijm,j...m->i...m", whitening[..., law], vectors))
 
         weight, slack = 1 / stretch[law], np.zeros(len(law))
         if n > 1:
@@ -99,6 +100,6 @@ def potential_term(
             doubt * size + np.abs(mean) * slack[rows],
         )
     volumes = source.volumes[i]
-    return np.bincount(pair, signs * value[places], len(i)) / volumes, np.bincount(
+    return summed(pair, signs * value[places], len(i)) / volumes, np.bincount(
         pair, error[places], len(i)
     ) / volumes

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import EPS, Bools, Floats, Ints
 from .._compensated import transform
 from .lines import Lines, along, cross, dot, norm, sides
 from .profiles import SPHERE, Profile, built_in
-from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, integrate
+from .quadrature import ROUNDING, Result, integrate
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,12 @@ class _Cones:
 
     kind: str
     rates: tuple[tuple[float, ...], ...]  # P_j, as `Profile.ray` takes it
-    corners: list[Array]  # each wall's, counter-clockwise from outside
-    covectors: Array  # (w, n): the product with a point of the wall is 1
-    forms: Array  # (w, j, n + 1, n + 1): q_j as a symmetric form in (1, point)
+    corners: list[Floats]  # each wall's, counter-clockwise from outside
+    covectors: Floats  # (w, n): the product with a point of the wall is 1
+    forms: Floats  # (w, j, n + 1, n + 1): q_j as a symmetric form in (1, point)
     half: list[int]  # one wall of each opposite pair
-    ends: Array  # (2, e, 3): in 3D, one edge of each opposite pair
-    sides: Index  # (2, e): the wall that runs along the edge, and the wall that runs against it
+    ends: Floats  # (2, e, 3): in 3D, one edge of each opposite pair
+    sides: Ints  # (2, e): the wall that runs along the edge, and the wall that runs against it
 
     @property
     def degree(self) -> int:
@@ -43,7 +44,7 @@ def _cones(kind: str) -> _Cones:
     n = corners[0].shape[1]
     covectors = np.array([np.linalg.solve(wall[:n], np.ones(n)) for wall in corners])
 
-    def leads(points: Array) -> bool:
+    def leads(points: Floats) -> bool:
         return bool(tuple(points.sum(axis=0)) > (0,) * n)
 
     runs = {
@@ -62,7 +63,7 @@ def _cones(kind: str) -> _Cones:
     )
 
 
-def wall_simplices(kind: str) -> tuple[Array, Index]:
+def wall_simplices(kind: str) -> tuple[Floats, Ints]:
     """All the walls, cut into simplices (k, n, n) in local coordinates, and the number of each one's wall."""
     corners = _cones(kind).corners
     n = corners[0].shape[1]
@@ -70,7 +71,7 @@ def wall_simplices(kind: str) -> tuple[Array, Index]:
     return np.array([[corners[w][0], *corners[w][k : k + n - 1]] for w, k in fans]), np.array(fans)[:, 0]
 
 
-def along_flight(kind: str, walls: Index, steps: Array, escape: bool) -> Array:
+def along_flight(kind: str, walls: Ints, steps: Floats, escape: bool) -> Floats:
     """The probability after an exponential multiple of local steps (n, p, q) in the cones of `walls` (p,)."""
     cones = _cones(kind)
     share = np.maximum(dot(cones.covectors[walls].T[:, :, None], steps), 1e-50)
@@ -86,7 +87,7 @@ def along_flight(kind: str, walls: Index, steps: Array, escape: bool) -> Array:
 
 
 def escape_or_stay(
-    kind: str, points: Array, whitening: Array, profile: Profile, escape: bool, rtol: float, atol: float
+    kind: str, points: Floats, whitening: Floats, profile: Profile, escape: bool, rtol: float, atol: float
 ) -> Result:
     """The probabilities for m cells of one kind, by their first n + 1 points, under maps (m, n, n)."""
     cones, (m, _, n) = _cones(kind), points.shape
@@ -107,7 +108,7 @@ def escape_or_stay(
     return value, error + blur * np.abs(value)
 
 
-def _frames(points: Array, whitening: Array) -> tuple[Array, Array]:
+def _frames(points: Floats, whitening: Floats) -> tuple[Floats, Floats]:
     """The mapped edges (component, edge, cell), and the relative error that their rounding may cause.
 
     A sliver is turned onto its principal axes in double-double arithmetic, so that its thickness is a
@@ -125,7 +126,7 @@ def _frames(points: Array, whitening: Array) -> tuple[Array, Array]:
     return frames, 4 * EPS * np.minimum(thinness, 1e3)
 
 
-def _place(frames: Array, local: Array) -> Array:
+def _place(frames: Floats, local: Floats) -> Floats:
     """Points (k, n) in local coordinates, in every cell: (n, k, m)."""
     return local @ frames
 
@@ -133,9 +134,9 @@ def _place(frames: Array, local: Array) -> Array:
 def _rays(
     cones: _Cones,
     walls: list[int],
-    frames: Array,
-    start: Array,
-    end: Array,
+    frames: Floats,
+    start: Floats,
+    end: Floats,
     profile: Profile,
     escape: bool,
     rtol: float,
@@ -163,7 +164,7 @@ def _rays(
     kernels = [profile.ray(rates, escape).per_volume for rates in cones.rates]
     polynomials = np.array([*weights[::-1], *[0 * weights[0]] * (n == 3)]) * factor  # highest power first
 
-    def integrand(rows: Index, t: Array, r: Array) -> tuple[Array, None]:
+    def integrand(rows: Ints, t: Floats, r: Floats) -> tuple[Floats, None]:
         place = kernels[0].grid.locate(r)
         s = (t - lines.start[rows]) / lines.length[rows] if len(polynomials) > 1 else t
         terms = [kernel.at(*place) for kernel in kernels]
@@ -174,23 +175,23 @@ def _rays(
     return along(integrand, lines, profile, np.tile(np.arange(m), len(walls)), np.full(m, atol), rtol)
 
 
-def _determinant(frames: Array) -> Array:
+def _determinant(frames: Floats) -> Floats:
     area = cross(frames[:, 0], frames[:, 1])
     return area[0] if len(frames) == 2 else dot(area, frames[:, 2])
 
 
-def _walls(cones: _Cones, frames: Array, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
+def _walls(cones: _Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
     """Sweep each wall's triangles by segments that fan out from the sharpest corner."""
     m = frames.shape[2]
     triangles, walls = wall_simplices(cones.kind)
     triangles, walls = triangles[np.isin(walls, cones.half)], walls[np.isin(walls, cones.half)]
 
-    def swept(wall: int, corners: Array) -> Array:
+    def swept(wall: int, corners: Floats) -> Floats:
         lengths = norm(_place(frames, corners[[1, 2, 0]] - corners[[2, 0, 1]]))
         ends = np.array([corners[(lengths.argmin(axis=0) + k) % 3].T for k in range(3)])
         volume, cells = abs(np.linalg.det(corners)), np.arange(m)
 
-        def fan(rows: Index, nodes: Array) -> Result:
+        def fan(rows: Ints, nodes: Floats) -> Result:
             every = np.broadcast_to(rows, nodes[0].shape).ravel()
             start, first, last = ends[..., every]
             end = first + nodes[0].ravel() * (last - first)
@@ -209,26 +210,26 @@ def _walls(cones: _Cones, frames: Array, profile: Profile, escape: bool, rtol: f
     return value, error
 
 
-def _edges(cones: _Cones, frames: Array, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
+def _edges(cones: _Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
     """The 3D probability by edge integrals, of whichever of escape and stay is the smaller."""
     inverse = cross(frames[:, [1, 2, 0]], frames[:, [2, 0, 1]]) / _determinant(frames)  # transposed
     normals = cones.covectors @ inverse  # (3, w, m), of length 1 / height
-    narrow: Mask = profile.median * norm(normals).max(axis=0) < 1
+    narrow: Bools = profile.median * norm(normals).max(axis=0) < 1
     value, error = np.empty(len(narrow)), np.empty(len(narrow))
     for side in (True, False):
         if (rows := np.flatnonzero(narrow == side)).size:
             tolerances = (rtol, atol) if side == escape else (0.0, max(atol, rtol / 4))
-            geometry = (x.take(rows, axis=-1) for x in (frames, inverse, normals))
-            found, doubt = _edge_integrals(cones, *geometry, profile, side, *tolerances)
+            some = [x.take(rows, axis=-1) for x in (frames, inverse, normals)]
+            found, doubt = _edge_integrals(cones, some[0], some[1], some[2], profile, side, *tolerances)
             value[rows], error[rows] = (found, doubt) if side == escape else (1 - found, doubt + EPS)
     return value, error
 
 
 def _edge_integrals(
     cones: _Cones,
-    frames: Array,
-    inverse: Array,
-    normals: Array,
+    frames: Floats,
+    inverse: Floats,
+    normals: Floats,
     profile: Profile,
     escape: bool,
     rtol: float,
@@ -261,10 +262,9 @@ def _edge_integrals(
             for x, c in ((normal * h, 1), (outward, 0), (np.broadcast_to(tangent[:, None], normal.shape), 0))
         )
 
-        def form(x: Array, y: Array) -> Array:
-            return weight * np.einsum(
-                "asem,jseam->jsem", x, forms.transpose(2, 0, 1, 3, 4) @ y.transpose(1, 2, 0, 3)
-            )
+        def form(x: Floats, y: Floats) -> Floats:
+            image = forms.transpose(2, 0, 1, 3, 4) @ y.transpose(1, 2, 0, 3)
+            return np.asarray(weight * np.einsum("asem,jseam->jsem", x, image))
 
         bend = form(across, across)
         level = (2 * form(foot, across) + a * bend).sum(axis=1).reshape(len(rays), -1)
@@ -280,7 +280,7 @@ def _edge_integrals(
     noises = 2 * ROUNDING * np.abs(poles * at_foot).sum(axis=0).reshape(2, -1)
     poles, squares = poles.reshape(len(kernels), 2, -1), (a * a + 1e-300).reshape(2, -1)
 
-    def integrand(rows: Index, t: Array, r: Array) -> tuple[Array, Array]:
+    def integrand(rows: Ints, t: Floats, r: Floats) -> tuple[Floats, Floats]:
         place, square = grid.locate(r), t * t
         near, far = 1 / (square + squares[0, rows]), 1 / (square + squares[1, rows])
         values = near * -constants[0, rows] - far * constants[1, rows]

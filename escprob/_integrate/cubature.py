@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks import Block, determinants
+from .._blocks import EPS, Block, Floats, Ints, determinants
 from .._clipping import clip
 from .densities import Located
 from .lines import norm
-from .quadrature import EPS, Array, Index, Result, integrate
+from .quadrature import Result, integrate
 from .steps import Steps
 from .terms import Terms, standard_terms, transition_terms
 
@@ -25,17 +25,17 @@ _BUDGET = {1: 2000, 2: 20_000, 3: 4000}  # halvings for one probability: some se
 class _View:
     """m laws as one density of z = matrix (step − shift), cut off outside `box` (m, 2, n)."""
 
-    pdf: Callable[[Array], Result]  # the density at z (n, ...), and about the slope of its logarithm
-    matrix: Array
-    shift: Array
-    box: Array
-    cuts: Array
-    lost: Array  # the mass outside the box
-    extent: Array  # the longest step inside it
-    width: Array  # of the density, in steps
+    pdf: Callable[[Floats], Result]  # the density at z (n, ...), and about the slope of its logarithm
+    matrix: Floats
+    shift: Floats
+    box: Floats
+    cuts: Floats
+    lost: Floats  # the mass outside the box
+    extent: Floats  # the longest step inside it
+    width: Floats  # of the density, in steps
 
 
-def _view(law: Steps | Located, n: int, atol: Array) -> _View:
+def _view(law: Steps | Located, n: int, atol: Floats) -> _View:
     one, zero = np.ones(len(atol)), np.zeros((len(atol), n))
     if isinstance(law, Located):
         extent = np.linalg.norm(np.abs(law.box).max(axis=0))
@@ -46,7 +46,7 @@ def _view(law: Steps | Located, n: int, atol: Array) -> _View:
     profile, radius = law.profile, law.profile.reach(atol / 100)
     peaked = profile.name != "gaussian"
 
-    def pdf(z: Array) -> Result:
+    def pdf(z: Floats) -> Result:
         r = np.maximum(norm(z), 1e-50)
         slope = (n - np.log(np.abs(profile.tail(r)) + 1e-300)) / r if peaked else 1 + r
         return profile.pdf(r), slope
@@ -65,7 +65,7 @@ def _view(law: Steps | Located, n: int, atol: Array) -> _View:
 
 
 def probabilities(
-    source: Block, target: Block | None, law: Steps | Located, escape: bool, atol: Array, effort: float
+    source: Block, target: Block | None, law: Steps | Located, escape: bool, atol: Floats, effort: float
 ) -> Result:
     """Transitions row by row; without a target, stay or escape. `effort` is a share of the full budget."""
     n, rows = source.dimension, np.arange(len(source))
@@ -87,7 +87,7 @@ def probabilities(
     return np.where(complement, 1 - value, value), error + view.lost + EPS * complement
 
 
-def _pieces(simplices: Array, box: Array, cuts: Array) -> tuple[Array, Index, Array]:
+def _pieces(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]:
     """Clip each simplex to its box and split it at the cuts: the pieces, their parents and their shares."""
     count, n = len(simplices), box.shape[2]
     local = np.broadcast_to(np.eye(n + 1, n, -1), (count, n + 1, n))
@@ -107,7 +107,7 @@ def _pieces(simplices: Array, box: Array, cuts: Array) -> tuple[Array, Index, Ar
     return simplices[share > 0, :, :-n], parent[share > 0], share[share > 0]
 
 
-def _integral(terms: Terms, view: _View, rows: Index, atol: Array, budget: int) -> Result:
+def _integral(terms: Terms, view: _View, rows: Ints, atol: Floats, budget: int) -> Result:
     n, law = terms.steps.shape[2], rows[terms.row]
     z = (terms.steps - view.shift[law, None]) @ view.matrix[law].mT
     simplices, parent, share = _pieces(np.concatenate([z, terms.places], axis=2), view.box[law], view.cuts)
@@ -118,7 +118,7 @@ def _integral(terms: Terms, view: _View, rows: Index, atol: Array, budget: int) 
     order = np.argsort(np.abs(simplices[:, :, :n]).sum(axis=2), axis=1)
     path = np.diff(np.take_along_axis(simplices, order[:, :, None], axis=1), axis=1, prepend=0).mT
 
-    def integrand(pieces: Index, nodes: Array) -> Result:
+    def integrand(pieces: Ints, nodes: Floats) -> Result:
         along = np.ones((len(pieces), n + 1, nodes.shape[1]))
         for k in range(n):
             np.multiply(along[:, k], nodes[k].T, out=along[:, k + 1])

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import Floats, Ints
 from .._results import InputError
 from .profiles import Profile
-from .quadrature import Array, Index, integrate
+from .quadrature import integrate
 from .tables import Table, resolve
 
 _MASS_TOLERANCE = 1e-6
 
 
-def evaluated(function: Callable[[Array], Any], points: Array) -> Array:
+def evaluated(function: Callable[[Floats], Any], points: Floats) -> Floats:
     """A user's density at m points, as a float array (m,)."""
     try:
         with np.errstate(all="ignore"):
@@ -32,7 +33,7 @@ def evaluated(function: Callable[[Array], Any], points: Array) -> Array:
         ) from error
 
 
-def _refuse(values: Array, wrong: Any, points: Array, name: str) -> None:
+def _refuse(values: Floats, wrong: Any, points: Floats, name: str) -> None:
     if wrong.any():
         k = np.flatnonzero(wrong)[0]
         fault = (
@@ -43,11 +44,11 @@ def _refuse(values: Array, wrong: Any, points: Array, name: str) -> None:
 
 
 def tabulated(
-    length_pdf: Callable[[Array], Array], n: int, support: Array, breaks: Sequence[float]
+    length_pdf: Callable[[Floats], Floats], n: int, support: Floats, breaks: Sequence[float]
 ) -> Profile:
     """The profile of a density of the length, normalised."""
 
-    def density(r: Array) -> Array:
+    def density(r: Floats) -> Floats:
         values, inside = np.zeros_like(r), (r > support[0]) & (r < support[1])
         with np.errstate(all="ignore"):
             values[inside] = length_pdf(r[inside]) if inside.any() else 0
@@ -78,11 +79,11 @@ def tabulated(
         )
     head, tail = table.integral().values + below, above - table.integral(np.inf).values
     flaw = 10 * flaws.sum() if flaws.sum() > 1e-14 else 0.0
-    tables = (Table(grid, values / total) for values in (table.values, head, tail))
-    return Profile(n, *tables, _with_hidden(known, grid.edges, masses), flaw)
+    table, below_r, above_r = (Table(grid, values / total) for values in (table.values, head, tail))
+    return Profile(n, table, below_r, above_r, _with_hidden(known, grid.edges, masses), flaw)
 
 
-def _complete_spike(table: Table, flaws: Array, radius: float, side: int) -> None:
+def _complete_spike(table: Table, flaws: Floats, radius: float, side: int) -> None:
     """Where the density is infinite at a break, add the mass that lies closer to it than floats can tell."""
     edges, masses = table.grid.edges, table.masses()
     marks = np.searchsorted(edges, radius * (1 + side * np.append(2.0 ** -np.arange(22, 29, 2), 0)))
@@ -95,14 +96,14 @@ def _complete_spike(table: Table, flaws: Array, radius: float, side: int) -> Non
         flaws[core.start] = abs(middle**2 / (outer - middle) - inner - mass) / 10 + 2.0**-28 * mass / 1000
 
 
-def _beyond(masses: Array, octaves: Array) -> float:
+def _beyond(masses: Floats, octaves: Floats) -> float:
     """The mass past one end of the tables, if a power law goes on as over the last 2 × 8 octaves."""
     last, before = masses[octaves < 8].sum(), masses[(octaves >= 8) & (octaves < 16)].sum()
     return 0.0 if last < 1e-40 else float(last**2 / (before - last)) if before > 1.000001 * last else np.inf
 
 
-def _with_hidden(breaks: list[float], edges: Array, masses: Array) -> Array:
-    """Add the breaks that were not listed: jumps, kinks and the flanks of narrow peaks show as fine panels."""
+def _with_hidden(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
+    """Add the breaks that were not listed: jumps, kinks and narrow peaks show as fine panels."""
     fineness = np.diff(edges) / edges[1:]
     fine = np.concatenate([[False], fineness < 2.0**-8, [False]])
     found = []
@@ -129,9 +130,9 @@ class Located:
     cut · (step, 1) = 0, a Gauss rule does not miss it. Its integral `mass` is known to within `flaw`.
     """
 
-    pdf: Callable[[Array], Any]
-    box: Array
-    cuts: Array
+    pdf: Callable[[Floats], Any]
+    box: Floats
+    cuts: Floats
     width: float  # of its narrowest known feature, roughly
     mass: float = 1.0
     flaw: float = 0.0
@@ -139,12 +140,12 @@ class Located:
     def __getitem__(self, rows: Any) -> Located:
         return self
 
-    def extent(self, probability: Array) -> tuple[Array, Array, Array]:
+    def extent(self, probability: Floats) -> tuple[Floats, Floats, Floats]:
         """As `Steps.extent`."""
         lower, upper = (np.tile(corner, (len(probability), 1)) for corner in self.box)
         return lower, upper, np.zeros(len(probability))
 
-    def __call__(self, steps: Array) -> Array:
+    def __call__(self, steps: Floats) -> Floats:
         """The density at steps (n, ...)."""
         points = steps.reshape(len(steps), -1).T
         values = evaluated(self.pdf, np.ascontiguousarray(points))
@@ -152,7 +153,7 @@ class Located:
         return values.reshape(steps.shape[1:]) / self.mass
 
     @classmethod
-    def from_function(cls, pdf: Callable[[Array], Any], box: Array) -> Located:
+    def from_function(cls, pdf: Callable[[Floats], Any], box: Floats) -> Located:
         """Check the mass in the box. It is sought between the same cuts as later, so it is found again."""
         n = box.shape[1]
         pieces = {1: 32, 2: 2, 3: 1}[n]
@@ -167,7 +168,7 @@ class Located:
         ]
         raw, peak, seen = cls(pdf, box, np.empty((0, n + 1)), 0.0), 0.0, [np.empty((n + 1, 0))]
 
-        def integrand(_: Index, steps: Array) -> tuple[Array, None]:
+        def integrand(_: Ints, steps: Floats) -> tuple[Floats, None]:
             nonlocal peak
             values = raw(steps)
             peak = max(peak, values.max())

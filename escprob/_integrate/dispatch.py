@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .._blocks import CORNERS, SIMPLICES
+from .._blocks import CORNERS, EPS, SIMPLICES, Floats, Ints
 from . import apart, boundaries, cones, cubature
 from .batches import Batch
 from .densities import Located
-from .quadrature import EPS, Array, Index, Result, integrate, panels, shortened
+from .quadrature import Result, integrate, panels, shortened
 from .steps import Steps
 
 _WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
@@ -27,12 +27,12 @@ class Problem:
 
     source: Batch
     target: Batch | None
-    i: Index
-    j: Index
+    i: Ints
+    j: Ints
     law: Steps | Located
     escape: bool = False
 
-    def __getitem__(self, rows: Index) -> "Problem":
+    def __getitem__(self, rows: Ints) -> "Problem":
         return replace(self, i=self.i[rows], j=self.j[rows])
 
     @property
@@ -41,7 +41,7 @@ class Problem:
         return self.law
 
     @property
-    def pairs(self) -> tuple[Batch, Batch, Index, Index]:
+    def pairs(self) -> tuple[Batch, Batch, Ints, Ints]:
         return self.source, self.source if self.target is None else self.target, self.i, self.j
 
     def distances(self) -> Result:
@@ -55,10 +55,10 @@ class Problem:
 
 
 # (problem, absolute tolerances) -> values and errors. The error is infinite where a method does not apply.
-Method = Callable[[Problem, Array], Result]
+Method = Callable[[Problem, Floats], Result]
 
 
-def solve(problem: Problem, rtol: float, atol: Array, enough: float = 0.0) -> Result:
+def solve(problem: Problem, rtol: float, atol: Floats, enough: float = 0.0) -> Result:
     """The probabilities to within max(atol, rtol × value) if possible, with honest errors in any case.
 
     Slower methods are not tried for an error that is below `enough`.
@@ -99,10 +99,10 @@ def solve(problem: Problem, rtol: float, atol: Array, enough: float = 0.0) -> Re
     return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
 
 
-def _conditioning(problem: Problem, value: Array) -> Array:
+def _conditioning(problem: Problem, value: Floats) -> Floats:
     """What the rounding of the law and of the distances does to the values, whatever the method."""
     depth = 1 - np.log(value + 1e-300)  # a tail's value moves by about its logarithm times that rounding
-    error: Array = 8 * EPS * value * depth + (problem.steps.profile.flaw + 1e-304)
+    error: Floats = 8 * EPS * value * depth + (problem.steps.profile.flaw + 1e-304)
     if problem.steps.shift is None or problem.steps.timed:
         return error
     # A rounded shift moves a tail too, but by no more than the volume that it sweeps.
@@ -129,8 +129,8 @@ def _methods(steps: Steps, kind: str, rtol: float) -> list[Method]:
     ]
 
 
-def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, enough: float) -> Result:
-    """Try the methods in turn. They take absolute tolerances, so each is repeated as the value comes to light."""
+def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Floats, enough: float) -> Result:
+    """Try the methods in turn. Their tolerances are absolute, so each is repeated as the value emerges."""
     value, error, clash = np.full(len(atol), 0.03), np.full(len(atol), np.inf), np.zeros(len(atol))
     for method in methods:
         asked = np.full(len(atol), np.inf)
@@ -153,8 +153,8 @@ def _refined(problem: Problem, methods: list[Method], rtol: float, atol: Array, 
     return np.clip(value, 0, 1), np.minimum(error + clash, 1)
 
 
-def _if_apart(problem: Problem, atol: Array) -> Result:
-    """Gauss rules in both volumes, for simplices. Far apart they need fewer digits than facets, which cancel."""
+def _if_apart(problem: Problem, atol: Floats) -> Result:
+    """Gauss rules in two simplices. Far apart, these need fewer digits than the facets, which cancel."""
     (source, target, i, j), n = problem.pairs, problem.source.dimension
     value, error = np.zeros(len(atol)), np.full(len(atol), np.inf)
     rows = np.flatnonzero((source.kinds[i] == SIMPLICES[n]) & (target.kinds[j] == SIMPLICES[n]))
@@ -176,7 +176,7 @@ def _if_apart(problem: Problem, atol: Array) -> Result:
     return value, error
 
 
-def _by_potential(problem: Problem, atol: Array, *, other: bool = False) -> Result:
+def _by_potential(problem: Problem, atol: Floats, *, other: bool = False) -> Result:
     """The boundary integral, with whichever potential is the smaller between the cells."""
     steps, profile = problem.steps, problem.steps.profile
     typical = np.mean(problem.distances(), axis=0) * np.abs(steps[problem.i].whitening()).max(axis=(1, 2))
@@ -196,12 +196,12 @@ def _by_potential(problem: Problem, atol: Array, *, other: bool = False) -> Resu
     return value, error
 
 
-def _without_cones(problem: Problem, atol: Array) -> Result:
+def _without_cones(problem: Problem, atol: Floats) -> Result:
     """A tolerance so tight that every reduction that would cancel is passed over."""
     return _by_potential(problem, atol * 1e-3)
 
 
-def _by_cubature_if_wide(problem: Problem, atol: Array) -> Result:
+def _by_cubature_if_wide(problem: Problem, atol: Floats) -> Result:
     """Shifted, a cell's facets are parallel to their twins and slow to sweep, while its regions are few."""
     value, error = np.zeros(len(atol)), np.full(len(atol), np.inf)
     law = problem.steps[problem.i]
@@ -211,7 +211,7 @@ def _by_cubature_if_wide(problem: Problem, atol: Array) -> Result:
     return value, error
 
 
-def _by_cubature(problem: Problem, atol: Array, *, last_resort: bool = False) -> Result:
+def _by_cubature(problem: Problem, atol: Floats, *, last_resort: bool = False) -> Result:
     value, error, rows = np.zeros(len(atol)), np.full(len(atol), np.inf), np.arange(len(atol))
     law, effort = problem.law, 0.3 / len(rows) if last_resort else 1  # that must not hold up a whole mesh
     if isinstance(law, Steps):  # it cannot integrate across a sphere on which the density breaks
@@ -236,7 +236,7 @@ def _by_cubature(problem: Problem, atol: Array, *, last_resort: bool = False) ->
     return value, error
 
 
-def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
+def _over_time(problem: Problem, atol: Floats, *, rtol: float) -> Result:
     """Average the Gaussian of time t over an exponential t = first × sinh(u), from the cell's own time on."""
     steps, (source, target, i, j) = problem.steps[problem.i], problem.pairs
     assert steps.shift is not None
@@ -247,7 +247,7 @@ def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
         ours, theirs = (next(b.grouped(k[[row]]))[1].points[0] for b, k in ((source, i), (target, j)))
         windows[row] = _window((theirs[:, None] - ours).reshape(-1, source.dimension), steps.shift[row])
 
-    def integrand(rows: Index, nodes: Array) -> Result:
+    def integrand(rows: Ints, nodes: Floats) -> Result:
         t, every = (first[rows] * np.sinh(nodes[0])).ravel(), np.broadcast_to(rows, nodes[0].shape).ravel()
         law, each = steps[every], np.arange(len(t))
         law = replace(law, scale=law.scale * t, shift=law.shift * t[:, None], timed=False)
@@ -273,8 +273,8 @@ def _over_time(problem: Problem, atol: Array, *, rtol: float) -> Result:
     return value, error + np.exp(-last)
 
 
-def _window(differences: Array, velocity: Array) -> tuple[float, float]:
-    """When a ray of that velocity enters and leaves the hull of the points: a narrow law sees nothing else."""
+def _window(differences: Floats, velocity: Floats) -> tuple[float, float]:
+    """When a ray of that velocity enters and leaves the points' hull: a narrow law sees nothing else."""
     from scipy.spatial import ConvexHull
 
     if len(velocity) == 1:

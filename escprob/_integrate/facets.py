@@ -7,13 +7,15 @@ Where that point is missing or far away, as for parallel facets, one segment is 
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 
+from .._blocks import EPS, Bools, Floats, Ints
 from . import apart
 from .lines import cross, dot, norm
 from .profiles import Profile
-from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result
+from .quadrature import ROUNDING, Result
 from .tables import Table
 from .walls import LAST, NEXT, Job, apex, pick, point_triangle, segment_segment, segment_triangle
 
@@ -21,13 +23,13 @@ _HIGHEST_ORDER = {2: 10, 3: 6}  # past these a Gauss rule costs more than the re
 _REDUCED_AT_ONCE = 4096
 
 
-def normal(corners: Array) -> Array:
+def normal(corners: Floats) -> Floats:
     """The outward normal (n, m) of facets (n, n, m), as long as they are large times (n − 1)!; n > 1."""
     edges = corners[:, 1:] - corners[:, :1]
     return np.array([edges[1, 0], -edges[0, 0]]) if len(corners) == 2 else cross(edges[:, 0], edges[:, 1])
 
 
-def means(differences: Array, shared: Mask, profile: Profile, kernel: Table, atol: Array) -> Result:
+def means(differences: Floats, shared: Bools, profile: Profile, kernel: Table, atol: Floats) -> Result:
     """The kernel's mean over each pair of facets (n, n, n, m), to within `atol` (m,).
 
     `shared` (n, n, m) marks the pairs of vertices that coincide before the law's shift.
@@ -48,12 +50,12 @@ def means(differences: Array, shared: Mask, profile: Profile, kernel: Table, ato
     return value, error
 
 
-def _slope(profile: Profile, r: Array) -> Array:
+def _slope(profile: Profile, r: Floats) -> Floats:
     """About how fast a kernel's logarithm changes with the distance."""
-    return 2 * (1 - np.log(np.abs(profile.tail(r)) + 1e-300)) / np.maximum(r, profile.median)
+    return np.asarray(2 * (1 - np.log(np.abs(profile.tail(r)) + 1e-300)) / np.maximum(r, profile.median))
 
 
-def _blur(differences: Array, shared: Mask, profile: Profile) -> Array:
+def _blur(differences: Floats, shared: Bools, profile: Profile) -> Floats:
     """How far rounding may have moved a vertex across the other facet, if it is near that and not its own."""
     blur = np.zeros(differences.shape[-1])
     for pairs, own in ((differences, shared.any(axis=1)), (differences.swapaxes(1, 2), shared.any(axis=0))):
@@ -69,26 +71,26 @@ def _blur(differences: Array, shared: Mask, profile: Profile) -> Array:
     return 2 * EPS * blur
 
 
-def _limit(kernel: Table, typical: Array, atol: Array) -> Array:
+def _limit(kernel: Table, typical: Floats, atol: Floats) -> Floats:
     """By what factor the cones may cancel before rounding eats the tolerance."""
     size = 64 * ROUNDING * np.abs(kernel(typical)) + 1e-300
     return np.clip(np.minimum(atol, 1e7 * size) / size, 1 + 1e-9, None)
 
 
-def _segments(differences: Array, profile: Profile, kernel: Table, atol: Array, typical: Array) -> Result:
+def _segments(differences: Floats, profile: Profile, kernel: Table, atol: Floats, typical: Floats) -> Result:
     job = Job(profile, kernel, np.arange(len(atol)), np.ones(len(atol)), atol)
     return segment_segment(differences, job, 2 * np.maximum(_limit(kernel.mean(2), typical, atol), 30))
 
 
-def _cones(differences: Array, limit: Array) -> tuple[Array, Array, Array]:
-    """The apex's coordinates where it serves and 0 elsewhere, and by what factor the cones cancel (or inf)."""
+def _cones(differences: Floats, limit: Floats) -> tuple[Floats, Floats, Floats]:
+    """The apex's coordinates and by what factor the cones cancel; 0 and inf where it does not serve."""
     alpha, beta, foot = apex(differences)
     growth = (np.abs(alpha).sum(axis=0) + np.abs(beta).sum(axis=0)) / 2
     serves = ~foot.any(axis=0) & (growth <= limit)
     return alpha * serves, beta * serves, np.where(serves, growth, np.inf)
 
 
-def _triangles(differences: Array, profile: Profile, kernel: Table, atol: Array, typical: Array) -> Result:
+def _triangles(differences: Floats, profile: Profile, kernel: Table, atol: Floats, typical: Floats) -> Result:
     m = len(atol)
     once, twice = kernel.mean(4), kernel.mean(4).mean(3)
     limit = _limit(twice, typical, atol)
@@ -96,8 +98,9 @@ def _triangles(differences: Array, profile: Profile, kernel: Table, atol: Array,
     prisms = np.stack([both[:, :, NEXT], both[:, :, LAST]], axis=1).transpose(0, 1, 4, 2, 3, 5)
     # prisms[component, end, corner, facet, edge, row]: each facet's edges against the other facet
     parts: list[Result] = []
+    where: Any
 
-    def job(table: Table, weights: Array, where: tuple[Index, ...]) -> Job:
+    def job(table: Table, weights: Floats, where: tuple[Ints, ...]) -> Job:
         return Job(profile, table, where[-1], 4 * weights[where], atol / 3)  # the product's measure is 1/4
 
     alpha, beta, growth = _cones(differences, limit)
@@ -141,11 +144,11 @@ def _triangles(differences: Array, profile: Profile, kernel: Table, atol: Array,
     return value, error
 
 
-def _along_both(differences: Array) -> tuple[Array, Array, Array]:
+def _along_both(differences: Floats) -> tuple[Floats, Floats, Floats]:
     """Integrate by parts along a direction T that lies in both triangles, along which b − a does not change.
 
-    With ℓ = T · a, the integral of f is the flux of ℓ f through the edges. Returns each edge's flux (2, 3, m),
-    ℓ at its ends (2, 2, 3, m), and the slope (m, 3, 1) of ℓ for sweeps along the second triangle's edges.
+    With ℓ = T · a, the integral of f is the flux of ℓ f through the edges. Returns each edge's flux
+    (2, 3, m), ℓ at its ends (2, 2, 3, m), and the slope (m, 3, 1) of ℓ for the second triangle's edges.
     """
     first, second = differences[:, :, 0], differences[:, 0]  # the first is mirrored
     normals = [normal(first), normal(second)]
@@ -168,7 +171,7 @@ def _along_both(differences: Array) -> tuple[Array, Array, Array]:
     return flux, np.array([levels[:, NEXT], levels[:, LAST]]), -tangent.T[:, :, None]
 
 
-def _nearest(differences: Array) -> Array:
+def _nearest(differences: Floats) -> Floats:
     """Barycentric coordinates (3, m) of the first triangle's point that is nearest to the second."""
     m = differences.shape[-1]
     gaps, places = [], []

@@ -8,28 +8,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._blocks import Floats, Ints
 from .profiles import Profile
-from .quadrature import Array, Index, Result, integrate, panels, shortened
+from .quadrature import Result, integrate, panels, shortened
 
 # (lines (p,), positions t (q, p), distances r (q, p)) -> values, and their errors if more than rounding
-LineIntegrand = Callable[[Index, Array, Array], tuple[Array, Array | None]]
+LineIntegrand = Callable[[Ints, Floats, Floats], tuple[Floats, Floats | None]]
 
 # In u no feature is narrower than a Gaussian's peak at the point of underflow. Panels this long see it.
 _LONGEST = 2.3
 
 
-def dot(a: Array, b: Array) -> Array:
-    total = a[0] * b[0]
+def dot(a: Floats, b: Floats) -> Floats:
+    total: Floats = a[0] * b[0]
     for k in range(1, len(a)):
         total += a[k] * b[k]
-    return total  # type: ignore[no-any-return]
+    return total
 
 
-def norm(a: Array) -> Array:
+def norm(a: Floats) -> Floats:
     return np.sqrt(dot(a, a))
 
 
-def cross(a: Array, b: Array) -> Array:
+def cross(a: Floats, b: Floats) -> Floats:
     """The vector product; in the plane it has one component."""
     pairs = ((0, 1),) if len(a) == 2 else ((1, 2), (2, 0), (0, 1))
     return np.array([a[i] * b[j] - a[j] * b[i] for i, j in pairs])
@@ -42,17 +43,17 @@ class Lines:
     Both ends and the length are kept, since any one of them may be tiny beside the other two.
     """
 
-    distance: Array
-    start: Array
-    end: Array
-    length: Array
+    distance: Floats
+    start: Floats
+    end: Floats
+    length: Floats
 
-    def nearest(self) -> Array:
+    def nearest(self) -> Floats:
         """Each segment's least distance from the origin."""
-        return np.hypot(self.distance, np.clip(0, self.start, self.end))
+        return np.asarray(np.hypot(self.distance, np.clip(0, self.start, self.end)))
 
 
-def sides(first: Array, second: Array, edge: Array) -> tuple[Array, Array, Array, Array]:
+def sides(first: Floats, second: Floats, edge: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """For segments along `edge` between points (n, ...): point × unit tangent, start, end and length."""
     length = norm(edge)
     tangent = edge / length
@@ -61,7 +62,7 @@ def sides(first: Array, second: Array, edge: Array) -> tuple[Array, Array, Array
 
 
 def along(
-    integrand: LineIntegrand, lines: Lines, profile: Profile, group: Index, atol: Array, rtol: float = 0.0
+    integrand: LineIntegrand, lines: Lines, profile: Profile, group: Ints, atol: Floats, rtol: float = 0.0
 ) -> Result:
     """Sums over groups of the integrals in t along `lines`, for kernels made from `profile`.
 
@@ -85,7 +86,7 @@ def along(
     np.divide(lines.length / scale * (x0 + x1), x1 * root0 + x0 * root1, out=span, where=x0 * x1 > 0)
     span, squared, floored = np.arcsinh(span), lines.distance**2, scale > lines.distance
     lower = -span * backwards
-    pieces = np.arange(len(span)), lower, lower + span
+    pieces: tuple[Ints, Floats, Floats] = np.arange(len(span)), lower, lower + span
     if (any_floored := floored.any()) or len(profile.breaks):
         kinks = [np.where(floored, 0, np.nan)]
         for radius in profile.breaks:
@@ -96,7 +97,7 @@ def along(
         )
     ahead, behind = scale * growth / 2, scale / growth / 2
 
-    def in_u(rows: Index, nodes: Array) -> tuple[Array, Array | None]:
+    def in_u(rows: Ints, nodes: Floats) -> tuple[Floats, Floats | None]:
         rising = np.exp(nodes[0])
         falling = behind[rows] / rising
         rising *= ahead[rows]

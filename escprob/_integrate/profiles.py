@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from .quadrature import Array
+from .._blocks import Floats
 from .tables import OCTAVES, Table, resolve
 
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
@@ -38,10 +38,11 @@ class Profile:
     density: Table
     head: Table
     tail: Table
-    breaks: Array
+    breaks: Floats
     flaw: float = 0.0
     name: str | None = None
-    _kernels: dict[Any, Any] = field(default_factory=dict)
+    _potentials: dict[bool, Table] = field(default_factory=dict)
+    _rays: dict[tuple[tuple[float, ...], bool], Ray] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.name:
@@ -49,11 +50,11 @@ class Profile:
         return Profile, (self.n, self.density, self.head, self.tail, self.breaks, self.flaw)
 
     @functools.cached_property
-    def _quantiles(self) -> tuple[Array, Array]:
+    def _quantiles(self) -> tuple[Floats, Floats]:
         """Tail probabilities in rising order, and their distances."""
         return np.maximum.accumulate(self.tail.values.T.ravel()[::-1]), self.tail.grid.nodes.T.ravel()[::-1]
 
-    def reach(self, probability: Any, *, fine: bool = False) -> Array:
+    def reach(self, probability: Any, *, fine: bool = False) -> Floats:
         """A distance that the step exceeds with at most that probability; if `fine`, with just that."""
         tails, distances = self._quantiles
         if fine:
@@ -76,10 +77,10 @@ class Profile:
 
     def potential(self, decaying: bool) -> Table:
         """Φ with ΔΦ = p, flat at the origin; or, if `decaying`, with ΔΦ = p − δ, flat at infinity."""
-        if decaying not in self._kernels:
+        if decaying not in self._potentials:
             flux = (self.tail if decaying else self.head).times(1 - self.n, (-1) ** decaying / SPHERE[self.n])
-            self._kernels[decaying] = flux.antiderivative(np.inf if decaying else 0, self.median)
-        return self._kernels[decaying]  # type: ignore[no-any-return]
+            self._potentials[decaying] = flux.antiderivative(np.inf if decaying else 0, self.median)
+        return self._potentials[decaying]
 
     def ray(self, rates: tuple[float, ...], escape: bool) -> Ray:
         """The kernels of a polynomial P along rays that end at distance r, with P(1) = 0.
@@ -87,7 +88,7 @@ class Profile:
         F(r) is the mean of P(length / r), counted as 0 past r; or, if `escape`, P(0) less that. By parts
         it is the integral of −P′(s) = Σ rates[j] (1 − s)**j against the head, or tail, at s r.
         """
-        if (rates, escape) not in self._kernels:
+        if (rates, escape) not in self._rays:
             repeated = self.tail if escape else self.head
             total = np.zeros_like(repeated.values)
             for j, rate in enumerate(rates):
@@ -96,8 +97,8 @@ class Profile:
             mean = Table(repeated.grid, total)
             mean = mean.coarsened() if self.analytic else mean
             first = mean.times(-2).antiderivative(np.inf if escape else 0, self.median)
-            self._kernels[rates, escape] = Ray(mean, mean.times(-self.n), first, first.times(1).integral())
-        return self._kernels[rates, escape]  # type: ignore[no-any-return]
+            self._rays[rates, escape] = Ray(mean, mean.times(-self.n), first, first.times(1).integral())
+        return self._rays[rates, escape]
 
 
 @functools.cache
@@ -108,17 +109,16 @@ def built_in(name: str, n: int) -> Profile:
     functions, breaks, mixture = LAWS[name, n]
     density, head, tail = _mixed(functions) if mixture else functions
     grid, _ = resolve(density, breaks)
-    return Profile(
-        n, *(Table(grid, f(grid.nodes)) for f in (density, head, tail)), np.array(breaks), name=name
-    )
+    density, head, tail = (Table(grid, f(grid.nodes)) for f in (density, head, tail))
+    return Profile(n, density, head, tail, np.array(breaks), name=name)
 
 
-def _mixed(integrands: tuple[Callable[..., Array], ...]) -> list[Callable[[Array], Array]]:
+def _mixed(integrands: tuple[Callable[..., Floats], ...]) -> list[Callable[[Floats], Floats]]:
     """Integrate (density, head, tail) over u by the trapezoid rule, at few r: their logarithms are smooth."""
     bottom = -OCTAVES * math.log(2)
     u = np.concatenate([np.arange(bottom - 45, 45, 1 / 32)])
 
-    def mixture(integrand: Callable[..., Array], x: Array) -> Array:
+    def mixture(integrand: Callable[..., Floats], x: Floats) -> Floats:
         # Only in the far tail is the peak so narrow that it needs every node.
         nodes = u[np.abs(u) < 45] if x.min() > 0 else u[u > x.min() - 45][::4]
         return np.asarray(integrand(np.exp(x)[:, None], nodes).sum(axis=1) * (nodes[1] - nodes[0]))
@@ -127,13 +127,13 @@ def _mixed(integrands: tuple[Callable[..., Array], ...]) -> list[Callable[[Array
     top = probe[mixture(integrands[2], probe) > 1e-295][-1]
     ends = [bottom, -70, -35, -16, -8, -4, -2, 0, 2, 4, (4 + top) / 2, top]
 
-    def interpolated(integrand: Callable[..., Array], beyond: float) -> Callable[[Array], Array]:
+    def interpolated(integrand: Callable[..., Floats], beyond: float) -> Callable[[Floats], Floats]:
         fits = [
             Chebyshev.interpolate(lambda x: np.log(mixture(integrand, x)), 23, domain=piece)
             for piece in itertools.pairwise(ends)
         ]
 
-        def function(r: Array) -> Array:
+        def function(r: Floats) -> Floats:
             x, values = np.log(r), np.full_like(r, beyond)
             for fit in fits:
                 inside = (x >= fit.domain[0]) & (x <= fit.domain[1])

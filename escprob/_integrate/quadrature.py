@@ -5,16 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-Result = tuple[Array, Array]  # values and their absolute errors
+from .._blocks import EPS, Bools, Floats, Ints
+
+Result = tuple[Floats, Floats]  # values and their absolute errors
 # (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
-Integrand = Callable[[Index, Array], tuple[Array, Array | None]]
+Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
 
-EPS = float(np.finfo(float).eps)
 ROUNDING = 8 * EPS  # of a kernel's value: the table, its argument and the weight beside it
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
 _ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}  # even, so that no node falls on a centre of symmetry
@@ -22,14 +19,14 @@ _MAX_DEPTH = 150
 
 
 @functools.cache
-def gauss(order: int) -> tuple[Array, Array]:
+def gauss(order: int) -> tuple[Floats, Floats]:
     """Gauss–Legendre nodes and weights on [0, 1]."""
     nodes, weights = legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
 
 
 @functools.cache
-def simplex_rule(dimension: int, order: int) -> tuple[Array, Array]:
+def simplex_rule(dimension: int, order: int) -> tuple[Floats, Floats]:
     """Barycentric nodes (q, dimension + 1) and weights of sum 1, exact to degree 2 order − 1."""
     from scipy.special import roots_jacobi
 
@@ -45,13 +42,13 @@ def simplex_rule(dimension: int, order: int) -> tuple[Array, Array]:
 
 
 @functools.cache
-def _rule(dimension: int, rough: bool) -> tuple[Array, Array]:
+def _rule(dimension: int, rough: bool) -> tuple[Floats, Floats]:
     """Nodes (dimension, q) and functionals: the mean, then two null rules an axis, then a coarser mean."""
 
-    def product(factors: list[Array]) -> Array:
+    def product(factors: list[Floats]) -> Floats:
         return functools.reduce(np.multiply.outer, factors).ravel()
 
-    def grid(order: int) -> Array:
+    def grid(order: int) -> Floats:
         return np.reshape(np.meshgrid(*[gauss(order)[0]] * dimension, indexing="ij"), (dimension, -1))
 
     order, *coarse = _ORDERS[dimension]
@@ -81,8 +78,8 @@ def _rule(dimension: int, rough: bool) -> tuple[Array, Array]:
 
 
 def _apply(
-    integrand: Integrand, owner: Index, lower: Array, width: Array, rough: bool, analytic: Mask
-) -> tuple[Array, Index]:
+    integrand: Integrand, owner: Ints, lower: Floats, width: Floats, rough: bool, analytic: Bools
+) -> tuple[Floats, Ints]:
     """Each box's value, quadrature error and noise (3, p), and the axis along which it is least resolved."""
     dimension, count = lower.shape
     nodes, functionals = _rule(dimension, rough)
@@ -114,15 +111,15 @@ def _apply(
 
 def integrate(
     integrand: Integrand,
-    owner: Index,
-    lower: Array,
-    upper: Array,
-    group: Index,
-    atol: Array,
+    owner: Ints,
+    lower: Floats,
+    upper: Floats,
+    group: Ints,
+    atol: Floats,
     rtol: float = 0.0,
     *,
     rough: bool = False,
-    analytic: Mask | None = None,
+    analytic: Bools | None = None,
     budget: int = 2000,
 ) -> Result:
     """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
@@ -140,7 +137,7 @@ def integrate(
     value, error, spent = np.zeros(count), np.zeros(count), -2 * np.bincount(group[owner], minlength=count)
     for depth in range(_MAX_DEPTH + 1):
         sums = group[owner]
-        total, doubt, noise = (np.bincount(sums, row, count) for row in found)
+        total, doubt, noise = (summed(sums, row, count) for row in found)
         tolerance = np.maximum(atol, rtol * np.abs(total))
         # Past the noise of the whole sum there is nothing to gain.
         allowed = np.maximum(tolerance - noise, noise)
@@ -172,7 +169,7 @@ def integrate(
     return value, error
 
 
-def panels(lower: Array, upper: Array, cuts: Array) -> tuple[Index, Array, Array]:
+def panels(lower: Floats, upper: Floats, cuts: Floats) -> tuple[Ints, Floats, Floats]:
     """The pieces (owner, lower, upper) of m intervals between their `cuts` (m, c); NaN is no cut."""
     inside = np.clip(np.where(np.isnan(cuts), -np.inf, cuts), lower[:, None], upper[:, None])
     ends = np.column_stack([lower, np.sort(inside, axis=1), upper])
@@ -180,7 +177,7 @@ def panels(lower: Array, upper: Array, cuts: Array) -> tuple[Index, Array, Array
     return owner, ends[owner, k], ends[owner, k + 1]
 
 
-def shortened(owner: Index, lower: Array, upper: Array, longest: float) -> tuple[Index, Array, Array]:
+def shortened(owner: Ints, lower: Floats, upper: Floats, longest: float) -> tuple[Ints, Floats, Floats]:
     """The same intervals, with each that is longer than `longest` cut into equal pieces."""
     if (upper - lower).max(initial=0) <= longest:
         return owner, lower, upper
@@ -191,7 +188,12 @@ def shortened(owner: Index, lower: Array, upper: Array, longest: float) -> tuple
     return owner[rows], start + k * width, start + (k + 1) * width
 
 
-def enumerated(counts: Index) -> tuple[Index, Index]:
+def summed(rows: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values in each of `count` rows."""
+    return np.asarray(np.bincount(rows, values, count), dtype=float)
+
+
+def enumerated(counts: Ints) -> tuple[Ints, Ints]:
     """(row, k) for every k below each row's count."""
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._blocks import determinants
+from .._blocks import Floats, Ints, determinants
 from .batches import Batch
 from .densities import Located
-from .quadrature import Array, Index, simplex_rule
+from .quadrature import simplex_rule
 from .steps import Steps
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ LARGEST_CELL = {1: 12.0, 2: 12.0, 3: 9.0}
 WIDEST_SOURCE = {1: 40.0, 2: 24.0, 3: 12.0}
 
 
-def deviations(law: Steps | Located, box: "Box | None") -> Array | None:
+def deviations(law: Steps | Located, box: "Box | None") -> Floats | None:
     """The whitening (n, n) if this method suits the law and the walls, else None."""
     if isinstance(law, Located) or law.profile.name != "gaussian" or law.timed:
         return None
@@ -33,11 +33,13 @@ def deviations(law: Steps | Located, box: "Box | None") -> Array | None:
         return None
     matrix = law[:1].whitening()[0]
     if box is None:
-        return matrix  # type: ignore[no-any-return]
+        return np.asarray(matrix)
     return np.diag(np.abs(matrix).sum(axis=0)) if np.count_nonzero(matrix) == len(matrix) else None
 
 
-def block(source: Batch, target: Batch, matrix: Array, shift: Array, box: "Box | None", atol: float) -> Array:
+def block(
+    source: Batch, target: Batch, matrix: Floats, shift: Floats, box: "Box | None", atol: float
+) -> Floats:
     """The probabilities (sources, targets) to within `atol`, and their sums over the targets too."""
     accuracy, origin = max(atol / 50, 1e-15), source.boxes[0].min(axis=0)
     same = source is target and not shift.any()
@@ -68,7 +70,7 @@ def block(source: Batch, target: Batch, matrix: Array, shift: Array, box: "Box |
                 for t, vectors in zip(nodes, (left, right.T), strict=True)
             ]
         )
-    kept = np.nonzero(math.prod(np.ix_(*strengths)) >= min(accuracy, strengths[0][0]))
+    kept = np.nonzero(np.asarray(math.prod(np.ix_(*strengths))) >= min(accuracy, strengths[0][0]))
     ours = _moments(source, matrix, origin, ranges[:, 0], [f[0] for f in factors], kept, accuracy)
     if same:
         products = ours @ ours.T
@@ -79,10 +81,10 @@ def block(source: Batch, target: Batch, matrix: Array, shift: Array, box: "Box |
             for p in parts
         )
         products = np.hstack([ours @ part.T for part in theirs])
-    return products * (abs(np.linalg.det(matrix)) / source.volumes[:, None])  # type: ignore[no-any-return]
+    return np.asarray(products * (abs(np.linalg.det(matrix)) / source.volumes[:, None]))
 
 
-def _orders(diameters: Array, accuracy: float) -> Index:
+def _orders(diameters: Floats, accuracy: float) -> Ints:
     """The Gauss orders whose error bound for a unit Gaussian over those lengths is below `accuracy`."""
     limits = [
         (accuracy * (2 * k + 1) * math.factorial(2 * k) ** 2 * 2**k / math.factorial(k) ** 3) ** (1 / (2 * k))
@@ -93,13 +95,13 @@ def _orders(diameters: Array, accuracy: float) -> Index:
 
 def _moments(
     cells: Batch,
-    matrix: Array,
-    origin: Array,
-    ranges: Array,
-    factors: list[Array],
-    kept: tuple[Index, ...],
+    matrix: Floats,
+    origin: Floats,
+    ranges: Floats,
+    factors: list[Floats],
+    kept: tuple[Ints, ...],
     accuracy: float,
-) -> Array:
+) -> Floats:
     """Each cell's integrals (m, kept) of the products of one Chebyshev series an axis."""
     n = cells.dimension
     # The leading axes' products are formed once for all the last axis's factors.

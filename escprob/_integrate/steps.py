@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import Floats, Ints
 from .._results import InputError
 from .profiles import Profile, built_in
-from .quadrature import Array, Index
 
 
 @dataclass(frozen=True)
@@ -23,18 +23,18 @@ class Steps:
     """
 
     profile: Profile
-    scale: Array
-    shift: Array | None = None
-    root: Array | None = None
+    scale: Floats
+    shift: Floats | None = None
+    root: Floats | None = None
     timed: bool = False
 
     @classmethod
     def broadcast(
         cls,
         profile: Profile,
-        scale: Array,
-        shift: Array | None = None,
-        root: Array | None = None,
+        scale: Floats,
+        shift: Floats | None = None,
+        root: Floats | None = None,
         timed: bool = False,
     ) -> Steps:
         """Give the parameters one shape, and leave out a shift or root that does nothing."""
@@ -57,7 +57,7 @@ class Steps:
             root=None if self.root is None else self.root.reshape(-1, n, n)[rows],
         )
 
-    def extent(self, probability: Array) -> tuple[Array, Array, Array]:
+    def extent(self, probability: Floats) -> tuple[Floats, Floats, Floats]:
         """For m laws: but for that probability, the step is within `radius` (m,) of a box (lower, upper)."""
         if self.shift is None:
             zero = np.zeros((len(self.scale), self.profile.n))
@@ -68,7 +68,7 @@ class Steps:
         radius = self.scale * built_in("velocity_jump", self.profile.n).reach(probability / 2)
         return np.minimum(end, 0), np.maximum(end, 0), radius
 
-    def labels(self) -> Index:
+    def labels(self) -> Ints:
         """For m laws, numbers that are equal where the laws are."""
         parts = [x.reshape(len(self.scale), -1) for x in (self.scale, self.shift, self.root) if x is not None]
         table = np.hstack(parts)
@@ -76,13 +76,13 @@ class Steps:
             return np.zeros(len(table), np.intp)
         return np.unique(table, axis=0, return_inverse=True)[1].ravel()
 
-    def whitening(self) -> Array:
+    def whitening(self) -> Floats:
         """For m laws, the maps (m, n, n) under which the step less its shift is z."""
         unit = np.eye(self.profile.n) if self.root is None else np.linalg.inv(self.root)
         return unit / self.scale[:, None, None]
 
 
-def cholesky(cov: Array) -> Array:
+def cholesky(cov: Floats) -> Floats:
     """A root R with R Rᵀ = cov and det R > 0, accurate however nearly singular `cov` (..., n, n) is."""
     n = cov.shape[-1]
     if not 1 <= n <= 3:

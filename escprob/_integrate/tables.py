@@ -15,7 +15,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import legendre
 
-from .quadrature import EPS, Array, Index, enumerated, gauss
+from .._blocks import EPS, Floats, Ints
+from .quadrature import enumerated, gauss, summed
 
 OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
 _BITS = 5  # an octave starts with 2**_BITS panels, so a float's leading bits name its panel
@@ -33,7 +34,7 @@ _RUNNING = legendre.legvander(2 * _NODES - 1, 8) @ legendre.legint(_TO_LEGENDRE,
 _MOST_SPLITS = 20_000  # in one round; a function that is noise somewhere would ask for ever more
 
 
-def _nodes(lower: Array, upper: Array) -> Array:
+def _nodes(lower: Floats, upper: Floats) -> Floats:
     inside = lower + _NODES[:, None] * (upper - lower)
     return np.clip(inside, np.nextafter(lower, np.inf), np.nextafter(upper, 0))
 
@@ -41,7 +42,7 @@ def _nodes(lower: Array, upper: Array) -> Array:
 class Grid:
     """Panels between `edges`, with eight Gauss nodes (8, panels) in each."""
 
-    def __init__(self, edges: Array) -> None:
+    def __init__(self, edges: Floats) -> None:
         self.edges = edges
         self.widths = np.diff(edges)
         self.nodes = _nodes(edges[:-1], edges[1:])
@@ -51,10 +52,10 @@ class Grid:
         self._first, self._count = first[:-1], np.diff(first) * even * 1.0
         self._all_even = bool(even.all())
 
-    def __reduce__(self) -> tuple[type[Grid], tuple[Array]]:
+    def __reduce__(self) -> tuple[type[Grid], tuple[Floats]]:
         return Grid, (self.edges,)
 
-    def locate(self, r: Array) -> tuple[Index, Array]:
+    def locate(self, r: Floats) -> tuple[Ints, Floats]:
         """Each distance's panel, and its place in [0, 1] there."""
         r = r.clip(_BASE[0], _BASE[-2])
         bits = r.view(np.int64)
@@ -79,8 +80,8 @@ def _plain() -> Grid:
     return Grid(_BASE)
 
 
-def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tuple[Grid, Array]:
-    """A grid on which a density is a polynomial to rounding, and the mass that each panel leaves unresolved."""
+def resolve(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tuple[Grid, Floats]:
+    """A grid on which a density is a polynomial to rounding, and each panel's unresolved mass."""
     near = 2.0 ** -np.arange(_BITS, 45)
     graded = np.outer(breaks, np.concatenate([1 - near, [1], 1 + near])).ravel()
     edges = np.union1d(_BASE, graded[(graded > _BASE[0]) & (graded < _BASE[-1])])
@@ -106,7 +107,7 @@ def resolve(function: Callable[[Array], Array], breaks: Sequence[float]) -> tupl
     parts = np.diff(_BASE) / np.minimum.reduceat(np.diff(edges), np.searchsorted(edges, _BASE[:-1]))
     base, k = enumerated(np.where((parts <= 256) & (parts % 1 == 0), parts, 0).astype(np.intp))
     edges = np.union1d(edges, _BASE[base] + k * (np.diff(_BASE) / parts)[base])
-    return Grid(edges), np.bincount(
+    return Grid(edges), summed(
         np.searchsorted(edges, np.concatenate(starts)), np.concatenate(flaws), len(edges) - 1
     )
 
@@ -116,28 +117,28 @@ class Table:
     """A function of r, by its values (8, panels) at a grid's nodes."""
 
     grid: Grid
-    values: Array
+    values: Floats
     _means: dict[int, Table] = field(default_factory=dict)
 
-    def __reduce__(self) -> tuple[type[Table], tuple[Grid, Array]]:
+    def __reduce__(self) -> tuple[type[Table], tuple[Grid, Floats]]:
         return Table, (self.grid, self.values)
 
     @functools.cached_property
-    def _powers(self) -> Array:
+    def _powers(self) -> Floats:
         middle = self.values[3]  # taken out first, so that rounding scales with the variation
-        powers = _TO_POWERS @ (_TO_LEGENDRE @ (self.values - middle))
+        powers: Floats = _TO_POWERS @ (_TO_LEGENDRE @ (self.values - middle))
         powers[0] += middle
         return powers
 
-    def at(self, panel: Index, x: Array) -> Array:
+    def at(self, panel: Ints, x: Floats) -> Floats:
         """The values at places that `Grid.locate` found."""
-        total = self._powers[-1].take(panel, mode="clip")
+        total: Floats = self._powers[-1].take(panel, mode="clip")
         for row in self._powers[-2::-1]:
             total *= x
             total += row.take(panel, mode="clip")
         return total
 
-    def __call__(self, r: Array) -> Array:
+    def __call__(self, r: Floats) -> Floats:
         return self.at(*self.grid.locate(r))
 
     def coarsened(self) -> Table:
@@ -148,7 +149,7 @@ class Table:
         """factor r**power f(r)."""
         return Table(self.grid, self.values * self.grid.nodes**power * factor)
 
-    def masses(self) -> Array:
+    def masses(self) -> Floats:
         """The integral over each panel."""
         return _WEIGHTS @ self.values * self.grid.widths
 
@@ -171,13 +172,13 @@ class Table:
         return self.integral(otherwise if masses[far].sum() > 1e-9 * masses[side].sum() else start)
 
     def mean(self, k: int) -> Table:
-        """The integral of s**(k - 1) f(s r) over s in [0, 1]: what a cone of dimension k leaves on its base."""
+        """The integral of s**(k - 1) f(s r) over s in [0, 1]: what a k-cone leaves on its base."""
         if k not in self._means:
             self._means[k] = self.times(k - 1).integral().times(-k)
         return self._means[k]
 
     @functools.cached_property
     def primitives(self) -> Table:
-        """Two antiderivatives of r f(r), from 0 and from infinity. Add the number of panels for the second."""
+        """Antiderivatives of r f(r) from 0 and from infinity; the second's panels follow the first's."""
         weighted = self.times(1)
         return Table(self.grid, np.hstack([weighted.integral().values, weighted.integral(np.inf).values]))

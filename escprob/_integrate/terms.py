@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks import Block, cross, determinants, dot, normals, whitening
+from .._blocks import Block, Floats, Ints, cross, determinants, dot, normals, whitening
 from .._compensated import transform
 from .cones import along_flight, wall_simplices
-from .quadrature import ROUNDING, Array, Index, Result
+from .quadrature import ROUNDING, Result
 
 
 @dataclass(frozen=True)
@@ -27,30 +27,30 @@ class Terms:
     `weight` takes p of the simplices and points (n, p, q) in them, in the coordinates `places` (s, n + 1, n).
     """
 
-    steps: Array
-    places: Array
-    mass: Array
-    row: Index
-    weight: Callable[[Index, Array], Result]
+    steps: Floats
+    places: Floats
+    mass: Floats
+    row: Ints
+    weight: Callable[[Ints, Floats], Result]
 
 
 @functools.cache
-def _staircases(p: int, q: int) -> Index:
+def _staircases(p: int, q: int) -> Ints:
     """A triangulation of the product of simplices with p and q vertices: (simplices, p + q − 1, 2)."""
     paths = sorted(set(itertools.permutations([(1, 0)] * (p - 1) + [(0, 1)] * (q - 1))))
     return np.cumsum([[(0, 0), *path] for path in paths], axis=1)
 
 
-def _unit(vectors: Array) -> Array:
+def _unit(vectors: Floats) -> Floats:
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(length > 0, length, 1)  # type: ignore[no-any-return]
+    return np.asarray(vectors / np.where(length > 0, length, 1))
 
 
 def _monomials(n: int) -> list[tuple[int, ...]]:
     return list(itertools.combinations_with_replacement(range(n), n))
 
 
-def _product(*forms: Array) -> Array:
+def _product(*forms: Floats) -> Floats:
     """The product of n linear forms (..., n) over n!: its coefficients, then a 1 that bounds their size."""
     n = len(forms)
     columns = [
@@ -60,24 +60,24 @@ def _product(*forms: Array) -> Array:
         )
         for axes in _monomials(n)
     ]
-    return np.stack([*columns, np.ones_like(columns[0])], axis=-1) / math.factorial(n)
+    return np.asarray(np.stack([*columns, np.ones_like(columns[0])], axis=-1) / math.factorial(n))
 
 
-def _scaled(factor: Array, product: Array) -> Array:
+def _scaled(factor: Floats, product: Floats) -> Floats:
     scaled = factor[..., None] * product
     scaled[..., -1] = np.abs(scaled[..., -1])
     return scaled
 
 
-def _merged(faces: Index, weights: Array) -> tuple[Index, Array]:
+def _merged(faces: Ints, weights: Floats) -> tuple[Ints, Floats]:
     """Add up the weights (m, k, ...) of equal faces (k, vertices)."""
     distinct, places = np.unique(np.sort(faces, axis=1), axis=0, return_inverse=True)
     total = np.zeros((len(weights), len(distinct), *weights.shape[2:]))
-    np.add.at(total, (slice(None), places.ravel()), weights)
+    np.add.at(total.swapaxes(0, 1), places.ravel(), weights.swapaxes(0, 1))
     return distinct, total
 
 
-def _one_sided(ours: Array, facets: Index, theirs: Array, others: Index) -> list[tuple[Index, Index, Array]]:
+def _one_sided(ours: Floats, facets: Ints, theirs: Floats, others: Ints) -> list[tuple[Ints, Ints, Floats]]:
     """Our vertices in their solid and our edges across their facets: (faces, their faces, weights)."""
     m, _, n = ours.shape
     cones = others[(others != 0).all(axis=1)]
@@ -129,17 +129,17 @@ def transition_terms(source: Block, target: Block) -> Terms:
             parts.append((steps, places, rows[:, 0], np.repeat(weights[row, a, b], len(paths), axis=0)))
     steps, places, rows, coefficients = (np.concatenate(column) for column in zip(*parts, strict=True))
 
-    def weight(simplices: Index, p: Array) -> Result:
+    def weight(simplices: Ints, p: Floats) -> Result:
         *terms, size = coefficients[simplices].T[:, :, None]
         value = sum(
             math.prod((p[k] for k in axes), start=c) for c, axes in zip(terms, _monomials(n), strict=True)
         )
-        return value, math.prod([sum(map(np.abs, p))] * n, start=ROUNDING * size)
+        return np.asarray(value), math.prod([sum(map(np.abs, p))] * n, start=ROUNDING * size)
 
     return Terms(steps, places, scale[rows], rows, weight)
 
 
-def standard_terms(block: Block, escape: bool, timed: bool, extent: Array) -> Terms:
+def standard_terms(block: Block, escape: bool, timed: bool, extent: Floats) -> Terms:
     """A standard cell's conditional stay or escape probability, on its regions, out to steps of that length.
 
     If `timed`, it is the mean over an exponential multiple of the step. That does not end with the regions,
@@ -162,7 +162,7 @@ def standard_terms(block: Block, escape: bool, timed: bool, extent: Array) -> Te
     whole = 1.0 if escape else float(formula(*np.zeros(n)))
     volumes = block.volumes[row] / float(getattr(generated, f"{block.kind}_overlap")(*np.zeros(n)))
 
-    def weight(simplices: Index, p: Array) -> Result:
+    def weight(simplices: Ints, p: Floats) -> Result:
         if timed:
             value = along_flight(block.kind, numbers[k[simplices] // len(paths) % len(walls)], p, escape)
             return value, 4 * ROUNDING * np.abs(value)

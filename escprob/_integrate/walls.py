@@ -9,9 +9,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from .._blocks import EPS, Floats, Ints
 from .lines import Lines, along, cross, dot, norm, sides
 from .profiles import Profile
-from .quadrature import EPS, ROUNDING, Array, Index, Mask, Result, gauss, integrate, panels
+from .quadrature import ROUNDING, Result, gauss, integrate, panels
 from .tables import Table
 
 NEXT, LAST = [1, 2, 0], [2, 0, 1]  # the edge opposite vertex k runs from NEXT[k] to LAST[k]
@@ -23,18 +24,18 @@ class Job:
 
     profile: Profile
     kernel: Table
-    row: Index
-    weight: Array
-    atol: Array
+    row: Ints
+    weight: Floats
+    atol: Floats
 
 
-def pick(values: Array, index: Index) -> Array:
+def pick(values: Floats, index: Ints) -> Floats:
     """values[..., index[row], row] for each row."""
     return values[..., index, np.arange(len(index))]
 
 
-def apex(differences: Array) -> tuple[Array, Array, Array]:
-    """Barycentric coordinates (p, m) and (q, m) where the simplices' affine hulls come nearest, and b − a there.
+def apex(differences: Floats) -> tuple[Floats, Floats, Floats]:
+    """Where the simplices' affine hulls come nearest: barycentric coordinates (p, m) and (q, m), and b − a.
 
     Pivoted Gram–Schmidt from the nearest pair of vertices. What is rounding noise counts as 0, component by
     component, so that parallel edges and common planes are seen as such.
@@ -77,31 +78,32 @@ class _Polygons:
     with Ψ′ = r f and ρ measured from the foot.
     """
 
-    height: Array
-    offset: Array
-    start: Array
-    end: Array
-    length: Array
-    pole: Array
-    plain: Array
+    height: Floats
+    offset: Floats
+    start: Floats
+    end: Floats
+    length: Floats
+    pole: Floats
+    plain: Floats
 
-    def take(self, rows: Index) -> "_Polygons":
+    def take(self, rows: Ints) -> "_Polygons":
         return _Polygons(*(getattr(self, part.name)[..., rows] for part in fields(self)))
 
 
-def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
+def _polygons(shape: _Polygons, foot: Floats, job: Job) -> Result:
+    """Of `foot` (e, m), some entry is negative where the origin's foot lies outside the polygon."""
     kernel, profile, height = job.kernel, job.profile, np.abs(shape.height)
     primitive, second = kernel.primitives, len(kernel.grid.widths)
     edges = Lines(np.hypot(height, shape.offset), shape.start, shape.end, shape.length)
 
-    def both(r: Array) -> Result:
+    def both(r: Floats) -> Result:
         panel, x = kernel.grid.locate(r)
         return primitive.at(panel, x), primitive.at(panel + second, x)
 
     # Ψ is fixed up to a constant: take the smaller. If the foot lies outside, Ψ(height) adds up to nothing
     # around the polygon, and in a tail it must go, or it would swamp the rest.
     (head, tail), (near_head, near_tail) = both(height), np.abs(both(edges.nearest().min(axis=0)))
-    local = outside & (4 * near_tail < np.abs(tail)) & (near_tail < near_head)
+    local = (foot.min(axis=0) < 0) & (4 * near_tail < np.abs(tail)) & (near_tail < near_head)
     from_tail = local | (np.abs(tail) < np.abs(head))
     base = np.where(local, 0, np.where(from_tail, tail, head * (height > 0)))
 
@@ -115,7 +117,7 @@ def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
     close = np.where(local[wall], 0, np.minimum(1e-3 * height**2, gap))
     has_plain = plain.any()
 
-    def integrand(rows: Index, t: Array, r: Array) -> Result:
+    def integrand(rows: Ints, t: Floats, r: Floats) -> Result:
         panel, x = kernel.grid.locate(r)
         psi = primitive.at(panel + table[rows], x)
         rho = t * t + square[rows]
@@ -134,7 +136,7 @@ def _polygons(shape: _Polygons, outside: Mask, job: Job) -> Result:
     return along(integrand, lines, profile, job.row[wall], job.atol)
 
 
-def _triangles(corners: Array, like: Array, direction: Array | None = None) -> _Polygons:
+def _triangles(corners: Floats, like: Floats, direction: Floats | None = None) -> _Polygons:
     """Triangles (3, 3, m), translates of `like`; `plain` is for the weight direction · (point − foot)."""
     edges = like[:, LAST] - like[:, NEXT]
     moment, start, end, length = sides(corners[:, NEXT], corners[:, LAST], edges)
@@ -148,14 +150,14 @@ def _triangles(corners: Array, like: Array, direction: Array | None = None) -> _
     return _Polygons(height, offset, start, end, length, offset / area, plain)
 
 
-def point_triangle(corners: Array, job: Job) -> Result:
+def point_triangle(corners: Floats, job: Job) -> Result:
     """A point against a triangle, whose corners less the point are (3, 3, m)."""
     shape = _triangles(corners, corners)
-    return _polygons(shape, (shape.offset < 0).any(axis=0), job)
+    return _polygons(shape, shape.offset, job)
 
 
-def segment_segment(differences: Array, job: Job, limit: Array) -> Result:
-    """Two segments (n, 2, 2, m): a cone from the apex to each side, unless they cancel by more than `limit`."""
+def segment_segment(differences: Floats, job: Job, limit: Floats) -> Result:
+    """Two segments (n, 2, 2, m): a cone from the apex to each side, unless those cancel past `limit`."""
     alpha, beta, foot = apex(differences)
     weights = np.vstack([alpha, beta])
     fits = np.abs(weights).sum(axis=0) <= limit
@@ -166,27 +168,24 @@ def segment_segment(differences: Array, job: Job, limit: Array) -> Result:
     shape = _Polygons(
         norm(foot)[rows], norm(moment), start, end, length, weights / length, np.zeros_like(length)
     )
-    value, error = _polygons(shape, (weights < 0).any(axis=0), _part(job, rows))
+    value, error = _polygons(shape, weights, _part(job, rows))
     if rest.size:
         more, doubt = _segment_by_segment(differences[..., rest], _part(job, rest))
         value, error = value + more, error + doubt
     return value, error
 
 
-def _part(job: Job, rows: Index) -> Job:
+def _part(job: Job, rows: Ints) -> Job:
     return Job(job.profile, job.kernel, job.row[rows], job.weight[rows], job.atol / 2)
 
 
-def _segment_by_segment(differences: Array, job: Job) -> Result:
+def _segment_by_segment(differences: Floats, job: Job) -> Result:
     edge = np.diff(_nearer_end(differences), axis=1)
     moment, start, end, length = sides(differences[:, :, 0], differences[:, :, 1], edge)
 
-    def inner(rows: Index, t: Array, atol: Array) -> Result:
-        lines = Lines(
-            norm(_between(moment[..., rows], t)),
-            *(_between(x[:, rows], t) for x in (start, end)),
-            length[0, rows],
-        )
+    def inner(rows: Ints, t: Floats, atol: Floats) -> Result:
+        way, first, last = (_between(x[..., rows], t) for x in (moment, start, end))
+        lines = Lines(norm(way), first, last, length[0, rows])
         weight = job.weight[rows] / lines.length
         return along(
             lambda k, _, r: (job.kernel(r) * weight[k], None), lines, job.profile, np.arange(len(t)), atol
@@ -196,7 +195,7 @@ def _segment_by_segment(differences: Array, job: Job) -> Result:
 
 
 def segment_triangle(
-    differences: Array, job: Job, levels: Array | None = None, slope: Array | None = None
+    differences: Floats, job: Job, levels: Floats | None = None, slope: Floats | None = None
 ) -> Result:
     """A segment swept past a triangle (3, 2, 3, m). It divides by no angle, so it holds for parallel ones.
 
@@ -205,7 +204,7 @@ def segment_triangle(
     first, last = (_triangles(differences[:, k], _nearer_end(differences), slope) for k in range(2))
     levels = np.ones((2, len(job.row))) if levels is None else levels
 
-    def inner(rows: Index, t: Array, atol: Array) -> Result:
+    def inner(rows: Ints, t: Floats, atol: Floats) -> Result:
         a, b = first.take(rows), last.take(rows)
         height, offset, start, end, pole = (
             getattr(a, name) * (1 - t) + getattr(b, name) * t
@@ -213,24 +212,24 @@ def segment_triangle(
         )
         shape = _Polygons(height, offset, start, end, a.length, pole * _between(levels[:, rows], t), a.plain)
         each = Job(job.profile, job.kernel, np.arange(len(t)), job.weight[rows], atol)
-        return _polygons(shape, (offset < 0).any(axis=0), each)
+        return _polygons(shape, offset, each)
 
     heights = np.array([first.height, last.height])
     lines = [np.array([heights, [first.offset[k], last.offset[k]]]) for k in range(3)]
     return _sweep(inner, [*(differences[:, :, k] for k in range(3)), *lines, heights[None]], job)
 
 
-def _nearer_end(differences: Array) -> Array:
+def _nearer_end(differences: Floats) -> Floats:
     """The swept simplex at one end. Its edges must serve at both ends, or their rounding would turn it."""
     return pick(differences.swapaxes(1, 2), dot(differences, differences).max(axis=1).argmin(axis=0))
 
 
-def _between(ends: Array, t: Array) -> Array:
-    return ends[..., 0, :] * (1 - t) + ends[..., 1, :] * t  # type: ignore[no-any-return]
+def _between(ends: Floats, t: Floats) -> Floats:
+    return np.asarray(ends[..., 0, :] * (1 - t) + ends[..., 1, :] * t)
 
 
-def _sweep(inner: Callable[[Index, Array, Array], Result], features: list[Array], job: Job) -> Result:
-    """Integrate `inner` over t in [0, 1]. A feature (c, 2, m) is the way to a vertex, line or plane at each end.
+def _sweep(inner: Callable[[Ints, Floats, Floats], Result], features: list[Floats], job: Job) -> Result:
+    """Integrate `inner` over t in [0, 1]. A feature (c, 2, m) is each end's way to a vertex, line or plane.
 
     The integrand is smooth except where a feature comes close or crosses one of the law's breaks. Panels
     are graded towards those places, so that no law is too narrow to be seen.
@@ -256,7 +255,7 @@ def _sweep(inner: Callable[[Index, Array, Array], Result], features: list[Array]
     rounded = np.round(np.transpose(cuts) * 2.0**46) / 2.0**46
     each = job.atol[job.row] / np.bincount(job.row)[job.row] / 4
 
-    def outer(rows: Index, nodes: Array) -> Result:
+    def outer(rows: Ints, nodes: Floats) -> Result:
         every = np.broadcast_to(rows, nodes[0].shape).ravel()
         value, error = inner(every, nodes[0].ravel(), each[every])
         return value.reshape(nodes[0].shape), error.reshape(nodes[0].shape)
