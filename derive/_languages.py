@@ -57,7 +57,7 @@ NUMPY_HELPER = '''
 def _blockwise(block{function}, *arguments{like}){returns}:
     """Broadcast the arguments, and evaluate them in blocks that stay in the processor's cache."""
     operands{operands} = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=8192) as blocks:
+    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768) as blocks:
         for *inputs, output in blocks:
             output[...] = block(*inputs)
         result{array} = blocks.operands[-1][()]

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 Entries = tuple[Ints, Ints, Floats, Floats]  # rows, columns, values and errors
 
 _BYTES_AN_ENTRY = 48  # at the peak of assembly; the matrix itself takes 12
-_FACET_PAIRS = 1 << 21  # in one task
+_FACET_PAIRS = 1 << 22  # in one task
 
 
 def transition_matrix(
@@ -213,7 +213,7 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     if task.ranks is not None:
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
     value, error = np.empty(len(i)), np.empty(len(i))
-    work = np.cumsum(source.facet_counts[i] * target.facet_counts[j]) // (2 * _FACET_PAIRS)
+    work = np.cumsum(source.facet_counts[i] * target.facet_counts[j]) // _FACET_PAIRS
     for part in np.split(np.arange(len(i)), np.flatnonzero(np.diff(work)) + 1):
         atol = np.maximum(task.atol * share[part], 1e-16)
         value[part], error[part] = solve(

@@ -90,12 +90,13 @@ def _standard_escape(block: Block, steps: Floats) -> Floats:
     fractions = np.empty(len(steps))
     with np.errstate(over="ignore", invalid="ignore"):
         for rows in chunks(len(steps), 2):
-            require_finite(steps[rows], "the steps")  # here, while they are in the cache
+            if wild := not np.vdot(steps[rows], steps[rows]) < 1e150:  # here, while they are in the cache
+                require_finite(steps[rows], "the steps")
             mine = rows if len(block) > 1 else slice(None)
             moves = steps[rows] if matrix is None else _into(matrix[mine], steps[rows, None])[:, 0]
             local = inverse[0] @ moves.T if len(block) == 1 else dot(inverse[rows], moves[:, None]).T
             fractions[rows] = found = formula(*local)
-            if np.isnan(found @ found):  # a step too long for float64 has escaped
+            if wild:  # a step too long for float64 has escaped
                 fractions[rows] = np.fmin(found, 1)
     return fractions
 

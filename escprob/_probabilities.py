@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._blocks import EPS, Floats
+from ._blocks import EPS, Floats, Ints
 from ._box import Box, imaged
 from ._cells import as_cell, as_pair
 from ._integrate import smooth
@@ -109,21 +110,26 @@ def _escape_or_stay(
     if box is not None and len(batch) == 1 and "open" not in box.kinds:  # there is nowhere else to go
         return _estimate(np.full(len(cell), float(not escape)), np.zeros(len(cell)), shape, rtol, atol)
 
-    costs = batch.facet_counts[cell] ** 2
-    if isinstance(steps, Located) or steps.timed:
-        costs = costs * 512
-    elif steps.shift is not None or box is not None or any(b.kind == "general" for b in batch.blocks):
-        costs = costs * (1 if batch.dimension < 3 else 16)
-    starts = np.flatnonzero(np.diff(np.cumsum(costs) // _TASK_COST, prepend=-1))
-    parts = [slice(*ends) for ends in zip(starts, [*starts[1:], len(cell)], strict=False)]
+    parts = _parts(batch, cell, steps, box) if len(cell) > 1 else [slice(0, 1)] * len(cell)
     steps = steps[:]  # flattened once
     tasks = ((batch.take(cell[part]), steps[which[part]], escape, rtol, atol, box) for part in parts)
     value, error = np.empty(len(cell)), np.empty(len(cell))
     for part, found in zip(
-        parts, run(_task, tasks, [int(p.stop - p.start) for p in parts], workers, progress), strict=True
+        parts, run(_task, tasks, [p.stop - p.start for p in parts], workers, progress), strict=True
     ):
         value[part], error[part] = found
     return _estimate(value, error, shape, rtol, atol)
+
+
+def _parts(batch: Batch, cell: Ints, law: Steps | Located, box: Box | None) -> list[slice]:
+    """Runs of cells of about equal cost. They do not depend on the workers, so neither does the result."""
+    costs = batch.facet_counts[cell] ** 2
+    if isinstance(law, Located) or law.timed:
+        costs *= 512
+    elif law.shift is not None or box is not None or any(b.kind == "general" for b in batch.blocks):
+        costs *= 1 if batch.dimension < 3 else 16
+    starts = np.flatnonzero(np.diff(np.cumsum(costs) // _TASK_COST, prepend=-1)).tolist()
+    return [slice(*ends) for ends in itertools.pairwise([*starts, len(cell)])]
 
 
 def _task(

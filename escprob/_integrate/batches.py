@@ -33,6 +33,8 @@ class Batch:
 
     def take(self, cells: Ints) -> Batch:
         """Those cells, repeats included, numbered afresh."""
+        if len(cells) == len(self) == 1:
+            return self
         return Batch([replace(block, index=rows) for rows, block in self.grouped(cells)])
 
     def grouped(self, cells: Ints) -> Iterator[tuple[Ints, Block]]:
@@ -88,10 +90,10 @@ class Batch:
 
     def frames(self, cells: Ints) -> Floats:
         """The first n + 1 points (m, n + 1, n) of those cells, which span a standard one."""
-        points = np.empty((len(cells), self.dimension + 1, self.dimension))
-        for rows, block in self.grouped(cells):
-            points[rows] = block.points[:, : self.dimension + 1]
-        return points
+        points = np.empty((len(self), self.dimension + 1, self.dimension))
+        for block in self.blocks:
+            points[block.index] = block.points[:, : self.dimension + 1]
+        return points.take(cells, axis=0)
 
     @functools.cached_property
     def facet_counts(self) -> Ints:

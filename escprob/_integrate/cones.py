@@ -30,7 +30,7 @@ class _Cones:
     ends: Floats  # (2, e, 3): in 3D, one edge of each opposite pair
     sides: Ints  # (2, e): the wall that runs along the edge, and the wall that runs against it
 
-    @property
+    @functools.cached_property
     def degree(self) -> int:
         return 2 if self.forms[:, :, 1:, 1:].any() else int(self.forms[:, :, 1:].any())
 
@@ -212,7 +212,8 @@ def _walls(cones: _Cones, frames: Floats, profile: Profile, escape: bool, rtol: 
 
 def _edges(cones: _Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
     """The 3D probability by edge integrals, of whichever of escape and stay is the smaller."""
-    inverse = cross(frames[:, [1, 2, 0]], frames[:, [2, 0, 1]]) / _determinant(frames)  # transposed
+    inverse = cross(frames.take([1, 2, 0], axis=1), frames.take([2, 0, 1], axis=1))
+    inverse /= dot(inverse[:, 0], frames[:, 0])  # transposed
     normals = cones.covectors @ inverse  # (3, w, m), of length 1 / height
     narrow: Bools = profile.median * norm(normals).max(axis=0) < 1
     value, error = np.empty(len(narrow)), np.empty(len(narrow))
@@ -295,4 +296,4 @@ def _edge_integrals(
                 errors += ROUNDING * np.abs(part)
         return values, errors
 
-    return along(integrand, lines, profile, np.tile(np.arange(m), count), np.full(m, atol), rtol)
+    return along(integrand, lines, profile, np.arange(m * count) % m, np.full(m, atol), rtol)

@@ -79,7 +79,8 @@ class Profile:
         """Φ with ΔΦ = p, flat at the origin; or, if `decaying`, with ΔΦ = p − δ, flat at infinity."""
         if decaying not in self._potentials:
             flux = (self.tail if decaying else self.head).times(1 - self.n, (-1) ** decaying / SPHERE[self.n])
-            self._potentials[decaying] = flux.antiderivative(np.inf if decaying else 0, self.median)
+            table = flux.antiderivative(np.inf if decaying else 0, self.median)
+            self._potentials[decaying] = Table(table.grid, table.values, self.analytic)
         return self._potentials[decaying]
 
     def ray(self, rates: tuple[float, ...], escape: bool) -> Ray:

@@ -131,7 +131,7 @@ def integrate(
     integrand is analytic in a strip as wide as half a panel.
     """
     count = len(atol)
-    lower, width = np.atleast_2d(lower), np.atleast_2d(upper - lower)
+    lower, width = np.array(lower, ndmin=2, copy=None), np.array(upper - lower, ndmin=2, copy=None)
     trust = np.zeros(len(group), dtype=bool) if analytic is None else analytic
     found, axis = _apply(integrand, owner, lower, width, rough, trust)
     value, error, spent = np.zeros(count), np.zeros(count), -2 * np.bincount(group[owner], minlength=count)

@@ -5,6 +5,7 @@ G(y − x) = Σ a_k(x) b_k(y). So a cell enters only through its integrals of pr
 the block is one matrix product. Walls fold each factor, so they cost nothing however wide the step is.
 """
 
+import functools
 import math
 from typing import TYPE_CHECKING
 
@@ -104,11 +105,7 @@ def _moments(
 ) -> Floats:
     """Each cell's integrals (m, kept) of the products of one Chebyshev series an axis."""
     n = cells.dimension
-    # The leading axes' products are formed once for all the last axis's factors.
-    leading, places = np.unique(
-        np.array(kept[:-1], np.intp).reshape(n - 1, len(kept[0])), axis=1, return_inverse=True
-    )
-    picks = places.ravel() * factors[-1].shape[1] + kept[-1]
+    picks = np.ravel_multi_index(kept, [f.shape[1] for f in factors])
     moments = np.empty((len(cells), len(picks)))
     for shapes in cells.blocks:
         cones = np.insert(shapes.facets[(shapes.facets != 0).all(axis=1)], 0, 0, axis=1)
@@ -120,7 +117,7 @@ def _moments(
             [np.linalg.norm(local - local[:, [k]], axis=2).max(axis=1) for k in range(local.shape[1])], axis=0
         )
         local = (local - ranges.mean(axis=1)) / (np.ptp(ranges, axis=1) / 2)
-        orders = _orders(spans, accuracy)
+        orders = _orders(spans, accuracy * 4 ** (n - 1))  # little of a simplex is as long as its diameter
         for order in np.unique(orders):
             nodes, weights = simplex_rule(n, order)
             rows = np.flatnonzero(orders == order)
@@ -134,8 +131,9 @@ def _moments(
                 ]
                 series[-1] *= (sizes[part, :, None] * weights).reshape(len(part), -1)
                 for k, row in enumerate(shapes.index[part]):
-                    product = np.ones((1, series[-1].shape[2])) if n == 1 else series[0][leading[0], k]
-                    if n == 3:
-                        product *= series[1][leading[1], k]
-                    moments[row] = (product @ series[-1][:, k].T).take(picks)
+                    *leading, last = (values[:, k] for values in series)
+                    product = functools.reduce(
+                        lambda a, b: a[:, None] * b, leading or [np.ones(last.shape[1])]
+                    )
+                    moments[row] = (product.reshape(-1, last.shape[1]) @ last.T).take(picks)
     return moments

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -50,12 +50,9 @@ class Steps:
     def __getitem__(self, rows: Any) -> Steps:
         """The laws at those positions in the flattened array of laws."""
         n = self.profile.n
-        return replace(
-            self,
-            scale=self.scale.reshape(-1)[rows],
-            shift=None if self.shift is None else self.shift.reshape(-1, n)[rows],
-            root=None if self.root is None else self.root.reshape(-1, n, n)[rows],
-        )
+        shift = None if self.shift is None else self.shift.reshape(-1, n)[rows]
+        root = None if self.root is None else self.root.reshape(-1, n, n)[rows]
+        return Steps(self.profile, self.scale.reshape(-1)[rows], shift, root, self.timed)
 
     def extent(self, probability: Floats) -> tuple[Floats, Floats, Floats]:
         """For m laws: but for that probability, the step is within `radius` (m,) of a box (lower, upper)."""

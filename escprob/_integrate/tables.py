@@ -107,9 +107,8 @@ def resolve(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tu
     parts = np.diff(_BASE) / np.minimum.reduceat(np.diff(edges), np.searchsorted(edges, _BASE[:-1]))
     base, k = enumerated(np.where((parts <= 256) & (parts % 1 == 0), parts, 0).astype(np.intp))
     edges = np.union1d(edges, _BASE[base] + k * (np.diff(_BASE) / parts)[base])
-    return Grid(edges), summed(
-        np.searchsorted(edges, np.concatenate(starts)), np.concatenate(flaws), len(edges) - 1
-    )
+    panel = np.searchsorted(edges, np.concatenate(starts))
+    return Grid(edges), summed(panel, np.concatenate(flaws), len(edges) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +117,7 @@ class Table:
 
     grid: Grid
     values: Floats
+    analytic: bool = False  # then its means, which fall like powers, need no split panels
     _means: dict[int, Table] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[type[Table], tuple[Grid, Floats]]:
@@ -174,7 +174,8 @@ class Table:
     def mean(self, k: int) -> Table:
         """The integral of s**(k - 1) f(s r) over s in [0, 1]: what a k-cone leaves on its base."""
         if k not in self._means:
-            self._means[k] = self.times(k - 1).integral().times(-k)
+            mean = self.times(k - 1).integral().times(-k)
+            self._means[k] = mean.coarsened() if self.analytic else mean
         return self._means[k]
 
     @functools.cached_property

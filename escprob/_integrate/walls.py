@@ -122,16 +122,20 @@ def _polygons(shape: _Polygons, foot: Floats, job: Job) -> Result:
         psi = primitive.at(panel + table[rows], x)
         rho = t * t + square[rows]
         rise, size = psi - base[rows], np.abs(psi) + np.abs(base[rows])
-        q, p = np.nonzero((rho < close[rows]) & (np.abs(rise) <= 1e-3 * size))
-        if len(q):
+        near = np.flatnonzero(square[rows] < close[rows])
+        q, p = np.nonzero(
+            (rho[:, near] < close[rows[near]]) & (np.abs(rise[:, near]) <= 1e-3 * size[:, near])
+        )
+        if len(p := near[p]):
             mean = kernel(np.sqrt(height[rows[p]] ** 2 + gauss(2)[0][:, None] * rho[q, p])).sum(axis=0) / 4
             rise[q, p], size[q, p] = mean * rho[q, p], np.abs(mean) * rho[q, p]
         weight = pole[rows] / rho
-        values, size = rise * weight, size * np.abs(weight)
+        rise *= weight
+        size *= np.abs(weight)
         if has_plain:
             psi *= plain[rows]
-            values, size = values + psi, size + np.abs(psi)
-        return values, size * ROUNDING
+            rise, size = rise + psi, size + np.abs(psi)
+        return rise, size * ROUNDING
 
     return along(integrand, lines, profile, job.row[wall], job.atol)
 

@@ -13,7 +13,7 @@ _Array = NDArray[np.float64]
 def _blockwise(block: Callable[..., _Array], *arguments: ArrayLike) -> _Array:
     """Broadcast the arguments, and evaluate them in blocks that stay in the processor's cache."""
     operands: list[Any] = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=8192) as blocks:
+    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768) as blocks:
         for *inputs, output in blocks:
             output[...] = block(*inputs)
         result: _Array = blocks.operands[-1][()]
