@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from derive._text import parse_number
 
 _CELLS = """\
-A cell is a name (segment, triangle, square, tetrahedron, cube, prism, pyramid),
+A cell is a unit cell (segment, triangle, square, tetrahedron, cube, prism, pyramid),
 vertices such as "0,0; 2,0; 3,2", or a CSV, text or JSON file of vertices."""
 _LAWS = """\
 A law is written as in Python, in any letter case:

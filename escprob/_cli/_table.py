@@ -26,9 +26,10 @@ CELLS = {
 TIMES = (0.01, 0.1, 1, 10, 100, 1000)
 RUNS = 10
 _LEGEND = """
+Cells: the paper's, not the unit cells of these names. Its triangle is "{triangle}".
 Escape: the probability of being outside the cell after one Wiener step of duration dt.
 Monte Carlo: the first of {runs} runs of {particles:,} particles. Empirical: their standard deviation.
-Theory: sqrt(p (1 - p) / N). Times: processor time of one integral and of one run."""
+Theory: sqrt(p (1 - p) / particles). Times: processor time of one integral and of one run."""
 
 
 def _integrate(cell: ep.Cell, dt: float, digits: int | None) -> tuple[ep.Estimate, float]:
@@ -77,7 +78,7 @@ def table(options: Namespace) -> None:
         print(json.dumps(rows, indent=1))
     else:
         _print(rows)
-        print(_LEGEND.format(runs=RUNS, particles=particles))
+        print(_LEGEND.format(runs=RUNS, particles=particles, triangle=CELLS["triangle"]))
 
 
 def _print(rows: list[dict[str, Any]]) -> None:
@@ -94,7 +95,7 @@ def _print(rows: list[dict[str, Any]]) -> None:
                 f"{row['monte_carlo']:.6f}",
                 f"{row['empirical_error']:.1e}",
                 f"{row['theoretical_error']:.1e}",
-                f"{1000 * row['monte_carlo_seconds']:.0f} ms",
+                f"{1000 * row['monte_carlo_seconds']:.1f} ms",
             )
         )
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
