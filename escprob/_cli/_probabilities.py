@@ -116,5 +116,5 @@ def matrix(options: Namespace) -> None:
         mesh, read_law(options.law, mesh), progress=not options.quiet, **_given(options)
     )
     output.write(lambda path: write_matrix(path, found))
-    low, high = found.sum(axis=1).min(), found.sum(axis=1).max()
+    low, high = float(found.sum(axis=1).min()), float(found.sum(axis=1).max())
     print(f"{options.output}: {len(mesh)} cells, {found.nnz} entries, row sums from {low:.6g} to {high:.6g}")

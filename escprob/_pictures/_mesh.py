@@ -88,7 +88,7 @@ def _slice(mesh: Mesh, order: list[int], z: float) -> tuple[Floats, Ints, Floats
     for block in mesh._blocks:
         heights = block.points[:, :, order[2]]
         # A plane through vertices is moved a little into the mesh, so that it cuts one layer of cells.
-        level = z + 1e-6 * np.ptp(heights, axis=1).min() * (-1 if z >= top else 1)
+        level = z + 1e-6 * float(np.ptp(heights, axis=1).min()) * (-1 if z >= top else 1)
         cut = block[(heights.min(axis=1) < level) & (heights.max(axis=1) > level)]
         if len(cut):
             solids = simplices(cut)[..., order]
@@ -105,7 +105,7 @@ def _section(solids: Floats, level: float) -> tuple[Floats, Ints]:
     """The simplices of one dimension less in which a level cuts those given, and the row of each."""
     heights = solids[:, :, 2:] - level
     # Clipping interpolates this flag, so it is positive just on the vertices that the cut made.
-    pieces, rows = clip(np.concatenate([solids, heights > 0], axis=2), heights[:, :, 0])
+    pieces, rows, _ = clip(np.concatenate([solids, heights > 0], axis=2), heights[:, :, 0])
     made = pieces[:, :, 3] > 0
     on_plane = made.sum(axis=1) == solids.shape[1] - 1
     return pieces[made & on_plane[:, None]][:, :2].reshape(-1, solids.shape[1] - 1, 2), rows[on_plane]
