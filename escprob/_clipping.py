@@ -1,5 +1,6 @@
 """Cutting simplices by half-spaces, many at once. Volumes are products of ratios, so none cancels."""
 
+import itertools
 from functools import cache
 from itertools import combinations
 
@@ -50,7 +51,7 @@ def _cut(values: Floats, heights: Floats) -> tuple[Floats, Ints, Floats]:
         cuts = near * value[:, :inside, None] + far * value[:, None, inside:]
         for path in _staircases(inside, count - inside):
             share = np.ones(len(rows))
-            for (before, _), (a, b) in zip(path, path[1:], strict=False):  # noqa: RUF007
+            for (before, _), (a, b) in itertools.pairwise(path):
                 if b:
                     share *= (far if a == before else near)[a, b - 1]
             piece = np.stack([cuts[:, a, b - 1] if b else value[:, a] for a, b in path], axis=1)
@@ -61,13 +62,13 @@ def _cut(values: Floats, heights: Floats) -> tuple[Floats, Ints, Floats]:
     return np.concatenate(pieces, axis=2), np.concatenate(parents), np.concatenate(shares)
 
 
-def clip(simplices: Floats, heights: Floats) -> tuple[Floats, Ints]:
+def clip(simplices: Floats, heights: Floats) -> tuple[Floats, Ints, Floats]:
     """The part of each simplex (m, n + 1, c) where the affine function with these heights (m, n + 1) is <= 0.
 
-    Returns simplices (p, n + 1, c) of either orientation, and the row (p,) that each came from.
+    Returns simplices (p, n + 1, c) of either orientation, with their parent rows (p,) and shares (p,).
     """
-    pieces, parents, _ = _cut(np.ascontiguousarray(simplices.T), np.ascontiguousarray(heights.T))
-    return pieces.T, parents
+    pieces, parents, shares = _cut(np.ascontiguousarray(simplices.T), np.ascontiguousarray(heights.T))
+    return pieces.T, parents, shares
 
 
 def intersect(values: Floats, planes: int) -> tuple[Floats, Ints, Floats]:

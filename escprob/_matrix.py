@@ -110,19 +110,25 @@ class _Plan:
         if self.whitening is not None:
             self.smooth = 2 * cells.balls[1] * np.linalg.norm(self.whitening, 2) <= smooth.LARGEST_CELL[n]
 
-        found: list[Ints] = []
-        for cell in np.random.default_rng(0).permutation(len(cells))[:32]:
-            if sum(map(len, found)) < 10**6:  # a sample of rows; a few long ones tell enough
-                found.append(self._targets(np.array([cell]), folded=bool(self.smooth.all()))[0])
-        self.pairs = max(1.0, float(np.mean([len(targets) for targets in found])))
-        entries = len(cells) * np.mean([len(np.unique(targets)) for targets in found]) * (1, 1, 0.85, 0.7)[n]
+        entries = (
+            len(cells) * self._typical(folded=True) * (1, 1, 0.85, 0.7)[n]
+        )  # of a box, a ball fills less
         if (needed := entries * _BYTES_AN_ENTRY) > (memory := _memory()):
             raise InputError(
                 f"the matrix would have about {entries:.2g} entries and need {needed / 1e9:,.0f} GB, but "
                 f"memory holds {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
             )
+        self.pairs = max(1.0, self._typical(folded=bool(self.smooth.all())))
         self.groups = list(self.neighbours.groups(self._fits))
         self.ranks = np.argsort(np.concatenate(self.groups))
+
+    def _typical(self, folded: bool) -> float:
+        """The mean number of targets in a sample of rows. A few long rows tell enough."""
+        counts: list[int] = []
+        for cell in np.random.default_rng(0).permutation(len(self.cells))[:32]:
+            if sum(counts) < 10**6:
+                counts.append(len(self._targets(np.array([cell]), folded)[0]))
+        return float(np.mean(counts))
 
     def _fits(self, group: Ints) -> bool:
         cells = self.cells
@@ -143,10 +149,10 @@ class _Plan:
         if self.box is None:
             return self.neighbours.meeting(region), None
         if folded:  # two copies of the box show every cell
-            walled = np.not_equal(self.box.kinds, "open")
-            region[1] = np.where(
-                walled, np.minimum(region[1], region[0] + 2 * np.ptp(self.box.corners, axis=0)), region[1]
+            whole = np.not_equal(self.box.kinds, "open") & (
+                region[1] - region[0] > 2 * np.ptp(self.box.corners, axis=0)
             )
+            region = np.where(whole, self.box.corners, region)
         maps = self.box.images(region)
         found = [
             self.neighbours.meeting(np.sort((region - offset) * sign, axis=0))
@@ -208,8 +214,8 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     near = (gaps**2).sum(axis=2) <= radius[:, None] ** 2
     i, j = _wanted(task, near)
     # The errors of a row must stay within its own tolerance, and those of a cell's images within atol.
-    count = np.maximum(near.sum(axis=1), neighbours)[i]
-    share = np.minimum(4 / _row_error(count, count), 0.5 / np.bincount(task.columns)[task.columns[j]])
+    count, images = np.maximum(near.sum(axis=1), neighbours)[i], np.bincount(task.columns)
+    share = np.minimum(4 / _row_error(count, count), 0.5 / images[task.columns[j]])
     if task.ranks is not None:
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
     value, error = np.empty(len(i)), np.empty(len(i))
@@ -217,7 +223,7 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     for part in np.split(np.arange(len(i)), np.flatnonzero(np.diff(work)) + 1):
         atol = np.maximum(task.atol * share[part], 1e-16)
         value[part], error[part] = solve(
-            Problem(source, target, i[part], j[part], law), 0, atol, max(task.atol / 4, 1e-12)
+            Problem(source, target, i[part], j[part], law), 0, atol, max(task.atol / 4 / images.max(), 1e-12)
         )
     return i, j, value, error
 

@@ -21,12 +21,10 @@ from ._blocks import (
     normals,
     whitening,
 )
-from ._clipping import clip, intersect
+from ._clipping import intersect
 from ._compensated import transform, two_sum
 from ._coordinates import require_finite
 from ._tiling import tiling
-
-__all__ = ["clip", "escape_fraction", "escape_volume", "overlap_volume"]
 
 _MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with more is tiled
 

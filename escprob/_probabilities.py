@@ -152,7 +152,7 @@ def _task(
     ):  # too many images: fold instead
         pieces = (cells.take(part) for part in np.array_split(rows, math.ceil(len(rows) / 256)))
         stay = np.concatenate([smooth.block(c, c, matrix, lower[0], box, 0).diagonal() for c in pieces])
-        return (1 - stay if escape else stay), 1e-12 * stay + EPS * escape
+        return (1 - stay if escape else stay), 2e-13 * stay + EPS * escape
     maps = box.images(region)
     maps = maps[:, (maps[0] < 0).any(axis=1) | maps[1].any(axis=1)]
     more = np.zeros(len(cells))

@@ -101,7 +101,7 @@ def _tetrahedra(local: Floats, facets: Ints) -> Floats:
             of_faces, of_triangles = side[: len(faces)], side[len(faces) :]
             if (of_faces < 0).any():
                 reaching = (of_triangles < 0).any(axis=1)
-                kept, parents = clip(triangles[rest][reaching], of_triangles[reaching])
+                kept, parents, _ = clip(triangles[rest][reaching], of_triangles[reaching])
                 part = np.unique(clip(faces, of_faces)[0].reshape(-1, 3), axis=0)
                 pending.append((part, kept, origins[rest][reaching][parents]))
     corners: Floats = np.concatenate(solids)

@@ -42,6 +42,7 @@ class Radial(Law):
             raise InputError("Radial needs exactly one of length_pdf and kernel")
         if hasattr(kernel, "pdf"):
             raise InputError("a scipy.stats distribution is a density of the length: give it as length_pdf")
+        _require_one(length_pdf)
         ends, kinks = floats("support", support, finite=False), floats("breaks", breaks, 1)
         if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
             raise InputError(f"support must be (lower, upper) with 0 <= lower < upper, not {support!r}")
@@ -55,8 +56,9 @@ class Radial(Law):
             self._profile(1)
 
     def _profile(self, n: int) -> Profile:
-        from ._integrate.densities import evaluated, tabulated
+        from ._integrate.densities import evaluated
         from ._integrate.profiles import SPHERE
+        from ._integrate.radial import tabulated
 
         if n not in self._profiles:
             given = self.length_pdf if self.kernel is None else self.kernel
@@ -83,6 +85,13 @@ class Radial(Law):
         from ._integrate.steps import Steps
 
         return Steps(self._profile(n), np.ones(()))
+
+
+def _require_one(given: Any) -> None:
+    """A frozen distribution must be one valid distribution."""
+    ends = np.asarray(given.support()) if hasattr(given, "support") else np.zeros(2)
+    if ends.shape != (2,) or np.isnan(ends).any():
+        raise InputError("the distribution's parameters must be valid, and single numbers rather than arrays")
 
 
 def _expression_in_r(given: Any) -> Any:
@@ -161,6 +170,7 @@ class Density(Law):
         frozen = hasattr(pdf, "pdf") and hasattr(pdf, "rvs")
         if not frozen and not callable(pdf):
             raise InputError(f"pdf must be a function or a frozen scipy.stats distribution, not {pdf!r:.60}")
+        _require_one(pdf)
         if sample is not None and not callable(sample):
             raise InputError("sample must be a function (count, rng) -> steps")
         if bounds is not None:
@@ -196,9 +206,9 @@ class Density(Law):
 
     @functools.cached_property
     def _located(self) -> Located:
-        from ._integrate.densities import Located
+        from ._integrate.densities import from_distribution, from_function
 
         function = getattr(self.pdf, "pdf", self.pdf)
         if self.bounds is None:
-            return Located.from_distribution(self.pdf)
-        return Located.from_function(function, self.bounds)
+            return from_distribution(self.pdf)
+        return from_function(function, self.bounds)

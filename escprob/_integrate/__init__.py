@@ -11,6 +11,7 @@ cones        escape from the five standard cells, from their generated regions
 facets       a radial kernel over a pair of facets
 boundaries   any two cells, through the pairs of their facets
 densities    a user's density, checked and located
+radial       a user's density of the length, as a profile
 terms        the overlap as a sum of weight x simplex
 cubature     any two cells and any density, by cubature of those terms
 smooth       blocks of a matrix under one Gaussian that is wide beside the cells

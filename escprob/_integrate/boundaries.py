@@ -72,7 +72,10 @@ def potential_term(
         a, b = np.divmod(keys[start : start + _PAIRS_AT_ONCE], theirs.shape[2])
         first, second, law = ours.take(a, axis=2), theirs.take(b, axis=2), owners[a]
         differences = second[:, None] - first[:, :, None]
-        shared = np.asarray(~differences.any(axis=0))
+        # Vertices that differ by a rounding count as one. Not being `shared`, they still blur the result.
+        sizes = np.abs(differences)
+        shared = sizes.max(axis=0) == 0
+        differences *= (sizes > 4 * EPS * sizes.max(axis=(1, 2), keepdims=True)).any(axis=0)
         if steps.shift is not None:
             differences -= steps.shift[law].T[:, None, None]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks import EPS, Block, Floats, Ints, determinants
+from .._blocks import EPS, Block, Floats, Ints
 from .._clipping import clip
 from .densities import Located
 from .lines import norm
@@ -33,15 +33,28 @@ class _View:
     lost: Floats  # the mass outside the box
     extent: Floats  # the longest step inside it
     width: Floats  # of the density, in steps
+    rough: bool  # whether it may have kinks in unknown places
 
 
 def _view(law: Steps | Located, n: int, atol: Floats) -> _View:
     one, zero = np.ones(len(atol)), np.zeros((len(atol), n))
     if isinstance(law, Located):
         extent = np.linalg.norm(np.abs(law.box).max(axis=0))
-        same = (np.multiply.outer(one, x) for x in (np.eye(n), law.box, law.flaw, extent, law.width))
+        matrix, box, slope = (
+            np.multiply.outer(one, np.eye(n)),
+            np.multiply.outer(one, law.box),
+            np.array(1 / law.width),
+        )
         return _View(
-            lambda z: (law(z), np.array(1 / law.width)), next(same), zero, next(same), law.cuts, *same
+            lambda z: (law(z), slope),
+            matrix,
+            zero,
+            box,
+            law.cuts,
+            one * law.flaw,
+            one * extent,
+            one * law.width,
+            rough=True,
         )
     profile, radius = law.profile, law.profile.reach(atol / 100)
     peaked = profile.name != "gaussian"
@@ -61,6 +74,7 @@ def _view(law: Steps | Located, n: int, atol: Floats) -> _View:
         np.abs(profile.tail(radius)),
         np.linalg.norm(shift, axis=1) + math.sqrt(n) * radius * law.scale,
         profile.median * law.scale,
+        rough=n == 1,
     )
 
 
@@ -89,30 +103,35 @@ def probabilities(
 
 def _pieces(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]:
     """Clip each simplex to its box and split it at the cuts: the pieces, their parents and their shares."""
-    count, n = len(simplices), box.shape[2]
-    local = np.broadcast_to(np.eye(n + 1, n, -1), (count, n + 1, n))
-    simplices, parent = np.concatenate([simplices, local], axis=2), np.arange(count)
+    n, parent, share = box.shape[2], np.arange(len(simplices)), np.ones(len(simplices))
     for side, sign in enumerate((-1, 1)):
         for axis in np.flatnonzero(np.isfinite(box[:, side]).all(axis=0)):
-            simplices, kept = clip(simplices, sign * (simplices[:, :, axis] - box[parent, side, axis, None]))
-            parent = parent[kept]
+            simplices, kept, part = clip(
+                simplices, sign * (simplices[:, :, axis] - box[parent, side, axis, None])
+            )
+            parent, share = parent[kept], share[kept] * part
     for cut in cuts:
         heights = simplices[:, :, :n] @ cut[:n] + cut[n]
-        crossed = (heights.min(axis=1) < 0) & (heights.max(axis=1) > 0)
-        if crossed.any():
-            halves = [clip(simplices[crossed], sign * heights[crossed]) for sign in (-1, 1)]
-            simplices = np.concatenate([simplices[~crossed], *(half for half, _ in halves)])
-            parent = np.concatenate([parent[~crossed], *(parent[crossed][kept] for _, kept in halves)])
-    share = np.abs(determinants(simplices[:, 1:, -n:] - simplices[:, :1, -n:]))
-    return simplices[share > 0, :, :-n], parent[share > 0], share[share > 0]
+        if (crossed := np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) > 0))).size:
+            whole = np.delete(np.arange(len(parent)), crossed)
+            halves, kept, part = clip(
+                np.tile(simplices[crossed], (2, 1, 1)), np.vstack([heights[crossed], -heights[crossed]])
+            )
+            rows = np.append(whole, np.tile(crossed, 2)[kept])
+            simplices, parent = np.concatenate([simplices[whole], halves]), parent[rows]
+            share = share[rows] * np.append(np.ones(len(whole)), part)
+    return simplices, parent, share
 
 
 def _integral(terms: Terms, view: _View, rows: Ints, atol: Floats, budget: int) -> Result:
     n, law = terms.steps.shape[2], rows[terms.row]
     z = (terms.steps - view.shift[law, None]) @ view.matrix[law].mT
-    simplices, parent, share = _pieces(np.concatenate([z, terms.places], axis=2), view.box[law], view.cuts)
+    # Each vertex's rounding is one more coordinate, since clipping interpolates it like the others.
+    blur = 2 * EPS * (np.abs(terms.steps) @ np.abs(view.matrix[law].mT)).max(axis=2, keepdims=True)
+    simplices, parent, share = _pieces(
+        np.concatenate([z, terms.places, blur], axis=2), view.box[law], view.cuts
+    )
     mass = share * (terms.mass * np.linalg.det(view.matrix)[law])[parent] * math.factorial(n)
-    blur = 2 * EPS * (np.abs(terms.steps) @ np.abs(view.matrix[law].mT)).max(axis=(1, 2))[parent]
 
     # Collapse the unit cube onto each simplex at its vertex nearest the origin, which tames a singularity.
     order = np.argsort(np.abs(simplices[:, :, :n]).sum(axis=2), axis=1)
@@ -125,10 +144,10 @@ def _integral(terms: Terms, view: _View, rows: Ints, atol: Floats, budget: int) 
         point = (path[pieces] @ along).swapaxes(0, 1)
         density, slope = view.pdf(point[:n])
         density *= math.prod(along.swapaxes(0, 1)[1:n], start=mass[pieces, None])
-        weight, noise = terms.weight(parent[pieces], point[n:])
-        return (weight * density).T, (
-            (noise + np.abs(weight) * slope * blur[pieces, None]) * np.abs(density)
-        ).T
+        weight, noise = terms.weight(parent[pieces], point[n:-1])
+        return (weight * density).T, ((noise + np.abs(weight) * slope * point[-1]) * np.abs(density)).T
 
     each, lower = np.arange(len(parent)), np.zeros((n, len(parent)))
-    return integrate(integrand, each, lower, lower + 1, terms.row[parent], atol, rough=True, budget=budget)
+    return integrate(
+        integrand, each, lower, lower + 1, terms.row[parent], atol, rough=view.rough, budget=budget
+    )

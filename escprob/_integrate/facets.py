@@ -154,7 +154,9 @@ def _along_both(differences: Floats) -> tuple[Floats, Floats, Floats]:
     normals = [normal(first), normal(second)]
     one, two = (x / norm(x) for x in normals)
     tangent = cross(one, two - one * np.sign(dot(one, two)))
-    tangent = np.where(norm(tangent) > 4 * EPS, tangent, first[:, 1] - first[:, 0])
+    # In parallel triangles any direction serves. Along the nearest edge, no flux passes where f is largest.
+    farthest = dot(differences, differences).min(axis=1).argmax(axis=0)
+    tangent = np.where(norm(tangent) > 16 * EPS, tangent, pick(first[:, LAST] - first[:, NEXT], farthest))
     tangent -= one * dot(one, tangent)
     tangent /= norm(tangent)
     flux = np.array(

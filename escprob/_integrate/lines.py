@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._blocks import Floats, Ints
+from .._blocks import EPS, Floats, Ints
 from .profiles import Profile
 from .quadrature import Result, integrate, panels, shortened
 
@@ -72,7 +72,7 @@ def along(
     size = np.minimum(lines.length, profile.median)
     # A line all but through the origin is cut there instead. In 2D the kernel is singular at that cut.
     scale = np.where(
-        lines.distance > 2.0**-30 * size, lines.distance, size * 2.0 ** (-30 if profile.n == 2 else -4)
+        lines.distance > EPS * size, lines.distance, size * 2.0 ** (-30 if profile.n == 2 else -4)
     )
     # u counts from the nearer end, forwards or backwards: that is where the integrand is steepest.
     backwards = lines.start + lines.end < 0

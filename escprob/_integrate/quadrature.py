@@ -1,6 +1,7 @@
 """Adaptive Gauss quadrature of many integrals at once, over intervals or boxes."""
 
 import functools
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -43,38 +44,33 @@ def simplex_rule(dimension: int, order: int) -> tuple[Floats, Floats]:
 
 @functools.cache
 def _rule(dimension: int, rough: bool) -> tuple[Floats, Floats]:
-    """Nodes (dimension, q) and functionals: the mean, then two null rules an axis, then a coarser mean."""
+    """Nodes (dimension, q) and functionals on them.
 
-    def product(factors: list[Floats]) -> Floats:
-        return functools.reduce(np.multiply.outer, factors).ravel()
-
-    def grid(order: int) -> Floats:
-        return np.reshape(np.meshgrid(*[gauss(order)[0]] * dimension, indexing="ij"), (dimension, -1))
-
+    First comes the mean. Then, for each axis, its two highest Legendre coefficients; for a box, two lower
+    ones; and if `rough`, the misfit at its ends, where a kink would hide. Last, for a box, is a coarser mean.
+    """
     order, *coarse = _ORDERS[dimension]
     x, w = gauss(order)
-    top = [w * np.sqrt(2 * k + 1) * legendre.Legendre.basis(k)(2 * x - 1) for k in (order - 2, order - 1)]
-    rows = [product([w] * dimension)]
-    rows += [
-        product([null if k == axis else w for k in range(dimension)])
-        for axis in range(dimension)
-        for null in top
-    ]
-    if not coarse and not rough:
-        return grid(order), np.array(rows)
-    if not coarse:
-        # A kink between an end and the first node is invisible, unless the ends are compared with the fit.
+    to_legendre = np.linalg.inv(legendre.legvander(2 * x - 1, order - 1))
+    degrees = order - np.array([2, 1, 6, 5])[: 4 if coarse else 2]
+    nulls = to_legendre[degrees] / np.sqrt(2 * degrees + 1)[:, None]
+    if rough:
         ends = np.array([1e-9, 1 - 1e-9])
-        fit = legendre.legvander(2 * ends - 1, order - 1) @ np.linalg.inv(
-            legendre.legvander(2 * x - 1, order - 1)
-        )
-        return np.append(x, ends)[None], np.block(
-            [[np.array(rows), np.zeros((3, 2))], [x[0] * fit, -x[0] * np.eye(2)]]
-        )
-    second = product([gauss(coarse[0])[1]] * dimension)
-    functionals = np.zeros((len(rows) + 1, len(rows[0]) + len(second)))
-    functionals[:-1, : len(rows[0])], functionals[-1, len(rows[0]) :] = rows, second
-    return np.hstack([grid(order), grid(coarse[0])]), functionals
+        fit = legendre.legvander(2 * ends - 1, order - 1) @ to_legendre
+        nulls = np.block([[nulls, np.zeros((len(nulls), 2))], [x[0] * fit, -x[0] * np.eye(2)]])
+        x, w = np.append(x, ends), np.append(w, [0, 0])
+    factors = [[w] * dimension]
+    factors += [
+        [null if k == axis else w for k in range(dimension)] for axis in range(dimension) for null in nulls
+    ]
+    rules = [(x, factors), *((gauss(k)[0], [[gauss(k)[1]] * dimension]) for k in coarse)]
+    nodes = np.hstack([np.array(list(itertools.product(x, repeat=dimension))).T for x, _ in rules])
+    blocks = [np.array([functools.reduce(np.kron, row) for row in rows]) for _, rows in rules]
+    functionals = np.block(
+        [[a if a is b else np.zeros((len(a), b.shape[1])) for b in blocks] for a in blocks]
+    )
+    used = functionals.any(axis=0)
+    return nodes[:, used], functionals[:, used]
 
 
 def _apply(
@@ -102,10 +98,14 @@ def _apply(
         # That is the error of the fit. Where it falls geometrically, the rule's is about its square.
         error *= np.where(analytic[owner], (3 * np.sqrt(error / (size + 1e-300))).clip(1e-3, 1), 1)
     else:
-        tails = np.abs(sums[1:-1:2]) + np.abs(sums[2:-1:2])
-        # Two rules can agree by chance where the integrand is rough; the Legendre tail guards against that.
-        tail, axis = tails.sum(axis=0), tails.argmax(axis=0)
-        error = 2 * np.abs(sums[0] - sums[-1]) + 10 * tail * (tail / (size + 1e-300))
+        nulls = np.abs(sums[1:-1]).reshape(dimension, (len(sums) - 2) // dimension, count)
+        tail, before, misfit = (nulls[:, part].sum(axis=1) for part in (slice(2), slice(2, 4), slice(4, 6)))
+        # Two rules can agree by chance across a kink. There the Legendre coefficients hardly fall, or the
+        # ends misfit by more than those suggest.
+        doubts = tail * np.minimum(2.5 * tail / (before + tail + 1e-300), 1) ** 4 + np.maximum(
+            misfit - tail / 2, 0
+        )
+        error, axis = 2 * np.abs(sums[0] - sums[-1]) + doubts.sum(axis=0), (tail + misfit).argmax(axis=0)
     return np.array([sums[0], error, noise + ROUNDING * size]) * width.prod(axis=0), axis
 
 
@@ -127,7 +127,7 @@ def integrate(
     Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
     sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their noise,
     or the sum has had `budget` halvings beyond two a box. A sum does not depend on the others in the call.
-    `rough` says that an interval may hold kinks at unknown places; `analytic`, for each owner, that its
+    `rough` says that a box may hold kinks at unknown places; `analytic`, for each owner, that its
     integrand is analytic in a strip as wide as half a panel.
     """
     count = len(atol)

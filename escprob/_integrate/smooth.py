@@ -42,7 +42,7 @@ def block(
     source: Batch, target: Batch, matrix: Floats, shift: Floats, box: "Box | None", atol: float
 ) -> Floats:
     """The probabilities (sources, targets) to within `atol`, and their sums over the targets too."""
-    accuracy, origin = max(atol / 50, 1e-15), source.boxes[0].min(axis=0)
+    accuracy, origin = max(atol / 15, 1e-15), source.boxes[0].min(axis=0)
     same = source is target and not shift.any()
     corners = [
         np.vstack([(b.points - origin).reshape(-1, len(origin)) for b in c.blocks]) @ matrix.T
@@ -54,13 +54,8 @@ def block(
         counts = [int(np.ptp(side) * math.sqrt(-math.log(accuracy) / 2)) + 14 for side in ends]
         nodes = [chebyshev.chebpts1(count) for count in counts]
         x, y = (side.mean() + np.ptp(side) / 2 * t for side, t in zip(ends, nodes, strict=True))
-        x, maps = x + matrix[axis] @ shift, np.array([[1.0], [0.0]])
-        if box is not None:
-            stretch = matrix[axis, axis]
-            maps = box.along(axis, *(np.array([x.min() - 9, x.max() + 9]) / stretch + origin[axis]))
-            maps[1] = (maps[1] + (maps[0] - 1) * origin[axis]) * stretch
-        kernel = sum(np.exp(-((sign * y + offset - x[:, None]) ** 2) / 2) for sign, offset in maps.T)
-        left, values, right = np.linalg.svd(kernel / math.sqrt(2 * math.pi), full_matrices=False)
+        kernel = _kernel(x + matrix[axis] @ shift, y, box, axis, matrix[axis, axis], origin[axis])
+        left, values, right = np.linalg.svd(kernel, full_matrices=False)
         rank = max(1, np.count_nonzero(values > accuracy * values[0]))
         strengths.append(values[:rank] / max(values[0], 1e-300))
         factors.append(
@@ -83,6 +78,18 @@ def block(
         )
         products = np.hstack([ours @ part.T for part in theirs])
     return np.asarray(products * (abs(np.linalg.det(matrix)) / source.volumes[:, None]))
+
+
+def _kernel(x: Floats, y: Floats, box: "Box | None", axis: int, stretch: float, origin: float) -> Floats:
+    """The unit Gaussian from x to y and its images, on an axis that is stretched about an origin."""
+    maps = np.array([[1.0], [0.0]])
+    if box is not None and box.kinds[axis] != "open":
+        if (side := np.ptp(box.corners[:, axis]) * stretch) < 1 / 3:  # it is uniform to 1e-19
+            return np.full((len(x), len(y)), 1 / side)
+        maps = box.along(axis, *(np.array([x.min() - 9, x.max() + 9]) / stretch + origin))
+        maps[1] = (maps[1] + (maps[0] - 1) * origin) * stretch
+    images = (np.exp(-((sign * y + offset - x[:, None]) ** 2) / 2) for sign, offset in maps.T)
+    return np.asarray(sum(images) / math.sqrt(2 * math.pi))
 
 
 def _orders(diameters: Floats, accuracy: float) -> Ints:

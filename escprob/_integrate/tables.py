@@ -88,9 +88,13 @@ def resolve(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tu
     lower, upper = edges[:-1], edges[1:]
     starts, flaws = [], []
     for depth in range(50):
-        values = function(_nodes(lower, upper))
-        terms = np.abs(_TO_LEGENDRE @ np.where(np.isfinite(values), values, 0))
-        width, rest = upper - lower, terms[7] + terms[6] / 100
+        values = function(np.vstack([_nodes(lower, upper), np.nextafter([lower, upper], [upper, lower])]))
+        values = np.where(np.isfinite(values), values, 0)
+        terms = _TO_LEGENDRE @ values[:8]
+        # A jump between an end and the nearest node shows only at that end.
+        misfit = np.abs(legendre.legvander([-1, 1], 7) @ terms - values[8:]).max(axis=0)
+        terms = np.abs(terms)
+        width, rest = upper - lower, np.maximum(terms[7] + terms[6] / 100, misfit / 50)
         # Rounding r moves a steep function by its slope: no polynomial fits better than that.
         rough = rest > 3e-13 * terms[0] + 16 * EPS * terms[1] * upper / width + 1e-305
         misplaced = np.where(rough | (width < 2.0**-30 * upper), rest * width, 0)

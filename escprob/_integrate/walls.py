@@ -104,7 +104,9 @@ def _polygons(shape: _Polygons, foot: Floats, job: Job) -> Result:
     # around the polygon, and in a tail it must go, or it would swamp the rest.
     (head, tail), (near_head, near_tail) = both(height), np.abs(both(edges.nearest().min(axis=0)))
     local = (foot.min(axis=0) < 0) & (4 * near_tail < np.abs(tail)) & (near_tail < near_head)
-    from_tail = local | (np.abs(tail) < np.abs(head))
+    # The plain terms see Ψ all along the edges, not only near the foot.
+    rival = 2 * both(edges.nearest().max(axis=0))[0] if shape.plain.any() else head
+    from_tail = local | (np.abs(tail) < np.abs(rival))
     base = np.where(local, 0, np.where(from_tail, tail, head * (height > 0)))
 
     pole, plain = shape.pole * job.weight, shape.plain * job.weight

@@ -4,6 +4,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import escprob as ep
@@ -81,6 +83,7 @@ def test_repr_reads_like_the_call():
         (lambda: ep.Density(lambda x: x[:, 0] ** 0, bounds=([0, 0], [1, 2])), "integrates to 2,"),
         (lambda: ep.Density(lambda x: 0.25 + x[:, 0], bounds=([-1, -1], [1, 1])), "negative"),
         (lambda: ep.Density(stats.norm()), "for 1D but the cell is 2D"),
+        (lambda: ep.Radial(length_pdf=stats.expon(0, [1, 2])), "single numbers"),
         (lambda: "Wiener", "not a step law"),
     ],
 )
@@ -95,7 +98,7 @@ def test_a_density_without_a_sampler_is_refused_by_monte_carlo():
 
 
 @pytest.mark.parametrize(
-    "given",
+    "arguments",
     [
         {"length_pdf": "2*exp(-2*r)"},
         {"length_pdf": "2.000001*exp(-2*r)"},
@@ -105,12 +108,12 @@ def test_a_density_without_a_sampler_is_refused_by_monte_carlo():
         {"kernel": "exp(-2*r)/(pi*r)"},
     ],
 )
-def test_every_way_to_give_a_radial_law_agrees(given):
-    assert escape(ep.Radial(**given)) == pytest.approx(escape(ep.Flight(0.5)), rel=1e-12)
+def test_every_way_to_give_a_radial_law_agrees(arguments):
+    assert escape(ep.Radial(**arguments)) == pytest.approx(escape(ep.Flight(0.5)), rel=1e-12)
 
 
 @pytest.mark.parametrize(
-    "given",
+    "arguments",
     [
         {"length_pdf": "(1+r)^(-11/10)/10"},
         {"length_pdf": "r^(-9/10)/10", "support": (0, 1)},
@@ -123,8 +126,8 @@ def test_every_way_to_give_a_radial_law_agrees(given):
     ],
     ids=str,
 )
-def test_radial_copes_with_tails_singularities_jumps_and_peaks(given):
-    law, shape = ep.Radial(**given), [[0, 0], [3, 0], [2, 2], [0, 1]]
+def test_radial_copes_with_tails_singularities_jumps_and_peaks(arguments):
+    law, shape = ep.Radial(**arguments), [[0, 0], [3, 0], [2, 2], [0, 1]]
     for cell in (TRIANGLE, shape):
         value, error = ep.escape_probability(cell, law)
         assert (
@@ -154,3 +157,42 @@ def test_a_narrow_frozen_distribution_is_found():
     law = ep.Density(stats.multivariate_t([0.5, 0.25], 1e-8 * np.eye(2), df=20))
     assert escape(law) == pytest.approx(ep.conditional_escape_probability(TRIANGLE, [0.5, 0.25]), abs=1e-7)
     assert escape(ep.Density(stats.laplace(0, 1e-7)), [0, 2]) == pytest.approx(0.5e-7, rel=1e-10)
+
+
+@given(st.integers(1, 500), st.integers(20, 499))
+@example(14, 80)
+@example(297, 182)
+@settings(max_examples=6)
+def test_jumps_and_kinks_that_are_not_listed_are_found(start, width):
+    a, b = start / 1000, (start + width) / 1000
+    for law, mean in (
+        (ep.Radial(length_pdf=lambda r: ((r > a) & (r < b)) / (b - a)), (a + b) / 2),
+        (ep.Radial(length_pdf=lambda r: np.maximum(0, 1 - r / b) * 2 / b), b / 3),
+        (ep.Density(lambda x: ((x > a) & (x < b)) / (b - a), bounds=(-1, 1)), (a + b) / 2),
+    ):
+        value, error = ep.escape_probability([0, 2], law, atol=1e-11)
+        assert abs(value - mean / 2) <= error + 1e-16
+
+
+def test_a_uniform_box_inside_its_bounds_is_found():
+    lower, upper = np.array([-0.751, -0.554]), np.array([-0.358, -0.177])
+
+    def pdf(x):
+        return ((x > lower) & (x < upper)).all(axis=1) / np.prod(upper - lower)
+
+    wide, tight = ep.Density(pdf, bounds=([-1, -1], [1, 1])), ep.Density(pdf, bounds=(lower, upper))
+    assert escape(wide) == pytest.approx(escape(tight), rel=1e-10)
+
+
+def test_a_density_that_is_infinite_away_from_zero_owns_up_to_its_error():
+    with pytest.warns(ep.AccuracyWarning):
+        value, error = ep.escape_probability([0, 1], ep.Density(stats.beta(0.5, 0.5)))
+    assert abs(value - 0.5) <= error < 1e-6
+
+
+def test_the_error_covers_a_kink_in_an_unknown_place():
+    centre = np.array([-0.015, 0.481])
+    law = ep.Density(lambda x: np.exp(-10 * np.abs(x - centre).sum(axis=1)) * 25, bounds=([-4, -4], [4, 4]))
+    value, error = ep.stay_probability([[0, 0], [1, 0], [1, 1], [0, 1]], law, rtol=1e-7)
+    sides = [ep.stay_probability([0, 1], ep.Density(stats.laplace(x, 0.1))).value for x in centre]
+    assert abs(value - np.prod(sides)) <= error

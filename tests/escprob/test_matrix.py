@@ -174,3 +174,20 @@ def test_a_matrix_too_large_for_memory_is_refused_at_once():
 def test_bad_requests_name_their_fault(mesh, law, options, cause):
     with pytest.raises(ep.InputError, match=cause):
         ep.transition_matrix(mesh, law, **options)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        ep.Wiener(1e40),
+        ep.Flight(30),
+        ep.Density(stats.t(5, scale=0.05)),
+        ep.Density(stats.multivariate_t(0.1, 1e-3, df=6)),
+    ],
+    ids=["Wiener", "Flight", "t", "multivariate t"],
+)
+def test_walls_hold_steps_that_cross_them_many_times(law):
+    mesh = ep.Mesh.from_cells(itertools.pairwise([0, 1e-4, 1e-2, 0.3, 1]))
+    assert ep.transition_matrix(mesh, law, boundary="reflecting").sum(axis=1) == pytest.approx(
+        1, abs=1e-7, rel=0
+    )

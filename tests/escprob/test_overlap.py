@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import escprob as ep
-from escprob._overlap import clip, escape_volume, overlap_volume
+from escprob._clipping import clip
+from escprob._overlap import escape_volume, overlap_volume
 
 MESHES = {
     "lines": meshes.delaunay(1, 5),
@@ -24,7 +25,7 @@ def test_the_two_sides_of_a_cut_make_up_the_simplex(n, seed):
     heights[~heights.any(axis=1)] = 1
     total = np.zeros(50)
     for side in (heights, -heights):
-        pieces, parents = clip(np.dstack([simplices, side]), side)
+        pieces, parents, _ = clip(np.dstack([simplices, side]), side)
         assert (pieces[:, :, n] <= 1e-15).all()
         total += np.bincount(parents, np.abs(np.linalg.det(pieces[:, 1:, :n] - pieces[:, :1, :n])), 50)
     assert total == pytest.approx(np.abs(np.linalg.det(simplices[:, 1:] - simplices[:, :1])), abs=1e-13)

@@ -19,6 +19,7 @@ NEIGHBOUR = [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
 PARALLELEPIPED = [[0, 0, 0], [2, 0, 0], [1, 2, 1], [0, 0, 2], [3, 2, 1], [2, 0, 2], [3, 2, 3], [1, 2, 3]]
 PYRAMID = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.5, 0.5, 1]]
 TURN = np.linalg.qr([[1, 2, 3], [-2, 1, 5], [4, -3, 1]])[0]
+SKEW = TETRAHEDRON @ TURN + 0.1  # with its mirror image, it shares an edge only up to rounding
 
 
 def check(estimate, expected, known=1e-15):
@@ -125,6 +126,9 @@ def test_a_box_under_a_gaussian_is_a_product_of_segments():
         ("transition", [TETRAHEDRON, NEIGHBOUR], ep.FixedStep(1)),
         ("transition", [TRIANGLE, np.multiply(TRIANGLE, 2**-20) + 1000], ep.Flight(100)),
         ("transition", [TRIANGLE, np.add(TRIANGLE, [100, 0])], ep.Wiener(2**-20, drift=[100 * 2**20, 0])),
+        ("transition", [SKEW, SKEW[0] + SKEW[1] - SKEW], ep.FixedStep(2**-4)),
+        ("transition", [SKEW, SKEW[0] + SKEW[1] - SKEW], ep.Wiener(2**-12, drift=[0.25, 0.125, 0])),
+        ("transition", [TETRAHEDRON, np.negative(TETRAHEDRON)], ep.Wiener(2**-30, drift=[16, -8, -8])),
         ("transition", [[0, 1e-60], [1, 2]], ep.Wiener(1)),
     ],
 )
