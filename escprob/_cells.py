@@ -1,6 +1,7 @@
 """The three kinds of single cell, and the conversion of anything cell-like into one of them."""
 
 import operator
+import os
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import combinations
@@ -296,6 +297,12 @@ def as_cell(thing: Any) -> AnyCell:
         return _from_geometry(geometry)
     if hasattr(thing, "_blocks"):
         raise InputError("this needs one cell, not a Mesh: pick one with mesh[i]")
+    if isinstance(thing, str | os.PathLike):
+        raise InputError(
+            "a cell is its vertices, such as [[0, 0], [1, 0], [0, 1]]; for a file, use Mesh.read"
+        )
+    if isinstance(thing, list | tuple) and any(isinstance(x, AnyCell) or geometry_of(x) for x in thing[:1]):
+        raise InputError("this is a list of cells: pick one, or join them with Mesh.from_cells")
     return Cell(thing)
 
 

@@ -58,6 +58,7 @@ def read_points(data: Any, what: str) -> Floats:
     if points.ndim != 2 or not len(points) or not 1 <= points.shape[1] <= 3:
         raise InputError(
             f"{what} must have shape (k, n), one point a row in dimension n = 1, 2 or 3, not {points.shape}"
+            + "; for several cells, use Mesh.from_cells" * (points.ndim == 3)
         )
     if np.abs(points).max() > 1e75 or 0 < np.ptp(points, axis=0).max() < 1e-75:
         raise InputError(f"{what} are too large or too small for float64 volumes: change the unit of length")

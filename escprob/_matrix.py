@@ -251,7 +251,7 @@ def _assembled(
             ratio = volumes[i[off]] / volumes[j[off]]
             value, error = np.append(value, value[off] * ratio), np.append(error, error[off] * ratio)
             i, j = np.append(i, j[off]), np.append(j, i[off])
-        entry_error = max(entry_error, error.max(initial=0))
+        entry_error = max(entry_error, float(error.max(initial=0)))
         np.add.at(totals, i, error)
         np.add.at(squares, i, error**2)
         parts.append((i[value > 0], j[value > 0], np.minimum(value[value > 0], 1)))
@@ -262,7 +262,7 @@ def _assembled(
     lengths = np.diff(matrix.indptr)
     matrix.data[matrix.data < np.repeat(atol / np.maximum(lengths, 2), lengths)] = 0
     matrix.eliminate_zeros()
-    return matrix, entry_error, _row_error(totals, squares).max()
+    return matrix, entry_error, float(_row_error(totals, squares).max())
 
 
 def _memory() -> float:

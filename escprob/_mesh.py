@@ -148,7 +148,8 @@ class Mesh:
         for block in self._blocks:
             counts[block.kind] += len(block)
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-        return f"<Mesh: {len(self)} cells in {self.dimension}D ({kinds}), volume {self.volumes.sum():.6g}>"
+        cells = f"{len(self)} cell{'s' * (len(self) > 1)}"
+        return f"<Mesh: {cells} in {self.dimension}D ({kinds}), volume {self.volumes.sum():.6g}>"
 
 
 def _highest(cells: Any) -> list[tuple[str, Any]]:

@@ -30,9 +30,8 @@ class Neighbours:
                 for cells, tree, half in self._trees
             ]
         )
-        return np.sort(
-            near[((self._boxes[0, near] <= region[1]) & (self._boxes[1, near] >= region[0])).all(axis=1)]
-        )
+        near = near[((self._boxes[0, near] <= region[1]) & (self._boxes[1, near] >= region[0])).all(axis=1)]
+        return np.asarray(np.sort(near))
 
     def groups(self, fits: Callable[[Ints], bool]) -> Iterator[Ints]:
         """All cells, halved across their longest side until each group `fits`."""

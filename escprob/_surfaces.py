@@ -33,9 +33,9 @@ def sides(face: Sequence[int]) -> list[tuple[int, int]]:
 def centres(corners: Floats) -> Floats:
     """Centres of faces (..., k, 3). For k = 4 the bits do not depend on the side or the first corner."""
     if corners.shape[-2] != 4:
-        return corners.mean(axis=-2)  # type: ignore[no-any-return]
+        return corners.mean(axis=-2)  # type: ignore[no-any-return, unused-ignore]
     a, b, c, d = np.moveaxis(corners, -2, 0)
-    return ((a + c) + (b + d)) / 4  # type: ignore[no-any-return]
+    return ((a + c) + (b + d)) / 4  # type: ignore[no-any-return, unused-ignore]
 
 
 def is_warped(corners: Floats) -> Bools:
@@ -49,7 +49,7 @@ def is_warped(corners: Floats) -> Bools:
         normal = np.cross(local, np.roll(local, -1, axis=-2)).sum(axis=-2)
         warp = np.ptp(dot(local, normal[..., None, :]), axis=-1)
     rounding = ROUNDING * dot(np.abs(normal), magnitudes(corners))
-    return warp > np.minimum(rounding, LARGEST_DEFECT * dot(normal, normal) ** 0.75)  # type: ignore[no-any-return]
+    return warp > np.minimum(rounding, LARGEST_DEFECT * dot(normal, normal) ** 0.75)  # type: ignore[no-any-return, unused-ignore]
 
 
 def split_face(face: Face, centre: int | None) -> list[Face]:

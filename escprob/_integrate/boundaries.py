@@ -16,6 +16,7 @@ from .batches import Batch
 from .lines import dot
 from .quadrature import ROUNDING, Result, enumerated, summed
 from .steps import Steps
+from .walls import LAST, NEXT
 
 _PAIRS_AT_ONCE = 1 << 15
 
@@ -39,6 +40,12 @@ def at_the_mean(source: Batch, target: Batch, i: Ints, j: Ints, steps: Steps, es
     # Moving a facet by a rounding error changes a thin overlap by far more than its own rounding.
     thin = 0 if escape or source.dimension == 1 else value ** (1 - 1 / source.dimension)
     return value, 4 * ROUNDING * value + 4 * EPS * thin
+
+
+def _normal(corners: Floats) -> Result:
+    """Facets' normals, and the size of the products in them: on a needle those cancel."""
+    normal, (_, a, *rest) = facets.normal(corners), np.abs(corners).swapaxes(0, 1)
+    return normal, a[NEXT] * rest[0][LAST] + a[LAST] * rest[0][NEXT] if rest else np.abs(normal)
 
 
 def potential_term(
@@ -70,7 +77,9 @@ def potential_term(
     value, error = np.zeros(len(keys)), np.zeros(len(keys))
     for start in range(0, len(keys), _PAIRS_AT_ONCE):
         a, b = np.divmod(keys[start : start + _PAIRS_AT_ONCE], theirs.shape[2])
-        first, second, law = ours.take(a, axis=2), theirs.take(b, axis=2), owners[a]
+        first: Floats = np.take(ours, a, axis=2)
+        second: Floats = np.take(theirs, b, axis=2)
+        law = owners[a]
         differences = second[:, None] - first[:, :, None]
         # Vertices that differ by a rounding count as one. Not being `shared`, they still blur the result.
         sizes = np.abs(differences)
@@ -86,9 +95,12 @@ def potential_term(
 
         weight, slack = 1 / stretch[law], np.zeros(len(law))
         if n > 1:
-            one, two = (facets.normal(mapped(corners - corners[:, :1])) for corners in (first, second))
+            (one, one_size), (two, two_size) = (_normal(mapped(x - x[:, :1])) for x in (first, second))
             weight /= math.factorial(n - 1) ** 2
-            weight, slack = weight * dot(one, two), 4 * EPS * weight * dot(np.abs(one), np.abs(two))
+            weight, slack = (
+                weight * dot(one, two),
+                2 * EPS * weight * (dot(one_size, np.abs(two)) + dot(np.abs(one), two_size)),
+            )
         rows = np.flatnonzero(weight)
         size = np.abs(weight[rows])
         mean, doubt = facets.means(

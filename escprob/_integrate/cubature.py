@@ -61,7 +61,7 @@ def _view(law: Steps | Located, n: int, atol: Floats) -> _View:
 
     def pdf(z: Floats) -> Result:
         r = np.maximum(norm(z), 1e-50)
-        slope = (n - np.log(np.abs(profile.tail(r)) + 1e-300)) / r if peaked else 1 + r
+        slope = (4 * n - np.log(np.abs(profile.tail(r)) + 1e-300)) / r if peaked else 1 + r
         return profile.pdf(r), slope
 
     shift = zero if law.shift is None else law.shift

@@ -92,7 +92,7 @@ def _surveyed(density: Located, ticks: list[Floats]) -> tuple[float, float, Floa
     def integrand(_: Ints, steps: Floats) -> tuple[Floats, None]:
         nonlocal peak
         values = density(steps)
-        peak = max(peak, values.max())
+        peak = max(peak, float(values.max()))
         found = np.vstack([steps.reshape(n, -1), values.ravel()])[:, values.ravel() > 1e-12 * peak]
         if found.size:
             seen.append(found[:, [*found[:n].argmin(axis=1), *found[:n].argmax(axis=1)]])
@@ -131,7 +131,8 @@ def from_function(pdf: Callable[[Floats], Any], box: Floats) -> Located:
         narrow = np.ptp(ends[axis]) < np.ptp(sides) / 2
         ticks[axis] = np.union1d(ticks[axis], ends[axis, jumps | narrow])
         flaw = max(flaw, min(4 * error, 1e-12) * jumps.any())  # a cut may miss the jump by that much
-    return replace(raw, cuts=_cuts(ticks), width=np.ptp(found[:n], axis=1).min() / 4, mass=mass, flaw=flaw)
+    width = float(np.ptp(found[:n], axis=1).min()) / 4
+    return replace(raw, cuts=_cuts(ticks), width=width, mass=mass, flaw=flaw)
 
 
 def from_distribution(frozen: Any) -> Located:

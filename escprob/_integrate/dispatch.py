@@ -89,7 +89,7 @@ def solve(problem: Problem, rtol: float, atol: Floats, enough: float = 0.0) -> R
         if kind in CORNERS and steps.shift is None:
             points, whitening = source.frames(part.i), part.steps[part.i].whitening()
             found = cones.escape_or_stay(
-                kind, points, whitening, steps.profile, part.escape, rtol, atol[rows].min()
+                kind, points, whitening, steps.profile, part.escape, rtol, float(atol[rows].min())
             )
         else:
             found = _refined(part, _methods(steps, kind, rtol), rtol, atol[rows], enough)
@@ -260,7 +260,7 @@ def _over_time(problem: Problem, atol: Floats, *, rtol: float) -> Result:
             problem.escape,
         )
         value, error = solve(
-            then, rtol / 4, np.minimum(atol[every] * np.exp(t / 2) / 4, 1), enough=atol.min()
+            then, rtol / 4, np.minimum(atol[every] * np.exp(t / 2) / 4, 1), enough=float(atol.min())
         )
         weight = np.exp(-t).reshape(nodes[0].shape) * first[rows] * np.cosh(nodes[0])
         return value.reshape(weight.shape) * weight, error.reshape(weight.shape) * weight

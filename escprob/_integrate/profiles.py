@@ -117,12 +117,11 @@ def built_in(name: str, n: int) -> Profile:
 def _mixed(integrands: tuple[Callable[..., Floats], ...]) -> list[Callable[[Floats], Floats]]:
     """Integrate (density, head, tail) over u by the trapezoid rule, at few r: their logarithms are smooth."""
     bottom = -OCTAVES * math.log(2)
-    u = np.concatenate([np.arange(bottom - 45, 45, 1 / 32)])
 
     def mixture(integrand: Callable[..., Floats], x: Floats) -> Floats:
-        # Only in the far tail is the peak so narrow that it needs every node.
-        nodes = u[np.abs(u) < 45] if x.min() > 0 else u[u > x.min() - 45][::4]
-        return np.asarray(integrand(np.exp(x)[:, None], nodes).sum(axis=1) * (nodes[1] - nodes[0]))
+        spacing = 1 / 64 if x.min() > 0 else 1 / 8  # in the far tail the peak in u is narrow
+        u = np.arange(math.floor(min(x.min(), 0)) - 45, 45, spacing)
+        return np.asarray(integrand(np.exp(x)[:, None], u).sum(axis=1) * spacing)
 
     probe = np.arange(4, 12, 1 / 16)
     top = probe[mixture(integrands[2], probe) > 1e-295][-1]

@@ -47,7 +47,7 @@ def tabulated(
             "dimension), or list a narrow peak under breaks"
         )
     head, tail = table.integral().values + below, above - table.integral(np.inf).values
-    flaw = 10 * flaws.sum() if flaws.sum() > 1e-14 else 0.0
+    flaw = 10 * float(flaws.sum()) if flaws.sum() > 1e-14 else 0.0
     table, below_r, above_r = (Table(grid, values / total) for values in (table.values, head, tail))
     return Profile(n, table, below_r, above_r, _with_hidden(known, grid.edges, masses), flaw)
 

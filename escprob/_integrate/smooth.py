@@ -120,9 +120,9 @@ def _moments(
         sizes = determinants(local[:, cones[:, 1:]] - local[:, :1, None])
         sizes *= (shapes.volumes / sizes.sum(axis=1))[:, None]
         local = local @ matrix.T
-        spans = np.max(
-            [np.linalg.norm(local - local[:, [k]], axis=2).max(axis=1) for k in range(local.shape[1])], axis=0
-        )
+        spans = np.array(
+            [np.linalg.norm(local - x[:, None], axis=2) for x in local.swapaxes(0, 1)], dtype=float
+        ).max(axis=(0, 2))
         local = (local - ranges.mean(axis=1)) / (np.ptp(ranges, axis=1) / 2)
         orders = _orders(spans, accuracy * 4 ** (n - 1))  # little of a simplex is as long as its diameter
         for order in np.unique(orders):

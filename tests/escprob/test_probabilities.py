@@ -129,6 +129,7 @@ def test_a_box_under_a_gaussian_is_a_product_of_segments():
         ("transition", [SKEW, SKEW[0] + SKEW[1] - SKEW], ep.FixedStep(2**-4)),
         ("transition", [SKEW, SKEW[0] + SKEW[1] - SKEW], ep.Wiener(2**-12, drift=[0.25, 0.125, 0])),
         ("transition", [TETRAHEDRON, np.negative(TETRAHEDRON)], ep.Wiener(2**-30, drift=[16, -8, -8])),
+        ("transition", [[0, 1], [2000, 2001]], ep.VelocityJump(2)),
         ("transition", [[0, 1e-60], [1, 2]], ep.Wiener(1)),
     ],
 )
@@ -187,6 +188,9 @@ def test_laws_broadcast_against_a_mesh():
             lambda: ep.escape_probability(ep.Mesh(*mixed(2)), ep.Wiener([1, 2])),
             r"shape \(2,\), but the mesh has",
         ),
+        (lambda: ep.escape_probability("mesh.msh", ep.Wiener(1)), "use Mesh.read"),
+        (lambda: ep.escape_probability([ep.Cell(TRIANGLE)] * 2, ep.Wiener(1)), "Mesh.from_cells"),
+        (lambda: ep.escape_probability([TRIANGLE] * 2, ep.Wiener(1)), "Mesh.from_cells"),
         (lambda: ep.escape_probability(TRIANGLE, ep.Wiener(1), rtol=-1), "rtol must be"),
         (lambda: ep.escape_probability(TRIANGLE, ep.Wiener(1), atol=np.nan), "atol must be"),
         (lambda: ep.escape_probability(TRIANGLE, ep.Wiener(1), workers=0), "workers must be"),
