@@ -20,14 +20,15 @@ def random_simplices(count: int, n: int) -> ep.Mesh:
     return ep.Mesh(points, {_NAMES[n]: np.arange(len(points)).reshape(count, n + 1)})
 
 
-def box(size: int, n: int) -> ep.Mesh:
-    """The unit box in size**n * n! simplices, its nodes moved at random but kept on their walls."""
-    nodes = np.array(list(itertools.product(range(size + 1), repeat=n)), dtype=float)
-    strides = (size + 1) ** np.arange(n)[::-1]
-    corners = np.flatnonzero((nodes < size).all(axis=1))
+def box(*sizes: int) -> ep.Mesh:
+    """The unit box as a grid with n! simplices a box, its nodes moved at random but kept on their walls."""
+    n, shape = len(sizes), np.add(sizes, 1)
+    nodes = np.indices(shape).reshape(n, -1).T.astype(float)
+    strides = np.ravel_multi_index(np.eye(n, dtype=int), shape)
+    corners = np.flatnonzero((nodes < sizes).all(axis=1))
     paths = [np.cumsum([0, *order]) for order in itertools.permutations(strides)]
-    nodes += np.random.default_rng(0).uniform(-0.15, 0.15, nodes.shape) * (nodes % size > 0)
-    return ep.Mesh(nodes / size, {_NAMES[n]: (corners[:, None, None] + paths).reshape(-1, n + 1)})
+    nodes += np.random.default_rng(0).uniform(-0.15, 0.15, nodes.shape) * (nodes % sizes > 0)
+    return ep.Mesh(nodes / sizes, {_NAMES[n]: (corners[:, None, None] + paths).reshape(-1, n + 1)})
 
 
 def fields(count: int = 155, side: float = 2000) -> ep.Mesh:

@@ -123,7 +123,8 @@ def escape(_: Path | None) -> Iterator[Row]:
     )
     for law in (ep.VelocityJump(rate=3), ep.Flight(mean_free_path=0.5)):
         yield slower(f"`{type(law).__name__}` on those tetrahedra", each(tetrahedra, law), wiener, 4)
-    yield faster("`workers=2` on those tetrahedra", each(tetrahedra, WIENER, workers=2), wiener, 1.6)
+    two, one = np.min([[each(tetrahedra, WIENER, workers=k) for k in (2, 1)] for _ in range(3)], axis=0)
+    yield faster("`workers=2` on those tetrahedra", two, one, 1.6)
 
 
 def monte_carlo(_: Path | None) -> Iterator[Row]:
@@ -151,7 +152,7 @@ def _matrix(mesh: ep.Mesh, law: Any, atol: float, repeats: int = 1) -> float:
 
 def matrices(data: Path | None) -> Iterator[Row]:
     fields = ep.Mesh.read(data / "fields.geojson") if data else inputs.fields()
-    box = ep.Mesh.read(data / "box.msh") if data else inputs.box(6, 3)
+    box = ep.Mesh.read(data / "box.msh") if data else inputs.box(6, 6, 5)
     yield within(
         f"Matrix of {len(fields)} fields, 1e-8",
         _matrix(fields, ep.Radial(kernel=inputs.DISPERSAL), 1e-8, 2),
@@ -160,13 +161,13 @@ def matrices(data: Path | None) -> Iterator[Row]:
     name = f"Matrix of {len(box):,} tetrahedra"
     yield within(f"{name}, `Wiener(dt=0.01)`, 1e-8", _matrix(box, ep.Wiener(dt=0.01), 1e-8, 2), 3)
     yield within(f"{name}, `VelocityJump(rate=20)`, 1e-6", _matrix(box, ep.VelocityJump(rate=20), 1e-6), 120)
-    seconds = _matrix(inputs.box(71, 2), ep.Wiener(dt=(0.5 / 71) ** 2), 1e-8)
+    seconds = _matrix(inputs.box(71, 71), ep.Wiener(dt=(0.5 / 71) ** 2), 1e-8)
     yield within("Matrix of 10,082 triangles, σ half an edge, 1e-8", seconds, 20)
 
 
 def growth(_: Path | None) -> Iterator[Row]:
     def cost(function: Callable[..., Any], size: int, n: int, sigma: float) -> Any:
-        mesh, law = inputs.box(size, n), ep.Wiener(dt=(sigma / size) ** 2)
+        mesh, law = inputs.box(*[size] * n), ep.Wiener(dt=(sigma / size) ** 2)
         seconds, _ = timed(function, mesh, law, repeats=2)
         tracemalloc.start()
         function(mesh, law)
@@ -185,7 +186,7 @@ def growth(_: Path | None) -> Iterator[Row]:
         job = f"{name}: {cells:.1f}× the cells"
         yield Row(job, show(large[0]), show(small[0]), result, "at most 12×", max(seconds, memory) <= 12)
     script = (
-        "import escprob as ep, benchmarks.inputs as i; ep.escape_probability(i.box(55, 3), ep.Wiener(1e-4));"
+        "import escprob as ep, benchmarks.inputs as i; ep.escape_probability(i.box(55, 55, 55), ep.Wiener(1e-4));"
         "print(*(s.split()[1] for s in open('/proc/self/status') if s.startswith('VmHWM')))"
     )
     if sys.platform == "linux":

@@ -61,7 +61,7 @@ def _view(law: Steps | Located, n: int, atol: Floats) -> _View:
 
     def pdf(z: Floats) -> Result:
         r = np.maximum(norm(z), 1e-50)
-        slope = (4 * n - np.log(np.abs(profile.tail(r)) + 1e-300)) / r if peaked else 1 + r
+        slope = (n - np.log(np.abs(profile.tail(r)) + 1e-300)) / r if peaked else 1 + r
         return profile.pdf(r), slope
 
     shift = zero if law.shift is None else law.shift
@@ -97,6 +97,8 @@ def probabilities(
             if (part := rows[direct == side]).size:
                 terms = standard_terms(source[part], side, timed, view.extent[part])
                 value[part], error[part] = _integral(terms, view, part, atol[part], budget)
+    if isinstance(law, Steps) and law.profile.name != "gaussian":
+        error *= 4  # beside a singular origin, the two rules converge almost equally slowly
     complement = escape & ~direct
     return np.where(complement, 1 - value, value), error + view.lost + EPS * complement
 

@@ -120,7 +120,7 @@ def _mixed(integrands: tuple[Callable[..., Floats], ...]) -> list[Callable[[Floa
 
     def mixture(integrand: Callable[..., Floats], x: Floats) -> Floats:
         spacing = 1 / 64 if x.min() > 0 else 1 / 8  # in the far tail the peak in u is narrow
-        u = np.arange(math.floor(min(x.min(), 0)) - 45, 45, spacing)
+        u = np.arange(math.floor(x.min(initial=0)) - 45, 45, spacing)
         return np.asarray(integrand(np.exp(x)[:, None], u).sum(axis=1) * spacing)
 
     probe = np.arange(4, 12, 1 / 16)
