@@ -215,7 +215,7 @@ def _by_pairs(task: _Task, law: Steps | Located, neighbours: float) -> Entries:
     i, j = _wanted(task, near)
     # The errors of a row must stay within its own tolerance, and those of a cell's images within atol.
     count, images = np.maximum(near.sum(axis=1), neighbours)[i], np.bincount(task.columns)
-    share = np.minimum(4 / _row_error(count, count), 0.5 / images[task.columns[j]])
+    share = np.minimum(7 / _row_error(count, count), 0.5 / images[task.columns[j]])
     if task.ranks is not None:
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
     value, error = np.empty(len(i)), np.empty(len(i))

@@ -69,12 +69,14 @@ def _on_processes(count: int, function: Callable[..., T], tasks: Iterable[tuple[
     import loky
 
     count = loky.cpu_count() if count == -1 else count
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    settings = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    # Otherwise glibc hands each task's arrays back to the system, and the next task faults them in again.
+    settings |= {"MALLOC_MMAP_THRESHOLD_": str(1 << 25), "MALLOC_TRIM_THRESHOLD_": str(1 << 28)}
     executor = loky.get_reusable_executor(
-        count, timeout=30, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), env=threads
+        count, timeout=30, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), env=settings
     )
     try:
-        yield from _submitted(executor, function, tasks, 2 * count)
+        yield from _submitted(executor, function, tasks, 4 * count)
     except (KeyboardInterrupt, GeneratorExit):
         executor.shutdown(kill_workers=True)
         raise
