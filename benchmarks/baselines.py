@@ -73,7 +73,7 @@ def escape_by_nested_quad(vertices: Array, walls: list[Array], dt: int) -> Any:
 
 
 def escape_by_monte_carlo(vertices: Array, dt: float, particles: int) -> float:
-    """The obvious ten lines."""
+    """The obvious few lines."""
     rng = np.random.default_rng(0)
     start = rng.dirichlet(np.ones(4), particles) @ vertices
     end = start + np.sqrt(dt) * rng.standard_normal((particles, 3))
