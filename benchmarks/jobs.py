@@ -186,7 +186,8 @@ def growth(_: Path | None) -> Iterator[Row]:
         job = f"{name}: {cells:.1f}× the cells"
         yield Row(job, show(large[0]), show(small[0]), result, "at most 12×", max(seconds, memory) <= 12)
     script = (
-        "import escprob as ep, benchmarks.inputs as i; ep.escape_probability(i.box(55, 55, 55), ep.Wiener(1e-4));"
+        "import escprob as ep, benchmarks.inputs as i;"
+        "ep.escape_probability(i.box(55, 55, 55), ep.Wiener(1e-4));"
         "print(*(s.split()[1] for s in open('/proc/self/status') if s.startswith('VmHWM')))"
     )
     if sys.platform == "linux":

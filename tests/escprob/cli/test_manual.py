@@ -8,9 +8,9 @@ PAGE = (Path(__file__).parents[3] / "docs" / "command-line.md").read_text(encodi
 def test_the_manuals_commands_print_what_it_shows(run):
     for code in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
         exec(code, {})
-    sessions = "".join(re.findall(r"```console\n(.*?)```", PAGE, re.DOTALL))
-    examples = re.findall(r"^\$ escprob (.*)\n((?:[^$].*\n)*)", sessions, re.MULTILINE)
-    assert len(examples) == sessions.count("$ ") > 10
+    blocks = "".join(re.findall(r"```console\n(.*?)```", PAGE, re.DOTALL))
+    examples = re.findall(r"^\$ escprob (.*)\n((?:[^$].*\n)*)", blocks, re.MULTILINE)
+    assert len(examples) == blocks.count("$ ") > 10
     for line, shown in examples:
         status, out, err = run(line)
         printed = err if status == 2 else out
