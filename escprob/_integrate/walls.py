@@ -186,7 +186,8 @@ def _part(job: Job, rows: Ints) -> Job:
 
 
 def _segment_by_segment(differences: Floats, job: Job) -> Result:
-    edge = np.diff(_nearer_end(differences), axis=1)
+    differences = _from_nearer_end(differences, differences)
+    edge = np.diff(differences[:, 0], axis=1)
     moment, start, end, length = sides(differences[:, :, 0], differences[:, :, 1], edge)
 
     def inner(rows: Ints, t: Floats, atol: Floats) -> Result:
@@ -207,8 +208,11 @@ def segment_triangle(
 
     The optional weight is linear: `levels` (2, m) at the segment's ends, plus slope · (point − foot).
     """
-    first, last = (_triangles(differences[:, k], _nearer_end(differences), slope) for k in range(2))
-    levels = np.ones((2, len(job.row))) if levels is None else levels
+    levels = (
+        np.ones((2, len(job.row))) if levels is None else _from_nearer_end(differences, levels[:, None])[:, 0]
+    )
+    differences = _from_nearer_end(differences, differences)
+    first, last = (_triangles(differences[:, k], differences[:, 0], slope) for k in range(2))
 
     def inner(rows: Ints, t: Floats, atol: Floats) -> Result:
         a, b = first.take(rows), last.take(rows)
@@ -225,9 +229,13 @@ def segment_triangle(
     return _sweep(inner, [*(differences[:, :, k] for k in range(3)), *lines, heights[None]], job)
 
 
-def _nearer_end(differences: Floats) -> Floats:
-    """The swept simplex at one end. Its edges must serve at both ends, or their rounding would turn it."""
-    return pick(differences.swapaxes(1, 2), dot(differences, differences).max(axis=1).argmin(axis=0))
+def _from_nearer_end(differences: Floats, ends: Floats) -> Floats:
+    """Values (…, 2, k, m) at a sweep's ends, with the nearer end first: floats are dense only near t = 0.
+
+    That end's edges then serve for both, or their rounding would turn the swept simplex.
+    """
+    gaps = dot(differences, differences).min(axis=1)
+    return np.where(gaps[0] <= gaps[1], ends, np.flip(ends, axis=-3))
 
 
 def _between(ends: Floats, t: Floats) -> Floats:
