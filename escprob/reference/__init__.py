@@ -6,7 +6,6 @@ quadratures of rising order, and the working precision rises until what cancels 
 """
 
 import numbers as _numbers
-import warnings as _warnings
 from functools import partial as _partial
 from typing import Any as _Any
 
@@ -76,5 +75,5 @@ def _probability(
             message = (
                 f"{digits} digits could not be confirmed: the value {value} has an error of up to {error}"
             )
-            _warnings.warn(message, _results.AccuracyWarning, stacklevel=3)
+            _results.warn(message, _results.AccuracyWarning)
     return _results.Estimate(values[()], errors[()])
