@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench
+.PHONY: demo test lint notebooks figures bench
 
 demo: $(VENV)/.has-plot
 	@$(BIN)/escprob table
@@ -14,9 +14,13 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 notebooks: $(VENV)/.has-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+figures: $(VENV)/.has-plot
+	for script in docs/figures/*.py; do $(BIN)/python "$$script" || exit; done
 
 bench: $(VENV)/.has-plot
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from scipy.integrate import cubature
 
-from derive._cones import cones
+from derive._integrals import standard_cones
 
 Array = NDArray[np.float64]
 
@@ -30,39 +30,41 @@ def seven_cases() -> Callable[..., Array]:
 
 def regions(n: int) -> list[Array]:
     """One of each opposite pair of a simplex's regions: a cone over a corner and its n − 1 edges, (k, n)."""
-    walls = [np.array(wall, dtype=float) for wall, _ in cones("triangle" if n == 2 else "tetrahedron")[1]]
-    return [wall for wall in walls if tuple(wall.sum(axis=0)) > (0,) * n]
+    bases = [
+        np.array(base, dtype=float) for base, _ in standard_cones("triangle" if n == 2 else "tetrahedron")[1]
+    ]
+    return [base for base in bases if tuple(base.sum(axis=0)) > (0,) * n]
 
 
-def _on_cone(wall: Any, s: Any, u: Any, v: Any = None) -> tuple[list[Any], Any]:
-    """The point and Jacobian of the unit cube's map onto a cone. A triangular wall is a collapsed square."""
+def _on_cone(base: Any, s: Any, u: Any, v: Any = None) -> tuple[list[Any], Any]:
+    """The point and Jacobian of the unit cube's map onto a cone. A triangular base is a collapsed square."""
     if v is None:
-        return [s * (a + u * (b - a)) for a, b in zip(*wall, strict=True)], s
-    if len(wall) == 3:
-        return [s * (a + u * (b - a + v * (c - b))) for a, b, c in zip(*wall, strict=True)], s * s * u
-    return [s * (a + u * (b - a) + v * (d - a)) for a, b, _, d in zip(*wall, strict=True)], s * s
+        return [s * (a + u * (b - a)) for a, b in zip(*base, strict=True)], s
+    if len(base) == 3:
+        return [s * (a + u * (b - a + v * (c - b))) for a, b, c in zip(*base, strict=True)], s * s * u
+    return [s * (a + u * (b - a) + v * (d - a)) for a, b, _, d in zip(*base, strict=True)], s * s
 
 
-def escape_by_cubature(vertices: Array, walls: list[Array], dt: float, atol: float) -> float:
+def escape_by_cubature(vertices: Array, bases: list[Array], dt: float, atol: float) -> float:
     """Wiener escape from a simplex by SciPy's adaptive cubature over its regions."""
     n, frame = vertices.shape[1], vertices[1:] - vertices[0]
     scale = 2 * abs(np.linalg.det(frame)) / (2 * np.pi * dt) ** (n / 2)
 
-    def integrand(x: Array, wall: Array) -> Array:
-        point, jacobian = _on_cone(wall @ frame, *x.T)
+    def integrand(x: Array, base: Array) -> Array:
+        point, jacobian = _on_cone(base @ frame, *x.T)
         return scale * (1 - x[:, 0]) ** n * jacobian * np.exp(-sum(c * c for c in point) / (2 * dt))  # type: ignore[no-any-return]
 
     parts = (
-        cubature(integrand, np.zeros(n), np.ones(n), args=(w,), rtol=0, atol=atol / len(walls)) for w in walls
+        cubature(integrand, np.zeros(n), np.ones(n), args=(w,), rtol=0, atol=atol / len(bases)) for w in bases
     )
     return 1 - sum(float(part.estimate) for part in parts)
 
 
-def escape_by_nested_quad(vertices: Array, walls: list[Array], dt: int) -> Any:
+def escape_by_nested_quad(vertices: Array, bases: list[Array], dt: int) -> Any:
     """The same for a tetrahedron by nested `mp.quad`, to 15 digits."""
     frame, total = vertices[1:] - vertices[0], 0
-    for wall in walls:
-        corners = [[mp.mpf(x) for x in corner] for corner in wall @ frame]
+    for base in bases:
+        corners = [[mp.mpf(x) for x in corner] for corner in base @ frame]
 
         def integrand(s: Any, u: Any, v: Any, corners: Any = corners) -> Any:
             point, jacobian = _on_cone(corners, s, u, v)

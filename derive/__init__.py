@@ -1,25 +1,26 @@
 """Exact formulas for the overlap of two cells, and for conditional escape and transition probabilities.
 
-The stages, each in its own module:
+Each folder is a stage, and may use those above it:
 
-1. `_polytope`     vertices -> convex hulls
-2. `_regions`      two hulls -> regions of steps, each with its polynomial
-3. `_derivation`   cells as users give them, symbols included -> regions in local variables
-4. `_compact`      regions -> a product of widths, where there is one
-5. `_formula`      a derivation -> SymPy expressions, for `_verify` and `_expectation`
-6. `_program`      a formula -> floating-point assignments, which `_languages` prints as source text
+_exact       rational vertices -> regions of steps, each with the overlap's polynomial
+_text        users' text -> numbers, calls and expressions
+_proof       two piecewise expressions -> the sets on which they may differ
+_formula     cells as users give them, symbols included -> a `Formula`; a claim -> a `Verdict`
+_integrals   formulas and laws -> their integrals in closed form
+_export      a formula -> source text, and the files of `escprob/generated`
 
-The first two need no SymPy, and this package loads a stage only when it is used.
+The first two load no SymPy, and this package loads a stage only when it is used.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from derive import _aliases  # noqa: F401 (stored pickles need it)
+
 if _TYPE_CHECKING:
-    from derive._expectation import expectation
     from derive._export import export
-    from derive._formula import Formula, conditional_escape, conditional_transition, overlap
-    from derive._verify import Verdict, verify
+    from derive._formula import Formula, Verdict, conditional_escape, conditional_transition, overlap, verify
+    from derive._integrals import expectation
 
 __all__ = [
     "Formula",
@@ -31,7 +32,7 @@ __all__ = [
     "overlap",
     "verify",
 ]
-_HOMES = {"expectation": "_expectation", "export": "_export", "Verdict": "_verify", "verify": "_verify"}
+_HOMES = {"expectation": "_integrals", "export": "_export"}
 
 
 def __getattr__(name: str) -> object:

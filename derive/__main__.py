@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from derive._generate import generate
+from derive._export import generate
 
 
 def _main() -> int:

@@ -1,15 +1,18 @@
 """Escape and transition probabilities of mesh cells under one random step."""
 
-from . import reference
-from ._cells import Cell, Polygon, Polyhedron
-from ._conditional import conditional_escape_probability, conditional_transition_probability
-from ._laws import FixedStep, Flight, Gaussian, VelocityJump, Wiener
-from ._matrix import transition_matrix
-from ._mesh import Mesh
-from ._monte_carlo import monte_carlo
-from ._probabilities import escape_probability, stay_probability, transition_probability
-from ._results import AccuracyWarning, Estimate, InputError
-from ._user_laws import Density, Radial
+from . import _aliases, reference  # noqa: F401 (stored pickles need the aliases)
+from ._base import AccuracyWarning, Estimate, InputError
+from ._cells import Cell, Mesh, Polygon, Polyhedron
+from ._laws import Density, FixedStep, Flight, Gaussian, Radial, VelocityJump, Wiener
+from ._particles import monte_carlo
+from ._probabilities import (
+    conditional_escape_probability,
+    conditional_transition_probability,
+    escape_probability,
+    stay_probability,
+    transition_matrix,
+    transition_probability,
+)
 
 __all__ = [
     "AccuracyWarning",

@@ -3,13 +3,13 @@
 Matplotlib is an extra: run ``pip install ".[plot]"`` in a clone.
 """
 
-from ._extras import missing as _missing
+from ._base import missing_package as _missing
 
 try:
-    from ._pictures._mesh import mesh
-    from ._pictures._overlap import overlap
-    from ._pictures._regions import regions
-    from ._pictures._sweep import sweep
+    from ._pictures.mesh import mesh
+    from ._pictures.overlap import overlap
+    from ._pictures.regions import regions
+    from ._pictures.sweep import sweep
 except ModuleNotFoundError as _error:
     raise ModuleNotFoundError(_missing(_error, "drawing"), name=_error.name) from None
 

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from hypothesis import assume
 from hypothesis import strategies as st
 
-from derive._polytope import REFERENCE_CELLS, hull
+from derive._exact.polytope import REFERENCE_CELLS, hull
 
 NEIGHBOURS = [[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]], [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
 GENERIC = NEIGHBOURS[0], [[1, -1, 2], [0, 3, 1], [-2, 1, -1], [3, 1, 5]]

@@ -30,9 +30,9 @@ seeds = st.integers(0, 2**32 - 1)
 def extrusion(ring, height=1):
     """The (points, faces) of the prism over a ring."""
     k = len(ring)
-    walls = [[i, (i + 1) % k, (i + 1) % k + k, i + k] for i in range(k)]
+    sides = [[i, (i + 1) % k, (i + 1) % k + k, i + k] for i in range(k)]
     points = np.array([[*point, z] for z in (0, height) for point in ring], dtype=float)
-    return points, [list(range(k)), list(range(k, 2 * k)), *walls]
+    return points, [list(range(k)), list(range(k, 2 * k)), *sides]
 
 
 def lattice(shape, reach=2, parts=4):

@@ -1,5 +1,6 @@
-"""The rules on what may import what."""
+"""What is loaded when, and how the tests are laid out. `make lint` checks what may import what."""
 
+import ast
 import shutil
 import subprocess
 import sys
@@ -17,18 +18,47 @@ def loaded(code):
 
 def test_standard_cells_and_built_in_laws_load_no_heavy_library():
     modules = loaded("""
-import numpy as np, escprob as ep
-for cell in ([[0], [1]], np.eye(3, 2), [[0, 0], [1, 0], [0, 1], [1, 1]], np.eye(4, 3)):
-    n = len(cell[0])
-    drifting = ep.Wiener(1, drift=np.ones(n))
-    for law in (drifting, ep.VelocityJump(1), ep.Flight("1/3", space=3), ep.FixedStep(1)):
+import itertools, numpy as np, escprob as ep
+boxes = [list(itertools.product([0, 1], repeat=n)) for n in (1, 2, 3)]
+cells = [ep.Cell(vertices) for vertices in (*boxes, np.eye(3, 2), np.eye(4, 3))]
+assert {cell.kind for cell in cells} == {"segment", "triangle", "square", "tetrahedron", "cube"}
+for cell in cells:
+    n = cell.dimension
+    gaussians = ep.Wiener(1, drift=np.ones(n)), ep.Gaussian(np.eye(n) + 1)
+    for law in (*gaussians, ep.VelocityJump(1), ep.Flight("1/3", space=3), ep.FixedStep(1)):
         ep.escape_probability(cell, law)
-        ep.transition_probability(cell, np.multiply(cell, 2), law, rtol=1e-6)
+        ep.transition_probability(cell, 2 * cell.vertices, law, rtol=1e-6)
         ep.monte_carlo(cell, law, particles=10)
     ep.conditional_escape_probability(cell, np.ones(n))
 """)
     assert "escprob" in modules
-    assert not modules & {"sympy", "mpmath", "meshio", "matplotlib", "shapely"}
+    assert not modules & {"sympy", "mpmath", "meshio", "matplotlib", "shapely", "numba"}
+
+
+def test_exact_geometry_and_plain_text_load_no_sympy():
+    modules = loaded("import derive._exact, derive._text\nderive._text.parse_call('Wiener(1/3)')")
+    assert "derive._exact.jumps" in modules
+    assert "sympy" not in modules
+
+
+def test_the_tests_mirror_the_folders():
+    def folders(path):
+        return {x.name.lstrip("_") for x in path.iterdir() if any(x.glob("*.py"))} - {"generated"}
+
+    for package in ("derive", "escprob"):
+        assert folders(ROOT / "tests" / package) == folders(ROOT / package)
+
+
+def test_no_comparison_rests_on_the_default_tolerances_of_approx():
+    """Its default of abs=1e-12 would swamp the relative tolerance of any small probability."""
+    loose = [
+        f"{path.name}:{node.lineno}"
+        for path in (ROOT / "tests").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "pytest.approx"
+        if "abs" not in {keyword.arg for keyword in node.keywords}
+    ]
+    assert loose == []
 
 
 def test_derive_does_not_need_escprob():

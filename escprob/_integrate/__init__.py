@@ -1,20 +1,26 @@
-"""Float64 integration of overlap volumes against step laws. docs/method.md derives the identities.
+"""Batches of cells and a law in; float64 probabilities with their errors out.
 
-quadrature   adaptive Gauss rules for many integrals at once
-tables       functions of the distance as piecewise polynomials, and their antiderivatives
-profiles     an isotropic law's length distribution, and the kernels made from it
-steps        a law as a profile, an affine map and perhaps an exponential time
-lines        integrals of radial functions along segments: where every reduction ends
-walls        the same over triangles and parallelograms, and swept through prisms
-apart        Gauss rules for simplices that lie apart
-cones        escape from the five standard cells, from their generated regions
-facets       a radial kernel over a pair of facets
-boundaries   any two cells, through the pairs of their facets
-densities    a user's density, checked and located
-radial       a user's density of the length, as a profile
-terms        the overlap as a sum of weight x simplex
-cubature     any two cells and any density, by cubature of those terms
-smooth       blocks of a matrix under one Gaussian that is wide beside the cells
-batches      cells of mixed shapes, numbered as one
-dispatch     which of these to use
+docs/method.md derives the identities. Each layer uses only those above it:
+
+rules/     quadrature and tables of functions, which know neither cells nor laws
+kernels/   a law as radial kernels, and their integrals over lines, polygons and pairs of facets
+methods/   the ways to turn a `Problem` into probabilities
+choose     the one table of which methods serve which cells and law, and `solve`, which follows it
 """
+
+from .choose import cost, method_at_once, solve
+from .kernels.laws import PreparedLaw, ProfileLaw, prepare
+from .methods.low_rank import WideGaussian
+from .methods.problem import Problem, Tolerance
+
+__all__ = [
+    "PreparedLaw",
+    "Problem",
+    "ProfileLaw",
+    "Tolerance",
+    "WideGaussian",
+    "cost",
+    "method_at_once",
+    "prepare",
+    "solve",
+]

@@ -1,31 +1,8 @@
-"""The pictures of `escprob.plot`, and what they share."""
+"""Cells, formulas and results in; Matplotlib axes out. `escprob.plot` offers the four pictures.
 
-from collections.abc import Sequence
-from typing import Any
-
-from matplotlib.path import Path
-
-from .._blocks import Block, Floats
-from .._tiling import tiling
-
-SIZE = (8, 4.8)
-BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"  # told apart with any kind of colour vision
-
-
-def axes(ax: Any, projection: str | None = None) -> Any:
-    """The axes given, or those of a new figure."""
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.figure(figsize=SIZE, layout="compressed").add_subplot(projection=projection)
-
-
-def outline(rings: Sequence[Floats]) -> Path:
-    """Closed rings as one path. Those that run the other way are holes."""
-    return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-
-
-def simplices(block: Block) -> Floats:
-    """Simplices (m, p, n + 1, n) that tile each cell. Some may be flat."""
-    return tiling(block, block.points)
+canvas       the figure, the colours and the outlines that they share
+overlap      a cell, a translate, and their overlap
+regions      a formula's regions
+sweep        escape against the size of the step
+mesh         a mesh coloured by a value for each cell
+"""

@@ -1,9 +1,9 @@
 # Written by `python -m derive`. Do not edit: change `derive`, then run that again.
-"""The standard cells' regions as cones over walls."""
+"""The standard cells' regions as cones from the zero step to their bases."""
 
 # fmt: off
-# kind: (rates, walls), in local coordinates. The stay probability at s w is Σ_j P_j(s) q_j(w),
-# where P_j(1) = 0 and −P_j′(s) = Σ_k rates[j][k] (1 − s)**k. A wall is its corners,
+# kind: (rates, bases), in local coordinates. The stay probability at s w is Σ_j P_j(s) q_j(w),
+# where P_j(1) = 0 and −P_j′(s) = Σ_k rates[j][k] (1 − s)**k. A base is its corners,
 # counter-clockwise from outside, and each q_j as a symmetric form in (1, w).
 from typing import Any
 

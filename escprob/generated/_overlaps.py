@@ -10,164 +10,164 @@ from numpy.typing import ArrayLike, NDArray
 _Array = NDArray[np.float64]
 
 
-def _blockwise(block: Callable[..., _Array], *arguments: ArrayLike) -> _Array:
-    """Broadcast the arguments, and evaluate them in blocks that stay in the processor's cache."""
+def _in_chunks(evaluate: Callable[..., _Array], *arguments: ArrayLike) -> _Array:
+    """Broadcast the arguments, and evaluate them in chunks that stay in the processor's cache."""
     operands: list[Any] = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768) as blocks:
-        for *inputs, output in blocks:
-            output[...] = block(*inputs)
-        result: _Array = blocks.operands[-1][()]
+    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768) as chunks:
+        for *inputs, output in chunks:
+            output[...] = evaluate(*inputs)
+        result: _Array = chunks.operands[-1][()]
     return result
 
 
 def segment_overlap(dx: ArrayLike) -> _Array:
     """The volume that the reference segment shares with its translate by the step."""
 
-    def block(dx: _Array) -> Any:
+    def _evaluate(dx: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
         return w1
 
-    return _blockwise(block, dx)
+    return _in_chunks(_evaluate, dx)
 
 
 def segment_escape(dx: ArrayLike) -> _Array:
     """The probability that the step leaves the reference segment; accurate also when tiny."""
 
-    def block(dx: _Array) -> Any:
+    def _evaluate(dx: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
         return s1
 
-    return _blockwise(block, dx)
+    return _in_chunks(_evaluate, dx)
 
 
 def triangle_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The volume that the reference triangle shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 0.0)
         return 0.5 * w1 * w1
 
-    return _blockwise(block, dx, dy)
+    return _in_chunks(_evaluate, dx, dy)
 
 
 def triangle_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The probability that the step leaves the reference triangle; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 1.0)
         not_s1 = 1.0 - s1
         return s1 + s1 * not_s1
 
-    return _blockwise(block, dx, dy)
+    return _in_chunks(_evaluate, dx, dy)
 
 
 def square_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The volume that the reference square shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
         w2 = np.maximum(1.0 - np.abs(dy), 0.0)
         return w1 * w2
 
-    return _blockwise(block, dx, dy)
+    return _in_chunks(_evaluate, dx, dy)
 
 
 def square_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
     """The probability that the step leaves the reference square; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
         s2 = np.minimum(np.abs(dy), 1.0)
         return s2 + s1 * (1.0 - s2)
 
-    return _blockwise(block, dx, dy)
+    return _in_chunks(_evaluate, dx, dy)
 
 
 def tetrahedron_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference tetrahedron shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dz) + np.abs(dx + dy + dz)), 0.0)
         return w1 * w1 * w1 / 6.0
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def tetrahedron_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference tetrahedron; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dz) + np.abs(dx + dy + dz)), 1.0)
         not_s1 = 1.0 - s1
         return s1 + not_s1 * (s1 + s1 * not_s1)
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def cube_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference cube shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
         w2 = np.maximum(1.0 - np.abs(dy), 0.0)
         w3 = np.maximum(1.0 - np.abs(dz), 0.0)
         return w1 * w2 * w3
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def cube_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference cube; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
         s2 = np.minimum(np.abs(dy), 1.0)
         s3 = np.minimum(np.abs(dz), 1.0)
         return s3 + (1.0 - s3) * (s2 + s1 * (1.0 - s2))
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def prism_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference prism shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dz), 0.0)
         w2 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 0.0)
         return 0.5 * w1 * w2 * w2
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def prism_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference prism; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(np.abs(dz), 1.0)
         s2 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 1.0)
         not_s2 = 1.0 - s2
         return s2 + not_s2 * (s2 + s1 * not_s2)
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def pyramid_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The volume that the reference pyramid shares with its translate by the step."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dz) + np.abs(dx + dz)), 0.0)
         w2 = np.maximum(1.0 - 0.5 * (np.abs(dy) + np.abs(dz) + np.abs(dy + dz)), 0.0)
         least = np.minimum(w1, w2)
         most = np.maximum(w1, w2)
         return -least * least * (least - 3.0 * most) / 6.0
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)
 
 
 def pyramid_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
     """The probability that the step leaves the reference pyramid; accurate also when tiny."""
 
-    def block(dx: _Array, dy: _Array, dz: _Array) -> Any:
+    def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dz) + np.abs(dx + dz)), 1.0)
         s2 = np.minimum(0.5 * (np.abs(dy) + np.abs(dz) + np.abs(dy + dz)), 1.0)
         s_least = np.maximum(s1, s2)
@@ -176,4 +176,4 @@ def pyramid_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
         not_s_least = 1.0 - s_least
         return s_least + not_s_least * (s_least + s5 * not_s_least)
 
-    return _blockwise(block, dx, dy, dz)
+    return _in_chunks(_evaluate, dx, dy, dz)

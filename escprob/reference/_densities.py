@@ -12,17 +12,17 @@ from gmpy2 import mpfr
 from mpmath import mp
 from sympy.printing.pycode import MpmathPrinter
 
-from derive._radial import r, u
+from derive._integrals import r, u
 from derive._text import to_fraction
 
-from .._results import InputError
+from .._base import InputError
 from ._quadrature import Lengths, precision, to_mpf, to_mpfr
 
 _Function = Callable[[Any], Any]
 
 
-def built_in(density: Any, scale: Any) -> Lengths:
-    """A density of `derive._radial`, stretched."""
+def stretched(density: Any, scale: Any) -> Lengths:
+    """A density of `derive._integrals`, stretched."""
     stretch, mixed = to_mpf(scale), isinstance(density, sp.Integral)
     unit = _mixture(density.function) if mixed else _compiled(density)
     lengths = Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale])

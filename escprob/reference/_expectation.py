@@ -8,11 +8,20 @@ from typing import Any
 from gmpy2 import inf, mpfr, mpq, sqrt
 from mpmath import mp
 
-from derive import _radial
-from derive._polytope import dot, minus
-from derive._walls import Boundary, Vector, along, find_edges, find_walls, overlap_at, volume
+from derive._exact import (
+    Boundary,
+    Rationals,
+    along,
+    dot,
+    enclosed_volume,
+    find_edges,
+    find_seams,
+    minus,
+    sum_of_jumps,
+)
+from derive._integrals import DENSITIES
 
-from ._densities import built_in
+from ._densities import stretched
 from ._quadrature import Integral, Lengths, integrate, precision, to_mpf
 from ._sphere import Part, everywhere, spherical_mean
 
@@ -25,15 +34,20 @@ def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
     limit, previous, ample = 4 * bits + 8000, mp.inf, bits + 256
     while True:
         with precision(16 * math.ceil(bits / 16)):
-            value, error, noise = result = attempt()
+            value, error, rounding_error = result = attempt()
         goal = tolerance * abs(value)
         if not any(result) and bits < ample:  # rounding may have closed a thin range of lengths
             bits = ample
             continue
-        if noise <= goal or error > 4 * noise or noise > previous / 4 or bits >= limit:
+        if (
+            rounding_error <= goal
+            or error > 4 * rounding_error
+            or rounding_error > previous / 4
+            or bits >= limit
+        ):
             return result
-        lacking = mp.mag(noise / goal) if abs(value) > error + noise else bits
-        bits, previous = min(bits + lacking + 24, limit), noise
+        lacking = mp.mag(rounding_error / goal) if abs(value) > error + rounding_error else bits
+        bits, previous = min(bits + lacking + 24, limit), rounding_error
 
 
 class Expectation:
@@ -42,19 +56,19 @@ class Expectation:
     def __init__(self, source: Boundary, target: Boundary, escape: bool, tolerance: Any) -> None:
         self.cells, self.escape, self.tolerance = (source, target), escape, tolerance
         self.origin = (mpq(0),) * len(source[0])
-        self.scale = (-1 if escape else 1) / volume(source)
+        self.scale = (-1 if escape else 1) / enclosed_volume(source)
 
     @cached_property
-    def _walls(self) -> Any:
-        return find_walls(*self.cells)
+    def _seams(self) -> Any:
+        return find_seams(*self.cells)
 
     @cached_property
     def _edges(self) -> Any:
-        return find_edges(self._walls)
+        return find_edges(self._seams)
 
-    def of_step(self, step: Vector) -> Integral:
+    def of_step(self, step: Rationals) -> Integral:
         """For a step that is certain."""
-        exact = self.escape + self.scale * overlap_at(self._walls, step)
+        exact = self.escape + self.scale * sum_of_jumps(self._seams, step)
         return Integral(to_mpf(exact), mp.zero, mp.zero)
 
     def of_length(self, length: Any) -> Integral:
@@ -66,7 +80,7 @@ class Expectation:
         value = sum(part(radius, sqrt(radius**2 - part.line**2)) for part in parts)
         return Integral(to_mpf(value), mp.zero, mp.ldexp(to_mpf(self._magnitude(self.origin)), 8 - mp.prec))
 
-    def of_lengths(self, lengths: Lengths, centre: Vector) -> Integral:
+    def of_lengths(self, lengths: Lengths, centre: Rationals) -> Integral:
         """For a uniform direction and a density of lengths, about a centre."""
         shells = [(0, inf())] if self.escape else self._shells(centre)
         parts, magnitude = self._parts(centre), self._magnitude(centre)
@@ -74,56 +88,56 @@ class Expectation:
         results = [integrate(lengths, parts, span, self.tolerance, magnitude) for span in spans]
         return Integral(*map(mp.fsum, zip(*results, strict=True)))
 
-    def of_velocity(self, drift: Vector, sigma: Any) -> Integral:
+    def of_velocity(self, drift: Rationals, sigma: Any) -> Integral:
         """For a velocity N(drift, sigma² I) kept for a time Exp(1): a mixture of Gaussians."""
-        gaussian, worst = _radial.gaussian(len(drift)), [mp.zero]
+        gaussian, worst = DENSITIES["gaussian"](len(drift)), [mp.zero]
 
         @cache
         def density(time: Any) -> Any:
             centre, spread = along(self.origin, drift, mpq(time)), sigma * mpq(time)
-            value, error, noise = confirm(
-                lambda: self.of_lengths(built_in(gaussian, mpfr(spread)), centre), self.tolerance
+            value, error, rounding_error = confirm(
+                lambda: self.of_lengths(stretched(gaussian, mpfr(spread)), centre), self.tolerance
             )
-            worst.append((error + noise) / abs(value) if value else mp.zero)
+            worst.append((error + rounding_error) / abs(value) if value else mp.zero)
             return abs(value) * mp.exp(-to_mpf(time))
 
         lengths = Lengths(density, [mpfr(time) for time in self._times(drift, sigma)])
-        value, error, noise = integrate(lengths, [everywhere()], (mpfr(0), inf()), self.tolerance)
-        return Integral(value, error + value * max(worst), noise)
+        value, error, rounding_error = integrate(lengths, [everywhere()], (mpfr(0), inf()), self.tolerance)
+        return Integral(value, error + value * max(worst), rounding_error)
 
-    def _times(self, drift: Vector, sigma: Any) -> Iterator[Any]:
-        """When the steps first reach a wall, and when a narrow bundle of them crosses one."""
-        nearest = min(square for wall in self._walls if (square := wall.squared_distance(self.origin)))
+    def _times(self, drift: Rationals, sigma: Any) -> Iterator[Any]:
+        """When the steps first reach a seam, and when a narrow bundle of them crosses one."""
+        nearest = min(square for seam in self._seams if (square := seam.squared_distance(self.origin)))
         yield from (1, sqrt(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
         reach = math.sqrt(1.4 * mp.prec)  # in standard deviations
-        for wall in self._walls:
-            if (speed := dot(wall.normal, drift)) and (time := wall.offset / speed) > 0:
-                width = sigma * sqrt(dot(wall.normal, wall.normal)) / abs(speed)
-                gap = wall.squared_distance(along(self.origin, drift, time))
+        for seam in self._seams:
+            if (speed := dot(seam.normal, drift)) and (time := seam.offset / speed) > 0:
+                width = sigma * sqrt(dot(seam.normal, seam.normal)) / abs(speed)
+                gap = seam.squared_distance(along(self.origin, drift, time))
                 if reach * width < 1 and gap < (reach * sigma * time) ** 2:
                     yield from (time * (1 + k * width) for k in (-reach, -4, 4, reach))
 
-    def _parts(self, centre: Vector) -> Sequence[Part]:
+    def _parts(self, centre: Rationals) -> Sequence[Part]:
         return spherical_mean(self._edges, centre, mpfr(self.scale), self.escape)
 
-    def _magnitude(self, centre: Vector) -> Any:
+    def _magnitude(self, centre: Rationals) -> Any:
         """A bound on the terms that make up the spherical mean, and so on what can cancel."""
-        farthest = max(dot(x, x) for wall in self._walls for x in wall.corners)
+        farthest = max(dot(x, x) for seam in self._seams for x in seam.corners)
         size, total = 2 * sqrt(farthest + dot(centre, centre)), 0
         for edge in self._edges:
             x, y, z = (size * sqrt(dot(axis, axis)) for axis in edge.axes)
             total += sum(abs(value) * x**a * y**b * z**c for (a, b, c), value in edge.jump.items())
         return 1 + total * abs(self.scale)
 
-    def _shells(self, centre: Vector) -> list[tuple[Any, Any]]:
+    def _shells(self, centre: Rationals) -> list[tuple[Any, Any]]:
         """The ranges of squared distance from the centre outside which the overlap is exactly 0."""
         shells, start, end = [], mpq(0), mpq(0)
         for near, far in sorted(
             (
-                wall.squared_distance(centre),
-                max(dot(minus(x, centre), minus(x, centre)) for x in wall.corners),
+                seam.squared_distance(centre),
+                max(dot(minus(x, centre), minus(x, centre)) for x in seam.corners),
             )
-            for wall in self._walls
+            for seam in self._seams
         ):
             if near > end and self._is_empty(centre, end, near):
                 shells.append((start, end))
@@ -131,8 +145,8 @@ class Expectation:
             end = max(end, far)
         return [(a, b) for a, b in [*shells, (start, end)] if a < b]
 
-    def _is_empty(self, centre: Vector, inner: Any, outer: Any) -> bool:
-        """Whether the overlap vanishes between two spheres with no wall between, given by squared radii."""
+    def _is_empty(self, centre: Rationals, inner: Any, outer: Any) -> bool:
+        """Whether the overlap vanishes between two spheres with no seam between, given by squared radii."""
         radius = mpq(sqrt(mpfr((inner + outer) / 2)))
         steps = ((centre[0] + sign * radius, *centre[1:]) for sign in (1, -1))
-        return inner < radius**2 < outer and not any(overlap_at(self._walls, step) for step in steps)
+        return inner < radius**2 < outer and not any(sum_of_jumps(self._seams, step) for step in steps)

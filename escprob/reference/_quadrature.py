@@ -45,7 +45,7 @@ class Integral(NamedTuple):
 
     value: Any
     error: Any
-    noise: Any
+    rounding_error: Any
 
 
 def to_mpf(number: Any) -> Any:
@@ -79,10 +79,10 @@ def integrate(
     while True:
         value = mp.fsum(item.value for item in items)
         error = _SAFETY * mp.fsum(item.error for item in items)
-        noise = rounding * exposure + _SAFETY * mp.fsum(item.lost for item in items)
-        goal = max(tolerance * abs(value), noise)
+        rounding_error = rounding * exposure + _SAFETY * mp.fsum(item.truncation_error for item in items)
+        goal = max(tolerance * abs(value), rounding_error)
         if error <= goal or budget < 0:
-            return Integral(value, error, noise)
+            return Integral(value, error, rounding_error)
         share = goal / (_SAFETY * len(items))
         threshold = max(share, max(item.error for item in items) / 1e6)
         following = [item for item in items if item.error < threshold]
@@ -107,7 +107,7 @@ def _among(radius: Any, radii: Sequence[Any]) -> bool:
 class _Panel:
     """An interval of radii that is not integrated yet. Its error is a bound on its mass."""
 
-    value = lost = mp.zero
+    value = truncation_error = mp.zero
 
     def __init__(self, lengths: Lengths, parts: Sequence[Part], lower: Any, upper: Any) -> None:
         self.lengths, self.lower, self.upper = lengths, lower, upper
@@ -198,7 +198,7 @@ class _Piece:
         ]
 
     def _apply(self, order: int) -> None:
-        self.lost, start, width = mp.zero, self.span[0], self.span[1] - self.span[0]
+        self.truncation_error, start, width = mp.zero, self.span[0], self.span[1] - self.span[0]
         if self.smooth:
             terms = [self._term(start + width * x) * weight for x, weight in _gauss(order, mp.prec)]
         else:
@@ -219,7 +219,7 @@ class _Piece:
         return self.density(radius) * slope * self.part(radius, t)
 
     def _tanh_sinh(self, spacing: Any) -> Iterator[Any]:
-        """Terms outward to each end, until they vanish. What lies beyond the last one counts as lost."""
+        """Terms outward to each end, until they vanish. What lies beyond the last is a truncation error."""
         (a, b), pi, largest = self.span, gmpy2.const_pi(), mpfr(0)
         for first, (end, width, singular) in enumerate(
             ((a, b - a, self.rough[0]), (b, a - b, self.rough[1]))
@@ -234,7 +234,7 @@ class _Piece:
                 largest = max(largest, abs(term))
                 if gap < 1e-20 and abs(term) <= gmpy2.div_2exp(largest, mp.prec):
                     break
-            self.lost += self.unit * to_mpf(abs(term * width) / spacing)
+            self.truncation_error += self.unit * to_mpf(abs(term * width) / spacing)
 
 
 @lru_cache(maxsize=256)

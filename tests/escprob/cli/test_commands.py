@@ -28,7 +28,7 @@ def test_a_cell_and_a_law_may_be_spelled_in_many_ways(run, words):
     Path("cell.geojson").write_text('{"type": "Polygon", "coordinates": [[[0,0], [2,0], [3,2], [0,0]]]}')
     status, out, err = run(f"escape {words} --json --quiet")
     assert (status, err, list(json.loads(out))) == (0, "", ["value", "error"])
-    assert np.ravel(json.loads(out)["value"]) == pytest.approx([0.408170887370628], rel=1e-10)
+    assert np.ravel(json.loads(out)["value"]) == pytest.approx([0.408170887370628], rel=1e-10, abs=0)
 
 
 def test_digits_keep_typed_numbers_exact_and_the_error_covers_printing(run):
@@ -64,13 +64,13 @@ def test_the_seed_fixes_a_simulation(run):
 def test_fields_give_each_cell_its_own_law(run, square, text, law):
     rows = csv.DictReader(run(f"escape square.vtu --law '{text}'").out.splitlines())
     expected = ep.escape_probability(ep.Mesh.from_cells(square), law).value
-    assert [float(row["escape_probability"]) for row in rows] == pytest.approx(expected, rel=1e-9)
+    assert [float(row["escape_probability"]) for row in rows] == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_escape_writes_a_mesh_and_its_picture(run, square):
     assert run("escape square.vtu --law Flight(mfp) -o out.vtu --plot out.PNG").status == 0
     expected = ep.escape_probability(ep.Mesh.from_cells(square), ep.Flight([0.1, 0.4])).value
-    assert ep.Mesh.read("out.vtu")._fields["escape_probability"] == pytest.approx(expected)
+    assert ep.Mesh.read("out.vtu")._fields["escape_probability"] == pytest.approx(expected, rel=1e-10, abs=0)
     assert Path("out.PNG").read_bytes().startswith(b"\x89PNG")
 
 
@@ -110,6 +110,6 @@ def test_a_wrong_claim_exits_1_with_a_counterexample(run):
 
 
 def test_generate_reports_stale_files_by_its_status(run, monkeypatch):
-    monkeypatch.setattr("derive._generate.FILES", {"a.py": lambda: "x = 1\n"})
-    monkeypatch.setattr("derive._generate.DIRECTORY", Path.cwd())
+    monkeypatch.setattr("derive._export.generator.FILES", {"a.py": lambda: "x = 1\n"})
+    monkeypatch.setattr("derive._export.generator.DIRECTORY", Path.cwd())
     assert [run(f"generate {flag}").status for flag in ("--check", "--check", "", "--check")] == [1, 1, 0, 0]

@@ -20,7 +20,7 @@ def test_fields_follow_the_kept_cells_and_nothing_is_printed(tmp_path, plate, ca
     capfd.readouterr()
     mesh = Mesh.read(tmp_path / name)
     assert mesh.dimension == 2
-    assert mesh.volumes == pytest.approx([1, 2, 6])
+    assert mesh.volumes == pytest.approx([1, 2, 6], rel=1e-10, abs=0)
     assert mesh._fields["mfp"].tolist() == [0.1, 0.2, 0.3]
     assert capfd.readouterr() == ("", "")
 
@@ -88,7 +88,7 @@ def test_second_order_wedges_are_read(tmp_path):
         f"$Elements\n1\n{element}\n$EndElements\n"
     )
     with pytest.warns(UserWarning, match="corners"):
-        assert Mesh.read(tmp_path / "a.msh").volumes == pytest.approx([3])
+        assert Mesh.read(tmp_path / "a.msh").volumes == pytest.approx([3], rel=1e-10, abs=0)
 
 
 GMSH = {

@@ -9,7 +9,7 @@ import scipy.io
 import scipy.sparse
 
 from escprob import Estimate, InputError, Mesh
-from escprob._files._output import CELL_SUFFIXES, Output, result_fields, write_cells, write_matrix
+from escprob._files.output import CELL_SUFFIXES, Output, result_fields, write_cells, write_matrix
 
 
 def write(mesh, path):
@@ -32,7 +32,7 @@ def test_the_result_stands_beside_the_files_own_fields(tmp_path, mesh, suffix):
     assert back.volumes.tolist() == mesh.volumes.tolist()
     assert back._fields["escape_probability"].tolist() == values
     assert back._fields["mfp"].tolist() == [0.1, 0.2, 0.3]
-    assert suffix == ".geojson" or back._source.point_data["heat"].tolist() == list(range(6))
+    assert suffix == ".geojson" or back._original.point_data["heat"].tolist() == list(range(6))
     assert {path.name for path in tmp_path.iterdir()} == {"in.vtu", f"out{suffix}"}
 
 

@@ -1,0 +1,204 @@
+"""The integral of a formula against the density of the step."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import sympy as sp
+
+from derive._exact import Point, dot, hull
+from derive._formula import (
+    MAX_TERMS,
+    STEP,
+    Formula,
+    by_name,
+    count_terms,
+    exact,
+    require_formula,
+    without_floats,
+)
+from derive._integrals.antiderivatives import NoClosedForm, Order, antiderivative, smooth_pieces, terms
+from derive._text import parse_expression
+
+
+def expectation(formula: Formula, density: Any) -> Any:
+    """The formula's mean over steps of this density, an expression or text in dx, dy and dz.
+
+    The result is a closed form for segments and axis-aligned boxes if the density is a sum of
+    products of one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise
+    it holds one unevaluated Integral for each region. Escape is 1 minus the probability to stay, so
+    there the density must integrate to 1 over all steps; it is refused if it is seen not to.
+
+    >>> from derive import conditional_escape
+    >>> expectation(conditional_escape("segment"), "exp(-abs(dx)) / 2")
+    1 - exp(-1)
+    """
+    require_formula(formula)
+    derived = formula._derivation
+    density = _read(density, formula)
+    # Users' symbols need not be declared real, and SymPy splits Abs only at real arguments.
+    plain = {x for x in density.free_symbols | set(derived.parameters) if not x.is_real}
+    real = {x: sp.Dummy(x.name, real=True) for x in plain}
+    real |= {x: sp.Dummy(x.name, positive=True) for x in derived.assumed() if x.is_Symbol}
+    order = Order([x.xreplace(real) for x in derived.assumed()])
+    if derived.boxes:
+        # Along one axis the overlap is a trapezoid: a sum of ramps (x - knot)₊ with signs +, -, -, +.
+        knots = [
+            [x.xreplace(real) for x in (c - b, c - a, d - b, d - a)]
+            for (a, b), (c, d) in zip(*derived.boxes, strict=True)
+        ]
+        try:
+            volume = _closed_form(
+                density.xreplace(real), derived.step, knots, order, formula._kind == "escape"
+            )
+        except NoClosedForm:
+            volume = sp.Add(*_box_integrals(density.xreplace(real), derived.step, knots, order))
+        volume = volume.xreplace({dummy: x for x, dummy in real.items()})
+    else:
+        volume = sp.Add(*_region_integrals(density, formula))
+    # Only the scale is local here, so it is taken at a volume of 1.
+    return formula._outside + (formula._scaled(sp.S.One) - formula._outside) * volume
+
+
+def _read(density: Any, formula: Formula) -> Any:
+    derived = formula._derivation
+    if isinstance(density, str):
+        density = parse_expression(density, None)
+    elif isinstance(density, sp.Lambda) and len(density.variables) == len(derived.step):
+        density = density(*derived.step)
+    elif isinstance(support := getattr(density, "set", None), sp.Interval) and len(derived.step) == 1:
+        # A distribution of sympy.stats, whose formula leaves out its support.
+        density = sp.Piecewise((density(*derived.step), support.as_relational(*derived.step)))
+    elif not isinstance(density, sp.Expr) or isinstance(density, sp.Lambda):
+        if callable(density) or isinstance(density, sp.Basic):
+            raise ValueError(f"the density must be a SymPy expression or text in {derived.step}")
+        density = exact(density)
+    density = density.replace(sp.Piecewise, lambda *cases: sp.Piecewise(*cases, (0, True)))
+    names = {x.name for x in density.free_symbols}
+    if extra := names & {x.name for x in STEP[len(derived.step) :]}:
+        raise ValueError(
+            f"the density holds {', '.join(sorted(extra))}, but the cells are {len(derived.step)}D"
+        )
+    if names and not names & {x.name for x in derived.step}:
+        raise ValueError(
+            f"the density does not depend on the step; write it in {', '.join(map(str, derived.step))}"
+        )
+    return by_name(without_floats(density), {x.name: x for x in (*derived.step, *derived.parameters)})
+
+
+def _closed_form(
+    density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order, escape: bool
+) -> Any:
+    if any(count_terms(power) > MAX_TERMS for power in density.atoms(sp.Pow)):
+        raise NoClosedForm
+    volume, mass = sp.S.Zero, sp.S.Zero
+    for term in terms(density, step) if len(step) > 1 else [density]:
+        constant, factors = _separated(term, step)
+        pieces = [list(smooth_pieces(factor, x, order)) for x, factor in zip(step, factors, strict=True)]
+        means = [_trapezoid_mean(*axis, order) for axis in zip(pieces, step, knots, strict=True)]
+        # Each axis takes an equal share of the constant, which normalises an isotropic density's factors.
+        share = sp.powdenest(constant ** sp.Rational(1, len(step)), force=True)
+        share, rest = (share, 1) if share ** len(step) == constant and not share.has(sp.I) else (1, constant)
+        volume += rest * sp.Mul(*(_collected(share * mean) for mean in means))
+        if escape:
+            mass += constant * sp.Mul(*map(_mass, pieces, step))
+    if escape:
+        mass = sp.factor(mass.xreplace({x: sp.Dummy(positive=True) for x in mass.free_symbols}))
+        if mass.is_number and mass is not sp.nan and abs(mass.evalf() - 1) > 1e-6:
+            raise ValueError(
+                f"the density integrates to {mass.evalf(7)} over all steps, not 1; normalise it, "
+                "and give a one-sided density its support with Piecewise or Heaviside"
+            )
+    return volume
+
+
+def _separated(term: Any, step: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """A product as a constant, and one factor for each component of the step."""
+    parts = []
+    for factor in sp.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        if len(factor.free_symbols & set(step)) < 2:
+            parts.append(factor)
+        elif not base.has(*step):
+            parts += (base**power for power in sp.Add.make_args(sp.expand(exponent)))
+        else:
+            raise NoClosedForm
+    if any(len(part.free_symbols & set(step)) > 1 for part in parts):
+        raise NoClosedForm
+    constant = sp.Mul(*(part for part in parts if not part.has(*step)))
+    return constant, [sp.Mul(*(part for part in parts if part.has(x))) for x in step]
+
+
+def _trapezoid_mean(pieces: list[tuple[Any, Any, Any]], x: Any, knots: list[Any], order: Order) -> Any:
+    """Σ ± G(knot), where G(t) = ∫ (t - x)₊ p(x) dx. Terms of G that are linear in t cancel in the sum."""
+    total = sp.S.Zero
+    for function, lower, upper in pieces:
+        first, second = antiderivative(function, x), antiderivative(x * function, x)
+        for sign, knot in zip((1, -1, -1, 1), knots, strict=True):
+            end = {x: order.clip(knot, lower, upper)}
+            total += sign * (knot * first.xreplace(end) - second.xreplace(end))
+    return total
+
+
+def _mass(pieces: list[tuple[Any, Any, Any]], x: Any) -> Any:
+    """The integral over the line, or NaN if it is not plain. Symbols without a sign count as positive."""
+    total = sp.S.Zero
+    for function, lower, upper in pieces:
+        primitive = antiderivative(function, x)
+        signed = {s: sp.Dummy(positive=True) for s in primitive.free_symbols - {x} if not s.is_nonpositive}
+        for sign, end in ((-1, lower), (1, upper)):
+            try:
+                value = primitive.xreplace(signed)
+                value = sp.limit(value, x, end) if end.is_infinite else value.xreplace({x: end})
+            except (NotImplementedError, ValueError, TypeError):
+                return sp.nan
+            if value.has(sp.Limit):
+                return sp.nan
+            total += sign * value.xreplace({dummy: s for s, dummy in signed.items()})
+    return total
+
+
+def _collected(expression: Any) -> Any:
+    """The expression with one coefficient for each exponential and error function."""
+    special = {
+        f: sp.Dummy() for f in sorted(expression.atoms(sp.Function, sp.Min, sp.Max), key=sp.default_sort_key)
+    }
+    groups = sp.collect(sp.expand_mul(expression.xreplace(special)), list(special.values()), evaluate=False)
+    total = sp.Add(*(sp.factor_terms(coefficient) * key for key, coefficient in groups.items()))
+    return total.xreplace({dummy: f for f, dummy in special.items()})
+
+
+def _box_integrals(density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order) -> Iterator[Any]:
+    axes = []
+    for x, (first, *middle, last) in zip(step, knots, strict=True):
+        left, right = order.sorted(*middle)
+        slopes = [
+            (x - first, (x, first, left)),
+            (left - first, (x, left, right)),
+            (last - x, (x, right, last)),
+        ]
+        axes.append([(value, limits) for value, limits in slopes if limits[1] != limits[2]])
+    for region in product(*axes):
+        values, limits = zip(*region, strict=True)
+        yield sp.Integral(sp.Mul(*values) * density, *reversed(limits))
+
+
+def _region_integrals(density: Any, formula: Formula) -> Iterator[Any]:
+    """Integrals over the local step, whose regions have rational corners."""
+    derived = formula._derivation
+    if derived.frame:
+        density = density.xreplace(dict(zip(derived.step, derived.frame, strict=True))) * derived.jacobian
+    for region, (polynomial, _) in zip(derived.regions, formula._local_pieces, strict=True):
+        limits = [_limits(region.vertices, derived.step[:k]) for k in range(len(derived.step), 0, -1)]
+        yield sp.Integral(polynomial * density, *limits)
+
+
+def _limits(vertices: Sequence[Point], variables: Sequence[Any]) -> tuple[Any, Any, Any]:
+    """The range of the last variable, given those before it, over a polytope's projection."""
+    lower: list[Any] = []
+    upper: list[Any] = []
+    for facet in hull(vertex[: len(variables)] for vertex in vertices).facets:
+        if last := facet.normal[-1]:
+            bound = (sp.Rational(facet.offset) - dot(facet.normal[:-1], variables[:-1])) / last
+            (upper if last > 0 else lower).append(bound)
+    return variables[-1], sp.Max(*lower, evaluate=False), sp.Min(*upper, evaluate=False)

@@ -1,0 +1,134 @@
+"""Decide where two piecewise rational expressions agree, by cutting space along their linear conditions.
+
+The difference is compiled to a tree. On a convex set, `_Reducer` settles every sign that is constant
+there. If a linear form's sign is still open, the set is cut into the parts where it is positive,
+zero and negative, so sets of every dimension are met, down to points. What is left at the end is
+one polynomial, which either vanishes on the set or does not.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from derive._exact import Convex
+from derive._proof.ratios import Ratio, subtract
+from derive._proof.trees import OPAQUE, Compiler, Node, applied, compared
+
+MAX_CASES = 200_000
+
+
+class Unproved(NamedTuple):
+    """A set on which two expressions differ as polynomials (`certain`) or could not be compared."""
+
+    convex: Convex
+    certain: bool
+
+
+def unproved_sets(
+    left: Any,
+    right: Any,
+    variables: Sequence[Any],
+    positive: Sequence[Any] = (),
+    boundaries: bool = True,
+    meaning: Mapping[Any, Any] | None = None,
+) -> Iterator[Unproved]:
+    """The sets on which equality is not proved, those of full dimension first.
+
+    Only values of the `variables` count at which all of `positive` are positive, and which their own
+    assumptions allow. `meaning` replaces variables on both sides. Symbols are matched by name.
+    """
+    compiler = Compiler(variables, meaning or {})
+    tests = [(x, ">") for x in positive]
+    for x in variables:
+        signs = {">": x.is_positive, "<": x.is_negative, ">=": x.is_nonnegative, "<=": x.is_nonpositive}
+        tests += [(x, relation) for relation, holds in (signs | {"!=": x.is_nonzero}).items() if holds]
+    domain = Node("junction", tuple(compared(compiler.tree(x), relation) for x, relation in tests), False)
+    difference = applied(subtract, compiler.tree(left), compiler.tree(right))
+    root = Node("cases", (domain, True), (difference, compiler.tree(sp.S.Zero)))
+
+    # A determinant that is known not to vanish need not be linear: try each of its signs.
+    known = [
+        compiler.tree(x.args[0] if isinstance(x, sp.Abs) else x)
+        for term in positive
+        for x in sp.Mul.make_args(term)
+    ]
+    curved = list({f: None for x in known if isinstance(x, Ratio) for f, _ in compiler.factors(x.above)[2]})
+    space = Convex.space(len(variables))
+    solid = [(space, root, dict(zip(curved, s, strict=True))) for s in product((-1, 1), repeat=len(curved))]
+    thin: list[tuple[Convex, Any, dict[Any, int]]] = []
+    for _ in range(MAX_CASES):
+        if not solid and not thin:
+            return
+        convex, tree, assumed = (solid or thin).pop()
+        tree = _Reducer(convex, compiler.factors, assumed).reduce(tree)
+        if isinstance(tree, Ratio):
+            if not compiler.vanishes(tree.above, convex.equations):
+                yield Unproved(convex, True)
+        elif tree.cut is None:
+            yield Unproved(convex, False)
+        else:
+            for part in reversed(convex.split(tree.cut)):
+                if boundaries or not part.equations:
+                    (thin if part.equations else solid).append((part, tree, assumed))
+    yield from (Unproved(case[0], False) for case in (solid or thin)[-1:])
+
+
+class _Reducer:
+    """Simplifies trees by all that is constant on one convex set."""
+
+    def __init__(self, convex: Convex, factors: Callable[[Any], Any], assumed: dict[Any, int]) -> None:
+        self.convex, self.factors, self.assumed = convex, factors, assumed
+        self.done: dict[Node, Any] = {}
+
+    def reduce(self, tree: Any) -> Any:
+        if not isinstance(tree, Node) or tree is OPAQUE:
+            return tree
+        if tree not in self.done:
+            self.done[tree] = self._step(tree)
+        return self.done[tree]
+
+    def _step(self, node: Node) -> Any:
+        data = node.data
+        arguments: list[Any] = []
+        if node.kind == "junction":
+            for argument in map(self.reduce, node.arguments):
+                if argument is data:
+                    return data
+                if isinstance(argument, Node):
+                    arguments.append(argument)
+            if not arguments:
+                return not data
+        elif node.kind == "cases":
+            data = []
+            for condition, value in zip(map(self.reduce, node.arguments), node.data, strict=True):
+                if condition is True and not arguments:
+                    return self.reduce(value)
+                if condition is not False:
+                    arguments.append(condition)
+                    data.append(value)
+                if condition is True:
+                    break
+        else:
+            arguments = [self.reduce(argument) for argument in node.arguments]
+            if not any(isinstance(argument, Node) for argument in arguments):
+                return data(*arguments) if node.kind == "apply" else self._choose(arguments[0], data)
+        cut = next((x.cut for x in arguments if isinstance(x, Node) and x.cut), None)
+        return Node(node.kind, tuple(arguments), data, cut)
+
+    def _choose(self, test: Ratio, branches: dict[int, Any]) -> Any:
+        signs: list[tuple[int | None, int]] = []
+        cut = None
+        for polynomial in test[:1] if test.below.is_one else test:
+            constant, linear, curved = self.factors(polynomial)
+            signs += [(constant, 1), *((self.assumed.get(factor), k) for factor, k in curved)]
+            for form, k in linear:
+                signs.append((sign := self.convex.sign(form), k))
+                cut = form if sign is None else cut
+        if any(sign == 0 for sign, _ in signs):
+            return self.reduce(branches[0])
+        if any(sign is None for sign, _ in signs):
+            return Node("select", (test,), branches, cut)
+        return self.reduce(branches[prod(sign**k for sign, k in signs if sign)])

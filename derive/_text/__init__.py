@@ -1,0 +1,28 @@
+"""Users' text in; exact numbers, a law's arguments or a SymPy expression out.
+
+Text becomes a syntax tree, which a whitelist reads: none of it is ever run. Every fault is a ValueError.
+
+limits       how long and how large the input may be
+numbers      text or any kind of number -> a Fraction; text -> vertices
+syntax       text -> a syntax tree
+calls        "Wiener(dt=1/10)" -> a name and its arguments
+expressions  text -> a SymPy expression. Only its `whitelist` loads SymPy, on first use
+"""
+
+from derive._text.calls import Name, parse_call
+from derive._text.expressions import parse_expression
+from derive._text.limits import MAX_EXPONENT, check_size, quote
+from derive._text.numbers import parse_number, parse_vertices, split_vertices, to_fraction
+
+__all__ = [
+    "MAX_EXPONENT",
+    "Name",
+    "check_size",
+    "parse_call",
+    "parse_expression",
+    "parse_number",
+    "parse_vertices",
+    "quote",
+    "split_vertices",
+    "to_fraction",
+]

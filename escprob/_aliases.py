@@ -1,0 +1,39 @@
+"""The modules that released pickles name, and where their contents are now.
+
+Pickle stores a class or function by the module that defined it. Whoever moves one adds its old place here.
+`derive` has such a table of its own, since each package must open its pickles without the other.
+"""
+
+import sys
+from pkgutil import resolve_name
+from types import ModuleType
+
+from . import _laws
+
+_PUBLIC = {
+    "_conditional": ("conditional_escape_probability", "conditional_transition_probability"),
+    "_matrix": ("transition_matrix",),
+    "_mesh": ("Mesh",),
+    "_monte_carlo": ("monte_carlo",),
+    "_results": ("AccuracyWarning", "Estimate", "InputError"),
+    "_user_laws": ("Density", "Radial"),
+}
+_MOVED = {
+    **{f"escprob.{old}": {name: f"escprob:{name}" for name in names} for old, names in _PUBLIC.items()},
+    **{f"escprob._pictures._{x}": {x: f"escprob.plot:{x}"} for x in ("mesh", "overlap", "regions", "sweep")},
+    "escprob._blocks": {"Block": "escprob._geometry:Block"},
+    "escprob._files._geojson": {"Map": "escprob._files.geojson:Map"},
+}
+
+
+class _Moved(ModuleType):
+    """A module that is gone. It finds each of its names on demand, so importing it loads nothing."""
+
+    def __getattr__(self, name: str) -> object:
+        if name not in _MOVED[self.__name__]:
+            raise AttributeError(name)
+        return resolve_name(_MOVED[self.__name__][name])
+
+
+sys.modules.update({name: _Moved(name) for name in _MOVED})
+vars(_laws)["_rebuild"] = _laws.law.rebuild_law  # this module is still there, as a folder

@@ -1,0 +1,37 @@
+"""What every other folder stands on. Users' numbers come in; estimates, warnings and errors go out.
+
+arrays     the array types, the size of a rounding error, and bookkeeping on rows
+errors     `InputError`, `AccuracyWarning`, and how they reach the user
+estimate   a value with its error
+numbers    users' numbers -> checked float arrays
+workers    tasks -> their results in order, from this process or others
+"""
+
+from .arrays import EPS, ROUNDING, Bools, Floats, Ints, chunks, enumerated, summed
+from .errors import AccuracyWarning, InputError, missing_package, warn, warn_inaccurate
+from .estimate import Estimate, Result
+from .numbers import check_tolerance, read_floats, require_finite
+from .workers import check_workers, run_tasks
+
+__all__ = [
+    "EPS",
+    "ROUNDING",
+    "AccuracyWarning",
+    "Bools",
+    "Estimate",
+    "Floats",
+    "InputError",
+    "Ints",
+    "Result",
+    "check_tolerance",
+    "check_workers",
+    "chunks",
+    "enumerated",
+    "missing_package",
+    "read_floats",
+    "require_finite",
+    "run_tasks",
+    "summed",
+    "warn",
+    "warn_inaccurate",
+]

@@ -1,0 +1,64 @@
+"""Anything cell-like as a `Cell`, a `Polygon` or a `Polyhedron`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from .._base import InputError
+from .shapes import AnyCell, Cell, Polygon
+
+
+def geometry_of(thing: Any) -> Mapping[str, Any] | None:
+    """The GeoJSON mapping that an object is or offers, if any."""
+    geometry = getattr(thing, "__geo_interface__", thing)
+    return geometry if isinstance(geometry, Mapping) and "type" in geometry else None
+
+
+def _from_geometry(geometry: Mapping[str, Any]) -> AnyCell:
+    kind = geometry["type"]
+    if kind == "FeatureCollection" and len(geometry.get("features", ())) == 1:
+        return as_cell(geometry["features"][0])
+    if kind == "Feature":
+        if (inner := geometry_of(geometry.get("geometry"))) is None:
+            raise InputError("the feature has no geometry: remove it, or give it a polygon")
+        return _from_geometry(inner)
+    if kind not in ("Polygon", "MultiPolygon"):
+        raise InputError(f"a {kind} is not one cell: give a Polygon or MultiPolygon, or use Mesh.from_cells")
+    try:
+        parts = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+        # A third coordinate is an altitude, which a map does not use.
+        parts = [[[point[:2] for point in ring] for ring in part] for part in parts]
+    except (KeyError, TypeError, IndexError):
+        raise InputError(f"the coordinates of this {kind} are not lists of rings of points") from None
+    if not parts or not all(parts):
+        raise InputError(f"the {kind} is empty: remove it, or give it a ring")
+    polygon = Polygon.__new__(Polygon)
+    polygon._join(parts)
+    return polygon
+
+
+def as_cell(thing: Any) -> AnyCell:
+    """A cell as it is, an object with `__geo_interface__` as a Polygon, and bare vertices as a Cell."""
+    if isinstance(thing, AnyCell):
+        return thing
+    if (geometry := geometry_of(thing)) is not None:
+        return _from_geometry(geometry)
+    if hasattr(thing, "_blocks"):
+        raise InputError("this needs one cell, not a Mesh: pick one with mesh[i]")
+    if isinstance(thing, str | os.PathLike):
+        raise InputError(
+            "a cell is its vertices, such as [[0, 0], [1, 0], [0, 1]]; for a file, use Mesh.read"
+        )
+    if isinstance(thing, list | tuple) and any(isinstance(x, AnyCell) or geometry_of(x) for x in thing[:1]):
+        raise InputError("this is a list of cells: pick one, or join them with Mesh.from_cells")
+    return Cell(thing)
+
+
+def as_pair(source: Any, target: Any) -> tuple[AnyCell, AnyCell]:
+    """Two cells of one dimension."""
+    source, target = as_cell(source), as_cell(target)
+    if source.dimension != target.dimension:
+        raise InputError(
+            f"the source is {source.dimension}D and the target {target.dimension}D: use one dimension"
+        )
+    return source, target

@@ -1,0 +1,272 @@
+"""The three kinds of single cell."""
+
+import operator
+from collections.abc import Iterable
+from fractions import Fraction
+from itertools import combinations
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._base import Floats, InputError
+from .._geometry import (
+    Block,
+    Face,
+    convex_block,
+    flat_error,
+    is_flat,
+    is_parallelotope,
+    make_block,
+    outward_faces,
+    sides,
+    signed_volumes,
+    split_face,
+    standard_block,
+    surface,
+    triangulate,
+)
+from .points import Point, as_typed, exact_points, read_points
+
+Boundary = list[tuple[Point, ...]]
+
+
+class _Shape:
+    """What all cells share. `_typed` holds the vertices as they were given, `_layout` how they connect."""
+
+    _vertices: Floats
+    _typed: tuple[tuple[Any, ...], ...]
+    _layout: tuple[Any, ...]
+    _block: Block
+
+    def _fill(self, vertices: Floats, typed: Any, layout: tuple[Any, ...], block: Block) -> None:
+        if is_flat(block)[0]:
+            raise flat_error(block.dimension)
+        self.__dict__.update(_vertices=vertices, _typed=typed, _layout=layout, _block=block)
+
+    @property
+    def vertices(self) -> Floats:
+        """The vertices in the order given: read-only, of shape (k, n)."""
+        view = self._vertices.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def dimension(self) -> int:
+        """1, 2 or 3."""
+        return self._block.dimension
+
+    @property
+    def volume(self) -> float:
+        """The length, area or volume."""
+        return float(self._block.volumes[0])
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} is immutable: make a new one")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Shape) or type(other) is not type(self):
+            return NotImplemented
+        return self._layout == other._layout and exact_points(self._typed) == exact_points(other._typed)
+
+    def __hash__(self) -> int:
+        return hash((self._layout, *self._vertices.ravel().tolist()))
+
+    def _listed(self, rows: Iterable[int]) -> str:
+        plain = [[x if type(x) in (int, float) else str(x) for x in self._typed[i]] for i in rows]
+        return repr(plain)
+
+    def _arguments(self) -> str | None:
+        return self._listed(range(len(self._typed)))
+
+    def __repr__(self) -> str:
+        name, count = type(self).__name__, len(self._typed)
+        if count <= 12 and (arguments := self._arguments()):
+            return f"{name}({arguments})"
+        return f"<{name}: {count} vertices in {self.dimension}D, volume {self.volume:.6g}>"
+
+
+class Cell(_Shape):
+    """A convex cell in 1, 2 or 3 dimensions, from its vertices (k, n) in any order; [a, b] is a segment.
+
+    Coordinates may be numbers, Fractions or text such as "1/3". A repeated vertex or one on a face is
+    fine. One strictly inside the hull is refused: see Polygon and Polyhedron.
+
+    >>> cell = Cell([[0, 0], [3, 2], [2, 0], [1, 2]])
+    >>> cell.kind, cell.volume
+    ('square', 4.0)
+    """
+
+    def __init__(self, vertices: Any) -> None:
+        if isinstance(vertices, Cell):
+            vertices = vertices._typed
+        points = read_points(vertices, "the vertices")
+        self._fill(points, as_typed(vertices), (), convex_block(points))
+
+    @property
+    def kind(self) -> str:
+        """Which of "segment", "triangle", "square", "tetrahedron" and "cube" this is an affine image of,
+        up to the rounding of its coordinates; otherwise "general"."""
+        return self._block.kind
+
+    def _exact_boundary(self) -> Boundary:
+        from derive._exact import hull
+
+        points = exact_points(self._typed)
+        if self.dimension == 1:
+            return [(min(points),), (max(points),)]
+        polytope = hull(points)
+        boundary: Boundary = []
+        for facet in polytope.facets:
+            face = tuple(facet.vertices)
+            if self.dimension == 2:
+                a, b = (polytope.vertices[i] for i in face)
+                outward = (b[1] - a[1]) * facet.normal[0] > (b[0] - a[0]) * facet.normal[1]
+                boundary.append((a, b) if outward else (b, a))
+            else:
+                boundary += [tuple(polytope.vertices[i] for i in part) for part in split_face(face, None)]
+        return boundary
+
+
+class Polygon(_Shape):
+    """A simple polygon, convex or not, with any holes. Rings run either way and may be closed or not.
+
+    >>> Polygon([[0, 0], [4, 0], [4, 3], [0, 3]], holes=[[[1, 1], [3, 1], [2, 2]]]).volume
+    11.0
+    """
+
+    def __init__(self, ring: Any, holes: Iterable[Any] = ()) -> None:
+        if not isinstance(holes, Iterable):
+            raise InputError("holes must be a list of rings, each a list of points")
+        self._join([[ring, *holes]])
+
+    def _join(self, parts: list[list[Any]]) -> None:
+        """Become the union of disjoint parts, each an outer ring followed by its holes."""
+        arrays: list[Floats] = []
+        typed: list[tuple[Any, ...]] = []
+        layout: list[list[range]] = [[] for _ in parts]
+        for part, rings in zip(parts, layout, strict=True):
+            for ring in part:
+                points = read_points(ring, "the points of a hole" if rings else "the ring's points")
+                if points.shape[1] != 2:
+                    raise InputError(
+                        f"a ring needs shape (k, 2), not {points.shape}; holes is a list of rings"
+                    )
+                new = (points != np.roll(points, -1, axis=0)).any(axis=1)
+                if new.sum() < 3:
+                    raise InputError("a ring with fewer than 3 distinct points is flat: give at least 3")
+                rings.append(range(len(typed), len(typed) + int(new.sum())))
+                typed += [point for point, keep in zip(as_typed(ring), new, strict=True) if keep]
+                arrays.append(points[new])
+        points = np.concatenate(arrays)
+        block = standard_block(points) if len(points) == 3 else None
+        if len(points) == 4 and is_parallelotope(square := points[None, [0, 1, 3, 2]])[0]:
+            block = make_block("square", square)
+        if block is None:
+            _require_simple([[points[ring] for ring in rings] for rings in layout])
+        self.__dict__.update(_vertices=points, _layout=tuple(map(tuple, layout)))
+        block = block or make_block("general", points[None], np.array(self._sides()))
+        self._fill(points, tuple(typed), self._layout, block)
+
+    def _sides(self) -> list[tuple[int, int]]:
+        """All sides, each with the inside on its left."""
+        found = []
+        for rings in self._layout:
+            for hole, ring in enumerate(rings):
+                area = signed_volumes(self._vertices[None, ring], np.array(sides(range(len(ring)))))[0]
+                found += sides(ring if (area < 0) == bool(hole) else ring[::-1])
+        return found
+
+    def _arguments(self) -> str | None:
+        if len(self._layout) > 1:
+            return None
+        ring, *holes = map(self._listed, self._layout[0])
+        return f"{ring}, holes=[{', '.join(holes)}]" if holes else ring
+
+    def _exact_boundary(self) -> Boundary:
+        points = exact_points(self._typed)
+        return [(points[a], points[b]) for a, b in self._sides()]
+
+
+def _require_simple(parts: list[list[Floats]]) -> None:
+    import shapely
+
+    shape = shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in parts])
+    if not shape.is_valid:
+        raise InputError(
+            f"the polygon is flat or tangled, not simple ({shapely.is_valid_reason(shape)}): list each ring"
+            " in order, with holes inside it and parts apart; shapely.make_valid can repair it"
+        )
+
+
+class Polyhedron(_Shape):
+    """The solid inside a closed surface, convex or not. Each face lists indices into `points`.
+
+    Faces may run either way. A warped face is split into triangles about the mean of its corners.
+
+    >>> points = [[0, 0, 0], [3, 0, 0], [3, 1, 0], [0, 1, 0], [1, 1, 1]]
+    >>> Polyhedron(points, [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]).volume
+    1.0
+    """
+
+    def __init__(self, points: Any, faces: Iterable[Iterable[int]]) -> None:
+        array, typed = read_points(points, "the points"), as_typed(points)
+        if array.shape[1] != 3:
+            raise InputError(
+                f"a Polyhedron needs points of shape (k, 3), not {array.shape}; in 2D use Polygon"
+            )
+        rings = _read_faces(faces, array)
+        used = sorted({i for ring in rings for i in ring})
+        # Unused points must not set the origin or the scale.
+        rings = outward_faces(
+            array[np.where(np.isin(np.arange(len(array)), used), range(len(array)), used[0])], rings
+        )
+        vertices, triangles = surface(array, rings)
+        kept, facets = np.unique(triangles, return_inverse=True)
+        block = make_block("general", vertices[None, kept], facets.reshape(-1, 3))
+        standard = standard_block(array[used])
+        if standard and abs(standard.volumes[0] - block.volumes[0]) < 1e-6 * block.volumes[0]:
+            block = standard
+        self._fill(array, typed, tuple(rings), block)
+
+    def _arguments(self) -> str:
+        return f"{super()._arguments()}, {[list(face) for face in self._layout]}"
+
+    def _exact_boundary(self) -> Boundary:
+        points = exact_points(self._typed)
+        warped = [_is_exactly_warped([points[i] for i in face]) for face in self._layout]
+        split, triangles = triangulate(self._vertices, self._layout, warped)
+        for face in split:
+            points.append(tuple(Fraction(sum(points[i][axis] for i in face), len(face)) for axis in range(3)))
+        return [tuple(points[i] for i in triangle) for triangle in triangles]
+
+
+def _is_exactly_warped(corners: list[Point]) -> bool:
+    edges = np.array(corners[1:], dtype=object) - np.array(corners[0], dtype=object)
+    planes = (np.roll(np.roll(a, -1) * b - a * np.roll(b, -1), -1) for a, b in combinations(edges, 2))
+    return any(edges @ next((normal for normal in planes if any(normal)), 0 * edges[0]))
+
+
+def _read_faces(faces: Iterable[Iterable[int]], points: Floats) -> list[Face]:
+    """Faces as tuples, with coincident points merged and faces that this collapses left out."""
+    try:
+        rings = [[operator.index(i) for i in face] for face in faces]
+    except TypeError:
+        raise InputError("faces must be lists of integer indices into the points") from None
+    first: dict[tuple[float, ...], int] = {}
+    merged = [first.setdefault(tuple(point), i) for i, point in enumerate(points.tolist())]
+    found = []
+    for ring in rings:
+        if len(ring) < 3 or min(ring) < 0 or max(ring) >= len(points):
+            raise InputError(f"the face {ring} needs at least 3 indices, each from 0 to {len(points) - 1}")
+        face = tuple(merged[a] for a, b in sides(ring) if merged[a] != merged[b])
+        if len(set(face)) >= 3:
+            found.append(face)
+    if len(found) < 4:
+        raise InputError("the surface is flat or not closed: give at least 4 faces that have an area")
+    return found
+
+
+AnyCell = Cell | Polygon | Polyhedron

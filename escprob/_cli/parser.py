@@ -1,0 +1,197 @@
+"""The commands, their options and their help."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from derive._text import parse_number
+
+_CELLS = """\
+A cell is a unit cell (segment, triangle, square, tetrahedron, cube, prism, pyramid),
+vertices such as "0,0; 2,0; 3,2", or a CSV, text or JSON file of vertices."""
+_LAWS = """\
+A law is written as in Python, in any letter case:
+  Wiener(dt, drift=None)       VelocityJump(rate, sigma=1, drift=None)
+  Gaussian(cov, mean=None)     Flight(mean_free_path, space=None)
+  FixedStep(length)            Radial(length_pdf=... or kernel=..., support, breaks)
+A list of values is a sweep. A bare name is a field of the mesh file."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized") and ("," in message or "=" in message):
+            message += "; put vertices and laws in quotes"
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print("escprob", version("escprob"))
+        parser.exit()
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        try:
+            number = parse_number(text.replace("_", ""))
+            if number.denominator == 1 and number >= least:
+                return int(number)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"give a whole number of at least {least}, not {text.strip()!r}")
+
+    return read
+
+
+def _boundary(text: str) -> str | tuple[str, ...]:
+    walls = tuple(text.lower().replace(",", " ").split())
+    return walls[0] if len(walls) == 1 else walls
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--law": {"required": True, "help": 'the step law, such as "Wiener(dt=0.1)"'},
+    "--digits": {
+        "type": _whole(1),
+        "metavar": "N",
+        "help": "compute N correct digits; numbers count as typed",
+    },
+    "--monte-carlo": {"type": _whole(1), "metavar": "N", "help": "simulate with N particles, such as 1e6"},
+    "--seed": {"type": _whole(0), "metavar": "S", "help": "seed of the simulation"},
+    "--rtol": {"type": float, "help": "relative tolerance (default 1e-10)"},
+    "--atol": {
+        "type": float,
+        "help": "absolute tolerance (default: escape 0, transition 1e-15, matrix 1e-8)",
+    },
+    "--json": {"action": "store_true", "help": "print JSON and nothing else"},
+    "--boundary": {
+        "type": _boundary,
+        "help": "open, reflecting or periodic; or one for each axis: periodic,open",
+    },
+    "--workers": {"type": _whole(-1), "metavar": "N", "help": "cores to use for a mesh; -1 is all"},
+    "--plot": {"metavar": "FILE", "help": "also draw a picture: .png, .svg or .pdf"},
+    "--of": {
+        "choices": ["overlap", "escape", "transition"],
+        "type": str.lower,
+        "help": "default: overlap volume",
+    },
+    "--quiet": {"action": "store_true", "help": "show no progress"},
+}
+_ONE_CELL = "--law --digits --monte-carlo --seed --rtol --atol --json"
+
+
+def _build() -> _Parser:
+    parser = _Parser(
+        prog="escprob",
+        description="The probability that one random step, from a uniform start in a cell,\n"
+        "ends outside that cell or in another one.",
+        epilog='examples:\n  escprob table\n  escprob escape "0,0; 2,0; 3,2" --law "Wiener(dt=0.1)"\n'
+        "  escprob formula tetrahedron --to c\n  escprob escape --help",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, summary: str, options: str, notes: str, *examples: str) -> _Parser:
+        lines = "".join(f"\n  escprob {name} {example}" for example in examples)
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=f"{notes}\n\nexamples:{lines}"
+        )
+        for option in options.split():
+            sub.add_argument(option, **_OPTIONS[option])
+        sub.set_defaults(module=module)
+        return sub
+
+    command(
+        "table", ".table", "the paper's Table 2: deterministic beside Monte Carlo",
+        "--digits --monte-carlo --seed --json --quiet",
+        "Each entry is simulated 10 times, by default with 1e6 particles and seed 0.",
+        "--digits 30", "--monte-carlo 1e4 --json",
+    )  # fmt: skip
+    sub = command(
+        "escape", ".probabilities", "probability of ending outside a cell, or each cell of a mesh",
+        f"{_ONE_CELL} --boundary --workers --plot --quiet",
+        f"{_CELLS}\nA mesh is GeoJSON or any file that meshio reads.\n\n{_LAWS}",
+        '"0,0; 2,0; 3,2" --law "Wiener(dt=0.1)" --digits 50',
+        'cube --law "Wiener(dt=[0.01, 0.1, 1])" --plot sweep.png',
+        'mesh.msh --law "Flight(mean_free_path=mfp)" -o escape.vtu --plot escape.png',
+    )  # fmt: skip
+    sub.add_argument("source", metavar="CELL", help="a cell or a mesh")
+    sub.add_argument(
+        "-o", "--output", metavar="FILE", help="for a mesh: .csv, .vtu, .vtk, .xdmf, .msh or .geojson"
+    )
+    sub = command(
+        "transition", ".probabilities", "probability of stepping from one cell into another",
+        _ONE_CELL, f"{_CELLS}\n\n{_LAWS}",
+        'triangle "1,0; 0,1; 1,1" --law "VelocityJump(rate=2)"',
+    )  # fmt: skip
+    sub.add_argument("source", metavar="SOURCE", help="the cell in which the step starts")
+    sub.add_argument("target", metavar="TARGET", help="the cell in which it ends")
+    sub = command(
+        "matrix", ".probabilities", "sparse matrix of transitions between the cells of a mesh",
+        "--law --atol --boundary --workers --quiet", _LAWS,
+        'mesh.msh --law "Wiener(dt=0.01)" -o matrix.npz --boundary reflecting',
+    )  # fmt: skip
+    sub.add_argument("source", metavar="MESH", help="GeoJSON or any file that meshio reads")
+    sub.add_argument(
+        "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy) or .mtx (Matrix Market)"
+    )
+    formula = command(
+        "formula", ".formulas", "derive the exact formula for a fixed step (dx, dy, dz)",
+        "--of --plot --quiet", _CELLS,
+        "tetrahedron --of escape --to fortran --name tet_escape",
+        'triangle "1,0; 0,1; 1,1" --plot regions.png', '"a; b" "c; d" --of transition',
+    )  # fmt: skip
+    languages = ["latex", "numpy", "c", "fortran", "matlab"]
+    formula.add_argument("--to", choices=languages, type=str.lower, help="print source text in this language")
+    formula.add_argument("--name", help="the name of the exported function")
+    verify = command(
+        "verify", ".formulas", "prove or refute a claimed formula; exit 1 unless proved",
+        "--of --quiet", _CELLS,
+        'segment --claim "max(0, 1 - abs(dx))"', "--published",
+    )  # fmt: skip
+    what = verify.add_mutually_exclusive_group(required=True)
+    what.add_argument("--claim", metavar="TEXT", help="a formula in dx, dy and dz")
+    what.add_argument("--published", action="store_true", help="check each formula of the paper")
+    for sub in (formula, verify):
+        sub.add_argument(
+            "source", metavar="SOURCE", nargs="?" if sub is verify else None, help="a convex cell"
+        )
+        sub.add_argument("target", metavar="TARGET", nargs="?", help="a second one (default: the source)")
+    sub = command(
+        "generate", ".formulas", "derive the formulas again and rewrite escprob/generated", "",
+        "python -m derive does the same.", "--check",
+    )  # fmt: skip
+    sub.add_argument("--check", action="store_true", help="write nothing; exit 1 if the code is stale")
+    return parser
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The options. Vertices and claims may begin with a minus sign, and cells may follow options."""
+    guarded = [
+        f" {word}"
+        if re.match(r"-[\d.]|-(?![-o]).*[,;]", word) or (before == "--claim" and word[:2] != "--")
+        else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]
+    parser = _build()
+    options, rest = parser.parse_known_args(guarded)
+    for name in ("source", "target"):  # argparse gives up on an optional positional at the first option
+        if rest and not rest[0].startswith("-") and getattr(options, name, "") is None:
+            setattr(options, name, rest.pop(0))
+    if rest:
+        parser.prog += f" {options.command}"
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return options
+
+
+def refuse(options: argparse.Namespace, names: str, reason: str) -> None:
+    """Raise if any of these options was given, since it would be ignored."""
+    for name in names.split():
+        value = getattr(options, name.lstrip("-").replace("-", "_").lower(), None)
+        if value is not None and value is not False:
+            raise ValueError(f"{name} has no effect {reason}; leave it out")

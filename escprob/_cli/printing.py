@@ -1,0 +1,33 @@
+"""Estimates as text and as JSON."""
+
+import json
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+import numpy as np
+
+from .._base import Estimate
+
+
+def error_text(error: Any) -> str:
+    """Two digits, rounded up so that they still cover the error."""
+    return f"{Context(2, ROUND_CEILING).create_decimal(str(error)):.1e}" if error else "0"
+
+
+def as_text(estimate: Estimate, digits: int) -> Estimate:
+    """An mpmath estimate as two strings. The error grows by what printing rounds off."""
+    import mpmath
+
+    with mpmath.workdps(digits + 20):
+        value = mpmath.nstr(estimate.value, digits, strip_zeros=False, min_fixed=-6)
+        return Estimate(value, error_text(estimate.error + abs(mpmath.mpf(value) - estimate.value)))
+
+
+def print_estimate(estimate: Estimate, as_json: bool) -> None:
+    """One line for each value, or one JSON object."""
+    values, errors = map(np.asarray, estimate)
+    if as_json:
+        print(json.dumps({"value": values.tolist(), "error": errors.tolist()}))
+    else:
+        for value, error in zip(values.ravel().tolist(), errors.ravel().tolist(), strict=True):
+            print(f"{value} +/- {error if isinstance(error, str) else error_text(error)}")

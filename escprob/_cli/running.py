@@ -1,0 +1,49 @@
+"""Run one command. Results go to standard output; progress, warnings and errors to standard error."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from .parser import parse
+
+
+def _say(kind: str, message: object) -> None:
+    line = " ".join(str(message).split())
+    write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print  # above any progress bar
+    write(f"escprob: {kind}: " + "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. The status is 0, 1 for a check that fails, 2 for bad input, or 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Defaults that tqdm reads on import: quick runs show no bar, and logs get few updates.
+    os.environ.setdefault("TQDM_DELAY", "1")
+    os.environ.setdefault("TQDM_MININTERVAL", "0.1" if sys.stderr.isatty() else "3")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options = parse(sys.argv[1:] if argv is None else argv)
+            # Each command loads only what it needs.
+            status = getattr(import_module(options.module, __package__), options.command)(options)
+            sys.stdout.flush()
+            return int(status or 0)
+    except KeyboardInterrupt:
+        print("escprob: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough; Python flushes once more at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except MemoryError:
+        _say("error", "out of memory; use a smaller mesh, a shorter step or a larger --atol")
+    except (ValueError, OSError, ModuleNotFoundError) as error:
+        _say("error", error)
+    return 2

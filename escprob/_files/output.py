@@ -1,0 +1,127 @@
+"""Results to files: each is tried before the long run, and appears whole or not at all."""
+
+import csv
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from .._base import Estimate, InputError, warn
+from .._cells import Mesh
+from .geojson import Fields, write_geojson
+
+Writer = Callable[[Path], None]
+
+
+class Output:
+    """A file that will be written later. Making one checks that it can be."""
+
+    def __init__(self, name: str, suffixes: Collection[str], inputs: Collection[str] = ()) -> None:
+        self._name, self._path = name, Path(os.path.realpath(os.path.expanduser(name)))
+        if Path(name).suffix.lower() not in suffixes:
+            raise InputError(
+                f"cannot write {name}: that format would not hold the result; use one of {' '.join(suffixes)}"
+            )
+        with self._draft():
+            if self._path.exists():
+                if not self._path.is_file() or not os.access(self._path, os.W_OK):
+                    raise InputError("it is a folder or is write-protected; choose another name")
+                if any(os.path.exists(other) and self._path.samefile(other) for other in inputs):
+                    raise InputError("that would replace the input; choose another name")
+
+    @contextmanager
+    def _draft(self) -> Iterator[Path]:
+        """A path on the output's own file system, so that renaming is atomic. It is removed afterwards."""
+        try:
+            with tempfile.TemporaryDirectory(prefix=".escprob-", dir=self._path.parent) as folder:
+                yield Path(folder, Path(self._name).name)
+        except FileNotFoundError:
+            raise InputError(f"cannot write {self._name}: its folder does not exist; make it first") from None
+        except (OSError, InputError) as error:
+            raise InputError(
+                f"cannot write {self._name}: {getattr(error, 'strerror', None) or error}"
+            ) from None
+
+    def rehearse(self, write: Writer) -> None:
+        with self._draft() as draft:
+            write(draft)
+
+    def write(self, write: Writer) -> None:
+        with self._draft() as draft:
+            write(draft)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            if self._path.exists():
+                shutil.copymode(self._path, draft)
+            os.replace(draft, self._path)
+
+
+MATRIX_SUFFIXES = (".npz", ".mtx")
+CELL_SUFFIXES = (".csv", ".vtu", ".vtk", ".xdmf", ".xmf", ".msh", ".geojson")
+
+
+def write_matrix(path: Path, matrix: Any) -> None:
+    import scipy.io
+    import scipy.sparse
+
+    with path.open("wb") as file:  # given a name, both functions would add their own extension
+        if path.suffix.lower() == ".npz":
+            scipy.sparse.save_npz(file, matrix)
+        else:
+            scipy.io.mmwrite(file, matrix, comment=" P(land in column | start in row)", symmetry="general")
+
+
+def result_fields(mesh: Mesh, estimate: Estimate) -> Fields:
+    """The estimate under names that none of the mesh's own fields has."""
+    names, copy = ("escape_probability", "escape_error"), 1
+    while any(name in mesh._fields for name in names):
+        copy += 1
+        names = (f"escape_probability_{copy}", f"escape_error_{copy}")
+    if copy > 1:
+        warn(f"the mesh already holds a result, so the new one is named {names[0]}")
+    return dict(zip(names, map(np.asarray, estimate), strict=True))
+
+
+def write_cells(path: Path, mesh: Mesh, results: Fields) -> None:
+    """One result for each cell, beside the mesh's own fields, in the format that the extension names."""
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            write_csv(file, mesh, results)
+    elif suffix == ".geojson":
+        write_geojson(path, mesh, results)
+    else:
+        from .mesh_output import write_mesh
+
+        write_mesh(path, mesh, results)
+
+
+def write_csv(file: TextIO, mesh: Mesh, results: Fields) -> None:
+    index = "cell"
+    while index in mesh._fields:
+        index += "_index"
+    columns: list[tuple[str, Any]] = [(index, range(len(mesh)))]
+    for name, values in (results | mesh._fields).items():
+        table = values.reshape(len(values), -1).T
+        for j, column in enumerate(table):
+            cells = map(_inert, column) if column.dtype == object else column.tolist()
+            columns.append((name if len(table) == 1 else f"{name}[{j}]", cells))
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(_inert(name) for name, _ in columns)
+    writer.writerows(zip(*(cells for _, cells in columns), strict=True))
+
+
+def _inert(value: Any) -> Any:
+    """A value that a spreadsheet will show, and never run as a formula."""
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, str):
+        return value
+    value = value.replace("\r\n", "\n").replace("\r", "\n")  # csv would leave a lone one unquoted
+    return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -1,0 +1,70 @@
+"""Arrays of points in; volumes, boundaries, tilings and overlaps out. No law is known here.
+
+vectors      inner and vector products, normals and determinants
+compensated  double-double arithmetic, for slivers
+standard     the five standard cells: their corners and facets
+blocks       `Block`: many cells of one topology in flat arrays
+batches      `Batch`: blocks of mixed shapes, numbered as one
+convex       vertices -> a convex block of a known kind
+surfaces     faces -> a closed, oriented surface of triangles
+clipping     simplices -> their parts in half-spaces
+tilings      cells -> simplices
+overlap      two cells and a step -> their overlap volume
+neighbours   which cells lie near a place
+walls        a box's walls -> the maps onto its images
+"""
+
+from .batches import Batch
+from .blocks import Block, is_flat, is_parallelotope, make_block, signed_volumes, whitening
+from .clipping import clip, staircases
+from .compensated import transform
+from .convex import convex_block, flat_error, standard_block
+from .neighbours import Neighbours
+from .overlap import escape_fraction, escape_volume, overlap_volume
+from .standard import FACETS, PARALLELOTOPES, SIMPLICES, STANDARD_KINDS
+from .surfaces import Face, centres, is_warped, outward_faces, sides, split_face, surface, triangulate
+from .tilings import tiling
+from .vectors import cross, determinants, dot, magnitudes, norm, normals, perpendicular
+from .walls import WALL_KINDS, Walls
+
+__all__ = [
+    "FACETS",
+    "PARALLELOTOPES",
+    "SIMPLICES",
+    "STANDARD_KINDS",
+    "WALL_KINDS",
+    "Batch",
+    "Block",
+    "Face",
+    "Neighbours",
+    "Walls",
+    "centres",
+    "clip",
+    "convex_block",
+    "cross",
+    "determinants",
+    "dot",
+    "escape_fraction",
+    "escape_volume",
+    "flat_error",
+    "is_flat",
+    "is_parallelotope",
+    "is_warped",
+    "magnitudes",
+    "make_block",
+    "norm",
+    "normals",
+    "outward_faces",
+    "overlap_volume",
+    "perpendicular",
+    "sides",
+    "signed_volumes",
+    "split_face",
+    "staircases",
+    "standard_block",
+    "surface",
+    "tiling",
+    "transform",
+    "triangulate",
+    "whitening",
+]

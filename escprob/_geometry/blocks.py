@@ -1,0 +1,121 @@
+"""Blocks: many cells of one topology in flat arrays. All numerical work is done on these."""
+
+from dataclasses import dataclass, replace
+from math import factorial
+
+import numpy as np
+
+from .._base import EPS, ROUNDING, Bools, Floats, Ints, chunks
+from .compensated import determinant_sum
+from .standard import FACETS, MIRRORED, PARALLELOTOPES, SIMPLICES, reference_corners
+from .vectors import determinants, dot, magnitudes, normals, perpendicular
+
+# A shape is recognised if no coordinate is off by more than ROUNDING times the largest one on its
+# axis, and never if it is off by more than LARGEST_DEFECT of its own size.
+LARGEST_DEFECT = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """m cells of one topology, with k points each, in n dimensions.
+
+    kind: one of STANDARD_KINDS for affine images of that cell, else "general".
+    index: (m,) positions in the mesh.
+    points: (m, k, n). For a standard kind they are in the order of `reference_corners`, so that
+        points[:, 1:n+1] − points[:, :1] is the cell's frame, positively oriented.
+    facets: (f, n) the outward boundary simplices, as indices into a cell's points.
+    volumes: (m,), to full relative accuracy.
+    """
+
+    kind: str
+    index: Ints
+    points: Floats
+    facets: Ints
+    volumes: Floats
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[2])
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Block":
+        return replace(self, index=self.index[rows], points=self.points[rows], volumes=self.volumes[rows])
+
+    def mapped(self, points: Floats) -> "Block":
+        """The same cells after affine maps, one a cell, of which all mirror or none does."""
+        return make_block(self.kind, points, self.facets, self.index)
+
+
+def make_block(kind: str, points: Floats, facets: Ints | None = None, index: Ints | None = None) -> Block:
+    """Measure and orient cells. Standard ones may each have either orientation; general ones share one."""
+    n = points.shape[2]
+    if kind == "general":
+        assert facets is not None
+        volumes = signed_volumes(points, facets)
+        if volumes.sum() < 0:
+            facets, volumes = facets[:, ::-1], -volumes
+    else:
+        facets = FACETS[kind]
+        volumes = signed_volumes(points, np.arange(1, n + 1)[None])
+        if (mirrored := volumes < 0).any():
+            points = points.copy()
+            for rows in chunks(len(points), 8):
+                part, flip = points[rows], mirrored[rows]
+                part[flip] = part[flip][:, MIRRORED[kind]]
+        volumes = np.abs(volumes) * (1 if kind == SIMPLICES[n] else factorial(n))
+    return Block(kind, np.arange(len(points)) if index is None else index, points, facets, volumes)
+
+
+def signed_volumes(points: Floats, facets: Ints) -> Floats:
+    """The summed volumes (m,) of the fan of simplices from each cell's first point to its facets."""
+    n = points.shape[2]
+    facets = facets[(facets != 0).all(axis=1)]
+    volumes = np.empty(len(points))
+    for rows in chunks(len(points), 8 * len(facets)):
+        part = points[rows]
+        edges = part[:, facets] - part[:, :1, None]
+        total = determinants(edges).sum(axis=1)
+        cancels = 32 * np.abs(total) < magnitudes(edges).prod(axis=2).sum(axis=1)
+        if cancels.any():
+            total[cancels] = determinant_sum(part[cancels][:, facets], part[cancels, 0])
+        volumes[rows] = total / factorial(n)
+    return volumes
+
+
+def is_flat(block: Block) -> Bools:
+    """Which cells have no more volume than rounding their coordinates could give them."""
+    n = block.dimension
+    flat = np.empty(len(block), dtype=bool)
+    for rows in chunks(len(block), 2 * len(block.facets)):
+        points = block.points[rows]
+        shadows = np.einsum("mfn->mn", np.abs(normals(points[:, block.facets]))) / factorial(n - 1)
+        flat[rows] = block.volumes[rows] <= EPS / 2 * dot(shadows, magnitudes(points))
+    return flat
+
+
+def is_parallelotope(points: Floats) -> Bools:
+    """Which cells (m, 2ⁿ, n), in the order of `reference_corners`, are parallelotopes up to rounding."""
+    n = points.shape[2]
+    found = np.empty(len(points), dtype=bool)
+    for rows in chunks(len(points), 8):
+        local = points[rows] - points[rows, :1]
+        frame = local[:, 1 : n + 1]
+        defect = local[:, n + 1 :] - reference_corners(PARALLELOTOPES[n])[n + 1 :] @ frame
+        close = (magnitudes(defect) <= ROUNDING * magnitudes(points[rows])).all(axis=1)
+        limit = LARGEST_DEFECT * np.abs(determinants(frame))
+        for axis in range(n):  # Cramer's rule gives the defect in the cell's own frame
+            across = perpendicular(np.delete(frame, axis, axis=1))
+            close &= np.abs(dot(defect, across[:, None])).max(axis=1) < limit
+        found[rows] = close
+    return found
+
+
+def whitening(points: Floats) -> Floats:
+    """Matrices (m, n, n), of positive determinant, that make cells (m, k, n) round and of unit size."""
+    local = points - points[:, :1]
+    upper = np.linalg.qr(local - local.mean(axis=1, keepdims=True), mode="r")
+    upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, :, None]
+    matrix: Floats = np.linalg.inv(upper) * np.sqrt(points.shape[1])
+    return matrix

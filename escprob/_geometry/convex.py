@@ -1,0 +1,112 @@
+"""From a list of vertices to a convex cell of a known kind, up to the rounding of the coordinates."""
+
+from itertools import combinations
+
+import numpy as np
+
+from .._base import EPS, ROUNDING, Floats, InputError, Ints
+from .blocks import LARGEST_DEFECT, Block, is_flat, is_parallelotope, make_block, whitening
+from .compensated import transform
+from .standard import PARALLELOTOPES, SIMPLICES, reference_corners
+from .vectors import dot, magnitudes, normals
+
+
+def flat_error(n: int) -> InputError:
+    """The refusal of a cell without volume."""
+    measure, where = {
+        1: ("length", "at one point"),
+        2: ("area", "on one line"),
+        3: ("volume", "in one plane"),
+    }[n]
+    mend = f"give at least {n + 1} that do not" + (f", or {n - 1} coordinate(s) for each" if n > 1 else "")
+    return InputError(f"the cell is flat (zero {measure}): its vertices lie {where}, up to rounding; {mend}")
+
+
+def standard_block(points: Floats) -> Block | None:
+    """The simplex or parallelotope with exactly these vertices (k, n), in any order, if there is one."""
+    k, n = points.shape
+    if k == n + 1:
+        return make_block(SIMPLICES[n], points[None])
+    if k != 2**n:
+        return None
+    local = points - points[0]
+    frames = local[np.array(list(combinations(range(1, k), n)))]
+    ideal = reference_corners(PARALLELOTOPES[n]) @ frames
+    unit = np.maximum(magnitudes(points), np.finfo(float).tiny)
+    orders = (np.abs(ideal[:, :, None] - local) / unit).max(axis=3).argmin(axis=2)
+    orders = orders[(np.sort(orders, axis=1) == np.arange(k)).all(axis=1)]
+    orders = orders[is_parallelotope(points[orders])]
+    return make_block(PARALLELOTOPES[n], points[orders[:1]]) if len(orders) else None
+
+
+def convex_block(points: Floats) -> Block:
+    """The hull of points (k, n), all of which must lie on its boundary."""
+    n = points.shape[1]
+    distinct = points[sorted({tuple(p): i for i, p in reversed(list(enumerate(points.tolist())))}.values())]
+    if len(distinct) <= n:
+        raise flat_error(n)
+    if n == 1 and len(distinct) > 2:
+        ends = np.array([points.min(), points.max()])
+        depth = np.abs(points - ends).min(axis=1)
+        if depth.max() > ROUNDING * np.abs(ends).max():
+            raise _inside_error(points, int(depth.argmax()))
+        distinct = ends[:, None]
+    block = standard_block(distinct) or _hull_block(points)
+    if is_flat(block)[0]:
+        raise flat_error(n)
+    return block
+
+
+def _inside_error(points: Floats, i: int) -> InputError:
+    mend = ["give only the two ends, or use Polygon or Polyhedron in 2D or 3D", "use Polygon(ring)"]
+    mend.append("use Polyhedron(points, faces)")
+    return InputError(
+        f"vertex {i}, {points[i].tolist()}, lies strictly inside the hull of the others, but a Cell is"
+        f" convex: leave it out, or for a cell with a dent {mend[points.shape[1] - 1]}"
+    )
+
+
+def _hull_block(points: Floats) -> Block:
+    from scipy.spatial import ConvexHull, QhullError
+
+    n = points.shape[1]
+    try:
+        matrix = whitening(points[None])
+        if not EPS * (magnitudes(points) @ np.abs(matrix[0])).max() < 1:
+            raise flat_error(n)
+        local = transform(points[None], points[:1], matrix)[0]
+        hull = ConvexHull(local)
+    except (np.linalg.LinAlgError, QhullError):
+        raise flat_error(n) from None
+
+    # The width that rounding gives each axis, carried into the whitened coordinates.
+    rounding_error = ROUNDING * magnitudes(points)[:, None] * matrix[0]
+    lenient = 1e-12 + ROUNDING * np.abs(points).max() * np.abs(hull.equations[:, :n] @ matrix[0].T).sum(
+        axis=1
+    )
+    for i in np.setdiff1d(np.arange(len(points)), hull.vertices):
+        if (hull.equations @ np.append(local[i], 1) < -lenient).all():
+            raise _inside_error(points, int(i))
+
+    def tolerance(directions: Floats) -> Floats:
+        return np.minimum(np.abs(directions @ rounding_error.T).sum(axis=-1), LARGEST_DEFECT)  # type: ignore[no-any-return]
+
+    corners: Ints = np.sort(hull.vertices)
+    for i in corners:
+        others = corners[corners != i]
+        outward = hull.equations[(hull.simplices == i).any(axis=1), :n].mean(axis=0)
+        if len(others) <= n or ((local[i] - local[others]) @ outward).min() > tolerance(outward):
+            continue
+        try:
+            planes = ConvexHull(local[others]).equations
+        except QhullError:  # the others are flat, so this is a corner
+            continue
+        if (planes @ np.append(local[i], 1) <= tolerance(planes[:, :n])).all():
+            corners = others
+    if block := standard_block(points[corners]):
+        return block
+    hull = ConvexHull(local[corners])
+    facets = hull.simplices.astype(np.intp)
+    inward = dot(normals(hull.points[facets]), hull.equations[:, :n]) < 0
+    facets[inward] = facets[inward, ::-1]
+    return make_block("general", points[None, corners], facets)

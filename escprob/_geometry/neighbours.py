@@ -1,0 +1,46 @@
+"""Spatial queries on a mesh: compact groups of cells, and the cells that meet a box."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._base import Floats, Ints
+
+
+class Neighbours:
+    """An index of bounding boxes (2, m, n): one k-d tree for each size of cell, for graded meshes."""
+
+    def __init__(self, boxes: Floats) -> None:
+        from scipy.spatial import KDTree
+
+        self._boxes, self._centres = boxes, boxes.mean(axis=0)
+        halves = (boxes[1] - boxes[0]).max(axis=1) / 2
+        sizes = np.ceil(np.log2(halves) / 2)
+        groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+        self._trees = [(cells, KDTree(self._centres[cells]), halves[cells].max()) for cells in groups]
+        self._bounds = boxes[0].min(axis=0), boxes[1].max(axis=0)
+
+    def meeting(self, box: Floats) -> Ints:
+        """The cells whose boxes meet a box (2, n), in order."""
+        lower, upper = np.clip(box, *self._bounds)
+        centre, radius = (lower + upper) / 2, (upper - lower).max() / 2
+        near = np.concatenate(
+            [
+                cells[tree.query_ball_point(centre, (radius + half) * 1.001, p=np.inf)]
+                for cells, tree, half in self._trees
+            ]
+        )
+        near = near[((self._boxes[0, near] <= box[1]) & (self._boxes[1, near] >= box[0])).all(axis=1)]
+        return np.asarray(np.sort(near))
+
+    def groups(self, fits: Callable[[Ints], bool]) -> Iterator[Ints]:
+        """All cells, halved across their longest side until each group `fits`."""
+        pending = [np.arange(len(self._centres))]
+        while pending:
+            cells = pending.pop()
+            if len(cells) == 1 or fits(cells):
+                yield np.sort(cells)
+            else:
+                centres = self._centres[cells]
+                order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+                pending += np.array_split(cells[order], 2)

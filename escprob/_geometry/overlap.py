@@ -1,0 +1,243 @@
+"""Volumes of overlap and of escape for given steps, exact up to rounding, for cells of any shape."""
+
+from collections.abc import Iterator
+from math import factorial
+
+import numpy as np
+
+from .._base import ROUNDING, Bools, Floats, Ints, chunks, require_finite
+from .blocks import Block, whitening
+from .clipping import intersect
+from .compensated import transform, two_sum
+from .standard import FACETS, SIMPLICES
+from .tilings import tiling
+from .vectors import cross, determinants, dot, magnitudes, normals, perpendicular
+
+_MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with more is tiled
+
+
+def overlap_volume(source: Block, target: Block, steps: Floats) -> Floats:
+    """vol(K ∩ (L − d)) for each row of steps (m, n), summed from positive pieces. One cell broadcasts."""
+    steps = np.broadcast_to(
+        steps, (*np.broadcast_shapes(len(source), len(target), len(steps)), steps.shape[1])
+    )
+    if source.dimension == 1:
+        (a, b), (c, d) = source.points[:, :, 0].T, target.points[:, :, 0].T
+        (right, right_error), (left, left_error) = two_sum(d, -a), two_sum(b, -c)
+        ends = np.minimum((right - steps[:, 0]) + right_error, (left + steps[:, 0]) + left_error)
+        return np.clip(ends, 0, np.minimum(source.volumes, target.volumes))
+    (low, high), (bottom, top) = _box(source.points), _box(target.points)
+    near = ((steps >= bottom - high) & (steps <= top - low)).all(axis=1)
+    # Rounding errors scale with the cell that is cut up, so that must not be much the larger one.
+    swap = source.volumes > 64 * target.volumes
+    volumes = np.zeros(len(steps))
+    for cut, knife, sign, chosen in ((source, target, 1, near & ~swap), (target, source, -1, near & swap)):
+        found = np.flatnonzero(chosen)
+        for part in chunks(len(found), len(cut.facets) * len(knife.facets)):
+            rows = found[part]
+            cells = _rows(cut, rows)
+            volumes[rows] = cells.volumes * _overlap_fraction(cells, _rows(knife, rows), sign * steps[rows])
+    return volumes
+
+
+def escape_volume(block: Block, steps: Floats) -> Floats:
+    """vol(K minus (K − d)) for each row of steps (m, n), keeping its relative accuracy when it is tiny."""
+    return escape_fraction(block, steps) * block.volumes
+
+
+def escape_fraction(block: Block, steps: Floats) -> Floats:
+    """`escape_volume` as a share of each cell's volume."""
+    steps = np.broadcast_to(steps, (*np.broadcast_shapes(len(block), len(steps)), block.dimension))
+    if block.kind != "general":
+        return _standard_escape(block, steps)
+    require_finite(steps, "the steps")
+    fractions = np.ones(len(steps))
+    low, high = _box(block.points)
+    near = np.flatnonzero((np.abs(steps) < high - low).all(axis=1))
+    # The boundary's terms cancel once they sweep many times the volume, and 1 − overlap cancels while
+    # they sweep little of it. In between both are accurate, and the faster one is taken.
+    most = 1 / 64 if len(block.facets) <= _MOST_PLANES else 16
+    for part in chunks(len(near), len(block.facets) ** 2):
+        fractions[near[part]] = _swept_fraction(_rows(block, near[part]), steps[near[part]], most)
+    if len(rest := np.flatnonzero(np.isnan(fractions))):
+        cells = _rows(block, rest)
+        fractions[rest] = 1 - overlap_volume(cells, cells, steps[rest]) / cells.volumes
+    return np.where(fractions < 1 - 4 * ROUNDING, fractions, 1)
+
+
+def _standard_escape(block: Block, steps: Floats) -> Floats:
+    """The generated formula, at the steps in each cell's own frame."""
+    from .. import generated
+
+    formula, matrix = getattr(generated, f"{block.kind}_escape"), _frame(block)
+    edges = _into(matrix, block.points[:, 1 : block.dimension + 1], block.points[:, 0])
+    inverse = np.linalg.inv(edges).transpose(0, 2, 1)
+    fractions = np.empty(len(steps))
+    with np.errstate(over="ignore", invalid="ignore"):
+        for rows in chunks(len(steps), 2):
+            if wild := not np.vdot(steps[rows], steps[rows]) < 1e150:  # here, while they are in the cache
+                require_finite(steps[rows], "the steps")
+            mine = rows if len(block) > 1 else slice(None)
+            moves = steps[rows] if matrix is None else _into(matrix[mine], steps[rows, None])[:, 0]
+            local = inverse[0] @ moves.T if len(block) == 1 else dot(inverse[rows], moves[:, None]).T
+            fractions[rows] = found = formula(*local)
+            if wild:  # a step too long for float64 has escaped
+                fractions[rows] = np.fmin(found, 1)
+    return fractions
+
+
+def _rows(block: Block, rows: Ints) -> Block:
+    return block if len(block) == 1 else block[rows]
+
+
+def _box(points: Floats) -> tuple[Floats, Floats]:
+    stacked = np.ascontiguousarray(np.moveaxis(points, -2, 0))
+    return stacked.min(axis=0), stacked.max(axis=0)
+
+
+def _frame(block: Block) -> Floats | None:
+    """Matrices that make slivers round, so that nothing cancels in them; None if there is no sliver."""
+    low, high = _box(block.points)
+    thin = 256 * block.volumes < (high - low).prod(axis=1)
+    if not thin.any():
+        return None
+    matrix = np.tile(np.eye(block.dimension), (len(block), 1, 1))
+    matrix[thin] = whitening(block.points[thin])
+    return matrix
+
+
+def _into(matrix: Floats | None, points: Floats, origin: Floats | None = None) -> Floats:
+    origin = np.zeros((1, points.shape[2])) if origin is None else origin
+    return points - origin[:, None] if matrix is None else transform(points, origin, matrix)
+
+
+def _simplices(block: Block, local: Floats) -> tuple[Floats, Floats]:
+    """Positively oriented simplices (m, p, n + 1, n) that tile the cells, and their shares (m, p)."""
+    corners = tiling(block, local)
+    sizes = determinants(corners[:, :, 1:] - corners[:, :, :1])
+    corners[sizes < 0, :2] = corners[sizes < 0, 1::-1]
+    shares = np.abs(sizes) / np.abs(sizes).sum(axis=1, keepdims=True)
+    flat = shares < ROUNDING / 64
+    corners[flat], shares[flat] = 0, 0  # the planes of a flat simplex are nothing but rounding
+    return corners, shares
+
+
+def _planes(corners: Floats) -> tuple[Floats, Floats]:
+    """The normals of facets (..., n, n), and weights that bound the rounding of products with them."""
+    edges = corners[..., 1:, :] - corners[..., :1, :]
+    size = magnitudes(edges)
+    others = np.roll(size, 1, axis=-1) * (np.roll(size, 2, axis=-1) if size.shape[-1] == 3 else 1)
+    return perpendicular(edges), ROUNDING / 2 * others
+
+
+def _convex_parts(block: Block, local: Floats) -> tuple[Floats, Ints]:
+    """Points (m, q, v, n) of convex parts that tile the cells, and their outward facets (f, n)."""
+    if block.kind != "general":
+        return local[:, None], block.facets[:: 2 if block.kind == "cube" else 1]
+    if len(block.facets) <= _MOST_PLANES:
+        normal, sensitivity = _planes(local[:, block.facets, None].swapaxes(2, 3))
+        rays = local[:, None] - local[:, block.facets[:, :1]]
+        if (dot(normal, rays) <= dot(sensitivity, np.abs(rays))).all():
+            return local[:, None], block.facets
+    return _simplices(block, local)[0], FACETS[SIMPLICES[block.dimension]]
+
+
+def _meeting(
+    first: tuple[Floats, Floats], second: tuple[Floats, Floats], cost: int
+) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """Batches of (row, i, j) for which box i of the first (m, p, n) meets box j of the second (m, q, n)."""
+    meets: Bools = np.ones((), dtype=bool)
+    for axis in range(first[0].shape[2]):
+        meets = meets & (first[0][:, :, None, axis] <= second[1][:, None, :, axis])
+        meets &= first[1][:, :, None, axis] >= second[0][:, None, :, axis]
+    rows, i, j = np.nonzero(meets)
+    return ((rows[part], i[part], j[part]) for part in chunks(len(rows), cost))
+
+
+def _gather(array: Floats, rows: Ints, parts: Ints) -> Floats:
+    """array[rows, parts], where one cell stands for all rows. The axes are reversed: the batch is last."""
+    flat = array.reshape(-1, *array.shape[2:])
+    return flat.T.take(parts + rows * array.shape[1] if len(array) > 1 else parts, axis=-1)
+
+
+def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
+    """The share of the source in the overlap: its simplices, cut by the planes of the target's parts."""
+    matrix, origin = _frame(source), source.points[:, 0]
+    simplices, shares = _simplices(source, _into(matrix, source.points, origin))
+    # A distant target gets an origin of its own, and the distance is taken off the step.
+    (low, high), (bottom, top) = _box(source.points), _box(target.points)
+    distant = (np.maximum(bottom - high, low - top) > high - low).any(axis=1, keepdims=True)
+    anchor = np.where(distant, target.points[:, 0], origin)
+    distance, error = two_sum(anchor, -origin)
+    moves = (_into(matrix, steps[:, None], distance) - _into(matrix, error[:, None]))[:, 0]
+    parts, facets = _convex_parts(target, _into(matrix, target.points, anchor))
+    normals_, sensitivities = _planes(parts[:, :, facets])
+    bases = parts[:, :, facets[:, 0]]
+
+    low, high = _box(simplices)
+    fractions = np.zeros(len(steps))
+    for rows, i, j in _meeting((low + moves[:, None], high + moves[:, None]), _box(parts), 8 * len(facets)):
+        normal, sensitivity, base = (
+            _gather(array, rows, j) for array in (normals_, sensitivities, bases)
+        )  # (n, f, r)
+        rays, move = _gather(simplices, rows, i)[:, None] - base[:, :, None], moves[rows].T
+        heights = np.einsum("nfr,nfvr->fvr", normal, rays)
+        rounding_error = np.einsum("nfr,nfvr->fvr", sensitivity, np.abs(rays))
+        # A vertex on a plane is put on it exactly, before the step and after it: cells that only
+        # touch then give 0, and the least step across a shared face still counts in full.
+        off_plane = np.abs(heights) > rounding_error
+        heights = heights * off_plane + np.einsum("nfr,nr->fr", normal, move)[:, None]
+        heights *= (
+            np.abs(heights)
+            > rounding_error * off_plane + np.einsum("nfr,nr->fr", sensitivity, np.abs(move))[:, None]
+        )
+        _, parents, pieces = intersect(heights, len(facets))
+        fractions += np.bincount(rows[parents], pieces * _gather(shares, rows, i)[parents], len(steps))
+    fractions[(fractions < 8 * ROUNDING) & ~steps.any(axis=1)] = 0
+    return np.minimum(fractions, 1)
+
+
+def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
+    """Escape from the boundary alone, in which nothing cancels when the step is small.
+
+    A line along the step d crosses the boundary at positions tᵢ, leaving (sᵢ = 1) or entering
+    (sᵢ = −1). The length that escapes on it is ½ Σᵢⱼ sᵢ sⱼ (|d| − |tᵢ − tⱼ|)₊. Over all lines, the terms
+    i = j give the volume that the facets sweep, and the others correct it near edges and necks.
+    Rows that sweep more than `most` times the cell's volume are left as NaN.
+    """
+    n, matrix = block.dimension, _frame(block)
+    local = _into(matrix, block.points, block.points[:, 0])
+    corners, moves = local[:, block.facets], _into(matrix, steps[:, None])[:, 0]
+    normal = normals(corners)
+    length = np.abs(moves).max(axis=1)
+    direction = moves / np.where(length > 0, length, 1)[:, None]
+    flux = dot(normal, direction[:, None])
+    flux *= np.abs(flux) > 1e-30 * np.abs(normal).max(axis=2)
+    swept = np.abs(flux).sum(axis=1) / 2
+    scale = 1 if matrix is None else np.diagonal(matrix, axis1=1, axis2=2).prod(axis=1)
+    weight = length / (factorial(n - 1) * block.volumes * scale)
+    short = weight * swept <= most
+
+    low, high = _box(corners)
+    reach = low + np.minimum(moves, 0)[:, None], high + np.maximum(moves, 0)[:, None]
+    reach[0][~short] = np.inf
+    for batch in _meeting(reach, (low, high), 16):
+        rows, i, j = batch
+        rows, i, j = np.compress((i != j) & (flux[rows, i] != 0) & (flux[rows, j] != 0), batch, axis=1)
+        cells, sign, along = rows % len(block), np.sign(flux[rows, j]), direction[rows, None]
+        start, screen = corners[cells, i], corners[cells, j]
+        rays = start[:, None] - screen[:, :, None]  # (r, corner of j, corner of i, n)
+        if n == 2:
+            shadow_planes = perpendicular(along[:, None]) * np.array([[1], [-1]])
+        else:
+            shadow_planes = cross(np.roll(screen, -1, axis=1) - screen, along)
+        shadow = (
+            dot(rays, shadow_planes[:, :, None]) * sign[:, None, None]
+        )  # negative where the line meets facet j
+        gap = -dot(rays[:, :1], normal[cells, j, None, None]) / flux[rows, j, None, None]
+        values = np.concatenate([shadow, -gap, gap - length[rows, None, None], gap], axis=1)
+        (gaps,), parents, shares = intersect(values.transpose(1, 2, 0), n + 2)
+        limit = length[rows[parents]]
+        tent = 1 - np.clip(gaps, 0, limit).mean(axis=0) / limit
+        swept += np.bincount(rows[parents], (sign * flux[rows, i])[parents] * shares * tent, len(steps))
+    return np.where(short, weight * swept, np.nan)

@@ -1,0 +1,37 @@
+"""The five standard cells. A cell of a standard kind is an affine image of one of them."""
+
+from functools import cache
+
+import numpy as np
+
+from .._base import Ints
+
+SIMPLICES = {1: "segment", 2: "triangle", 3: "tetrahedron"}
+PARALLELOTOPES = {2: "square", 3: "cube"}
+STANDARD_KINDS = (*SIMPLICES.values(), *PARALLELOTOPES.values())
+
+# The outward boundary simplices, as indices into `reference_corners`.
+_CUBE_FACES = np.array([[0, 2, 4, 1], [3, 5, 7, 6], [0, 1, 5, 3], [2, 6, 7, 4], [0, 3, 6, 2], [1, 4, 7, 5]])
+FACETS = {
+    "segment": np.array([[0], [1]]),
+    "triangle": np.array([[0, 1], [1, 2], [2, 0]]),
+    "square": np.array([[0, 1], [1, 3], [3, 2], [2, 0]]),
+    "tetrahedron": np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]),
+    "cube": _CUBE_FACES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3),
+}
+# The order of the corners after swapping the first two axes.
+MIRRORED = {
+    "segment": [1, 0],
+    "triangle": [0, 2, 1],
+    "square": [0, 2, 1, 3],
+    "tetrahedron": [0, 2, 1, 3],
+    "cube": [0, 2, 1, 3, 4, 6, 5, 7],
+}
+
+
+@cache
+def reference_corners(kind: str) -> Ints:
+    """The vertices (k, n) of a reference cell: the origin, the unit vectors, then the rest."""
+    from ..generated._corners import REFERENCE_CELLS  # not at the top: `escprob generate` runs without it
+
+    return np.array(REFERENCE_CELLS[kind])

@@ -1,0 +1,112 @@
+"""Which methods serve which cells and law, in which order: the one place where that is decided."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._base import Ints, Result
+from .._geometry import STANDARD_KINDS, Walls
+from .kernels.laws import PreparedLaw, ProfileLaw
+from .methods import boundaries, cubature, rays
+from .methods.conditioning import law_error, within_tables
+from .methods.fixed import at_the_shift
+from .methods.in_turn import in_turn
+from .methods.low_rank import WideGaussian
+from .methods.over_time import over_time
+from .methods.problem import Method, Problem, Tolerance
+from .methods.volumes import in_volumes
+
+
+@dataclass(frozen=True)
+class Route:
+    """The methods for some cells under some families of law. Each is tried where those before fell short.
+
+    cells: the kinds of cell whose stay or escape is asked, and "pair" for a transition.
+    laws: "still" (no spread), "centred", "shifted", "timed" (a drifting velocity jump) or "density".
+    cost: roughly, of one pair of facets in 1D, 2D and 3D. It only sizes the tasks.
+    at_once: a method for many pairs together. Matrices, and cells between walls, take it where it serves.
+    """
+
+    cells: tuple[str, ...]
+    laws: tuple[str, ...]
+    methods: tuple[Method, ...]
+    cost: tuple[int, int, int]
+    at_once: type[WideGaussian] | None = None
+
+
+def solve(problem: Problem, tolerance: Tolerance) -> Result:
+    """The probabilities to within the tolerance if possible, with honest errors in any case."""
+    problem, clamped = within_tables(problem)
+    value, error = np.empty(len(problem.i)), np.empty(len(problem.i))
+    for cells, family, rows in _alike(problem):
+        part, wanted = (problem, tolerance) if len(rows) == len(value) else (problem[rows], tolerance[rows])
+        found, found_error = in_turn(route(cells, family).methods, part, wanted)
+        value[rows] = found
+        error[rows] = found_error + (0 if family in ("still", "density") else law_error(part, found))
+    error += clamped * np.minimum(value, 1 - value)
+    return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
+
+
+OVERLAP = Method("overlap", lambda problem, _: at_the_shift(problem), relative=True)
+RAYS = Method("rays", rays.along_rays, relative=True)
+BASES = Method("bases", rays.over_bases, relative=True)
+VOLUMES = Method("volumes", in_volumes)
+BOUNDARIES = Method("boundaries", boundaries.over_boundaries)
+SWEPT_BOUNDARIES = Method("swept boundaries", partial(boundaries.over_boundaries, sweep=True))
+OTHER_POTENTIAL = Method("other potential", partial(boundaries.over_boundaries, larger=True))
+CUBATURE = Method("cubature", cubature.by_cubature)
+WIDE_CUBATURE = Method("wide cubature", cubature.by_cubature_if_wide)
+BRIEF_CUBATURE = Method("brief cubature", partial(cubature.by_cubature, last_resort=True))
+OVER_TIME = Method("over time", partial(over_time, solve=solve))
+
+_ANY = (*STANDARD_KINDS, "general", "pair")
+_SOLIDS = ("tetrahedron", "cube")
+_BY_BOUNDARIES = (BOUNDARIES, SWEPT_BOUNDARIES, OTHER_POTENTIAL, BRIEF_CUBATURE)
+_QUICK, _MIDDLING, _SLOW = (1, 1, 1), (1, 1, 16), (512, 512, 8192)
+
+# The first row that fits is taken. docs/architecture.md shows the same table.
+ROUTES = (
+    Route(_ANY, ("still",), (OVERLAP,), _QUICK),
+    Route(_ANY, ("density",), (CUBATURE,), _SLOW),
+    Route(_SOLIDS, ("centred",), (RAYS, BASES), _QUICK),
+    Route(STANDARD_KINDS, ("centred",), (RAYS,), _QUICK),
+    Route(_SOLIDS, ("shifted",), (WIDE_CUBATURE, *_BY_BOUNDARIES), _MIDDLING),
+    Route(("pair",), ("centred", "shifted"), (VOLUMES, *_BY_BOUNDARIES), _MIDDLING, at_once=WideGaussian),
+    Route(_ANY, ("centred", "shifted"), _BY_BOUNDARIES, _MIDDLING),
+    Route(STANDARD_KINDS, ("timed",), (CUBATURE, OVER_TIME), _SLOW),
+    Route(_ANY, ("timed",), (OVER_TIME,), _SLOW),
+)
+
+
+def route(cells: str, family: str) -> Route:
+    """The route for a kind of cell, or "pair", under a family of law."""
+    return next(row for row in ROUTES if cells in row.cells and family in row.laws)
+
+
+def cost(cells: str, law: PreparedLaw, dimension: int) -> int:
+    """Roughly what one pair of facets costs on that route."""
+    return route(cells, law.family).cost[dimension - 1]
+
+
+def method_at_once(law: PreparedLaw, walls: Walls | None) -> WideGaussian | None:
+    """The method for many pairs together under that law, if it has one."""
+    method = route("pair", law.family).at_once
+    return method.of(law, walls) if method else None
+
+
+def _alike(problem: Problem) -> Iterator[tuple[str, str, Ints]]:
+    """The rows of a problem that take one route, after their cells and their law's family."""
+    law, source = problem.law, problem.source
+    still = law.scale[problem.i] == 0 if isinstance(law, ProfileLaw) else np.zeros(len(problem.i), dtype=bool)
+    groups = [("pair", "still", still)]
+    if problem.target is None:
+        kinds = source.kinds[problem.i]
+        for kind in dict.fromkeys(block.kind for block in source.blocks):
+            groups.append((kind, law.family, (kinds == kind) & ~still))
+    else:
+        groups.append(("pair", law.family, ~still))
+    return ((cells, family, np.flatnonzero(chosen)) for cells, family, chosen in groups if chosen.any())

@@ -1,0 +1,14 @@
+"""A law in; its kernels, and their integrals over simple shapes, out.
+
+laws        a user's law -> a `ProfileLaw` or a `DensityLaw`
+profiles    an isotropic law's length -> the radial kernels made from it
+radial      a `Radial`'s density -> a profile
+densities   a `Density` -> where its mass lies
+cones       the standard cells' generated cones, as arrays
+pieces      the overlap as a sum of weighted simplices of steps
+components  vector products with the components on the first axis, as the next four have them
+lines       a kernel along segments: where every reduction ends
+polygons    a kernel over triangles and parallelograms, and swept through prisms
+apart       a kernel over two simplices that lie apart
+facets      a kernel over any pair of facets
+"""

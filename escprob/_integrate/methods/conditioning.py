@@ -1,0 +1,40 @@
+"""The errors that no method can avoid: the ends of the tables, and the rounding of the law itself."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base import EPS, Bools, Floats
+from ..kernels.laws import ProfileLaw
+from .problem import Problem
+
+_WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
+
+
+def within_tables(problem: Problem) -> tuple[Problem, Bools]:
+    """The problem with each built-in law's scale kept within the tables, and the rows that this changed."""
+    law, source = problem.law, problem.source
+    if not isinstance(law, ProfileLaw) or not law.profile.name:
+        return problem, np.zeros(len(problem.i), dtype=bool)
+    span = source.diameters.copy()
+    if problem.target is not None:
+        np.maximum.at(span, problem.i, problem.distances()[1])
+    scale = np.where(law.scale > 0, law.scale.clip(source.diameters / _WIDEST, span * _WIDEST), 0)
+    changed = (scale != law.scale)[problem.i]
+    return replace(problem, law=replace(law, scale=scale)) if changed.any() else problem, changed
+
+
+def law_error(problem: Problem, value: Floats) -> Floats:
+    """What the rounding of the law and of the distances does to the values, whatever the method."""
+    depth = 1 - np.log(value + 1e-300)  # a tail's value moves by about its logarithm times that rounding
+    error: Floats = 8 * EPS * value * depth + (problem.profile_law.profile.mass_error + 1e-304)
+    if problem.profile_law.shift is None or problem.profile_law.timed:
+        return error
+    # A rounded shift moves a tail too, but by no more than the volume that it sweeps.
+    shift_error, whitening = (
+        EPS * np.abs(problem.profile_law.shift[problem.i]),
+        np.abs(problem.profile_law[problem.i].whitening()),
+    )
+    in_tail = value * np.sqrt(2 * depth) * (whitening @ shift_error[:, :, None]).max(axis=(1, 2))
+    error += np.minimum(4 * shift_error.max(axis=1) / problem.source.thicknesses[problem.i], in_tail)
+    return error

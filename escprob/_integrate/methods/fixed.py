@@ -1,0 +1,29 @@
+"""The probabilities of a step that is certain: the overlap itself."""
+
+import numpy as np
+
+from ..._base import EPS, ROUNDING, Result
+from ..._geometry import escape_volume, overlap_volume
+from .problem import Problem
+
+
+def at_the_shift(problem: Problem) -> Result:
+    """The probabilities if every step were the law's shift."""
+    (source, target, i, j), law, escape = problem.pairs, problem.profile_law, problem.escape
+    value = np.zeros(len(i))
+    shift = np.zeros((len(i), source.dimension)) if law.shift is None else law.shift[i]
+    if source is target and law.shift is None and (i == j).all():
+        return value + (not escape), value
+    ours, theirs = source.boxes[:, i], target.boxes[:, j]
+    near = np.flatnonzero(
+        escape | ((theirs[0] - ours[1] <= shift) & (shift <= theirs[1] - ours[0])).all(axis=1)
+    )
+    for part, first, second in source.paired(i[near], target, j[near]):
+        rows = near[part]
+        value[rows] = (
+            escape_volume(first, shift[rows]) if escape else overlap_volume(first, second, shift[rows])
+        )
+    value /= source.volumes[i]
+    # Moving a facet by a rounding error changes a thin overlap by far more than its own rounding.
+    thin = 0 if escape or source.dimension == 1 else value ** (1 - 1 / source.dimension)
+    return value, 4 * ROUNDING * value + 4 * EPS * thin

@@ -1,0 +1,63 @@
+"""Trying methods one after another, each on the rows that the ones before it left short.
+
+Most methods take an absolute tolerance, while the user's is relative to a value that is not known yet. So
+a method is asked for the tolerance of a guess, and asked again as the value emerges. The constants here
+steer that search. They change how long it takes; whether the tolerance is met is judged from the errors.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base import EPS, Bools, Floats, Result
+from .problem import Method, Problem, Tolerance
+
+_FIRST_GUESS = 0.03  # about a transition to a neighbour. Any larger value is done in one call
+# A value that is lost in its error e is next sought near _LEAP × e**_LEAP_POWER. The power makes each leap
+# longer than the last, so that 1e-300 is reached in ten calls or fewer.
+_LEAP, _LEAP_POWER = 1e-6, 1.25
+_HOPELESS = 1e6  # a method that misses its request by this factor is limited by rounding: do not ask again
+_BEST_RTOL = 1e-13  # some hundreds of roundings: no slower method does better
+_UNDERFLOW = 1e-301  # errors below this count as none; requests stop four decades further down
+
+
+def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -> Result:
+    """The best of the methods' results for each row. Later methods see only the rows that are short."""
+    count = len(problem.i)
+    if methods[0].relative:
+        value, error = methods[0].compute(problem, tolerance)
+        methods = methods[1:]
+    else:
+        value, error = np.full(count, _FIRST_GUESS), np.full(count, np.inf)
+    disagreement = np.zeros(count)
+    for method in methods:
+        if not (short := _is_short(value, error, tolerance)).any():
+            break
+        settled = error <= np.maximum(tolerance.acceptable, _BEST_RTOL * np.abs(value))
+        asked = np.where(settled, 0, np.inf)  # the last request to this method; 0 where it is done
+        request = _request(value, error, tolerance)
+        while (rows := np.flatnonzero(short & (request < asked / 2))).size:
+            wanted = tolerance[rows] if method.relative else replace(tolerance, atol=request[rows])
+            found, found_error = method.compute(problem[rows], wanted)
+            again = (found_error < _HOPELESS * request[rows]) & (not method.relative)
+            asked[rows] = np.where(again, request[rows], 0)
+            # Results that contradict each other are no better than their difference.
+            difference = np.abs(found - value[rows])
+            disagreement[rows] += np.where(difference > 2 * (found_error + error[rows]), 2 * difference, 0)
+            better = found_error < error[rows]
+            value[rows[better]], error[rows[better]] = found[better], found_error[better]
+            short, request = _is_short(value, error, tolerance), _request(value, error, tolerance)
+    return value.clip(0, 1), np.minimum(error + disagreement, 1)
+
+
+def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:
+    return error > np.maximum(np.maximum(tolerance.atol, tolerance.rtol * np.abs(value)), _UNDERFLOW)
+
+
+def _request(value: Floats, error: Floats, tolerance: Tolerance) -> Floats:
+    """Half the absolute tolerance of the value as it is known so far."""
+    known = np.isinf(error) | (np.abs(value) > 2 * error)
+    size = np.where(known, np.abs(value), _LEAP * np.minimum(error, 1) ** _LEAP_POWER)
+    allowed = np.maximum(tolerance.atol, max(tolerance.rtol, 4 * EPS) * size)
+    return np.asarray(np.maximum(allowed / 2, _UNDERFLOW / 1e4))

@@ -1,0 +1,77 @@
+"""What a method is asked: which probabilities, and how accurately."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._base import Floats, Ints, Result
+from ..._geometry import Batch
+from ..kernels.laws import PreparedLaw, ProfileLaw
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Transitions from source cells `i` to target cells `j`; or without a target, stay or `escape`.
+
+    `law` is one density for all, or has a row for each cell of `source`.
+    """
+
+    source: Batch
+    target: Batch | None
+    i: Ints
+    j: Ints
+    law: PreparedLaw
+    escape: bool = False
+
+    def __getitem__(self, rows: Ints) -> Problem:
+        return replace(self, i=self.i[rows], j=self.j[rows])
+
+    @property
+    def profile_law(self) -> ProfileLaw:
+        assert isinstance(self.law, ProfileLaw)
+        return self.law
+
+    @property
+    def pairs(self) -> tuple[Batch, Batch, Ints, Ints]:
+        return self.source, self.source if self.target is None else self.target, self.i, self.j
+
+    def distances(self) -> Result:
+        """Bounds on the distances between a point of the source, shifted, and one of the target."""
+        source, target, i, j = self.pairs
+        way = (
+            target.balls[0][j]
+            - source.balls[0][i]
+            - (0 if self.profile_law.shift is None else self.profile_law.shift[i])
+        )
+        between, radii = np.linalg.norm(way, axis=1), source.balls[1][i] + target.balls[1][j]
+        return np.maximum(between - radii, 0), between + radii
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """Each row's error should be within max(atol, rtol × value). `atol` has shape (rows,).
+
+    An error below `acceptable` is not worth a slower method, though it misses that.
+    """
+
+    rtol: float
+    atol: Floats
+    acceptable: float = 0.0
+
+    def __getitem__(self, rows: Ints) -> Tolerance:
+        return Tolerance(self.rtol, self.atol[rows], self.acceptable)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to compute a problem's values and errors. The error is infinite where it does not apply.
+
+    A method is `relative` if it can meet `rtol` by itself. The others are given an absolute tolerance.
+    """
+
+    name: str
+    compute: Callable[[Problem, Tolerance], Result]
+    relative: bool = False

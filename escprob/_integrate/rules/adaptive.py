@@ -1,0 +1,162 @@
+"""Adaptive Gauss quadrature of many integrals at once, over intervals or boxes."""
+
+import functools
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..._base import ROUNDING, Bools, Floats, Ints, Result, enumerated, summed
+from .gauss import gauss
+
+# (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
+Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
+
+_NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
+_ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}  # even, so that no node falls on a centre of symmetry
+_MAX_DEPTH = 150
+
+
+@functools.cache
+def _rule(dimension: int, rough: bool) -> tuple[Floats, Floats]:
+    """Nodes (dimension, q) and functionals on them.
+
+    First comes the mean. Then, for each axis, its two highest Legendre coefficients; for a box, two lower
+    ones; and if `rough`, the misfit at its ends, where a kink would hide. Last, for a box, is a coarser mean.
+    """
+    order, *coarse = _ORDERS[dimension]
+    x, w = gauss(order)
+    to_legendre = np.linalg.inv(legendre.legvander(2 * x - 1, order - 1))
+    degrees = order - np.array([2, 1, 6, 5])[: 4 if coarse else 2]
+    nulls = to_legendre[degrees] / np.sqrt(2 * degrees + 1)[:, None]
+    if rough:
+        ends = np.array([1e-9, 1 - 1e-9])
+        fit = legendre.legvander(2 * ends - 1, order - 1) @ to_legendre
+        nulls = np.block([[nulls, np.zeros((len(nulls), 2))], [x[0] * fit, -x[0] * np.eye(2)]])
+        x, w = np.append(x, ends), np.append(w, [0, 0])
+    factors = [[w] * dimension]
+    factors += [
+        [null if k == axis else w for k in range(dimension)] for axis in range(dimension) for null in nulls
+    ]
+    rules = [(x, factors), *((gauss(k)[0], [[gauss(k)[1]] * dimension]) for k in coarse)]
+    nodes = np.hstack([np.array(list(itertools.product(x, repeat=dimension))).T for x, _ in rules])
+    parts = [np.array([functools.reduce(np.kron, row) for row in rows]) for _, rows in rules]
+    functionals = np.block([[a if a is b else np.zeros((len(a), b.shape[1])) for b in parts] for a in parts])
+    used = functionals.any(axis=0)
+    return nodes[:, used], functionals[:, used]
+
+
+def _apply(
+    integrand: Integrand, owner: Ints, lower: Floats, width: Floats, rough: bool, analytic: Bools
+) -> tuple[Floats, Ints]:
+    """Each box's value, quadrature error and rounding error (3, p), and its least resolved axis."""
+    dimension, count = lower.shape
+    nodes, functionals = _rule(dimension, rough)
+    sums, size, rounding_error = np.empty((len(functionals), count)), np.empty(count), np.zeros(count)
+    spread, ends = np.array([np.ones(nodes.shape[1]), nodes[0]]).T, np.array([lower[0], width[0]])
+    stride = max(1, _NODES_AT_ONCE // nodes.shape[1])
+    for start in range(0, count, stride):
+        part = slice(start, start + stride)
+        if dimension == 1:
+            points = (spread @ ends[:, part])[None]
+        else:  # the same, with the long axis contiguous
+            points = (lower[:, part, None] + nodes[:, None] * width[:, part, None]).mT
+        values, errors = integrand(owner[part], points)
+        sums[:, part] = functionals @ values
+        size[part] = functionals[0] @ np.abs(values)
+        if errors is not None:
+            rounding_error[part] = functionals[0] @ errors
+    if dimension == 1:
+        error, axis = np.abs(sums[1:]).sum(axis=0), np.zeros(count, np.intp)
+        # That is the error of the fit. Where it falls geometrically, the rule's is about its square.
+        error *= np.where(analytic[owner], (3 * np.sqrt(error / (size + 1e-300))).clip(1e-3, 1), 1)
+    else:
+        nulls = np.abs(sums[1:-1]).reshape(dimension, (len(sums) - 2) // dimension, count)
+        tail, before, misfit = (nulls[:, part].sum(axis=1) for part in (slice(2), slice(2, 4), slice(4, 6)))
+        # Two rules can agree by chance across a kink. There the Legendre coefficients hardly fall, or the
+        # ends misfit by more than those suggest.
+        unresolved = tail * np.minimum(2.5 * tail / (before + tail + 1e-300), 1) ** 4 + np.maximum(
+            misfit - tail / 2, 0
+        )
+        error, axis = 2 * np.abs(sums[0] - sums[-1]) + unresolved.sum(axis=0), (tail + misfit).argmax(axis=0)
+    return np.array([sums[0], error, rounding_error + ROUNDING * size]) * width.prod(axis=0), axis
+
+
+def integrate(
+    integrand: Integrand,
+    owner: Ints,
+    lower: Floats,
+    upper: Floats,
+    group: Ints,
+    atol: Floats,
+    rtol: float = 0.0,
+    *,
+    rough: bool = False,
+    analytic: Bools | None = None,
+    budget: int = 2000,
+) -> Result:
+    """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
+
+    Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
+    sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their rounding,
+    or the sum has had `budget` halvings beyond two a box. A sum does not depend on the others in the call.
+    `rough` says that a box may hold kinks at unknown places; `analytic`, for each owner, that its
+    integrand is analytic in a strip as wide as half a panel.
+    """
+    count = len(atol)
+    lower, width = np.array(lower, ndmin=2, copy=None), np.array(upper - lower, ndmin=2, copy=None)
+    trust = np.zeros(len(group), dtype=bool) if analytic is None else analytic
+    found, axis = _apply(integrand, owner, lower, width, rough, trust)
+    value, error, spent = np.zeros(count), np.zeros(count), -2 * np.bincount(group[owner], minlength=count)
+    for depth in range(_MAX_DEPTH + 1):
+        sums = group[owner]
+        total, quadrature_error, rounding_error = (summed(sums, row, count) for row in found)
+        tolerance = np.maximum(atol, rtol * np.abs(total))
+        # Past the rounding error of the whole sum there is nothing to gain.
+        allowed = np.maximum(tolerance - rounding_error, rounding_error)
+        if not depth and (quadrature_error <= allowed).all():
+            return total, quadrature_error + rounding_error
+        share = allowed / np.maximum(np.bincount(sums, minlength=count), 1)
+        unfinished = (quadrature_error > allowed) & (spent < budget) & (depth < _MAX_DEPTH)
+        split = unfinished[sums] & (found[1] > np.maximum(share[sums], found[2]))
+        halvings = np.bincount(sums[split], minlength=count)
+        value += np.where(halvings, 0, total)
+        error += np.where(halvings, 0, quadrature_error + rounding_error)
+        if not split.any():
+            break
+        spent += halvings
+        keep, split = np.flatnonzero((halvings > 0)[sums] & ~split), np.flatnonzero(split)
+        step = np.where(np.arange(len(width))[:, None] == axis[split], width[:, split] / 2, 0)
+        new_owner = np.tile(owner[split], 2)
+        new_lower = np.hstack([lower[:, split], lower[:, split] + step])
+        new_width = np.tile(width[:, split] - step, 2)
+        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough, trust)
+        # An error near rounding that halving does not shrink is rounding that the integrand did not declare.
+        _, after, floor = new_found.reshape(3, 2, -1).sum(axis=1)
+        stalled = np.tile((after > found[1, split] / 3) & (after < 1e4 * floor) & (len(width) == 1), 2)
+        new_found[2] += new_found[1] * stalled
+        new_found[1] *= ~stalled
+        owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])
+        lower, width = np.hstack([lower[:, keep], new_lower]), np.hstack([width[:, keep], new_width])
+        found = np.hstack([found[:, keep], new_found])
+    return value, error
+
+
+def panels(lower: Floats, upper: Floats, cuts: Floats) -> tuple[Ints, Floats, Floats]:
+    """The pieces (owner, lower, upper) of m intervals between their `cuts` (m, c); NaN is no cut."""
+    inside = np.clip(np.where(np.isnan(cuts), -np.inf, cuts), lower[:, None], upper[:, None])
+    ends = np.column_stack([lower, np.sort(inside, axis=1), upper])
+    owner, k = np.nonzero(ends[:, 1:] > ends[:, :-1])
+    return owner, ends[owner, k], ends[owner, k + 1]
+
+
+def shortened(owner: Ints, lower: Floats, upper: Floats, longest: float) -> tuple[Ints, Floats, Floats]:
+    """The same intervals, with each that is longer than `longest` cut into equal pieces."""
+    if (upper - lower).max(initial=0) <= longest:
+        return owner, lower, upper
+    pieces = np.maximum(np.ceil((upper - lower) / longest), 1).astype(np.intp)
+    rows, k = enumerated(pieces)
+    width = ((upper - lower) / pieces)[rows]
+    start = lower[rows]
+    return owner[rows], start + k * width, start + (k + 1) * width

@@ -1,0 +1,62 @@
+"""The law that a user defines by any density of the step."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, InputError
+from .functions import require_one
+from .law import Law, read_parameter
+
+
+class Density(Law):
+    """Any density of the step.
+
+    `pdf` is a frozen `scipy.stats` distribution, or a function of steps (m, n) that returns (m,). A
+    function needs `bounds`, the (lower, upper) corners of a box that holds its mass to within 1e-6; it
+    counts as 0 outside and is normalised. Monte Carlo needs `sample`, a function (count, rng) -> steps.
+    """
+
+    pdf: Any
+    bounds: Floats | None
+    sample: Callable[[int, np.random.Generator], Any] | None
+
+    def __init__(
+        self,
+        pdf: Any,
+        *,
+        bounds: Any = None,
+        sample: Callable[[int, np.random.Generator], Any] | None = None,
+    ) -> None:
+        frozen = hasattr(pdf, "pdf") and hasattr(pdf, "rvs")
+        if not frozen and not callable(pdf):
+            raise InputError(f"pdf must be a function or a frozen scipy.stats distribution, not {pdf!r:.60}")
+        require_one(pdf)
+        if sample is not None and not callable(sample):
+            raise InputError("sample must be a function (count, rng) -> steps")
+        if bounds is not None:
+            bounds = read_parameter("bounds", bounds, 1)
+            bounds = bounds[:, None] if bounds.ndim == 1 else bounds
+            if bounds.ndim != 2 or len(bounds) != 2 or bounds.shape[1] > 3 or (bounds[0] >= bounds[1]).any():
+                raise InputError("bounds must be (lower, upper), two corners with lower < upper on each axis")
+        elif not frozen:
+            raise InputError("a pdf function needs bounds=(lower, upper), a box that holds its mass")
+        super().__init__(pdf=pdf, bounds=bounds, sample=sample)
+
+    def _check_dimension(self, n: int) -> None:
+        own = getattr(self.pdf, "dim", 1) if self.bounds is None else self.bounds.shape[1]
+        if own != n:
+            raise InputError(f"the density is for {own}D but the cell is {n}D; make them agree")
+
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
+        if self.sample is not None:
+            steps = np.asarray(self.sample(count, rng), dtype=float)
+        elif hasattr(self.pdf, "rvs"):
+            steps = np.reshape(self.pdf.rvs(size=count, random_state=rng), (count, -1))
+        else:
+            raise InputError("Monte Carlo needs to draw from this Density: give sample=(count, rng) -> steps")
+        steps = steps[:, None] if steps.ndim == 1 else steps
+        if steps.shape != (count, n) or not np.isfinite(steps).all():
+            raise InputError(f"sample must return finite steps of shape {(count, n)}, not {steps.shape}")
+        return steps

@@ -1,0 +1,139 @@
+"""What all step laws share: checked, immutable parameters, which may be arrays."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .._base import Bools, Floats, InputError, read_floats
+
+
+class Law(ABC):
+    """The distribution of one step. Immutable; array parameters make it an array of laws."""
+
+    _ranks: ClassVar[dict[str, int]] = {}  # the numeric parameters: 0 a number, 1 a vector, 2 a matrix
+    _given: dict[str, Any]  # the arguments as typed, which `reference` reads exactly
+    _shape: tuple[int, ...]
+    _memo: dict[Any, Any]  # what has been worked out from the law, such as a table; it is never stored
+
+    def __init__(self, **arguments: Any) -> None:
+        given, values = dict(arguments), dict(arguments)
+        shapes = {}
+        for name, rank in self._ranks.items():
+            if arguments[name] is not None or rank != 1:
+                values[name] = read_parameter(name, arguments[name], rank)
+                shapes[name] = values[name].shape[: values[name].ndim - rank]
+                given[name] = _snapshot(arguments[name])
+        try:
+            shape = np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            found = " and ".join(f"{name} for {shape} laws" for name, shape in shapes.items() if shape)
+            raise InputError(f"the parameters do not broadcast: {found}; give them one length") from None
+        self.__dict__.update(values, _given=given, _shape=shape, _memo={})
+
+    @abstractmethod
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
+        """Steps of a single law, shape (count, n)."""
+
+    def _check_dimension(self, n: int) -> None:
+        for name, rank in self._ranks.items():
+            value = getattr(self, name)
+            if rank and value is not None and value.shape[-1] != n:
+                raise InputError(
+                    f"{name} is for {value.shape[-1]}D but the cell is {n}D; "
+                    f"give {name} the shape (..., {', '.join([str(n)] * rank)})"
+                )
+
+    def _replace(self, **arguments: Any) -> Self:
+        return type(self)(**self._given | arguments)
+
+    def _at(self, index: tuple[int, ...]) -> Self:
+        """One law out of an array of them."""
+        picked = {}
+        for name, rank in self._ranks.items():
+            if (value := getattr(self, name)) is not None:
+                typed = np.array(self._given[name], dtype=object).reshape(value.shape)
+                picked[name] = np.broadcast_to(typed, self._shape + value.shape[value.ndim - rank :])[index]
+        return self._replace(**picked) if self._shape else self
+
+    def _require(self, name: str, *, positive: bool) -> None:
+        value = getattr(self, name)
+        if (wrong := value <= 0 if positive else value < 0).any():
+            bound = "above 0" if positive else "0 or more"
+            raise InputError(f"{name} must be {bound}, but {_first(name, value, wrong)}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild_law, (type(self), self._given)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in self._given
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._shape))
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            if isinstance(value, np.ndarray):
+                return repr(value.tolist()) if value.size <= 9 else f"<array of shape {value.shape}>"
+            return repr(value)
+
+        shown = (f"{name}={show(v)}" for name in self._given if (v := getattr(self, name)) is not None)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def as_law(law: Any, n: int) -> Law:
+    """A law that suits cells of dimension n, or an error."""
+    if not isinstance(law, Law):
+        raise InputError(
+            f"{law!r:.60} is not a step law; give one such as Wiener(dt=0.1), Flight(1.0) or Density(pdf)"
+        )
+    law._check_dimension(n)
+    return law
+
+
+def rebuild_law(kind: type[Law], arguments: dict[str, Any]) -> Law:
+    """A stored law is its class and its arguments."""
+    return kind(**arguments)
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy that later changes to the caller's list or array do not reach."""
+    if isinstance(value, list | tuple):
+        return [_snapshot(item) for item in value]
+    return np.array(value) if np.ndim(value) or isinstance(value, np.ndarray) else value
+
+
+def _first(name: str, value: Floats, wrong: Bools) -> str:
+    at = np.unravel_index(np.argmax(wrong), wrong.shape)
+    return f"{name}{list(map(int, at)) if at else ''} is {value[at]:g}"
+
+
+def read_parameter(name: str, value: Any, rank: int = 0, *, finite: bool = True) -> Floats:
+    """A parameter as a read-only float array of at least that rank. Unless `finite`, infinity passes."""
+    if isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be a real number, not {value}")
+    array = read_floats(value, name, finite=False)
+    array = np.array(array, ndmin=rank if array.ndim == 0 else 0)
+    if rank == 2 and (array.ndim < 2 or array.shape[-1] != array.shape[-2]):
+        raise InputError(f"{name} must be a square matrix, not of shape {array.shape}; try np.diag")
+    if (wrong := ~np.isfinite(array) if finite else np.isnan(array)).any():
+        raise InputError(f"{name} must be finite, but {_first(name, array, wrong)}")
+    array.flags.writeable = False
+    return array
+
+
+def directions(count: int, n: int, rng: np.random.Generator) -> Floats:
+    """Uniform unit vectors, shape (count, n)."""
+    vectors = rng.standard_normal((count, n))
+    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
+    return vectors

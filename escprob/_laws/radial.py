@@ -1,0 +1,143 @@
+"""The law that a user defines by a density of the step's length."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, InputError
+from .functions import evaluated, require_one
+from .law import Law, directions, read_parameter
+from .lengths import LengthDistribution, length_distribution
+
+SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
+
+
+class Radial(Law):
+    """A uniform direction and any length.
+
+    Give `length_pdf`, the density of the step's length, or `kernel`, the density per unit length, area or
+    volume at distance r. Either is a vectorised function, a SymPy expression or text in `r`; `length_pdf`
+    may be a frozen `scipy.stats` distribution. The density is 0 outside `support`, and `breaks` lists its
+    kinks and jumps. It must integrate to within 1e-6 of 1, and is then normalised.
+    """
+
+    length_pdf: Any
+    kernel: Any
+    support: Floats
+    breaks: Floats
+    _expression: Any  # in a positive symbol r, or None for a float64 function
+
+    def __init__(
+        self, *, length_pdf: Any = None, kernel: Any = None, support: Any = (0, np.inf), breaks: Any = ()
+    ) -> None:
+        if (length_pdf is None) == (kernel is None):
+            raise InputError("Radial needs exactly one of length_pdf and kernel")
+        if hasattr(kernel, "pdf"):
+            raise InputError("a scipy.stats distribution is a density of the length: give it as length_pdf")
+        require_one(length_pdf)
+        ends, kinks = read_parameter("support", support, finite=False), read_parameter("breaks", breaks, 1)
+        if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
+            raise InputError(f"support must be (lower, upper) with 0 <= lower < upper, not {support!r}")
+        if kinks.ndim != 1 or (kinks < 0).any():
+            raise InputError(f"breaks must be a list of distances, not {breaks!r:.60}")
+        exact = tuple(np.array(breaks, dtype=object, ndmin=1))
+        super().__init__(length_pdf=length_pdf, kernel=kernel, support=tuple(support), breaks=exact)
+        expression = _expression_in_r(kernel if length_pdf is None else length_pdf)
+        self.__dict__.update(support=ends, breaks=kinks, _expression=expression)
+        if kernel is None:  # its integral does not depend on the dimension, so check it now
+            self._lengths(1)
+
+    @cached_property
+    def _function(self) -> Callable[[Floats], Any]:
+        """What the user gave, as a float64 function."""
+        given = self.length_pdf if self.kernel is None else self.kernel
+        return getattr(given, "pdf", given) if self._expression is None else _compiled(self._expression)
+
+    @property
+    def _radii(self) -> list[float]:
+        """The distances at which the density is known not to be smooth, in order."""
+        own = self.length_pdf.support() if hasattr(self.length_pdf, "support") else ()
+        lower, upper = self.support
+        listed = (*self.breaks, lower, upper, *own)
+        return sorted({float(r) for r in listed if lower <= r <= upper and 0 < r < np.inf})
+
+    def _density(self, r: Floats, n: int) -> Floats:
+        """The density of the length in n dimensions, at distances of any shape. It is not normalised."""
+        values, inside = np.zeros_like(r), (r > self.support[0]) & (r < self.support[1])
+        if inside.any():
+            values[inside] = evaluated(self._function, r[inside])
+        with np.errstate(all="ignore"):
+            return values if self.kernel is None else values * SPHERE[n] * r ** (n - 1)
+
+    def _lengths(self, n: int) -> LengthDistribution:
+        """The length's distribution, which is checked as it is built."""
+        key = "lengths", None if self.kernel is None else n
+        if key not in self._memo:
+            self._memo[key] = length_distribution(lambda r: self._density(r, n), self._radii)
+        lengths: LengthDistribution = self._memo[key]
+        return lengths
+
+    def _check_dimension(self, n: int) -> None:
+        self._lengths(n)
+
+    def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
+        return directions(count, n, rng) * self._lengths(n).sample(count, rng)[:, None]
+
+
+def _expression_in_r(given: Any) -> Any:
+    """Text or a SymPy expression, in a positive symbol r; None for a function."""
+    if not hasattr(given, "free_symbols") and (callable(given) or hasattr(given, "pdf")):
+        return None
+    import sympy
+
+    from derive._text import parse_expression
+
+    r = sympy.Symbol("r", positive=True)
+    try:
+        expression = given if isinstance(given, sympy.Expr) else parse_expression(str(given), ["r"])
+    except ValueError as error:
+        raise InputError(
+            f"the density is not a function, a distribution or a formula in r: {error}"
+        ) from None
+    if isinstance(expression, sympy.Lambda):
+        expression = expression(r)
+    if not isinstance(expression, sympy.Expr):
+        raise InputError(f"the density {given!r} is a condition; put it in a Piecewise, or use support")
+    if others := sorted(symbol.name for symbol in expression.free_symbols if symbol.name != "r"):
+        raise InputError(f"the density may depend on r alone; give {', '.join(others)} a value")
+    return expression.xreplace(dict.fromkeys(expression.free_symbols, r))
+
+
+def _compiled(expression: Any) -> Callable[[Floats], Any]:
+    """An expression in r as a float64 function. mpmath steps in where NumPy lacks a function or overflows."""
+    import mpmath
+    import scipy.special
+    import sympy
+
+    r = sympy.Symbol("r", positive=True)
+    fast, exact = (
+        sympy.lambdify(r, expression, modules)
+        for modules in ([{"expint": scipy.special.expn}, "scipy", "numpy"], "mpmath")
+    )
+
+    def slow(x: float) -> complex:
+        with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+            return complex(exact(mpmath.mpf(x)))
+        return np.nan
+
+    def function(x: Floats) -> Any:
+        try:
+            values = np.broadcast_to(fast(x), x.shape).astype(complex)
+        except (NameError, OverflowError, TypeError):
+            return [slow(point) for point in x]
+        again = ~np.isfinite(values) & (x > 1e-9) & (x < 1e9)
+        values[again] = [slow(point) for point in x[again]]
+        return values
+
+    return function

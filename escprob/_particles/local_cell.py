@@ -1,0 +1,120 @@
+"""A cell as Monte Carlo sees it: a test of what is inside, and starting points."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base import ROUNDING, Bools, Floats, InputError, read_floats
+from .._geometry import SIMPLICES, Block, magnitudes, tiling, whitening
+
+PARTICLES_AT_ONCE = 2**14
+_PATIENCE = 2 * 10**6  # draws from `start` before its rate of hits is judged
+_ASKEW = np.array([0.2718281828, 0.1414213562, 1])  # a direction that no tidy cell shares
+
+Start = Callable[[int, np.random.Generator], Any]
+
+
+class LocalCell:
+    """A closed cell in local coordinates u, of shape (n, m), with x = origin + frame @ u.
+
+    Local coordinates keep small steps from being rounded away far from the origin, and make slivers round.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.n, self.origin = block, block.dimension, block.points[0, 0, :, None]
+        offsets = block.points[0].T - self.origin
+        if block.kind == "general":
+            self.inverse = whitening(block.points)[0].T
+            # After this shear the last axis, along which rays are cast, points askew.
+            self.inverse[:-1] -= _ASKEW[-self.n : -1, None] * self.inverse[-1]
+            self.frame = np.linalg.inv(self.inverse)
+        else:
+            self.frame = offsets[:, 1 : self.n + 1]
+            self.inverse = np.linalg.inv(self.frame)
+        self.corners = self.inverse @ offsets
+        self.tolerance = min(1e-9, ROUNDING * (np.abs(self.inverse) @ magnitudes(block.points[0])).max())
+        if block.kind == "general":
+            facets = self.corners.T[block.facets]
+            axes = np.concatenate(
+                [facets[:, 1:] - facets[:, :1], 0 * facets[:, :1] + np.eye(self.n)[-1]], axis=1
+            )
+            seen = np.linalg.det(axes) != 0
+            self.facets, self.solvers = facets[seen], np.linalg.inv(axes[seen]).transpose(0, 2, 1)
+
+    def contains(self, u: Floats) -> Bools:
+        if self.block.kind == "general":
+            return self._encloses(u)
+        top = u.sum(axis=0) if self.block.kind == SIMPLICES[self.n] else u.max(axis=0)
+        return np.asarray((u.min(axis=0) >= -self.tolerance) & (top <= 1 + self.tolerance))
+
+    def _encloses(self, u: Floats) -> Bools:
+        """Inside is where a ray crosses the boundary an odd number of times."""
+        order = np.argsort(u[0])
+        u = u[:, order]
+        firsts = np.searchsorted(u[0], self.facets[:, :, 0].min(axis=1) - self.tolerance)
+        lasts = np.searchsorted(u[0], self.facets[:, :, 0].max(axis=1) + self.tolerance, side="right")
+        odd, on, inside = np.zeros((3, len(order)), dtype=bool)
+        for facet, solver, first, last in zip(self.facets, self.solvers, firsts, lasts, strict=True):
+            solved = solver @ (u[:, first:last] - facet[0, :, None])
+            weights, height = solved[:-1], solved[-1]
+            margin = np.minimum(weights.min(axis=0), 1 - weights.sum(axis=0))
+            odd[first:last] ^= (margin > 0) & (height < 0)
+            on[first:last] |= (margin >= -self.tolerance) & (np.abs(height) <= self.tolerance)
+        inside[order] = odd | on
+        return inside
+
+    def uniform(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Endless batches of at most `count` uniform points."""
+        low, size = self.corners.min(axis=1, keepdims=True), np.ptp(self.corners, axis=1, keepdims=True)
+        while self.block.kind == SIMPLICES[self.n]:
+            yield _in_unit_simplex(self.n, count, rng)
+        while self.block.kind != "general":
+            yield rng.random((self.n, count))
+        while 20 * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > size.prod():
+            u = low + size * rng.random((self.n, count))
+            yield u[:, self.contains(u)]
+        # A thin ring or scattered parts would reject nearly all of their box.
+        corners = tiling(self.block, self.corners.T[None])[0]
+        edges = corners[:, 1:] - corners[:, :1]
+        volumes = np.abs(np.linalg.det(edges))
+        while True:
+            which = rng.choice(len(volumes), count, p=volumes / volumes.sum())
+            yield corners[which, 0].T + np.einsum(
+                "im,mij->jm", _in_unit_simplex(self.n, count, rng), edges[which]
+            )
+
+    def drawn(self, start: Start, particles: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Endless batches of the points from `start` that lie inside."""
+        draws = hits = 0
+        while True:
+            count = min(PARTICLES_AT_ONCE, max(particles, draws))
+            u = self.inverse @ (
+                read_rows(start(count, rng), "the positions from start", count, self.n).T - self.origin
+            )
+            u = u[:, self.contains(u)]
+            draws, hits = draws + count, hits + u.shape[1]
+            if draws >= _PATIENCE and 1000 * hits < draws and particles * draws > 10**10 * hits:
+                raise InputError(
+                    f"only {hits} of {draws} positions from start lie in the cell: draw them in or near it,"
+                    " in the coordinates of its vertices"
+                )
+            yield u
+
+
+def _in_unit_simplex(n: int, count: int, rng: np.random.Generator) -> Floats:
+    """The gaps between sorted uniform numbers are uniform in the simplex."""
+    u = rng.random((n, count))
+    for i in (0, 1, 0)[: n * (n - 1) // 2]:
+        u[i], u[i + 1] = np.minimum(u[i], u[i + 1]), np.maximum(u[i], u[i + 1])
+    for i in range(n - 1, 0, -1):
+        u[i] -= u[i - 1]
+    return u
+
+
+def read_rows(result: Any, what: str, count: int, n: int) -> Floats:
+    """What a user's function returned for `count` particles, as an array (count, n)."""
+    array = read_floats(result, what)
+    if array.shape != (count, n) and (n > 1 or array.shape != (count,)):
+        raise InputError(f"{what} must have shape {(count, n)}, one row a particle, not {array.shape}")
+    return array.reshape(count, n)

@@ -1,0 +1,90 @@
+"""The regions of a formula, with their polynomials."""
+
+import textwrap
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import shapely
+import sympy
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch, Polygon
+
+from derive._formula import Formula
+from derive._text import to_fraction
+
+from .._base import InputError
+from .canvas import axes
+
+_MOST_LISTED = 24
+_POWERS = {"**2": "²", "**3": "³", "*": " ", "-": "−"}
+
+
+def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes:
+    """Draw a formula's regions, numbered by their place in `formula.pieces`, and list their polynomials.
+
+    A 3D formula is cut at `dz`, by default five eighths of the way up. A 1D formula gives a graph.
+    Beyond 24 regions only the numbers are shown.
+    """
+    if not isinstance(formula, Formula):
+        raise InputError("this draws a Formula, such as derive.overlap('triangle')")
+    n, title = len(formula.step), formula._title
+    if dz is not None and n != 3:
+        raise InputError(f"dz chooses the slice of a 3D formula, and this one is {n}D; leave it out")
+    try:
+        corners = [np.array(vertices) for vertices in formula._region_vertices()]
+        level = None if dz is None else to_fraction(dz)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if n == 3:
+        heights = np.concatenate(corners)[:, 2]
+        level = (3 * heights.min() + 5 * heights.max()) / 8 if level is None else level
+        if not heights.min() < level < heights.max():
+            raise InputError(f"the cells overlap only for dz between {heights.min()} and {heights.max()}")
+        corners, title = [_section(points, level) for points in corners], f"{title} at dz = {level}"
+    panel: Axes = axes(ax)
+    shown = [i for i, points in enumerate(corners) if len(points)]
+    entries = []
+    for count, i in enumerate(shown):
+        polynomial, points = formula.pieces[i][0], corners[i].astype(float)
+        color = colormaps["Set3"](count % 12)
+        if n == 1:
+            x = np.linspace(points.min(), points.max(), 2)  # in 1D every piece is linear
+            y = np.array([float(polynomial.subs(formula.step[0], end)) for end in x])
+            panel.plot(x, y, color="0.2")
+            points = np.column_stack([[*x, *x], [*y, 0, 0]])
+        shape = shapely.MultiPoint(points).convex_hull
+        panel.add_patch(Polygon(shapely.get_coordinates(shape), facecolor=color, edgecolor="0.3", lw=0.7))
+        size = 11 if len(shown) <= _MOST_LISTED else 6
+        panel.text(shape.centroid.x, shape.centroid.y, str(i), ha="center", va="center", fontsize=size)
+        if len(shown) <= _MOST_LISTED:
+            text = _spelled(polynomial if n < 3 else polynomial.subs(formula.step[2], sympy.Rational(level)))
+            entries.append(Patch(facecolor=color, edgecolor="0.3", label=f"{i}:  {text}"))
+    if entries:
+        size = 9 if len(entries) <= 12 else 7
+        panel.legend(
+            handles=entries, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=size
+        )
+    panel.autoscale_view()
+    panel.locator_params(nbins=6)
+    panel.set(title=title, xlabel="dx", ylabel="dy" if n > 1 else "", aspect="equal" if n > 1 else "auto")
+    return panel
+
+
+def _section(points: Any, level: Any) -> Any:
+    """Exact points (k, 2) whose hull is a convex region's section just above the level."""
+    pairs = [(p, q) for p, q in combinations(points, 2) if min(p[2], q[2]) <= level < max(p[2], q[2])]
+    cut = np.array([p[:2] + (q[:2] - p[:2]) * (level - p[2]) / (q[2] - p[2]) for p, q in pairs]).reshape(
+        -1, 2
+    )
+    edges = cut - cut[:1]
+    has_area = any(np.any(edges[:, 0] * y - edges[:, 1] * x) for x, y in edges)
+    return cut if has_area else cut[:0]
+
+
+def _spelled(polynomial: Any) -> str:
+    text = min(str(sympy.expand(polynomial)), str(sympy.factor(polynomial)), key=len)
+    for code, sign in _POWERS.items():
+        text = text.replace(code, sign)
+    return textwrap.fill(text, 52, subsequent_indent="     ")

@@ -1,0 +1,124 @@
+"""Escape and stay probabilities under a step law, in float64."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base import EPS, Estimate, InputError, Ints, Result, check_tolerance, check_workers, run_tasks
+from .._cells import Mesh, as_cell
+from .._geometry import Batch, Walls
+from .._integrate import PreparedLaw, Problem, Tolerance, cost, method_at_once, prepare, solve
+from .._laws import Law, as_law
+from .estimates import checked_estimate
+from .images import into_own_images, walls_around
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from concurrent.futures import Executor
+
+_TASK_COST = 1 << 16  # in the units of a route's cost
+_FOLDED_AT_ONCE = 256  # cells. All their transitions are computed, and only the diagonal is kept
+
+
+def escape_probability(
+    cells: Any,
+    law: Law,
+    *,
+    rtol: float = 1e-10,
+    atol: float = 0,
+    boundary: str | Sequence[str] = "open",
+    workers: int | Executor = 1,
+    progress: bool = False,
+) -> Estimate:
+    """The probability that a particle, uniform in a cell, is outside it after one step.
+
+    `cells` is one cell or a `Mesh`; the law's parameters broadcast against it. The value is within
+    max(atol, rtol × value) and `error` covers the true error; where that tolerance cannot be reached, an
+    `AccuracyWarning` says so. `boundary` puts "reflecting" or "periodic" walls, on all axes or per axis,
+    around cells that fill a box. `workers` is a count of processes (-1: all cores) or an executor.
+
+    >>> from escprob import Wiener
+    >>> round(escape_probability([[0, 0], [2, 0], [3, 2]], Wiener(dt=0.1)).value, 10)
+    0.4081708874
+    """
+    return _escape_or_stay(cells, law, True, rtol, atol, boundary, workers, progress)
+
+
+def stay_probability(
+    cells: Any,
+    law: Law,
+    *,
+    rtol: float = 1e-10,
+    atol: float = 0,
+    boundary: str | Sequence[str] = "open",
+    workers: int | Executor = 1,
+    progress: bool = False,
+) -> Estimate:
+    """One less `escape_probability`, with the same arguments. It stays accurate where escape rounds to 1."""
+    return _escape_or_stay(cells, law, False, rtol, atol, boundary, workers, progress)
+
+
+def _escape_or_stay(
+    cells: Any, law: Law, escape: bool, rtol: float, atol: float, boundary: Any, workers: Any, progress: bool
+) -> Estimate:
+    rtol, atol = check_tolerance("rtol", rtol), check_tolerance("atol", atol)
+    check_workers(workers)
+    batch = Batch(cells._blocks if isinstance(cells, Mesh) else [as_cell(cells)._block])
+    prepared = prepare(as_law(law, batch.dimension), batch.dimension)
+    walls = walls_around(batch, boundary, law)
+    own = (len(batch),) if isinstance(cells, Mesh) else ()
+    try:
+        shape = np.broadcast_shapes(own, law._shape)
+    except ValueError:
+        raise InputError(
+            f"the law's parameters have shape {law._shape}, but the mesh has {len(batch)} cells; give one "
+            "value a cell, or shape (k, 1) for a sweep of k laws"
+        ) from None
+    cell, which = (
+        np.broadcast_to(np.arange(math.prod(s)).reshape(s), shape).ravel() for s in (own, law._shape)
+    )
+    if walls is not None and len(batch) == 1 and "open" not in walls.kinds:  # there is nowhere else to go
+        return checked_estimate(np.full(len(cell), float(not escape)), np.zeros(len(cell)), shape, rtol, atol)
+
+    parts = _parts(batch, cell, prepared, walls) if len(cell) > 1 else [slice(0, 1)] * len(cell)
+    prepared = prepared[:]  # flattened once
+    tasks = ((batch.take(cell[part]), prepared[which[part]], escape, rtol, atol, walls) for part in parts)
+    value, error = np.empty(len(cell)), np.empty(len(cell))
+    for part, found in zip(
+        parts, run_tasks(_task, tasks, [p.stop - p.start for p in parts], workers, progress), strict=True
+    ):
+        value[part], error[part] = found
+    return checked_estimate(value, error, shape, rtol, atol)
+
+
+def _parts(batch: Batch, cell: Ints, law: PreparedLaw, walls: Walls | None) -> list[slice]:
+    """Runs of cells of about equal cost. They do not depend on the workers, so neither does the result."""
+    costs = batch.facet_counts**2
+    for block in batch.blocks:
+        costs[block.index] *= cost(block.kind if walls is None else "pair", law, batch.dimension)
+    starts = np.flatnonzero(np.diff(np.cumsum(costs[cell]) // _TASK_COST, prepend=-1)).tolist()
+    return [slice(*ends) for ends in itertools.pairwise([*starts, len(cell)])]
+
+
+def _task(
+    cells: Batch, law: PreparedLaw, escape: bool, rtol: float, atol: float, walls: Walls | None
+) -> Result:
+    rows = np.arange(len(cells))
+    problem = Problem(cells, None, rows, rows, law, escape)
+    if walls is None:
+        return solve(problem, Tolerance(rtol, np.full(len(cells), atol)))
+    if (method := method_at_once(law, walls)) and method.fills_domain():
+        groups = (cells.take(part) for part in np.array_split(rows, math.ceil(len(rows) / _FOLDED_AT_ONCE)))
+        stay = np.concatenate([method.transitions(group, group, 0).diagonal() for group in groups])
+        return (1 - stay if escape else stay), 2e-13 * stay + EPS * escape
+
+    # A step into an image of the cell stays too. The cell itself, its images within reach, and those
+    # beyond reach each get the same share of the tolerance. Walls may lower escape, so rtol's is smaller.
+    value, error = solve(problem, Tolerance(rtol / 16, np.full(len(cells), atol / 4)))
+    allowed = np.maximum(np.maximum(atol / 4, rtol * value / 16), 1e-300)
+    back, back_error = into_own_images(cells, law, walls, allowed)
+    return np.clip(value - back if escape else value + back, 0, 1), error + back_error + allowed * (value > 0)

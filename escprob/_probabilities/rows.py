@@ -1,0 +1,67 @@
+"""One task of a matrix: the entries of some rows, by pairs of cells or all at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Bools, Floats, Ints
+from .._geometry import Batch
+from .._integrate import PreparedLaw, Problem, Tolerance, WideGaussian
+from .images import Entries, sum_over_images
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some rows of the matrix, with only the cells that they need."""
+
+    source: Batch
+    target: Batch
+    rows: Ints
+    columns: Ints
+    ranks: tuple[Ints, Ints] | None  # if given, only pairs in this order are wanted: the rest is symmetry
+    law: PreparedLaw
+    atol: float
+    row_length: float  # about the most entries that a whole row has
+    at_once: WideGaussian | None  # the method for all pairs together, if one serves these cells
+
+    def wanted(self, near: Bools) -> tuple[Ints, ...]:
+        """The pairs to compute, of those marked (sources, targets)."""
+        return np.nonzero(near if self.ranks is None else near & (self.ranks[0][:, None] <= self.ranks[1]))
+
+
+def entries(task: Task) -> Entries:
+    """The task's entries, numbered as in the mesh."""
+    i, columns, value, error = _at_once(task, task.at_once) if task.at_once else _by_pairs(task)
+    return task.rows[i].astype(np.int32), columns.astype(np.int32), value, error
+
+
+def _at_once(task: Task, method: WideGaussian) -> Entries:
+    values = method.transitions(task.source, task.target, task.atol)
+    larger = np.maximum(1, task.source.volumes[:, None] / task.target.volumes)
+    i, j = task.wanted(np.abs(values) * larger > task.atol / (4 * len(task.target)))
+    return i, task.columns[j], values[i, j], values[i, j] * 1e-14
+
+
+def _by_pairs(task: Task) -> Entries:
+    source, target = task.source, task.target
+    lower, upper, radius = task.law.extent(np.full(len(source), task.atol / 2))
+    before, after = source.boxes[0] + lower, source.boxes[1] + upper
+    gaps = np.maximum(np.maximum(target.boxes[0] - after[:, None], before[:, None] - target.boxes[1]), 0)
+    near = (gaps**2).sum(axis=2) <= radius[:, None] ** 2
+    i, j = task.wanted(near)
+    # The errors of a row must stay within its own tolerance, and those of a cell's images within atol.
+    count, images = np.maximum(near.sum(axis=1), task.row_length)[i], np.bincount(task.columns)
+    share = np.minimum(7 / row_error_of(count, count), 0.5 / images[task.columns[j]])
+    if task.ranks is not None:
+        share *= np.minimum(1, target.volumes[j] / source.volumes[i])
+    tolerance = Tolerance(0, np.maximum(task.atol * share, 1e-16), max(task.atol / 4 / images.max(), 1e-12))
+    return sum_over_images(Problem(source, target, i, j, task.law), task.columns, tolerance)
+
+
+def row_error_of(total: Floats, squares: Floats) -> Floats:
+    """The error of a row's sum, from the sum of its entries' error bounds and the sum of their squares.
+
+    A facet between two targets adds the same error to both, with opposite signs, and the bounds are some
+    hundred times the errors. Their plain sum would ask for many more digits than the row needs.
+    """
+    return np.maximum(np.sqrt(squares), total / 30)

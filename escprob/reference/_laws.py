@@ -1,0 +1,98 @@
+"""Each law, read exactly, as one of the kinds of step that `Expectation` integrates."""
+
+from typing import Any
+
+import numpy as np
+from gmpy2 import inf, mpfr, mpq, sqrt
+from mpmath import mp
+
+from derive._exact import Boundary
+from derive._integrals import DENSITIES, closed_form, r, sphere_area
+from derive._text import to_fraction
+
+from .._base import InputError
+from .._laws import FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
+from ._densities import from_expression, stretched
+from ._expectation import Expectation
+from ._quadrature import Integral, integrate
+from ._sphere import everywhere
+
+
+def require_exact(law: Any) -> None:
+    if not isinstance(law, Law):
+        raise InputError(f"law must be a step law such as Wiener(dt=0.1), not {law!r:.60}")
+    if not isinstance(law, Wiener | Gaussian | VelocityJump | Flight | FixedStep) and (
+        not isinstance(law, Radial) or law._expression is None
+    ):
+        raise InputError(
+            f"this {type(law).__name__} is known only as a float64 function, which cannot give more than 16"
+            " digits; for a reference use a built-in law, or a Radial given as text or a SymPy expression"
+        )
+
+
+def average(law: Law, over: Expectation) -> Integral:
+    """The expectation under a single law, at the working precision."""
+    n = len(over.origin)
+    if isinstance(law, Radial):
+        return _average_radial(law, over)
+    given = {name: _exact(law._given[name], (n,) * rank) for name, rank in law._ranks.items()}
+    if isinstance(law, Gaussian):
+        matrix = _whitening(given["cov"])
+        source, target = (_mapped(cell, matrix) for cell in over.cells)
+        whitened = Expectation(source, target, over.escape, over.tolerance)
+        return whitened.of_lengths(
+            stretched(DENSITIES["gaussian"](n), mpfr(1)), tuple(matrix @ given["mean"])
+        )
+    centre = over.origin
+    if isinstance(law, Wiener):
+        name, scale, centre = "gaussian", sqrt(given["dt"]), tuple(given["drift"] * given["dt"])
+    elif isinstance(law, VelocityJump):
+        name, scale = "velocity_jump", given["sigma"] / given["rate"]
+        if any(given["drift"]):
+            return over.of_velocity(tuple(given["drift"] / given["rate"]), scale)
+    elif isinstance(law, Flight):
+        name = "projected_flight" if law.space == 3 else "flight"
+        scale = given["mean_free_path"]
+    else:
+        return over.of_length(given["length"]) if given["length"] else over.of_step(centre)
+    if not scale:
+        return over.of_step(centre)
+    # Across a slab the mixture's tail is too long for the trapezoid rule, but it has a closed form.
+    return over.of_lengths(stretched(closed_form(DENSITIES[name](n)), mpfr(scale)), centre)
+
+
+def _average_radial(law: Radial, over: Expectation) -> Integral:
+    n = len(over.origin)
+    expression = law._expression * (1 if law.kernel is None else sphere_area(n) * r ** (n - 1))
+    lower, upper = law._given["support"]
+    support = mpfr(_exact(lower)), inf() if np.isinf(law.support[1]) else mpfr(_exact(upper))
+    lengths = from_expression(expression, support, [mpfr(_exact(x)) for x in law._given["breaks"]])
+    mass = integrate(lengths, [everywhere()], support, over.tolerance)
+    if not abs(mass.value - 1) <= 1e-6 + mass.error + mass.rounding_error:
+        raise InputError(
+            f"the density integrates to {mp.nstr(mass.value, 9)}, not 1; divide it by that,"
+            " or list its narrow peaks in `breaks`"
+        )
+    value, error, rounding_error = (x / mass.value for x in over.of_lengths(lengths, over.origin))
+    return Integral(value, error + abs(value) * mass.error, rounding_error + abs(value) * mass.rounding_error)
+
+
+def _exact(given: Any, shape: tuple[int, ...] = ()) -> Any:
+    """A parameter as a rational, or an array of them; None is zero."""
+    typed = np.zeros(shape, int) if given is None else np.array(given, dtype=object).reshape(shape)
+    return np.array([mpq(to_fraction(x)) for x in typed.flat], dtype=object).reshape(shape)[()]
+
+
+def _whitening(cov: Any) -> Any:
+    """A rational W with W cov Wᵀ = I, by exact elimination. Only the lengths of its rows are rounded."""
+    n = len(cov)
+    rows = np.hstack([(cov + cov.T) / 2, np.eye(n, dtype=int)])
+    for k in range(n):
+        if rows[k, k] <= 0:
+            raise InputError("cov, read exactly as typed, is not positive definite; add to its diagonal")
+        rows[k + 1 :] -= np.outer(rows[k + 1 :, k] / rows[k, k], rows[k])
+    return np.array([rows[k, n:] * mpq(1 / sqrt(rows[k, k])) for k in range(n)])
+
+
+def _mapped(cell: Boundary, matrix: Any) -> Boundary:
+    return [[tuple(matrix @ [mpq(x) for x in point]) for point in facet] for facet in cell]
