@@ -23,7 +23,7 @@ def lengths(law, n):
         ({"kernel": "exp(-r^2/2) / (2*pi)^1.5"}, 3, stats.chi(3).cdf),
         ({"kernel": "1 / (pi * (1 + r^2)^2)"}, 2, lambda r: r**2 / (1 + r**2)),
         ({"length_pdf": "(1+r)^(-11/10)/10"}, 2, lambda r: 1 - (1 + r) ** -0.1),
-        ({"length_pdf": "r^(-9/10)/10", "support": (0, 1)}, 2, lambda r: r**0.1),
+        ({"length_pdf": "r^(-9/10)/10", "support": (0, 1)}, 2, lambda r: np.minimum(r, 1) ** 0.1),
         ({"length_pdf": "(1-r)^(-3/4)/4", "support": (0, 1)}, 1, lambda r: 1 - np.abs(1 - r) ** 0.25),
         ({"length_pdf": lambda r: ((r > 0.31) & (r < 0.32)) * 100.0}, 1, stats.uniform(0.31, 0.01).cdf),
         ({"length_pdf": stats.norm(1.1, 1e-4).pdf}, 1, stats.norm(1.1, 1e-4).cdf),

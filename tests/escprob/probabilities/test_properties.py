@@ -15,7 +15,7 @@ from strategies import cells, convex_cells, dimensions, lattice, rotations, seed
 
 import escprob as ep
 
-PARTICLES = 200_000
+PARTICLES = 320_000  # 2% of a probability of 0.4 is then nine standard errors
 FALSE_ALARM = 1e-7
 RADIAL = [ep.Radial(length_pdf="2/(pi*(1+r^2))"), ep.Radial(length_pdf="2", support=(0.25, 0.75))]
 
