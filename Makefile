@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks figures bench
+.PHONY: demo test lint notebooks figures bench calibrate
 
 demo: $(VENV)/.has-plot
 	@$(BIN)/escprob table
@@ -24,6 +24,9 @@ figures: $(VENV)/.has-plot
 
 bench: $(VENV)/.has-plot
 	$(BIN)/python -m benchmarks $(ARGS)
+
+calibrate: $(VENV)/.has-plot
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibrate $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """Escape and transition probabilities of mesh cells under one random step."""
 
-from . import _aliases, reference  # noqa: F401 (stored pickles need the aliases)
+from . import _aliases, _base, reference  # noqa: F401 (stored pickles need the aliases)
 from ._base import AccuracyWarning, Estimate, InputError
 from ._cells import Cell, Mesh, Polygon, Polyhedron
 from ._laws import Density, FixedStep, Flight, Gaussian, Radial, VelocityJump, Wiener
@@ -45,5 +45,7 @@ def __getattr__(name: str) -> object:
     if name in ("generated", "plot"):
         import importlib
 
+        if name == "plot":
+            _base.require_derive()
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,6 +4,7 @@ import ast
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -78,3 +79,17 @@ def test_the_generated_code_can_be_deleted_and_made_again(command, tmp_path):
     subprocess.run([sys.executable, "-S", "-c", script], cwd=tmp_path, check=True, capture_output=True)
     for file in (ROOT / "escprob" / "generated").glob("*.py"):
         assert (tmp_path / "escprob" / "generated" / file.name).read_bytes() == file.read_bytes()
+
+
+def test_the_source_archive_holds_every_test_and_page(tmp_path):
+    root = Path(__file__).parents[1]
+    folders = ("benchmarks", "derive", "docs", "escprob", "notebooks", "tests")
+    for folder in folders:
+        shutil.copytree(root / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+    for name in ("pyproject.toml", "MANIFEST.in", "README.md", "Makefile"):
+        shutil.copy(root / name, tmp_path)
+    wanted = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
+    code = "from setuptools import build_meta; build_meta.build_sdist('dist')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)
+    with tarfile.open(next(tmp_path.glob("dist/*"))) as archive:
+        assert wanted - {name.partition("/")[2] for name in archive.getnames()} == set()

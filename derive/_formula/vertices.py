@@ -1,7 +1,9 @@
 """Cells as users give them: a name, text, or rows of numbers and SymPy expressions."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from math import comb, prod
 from typing import Any
 
@@ -87,9 +89,24 @@ def convex_cell(points: Sequence[Sequence[Any]], shown: Vertices) -> Polytope:
     fractions = [tuple(map(to_fraction, point)) for point in points]
     cell = hull(fractions)
     for point, vertex in zip(fractions, shown, strict=True):
-        if all(dot(facet.normal, point) < facet.offset for facet in cell.facets):
+        touched = sum(dot(facet.normal, point) == facet.offset for facet in cell.facets)
+        if touched == 1 and cell.dimension == 3:  # as the inner corner of an L-shaped prism does
+            _warn(
+                f"the vertex {list(vertex)} lies inside a face of the hull of the others, and the formula "
+                "is that "
+                "of the hull; split a cell with a dent into convex parts, or else leave the vertex out"
+            )
+        if not touched:
             raise ValueError(
                 f"the vertex {list(vertex)} lies strictly inside the hull of the others; "
                 "formulas need convex cells, so drop it or split the cell into convex parts"
             )
     return cell
+
+
+def _warn(message: str) -> None:
+    """Warn from the user's call."""
+    inside = takewhile(
+        lambda x: x.frame.f_globals.get("__name__", "").startswith("derive."), inspect.stack(0)
+    )
+    warnings.warn(message, stacklevel=len(list(inside)) + 1)

@@ -9,13 +9,14 @@ calls        "Wiener(dt=1/10)" -> a name and its arguments
 expressions  text -> a SymPy expression. Only its `whitelist` loads SymPy, on first use
 """
 
-from derive._text.calls import Name, parse_call
+from derive._text.calls import Expression, Name, parse_call
 from derive._text.expressions import parse_expression
 from derive._text.limits import MAX_EXPONENT, check_size, quote
 from derive._text.numbers import parse_number, parse_vertices, split_vertices, to_fraction
 
 __all__ = [
     "MAX_EXPONENT",
+    "Expression",
     "Name",
     "check_size",
     "parse_call",

@@ -9,6 +9,8 @@ from typing import Any
 from derive._text.limits import check_size, quote
 from derive._text.syntax import ARITHMETIC, Parsed
 
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+
 
 @dataclass(frozen=True)
 class Name:
@@ -20,11 +22,24 @@ class Name:
         return self.name
 
 
+@dataclass(frozen=True)
+class Expression:
+    """Any other argument, as it was typed. If it is arithmetic, `operator` is a sign such as "/" or a
+    function's name, and `operands` holds the values that it acts on."""
+
+    text: str
+    operator: str | None = None
+    operands: tuple[Any, ...] = ()
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
     """The name, arguments and keyword arguments of text such as "Wiener(dt=1/10, drift=[1, 0])".
 
-    A value is a Fraction, an infinity, None, a list of values, a quoted string, a `Name`, or the
-    text of any other expression.
+    A value is a Fraction, an infinity, None, a list of values, a dictionary of them by name, a quoted
+    string, a `Name`, or an `Expression`.
     """
     parsed = Parsed(text)
     call = parsed.tree
@@ -58,6 +73,21 @@ def _argument(parsed: Parsed, node: ast.expr) -> Any:
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign):
             if isinstance(operand := _argument(parsed, node.operand), Fraction | float):
                 return -operand if isinstance(sign, ast.USub) else operand
+            return Expression(
+                parsed.text(node), "-" if isinstance(sign, ast.USub) else "+", (Fraction(0), operand)
+            )
+        case ast.Dict():
+            names = [
+                key and str(key.value if isinstance(key, ast.Constant) else parsed.text(key))
+                for key in node.keys
+            ]
+            if None in names or len(set(names)) < len(names):
+                raise ValueError(
+                    f"cannot read {quote(parsed.text(node))}: give each name once, as in {{fuel: 0.1}}"
+                )
+            return {name: _argument(parsed, value) for name, value in zip(names, node.values, strict=True)}
+        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+            return Expression(parsed.text(node), name.lower(), tuple(_argument(parsed, x) for x in operands))
         case ast.BinOp():
             left, right = _argument(parsed, node.left), _argument(parsed, node.right)
             if isinstance(left, Fraction) and isinstance(right, Fraction):
@@ -67,4 +97,5 @@ def _argument(parsed: Parsed, node: ast.expr) -> Any:
                 if isinstance(node.op, ast.Pow) and right.denominator == 1:
                     check_size(left, right)
                     return left**right
-    return parsed.text(node)
+            return Expression(parsed.text(node), _SIGNS.get(type(node.op)), (left, right))
+    return Expression(parsed.text(node))

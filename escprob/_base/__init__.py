@@ -8,7 +8,7 @@ workers    tasks -> their results in order, from this process or others
 """
 
 from .arrays import EPS, ROUNDING, Bools, Floats, Ints, chunks, enumerated, summed
-from .errors import AccuracyWarning, InputError, missing_package, warn, warn_inaccurate
+from .errors import AccuracyWarning, InputError, missing_package, require_derive, warn, warn_inaccurate
 from .estimate import Estimate, Result
 from .numbers import check_tolerance, read_floats, require_finite
 from .workers import check_workers, run_tasks
@@ -29,6 +29,7 @@ __all__ = [
     "enumerated",
     "missing_package",
     "read_floats",
+    "require_derive",
     "require_finite",
     "run_tasks",
     "summed",

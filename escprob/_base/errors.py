@@ -1,9 +1,13 @@
 """The errors and warnings that a call can give."""
 
+import functools
+import importlib.util
 import inspect
+import sys
 import warnings
+from pathlib import Path
 
-_EXTRAS = {"matplotlib": "plot", "h5py": "hdf5"}
+_EXTRAS = {"matplotlib": "plot", "h5py": "hdf5", "netCDF4": "hdf5", "pyogrio": "gis"}
 
 
 class InputError(ValueError):
@@ -33,3 +37,17 @@ def missing_package(error: ImportError, purpose: str) -> str:
         return f"{purpose} failed: {error}"
     extra = f', or pip install ".[{_EXTRAS[package]}]" in a clone of escprob' if package in _EXTRAS else ""
     return f"{purpose} needs {package}: run pip install {package}{extra}"
+
+
+@functools.cache
+def require_derive() -> None:
+    """Call this before importing `derive`, whose name a user's own script may well have."""
+    found = sys.modules["derive"].__spec__ if "derive" in sys.modules else importlib.util.find_spec("derive")
+    folders = list(found.submodule_search_locations or ()) if found else []
+    if found and not any(Path(folder, "_exact").is_dir() for folder in folders):
+        raise ModuleNotFoundError(
+            f"another module named derive, {found.origin or folders[0]}, hides the one that comes with "
+            "escprob; "
+            "rename it, or take its folder off Python's path",
+            name="derive",
+        )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .errors import InputError
+from .errors import InputError, require_derive
 
 
 def read_floats(data: Any, what: str, *, finite: bool = True) -> Floats:
@@ -29,10 +29,11 @@ def read_floats(data: Any, what: str, *, finite: bool = True) -> Floats:
 
 
 def _read_one(number: Any, what: str) -> float:
-    from derive._text import to_fraction
-
     if isinstance(number, float):
         return number
+    require_derive()
+    from derive._text import to_fraction
+
     if isinstance(number, list | tuple | np.ndarray):
         raise _ragged(what)
     try:

@@ -3,6 +3,7 @@
 import contextlib
 import operator
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -49,7 +50,11 @@ def run_tasks(
 
 
 def _submitted(
-    executor: Any, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], ahead: int
+    executor: Any,
+    function: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    ahead: int,
+    cancel: bool = True,
 ) -> Any:
     waiting: deque[Future[T]] = deque()
     try:
@@ -60,7 +65,7 @@ def _submitted(
         while waiting:
             yield waiting.popleft().result()
     finally:
-        for future in waiting:
+        for future in waiting if cancel else ():
             future.cancel()
 
 
@@ -76,7 +81,24 @@ def _on_processes(count: int, function: Callable[..., T], tasks: Iterable[tuple[
         count, timeout=30, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), env=settings
     )
     try:
-        yield from _submitted(executor, function, tasks, 4 * count)
-    except (KeyboardInterrupt, GeneratorExit):
+        with _deaf_to_ctrl_c():
+            executor.submit(int)  # the first task starts the workers
+        # Its futures are not cancelled, since loky prints a traceback for each of those when it shuts down.
+        yield from _submitted(executor, function, tasks, 4 * count, cancel=False)
+    except BaseException:
         executor.shutdown(kill_workers=True)
         raise
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes that start in this block ignore Ctrl-C from their first line on. Their parent stops them."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)

@@ -7,12 +7,40 @@ shapes       the three kinds of single cell
 conversion   anything cell-like -> one of those
 elements     a mesh's elements of one type -> blocks
 mesh         `Mesh`
+origins      distant cells -> their blocks near the origin
+labels       a mesh's fields, groups, named facets and ids
+facets       a mesh -> its facets, each with its twin in the next cell
+projections  warns of a map in degrees or in Mercator's metres
 outlines     a 2D mesh -> the rings of its cells
 """
 
-from .conversion import as_cell, as_pair
+from .conversion import as_cell, as_pair, polygon_parts
+from .elements import element_type, is_inside_out
+from .facets import facet_centres
+from .labels import SET_PREFIX, Fields, Labels, groups_among, of_features
 from .mesh import Mesh
+from .origins import common_origin, near_origin
 from .outlines import polygons
 from .shapes import AnyCell, Cell, Polygon, Polyhedron
 
-__all__ = ["AnyCell", "Cell", "Mesh", "Polygon", "Polyhedron", "as_cell", "as_pair", "polygons"]
+__all__ = [
+    "SET_PREFIX",
+    "AnyCell",
+    "Cell",
+    "Fields",
+    "Labels",
+    "Mesh",
+    "Polygon",
+    "Polyhedron",
+    "as_cell",
+    "as_pair",
+    "common_origin",
+    "element_type",
+    "facet_centres",
+    "groups_among",
+    "is_inside_out",
+    "near_origin",
+    "of_features",
+    "polygon_parts",
+    "polygons",
+]

@@ -1,17 +1,27 @@
 """Anything cell-like as a `Cell`, a `Polygon` or a `Polyhedron`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .._base import InputError
 from .shapes import AnyCell, Cell, Polygon
+
+_MOST_REASONS = 5  # that a message spells out; it lists every index
 
 
 def geometry_of(thing: Any) -> Mapping[str, Any] | None:
     """The GeoJSON mapping that an object is or offers, if any."""
     geometry = getattr(thing, "__geo_interface__", thing)
     return geometry if isinstance(geometry, Mapping) and "type" in geometry else None
+
+
+def polygon_parts(geometry: Any) -> list[Mapping[str, Any]]:
+    """The Polygons and MultiPolygons in a geometry. Repairing one often leaves lines beside them."""
+    kind = geometry.get("type") if isinstance(geometry, Mapping) else None
+    if kind == "GeometryCollection" and isinstance(members := geometry.get("geometries"), list | tuple):
+        return [part for member in members for part in polygon_parts(member)]
+    return [geometry] if kind in ("Polygon", "MultiPolygon") else []
 
 
 def _from_geometry(geometry: Mapping[str, Any]) -> AnyCell:
@@ -22,10 +32,14 @@ def _from_geometry(geometry: Mapping[str, Any]) -> AnyCell:
         if (inner := geometry_of(geometry.get("geometry"))) is None:
             raise InputError("the feature has no geometry: remove it, or give it a polygon")
         return _from_geometry(inner)
-    if kind not in ("Polygon", "MultiPolygon"):
+    if not (found := polygon_parts(geometry)):
         raise InputError(f"a {kind} is not one cell: give a Polygon or MultiPolygon, or use Mesh.from_cells")
     try:
-        parts = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+        parts = [
+            part
+            for x in found
+            for part in ([x["coordinates"]] if x["type"] == "Polygon" else x["coordinates"])
+        ]
         # A third coordinate is an altitude, which a map does not use.
         parts = [[[point[:2] for point in ring] for ring in part] for part in parts]
     except (KeyError, TypeError, IndexError):
@@ -62,3 +76,27 @@ def as_pair(source: Any, target: Any) -> tuple[AnyCell, AnyCell]:
             f"the source is {source.dimension}D and the target {target.dimension}D: use one dimension"
         )
     return source, target
+
+
+def as_cells(things: Iterable[Any]) -> list[AnyCell]:
+    """Cells of one dimension. All that are invalid are named at once, so that one round of repairs does."""
+    cells: list[AnyCell] = []
+    faults: dict[int, InputError] = {}
+    for i, thing in enumerate(things):
+        try:
+            cell = as_cell(thing)
+            if cells and cell.dimension != cells[0].dimension:
+                raise InputError(
+                    f"it is {cell.dimension}D and the first cell is {cells[0].dimension}D: use one dimension"
+                )
+            cells.append(cell)
+        except InputError as error:
+            faults[i] = error
+    reasons = [f"cell {i}: {error}" for i, error in list(faults.items())[:_MOST_REASONS]]
+    if len(faults) > 1:
+        raise InputError(
+            f"{len(faults)} cells are invalid: {', '.join(map(str, faults))}. {'. '.join(reasons)}"
+        )
+    if faults:
+        raise InputError(reasons[0])
+    return cells

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base import Bools, Floats, InputError, Ints, chunks
 from .._geometry import (
+    FACETS,
     PARALLELOTOPES,
     SIMPLICES,
     Block,
@@ -64,6 +65,19 @@ def element_type(name: Any) -> tuple[str, int, int | None]:
     if family not in _TYPES:
         raise InputError(f"unknown cell type {name!r}: use one of {', '.join(_TYPES)}")
     return family, *_TYPES[family]
+
+
+def element_faces(corners: int, dimension: int) -> list[Face]:
+    """The facets of an element with that many corners."""
+    if corners == dimension + 1:
+        return list(map(tuple, FACETS[SIMPLICES[dimension]].tolist()))
+    return list(sides(range(corners))) if dimension == 2 else _FACES[corners]
+
+
+def is_inside_out(points: Floats, corners: Ints) -> Bools:
+    """Which solid elements (m, k) are the mirror images of what Gmsh and VTK count as positive."""
+    triangles = [part for face in element_faces(corners.shape[1], 3) for part in split_face(face, None)]
+    return signed_volumes(points[corners], np.array(triangles)) < 0
 
 
 @contextmanager

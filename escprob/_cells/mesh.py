@@ -1,20 +1,28 @@
 """Meshes: many cells in a fixed order, stored as a few blocks."""
 
+import copy
 import operator
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import groupby
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base import Floats, InputError, Ints, read_floats, warn
+from .._base import Bools, Floats, InputError, Ints, read_floats, require_derive, warn
 from .._geometry import Block
-from .conversion import as_cell, geometry_of
+from .conversion import as_cells, geometry_of
 from .elements import element_blocks, element_cell, element_type, naming_cell
+from .facets import Facets, facets_of
+from .labels import Labels, of_features
+from .origins import common_origin, moved
 from .points import read_points
+from .projections import warn_of_projection
 from .shapes import AnyCell, Polyhedron
 
 # A run of consecutive cells: corner indices (m, k) into the mesh's points, or finished cells.
@@ -62,29 +70,47 @@ class Mesh:
     def _assemble(self, points: Floats, runs: list[_Run]) -> None:
         self._points, self._runs = points, runs
         self._starts = np.cumsum([0, *map(len, runs)])
-        self._fields: dict[str, Any] = {}
+        self._labels = Labels()
         self._original: Any = None  # what a file held, for writing it again
+        self._blocks = self._blocks_about(np.zeros(points.shape[1]))
+
+    def _blocks_about(self, origin: Floats) -> list[Block]:
         blocks: list[Block] = []
         elements = defaultdict(list)
-        for run, start in zip(runs, self._starts, strict=False):
+        for run, start in zip(self._runs, self._starts, strict=False):
             index = np.arange(start, start + len(run))
             if isinstance(run, list):
-                blocks += [replace(cell._block, index=index[i : i + 1]) for i, cell in enumerate(run)]
+                blocks += [replace(moved(cell, origin), index=index[i : i + 1]) for i, cell in enumerate(run)]
             else:
                 elements[run.shape[1]].append((run, index))
         for alike in elements.values():
             nodes, index = map(np.concatenate, zip(*alike, strict=True))
-            blocks += element_blocks(points[nodes], index)
-        self._blocks = _merge(blocks)
+            blocks += element_blocks((self._points - origin)[nodes], index)
+        return _merge(blocks)
+
+    @cached_property
+    def _near_origin(self) -> list[Block]:
+        """The blocks to integrate: `_blocks`, or if the mesh is distant, those of its moved copy."""
+        origin = common_origin(self._blocks)
+        return self._blocks_about(origin) if origin.any() else self._blocks
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_source" in state:  # stored by the first release
-            state["_original"] = state.pop("_source")
         self.__dict__.update(state)
+        if "_source" in state:  # stored by the first release, which kept no groups apart from the file
+            from .._files import relabel
+
+            self._labels, self._original = Labels(self.__dict__.pop("_fields")), self.__dict__.pop("_source")
+            relabel(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in self.__dict__.items() if name not in ("_facets", "_near_origin")
+        }
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Mesh":
-        """Read any mesh that meshio reads (Gmsh, VTK, XDMF and so on), or the polygons of a GeoJSON file."""
+        """Read a mesh (Gmsh, VTK, Abaqus, EIRENE and so on), or the polygons of a map. See docs/files.md."""
+        require_derive()
         from .._files import read_mesh
 
         return read_mesh(path)
@@ -93,9 +119,9 @@ class Mesh:
     def from_cells(cls, cells: Iterable[Any]) -> "Mesh":
         """A mesh of cells, bare vertices or Shapely geometries, or of a GeoPandas frame or series.
 
-        A MultiPolygon is one cell.
+        A MultiPolygon is one cell. The columns of a frame become `fields`.
         """
-        collection = geometry_of(cells)
+        collection, crs = geometry_of(cells), getattr(cells, "crs", None)
         if collection and collection["type"] in ("FeatureCollection", "GeometryCollection"):
             cells = collection.get("features", collection.get("geometries", ()))
         elif collection or isinstance(cells, str | os.PathLike) or not isinstance(cells, Iterable):
@@ -107,18 +133,16 @@ class Mesh:
                     cells.reshape(-1, n),
                     {("line", "triangle", "tetra")[n - 1]: np.arange(m * k).reshape(m, k)},
                 )
-        run: list[AnyCell] = []
-        for i, cell in enumerate(cells):
-            with naming_cell(i):
-                run.append(as_cell(cell))
-                if run[i].dimension != run[0].dimension:
-                    raise InputError(
-                        f"it is {run[i].dimension}D and cell 0 is {run[0].dimension}D: use one dimension"
-                    )
-        if not run:
+        if not (run := as_cells(cells)):
             raise InputError("the mesh is empty: give at least one cell")
         mesh = cls.__new__(cls)
         mesh._assemble(np.empty((0, run[0].dimension)), [run])
+        if collection and "features" in collection:
+            mesh._labels = of_features(collection["features"])
+            points = np.concatenate([block.points.reshape(-1, 2) for block in mesh._blocks])
+            warn_of_projection(
+                np.array([points.min(axis=0), points.max(axis=0)]), crs or collection.get("crs")
+            )
         return mesh
 
     @property
@@ -133,6 +157,63 @@ class Mesh:
         for block in self._blocks:
             volumes[block.index] = block.volumes
         return volumes
+
+    @property
+    def fields(self) -> Mapping[str, NDArray[Any]]:
+        """The file's cell data or properties by name, each with one row a cell. Read-only."""
+        return _read_only(self._labels.fields)
+
+    @property
+    def groups(self) -> Mapping[str, Bools]:
+        """The file's groups of cells by name, each as a mask of shape (len(mesh),). Read-only."""
+        return _read_only(self._labels.groups)
+
+    @property
+    def boundaries(self) -> tuple[str, ...]:
+        """The names of the groups of facets on the mesh's boundary."""
+        return tuple(
+            name for name, centres in self._labels.facets.items() if self._facets.on_boundary(centres).any()
+        )
+
+    def with_boundaries(self, tests: Mapping[str, Callable[[Floats], Any]]) -> "Mesh":
+        """The same mesh with further named boundaries.
+
+        Each test takes the centres (m, n) of the boundary's facets, and returns a mask of those that it
+        names.
+
+        >>> mesh = Mesh([0, 1, 3], {"line": [[0, 1], [1, 2]]})
+        >>> mesh.with_boundaries({"left": lambda centres: centres[:, 0] < 0.5}).boundaries
+        ('left',)
+        """
+        if not isinstance(tests, Mapping) or not all(map(callable, tests.values())):
+            raise InputError(
+                "give a function for each name, as in {'left': lambda centres: centres[:, 0] < 1e-9}"
+            )
+        centres, named = self._facets.centres(self._facets.boundary), {}
+        for name, test in tests.items():
+            if not isinstance(name, str) or name == "*" or name in self.boundaries:
+                raise InputError(f"a boundary needs a new name, as text and other than '*', not {name!r}")
+            mask = np.asarray(test(centres.copy()))
+            mask = mask[:, 0] if mask.shape == (len(centres), 1) else mask
+            if mask.dtype != bool or mask.shape != (len(centres),):
+                raise InputError(
+                    f"the test for {name!r} must return True or False for each of {len(centres)} centres, "
+                    "not "
+                    f"{mask.dtype} of shape {mask.shape}"
+                )
+            if not mask.any():
+                raise InputError(
+                    f"the test for {name!r} holds for no facet of the boundary, whose centres lie between "
+                    f"{centres.min(axis=0).tolist()} and {centres.max(axis=0).tolist()}; allow for rounding"
+                )
+            named[name] = centres[mask]
+        mesh = copy.copy(self)
+        mesh._labels, mesh._facets = replace(self._labels, facets=self._labels.facets | named), self._facets
+        return mesh
+
+    @cached_property
+    def _facets(self) -> Facets:
+        return facets_of(self)
 
     def __len__(self) -> int:
         return int(self._starts[-1])
@@ -156,6 +237,13 @@ class Mesh:
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         cells = f"{len(self)} cell{'s' * (len(self) > 1)}"
         return f"<Mesh: {cells} in {self.dimension}D ({kinds}), volume {self.volumes.sum():.6g}>"
+
+
+def _read_only(arrays: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:
+    views = {name: array.view() for name, array in arrays.items()}
+    for view in views.values():
+        view.flags.writeable = False
+    return MappingProxyType(views)
 
 
 def _highest(cells: Any) -> list[tuple[str, Any]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, InputError, read_floats
+from .._base import Floats, InputError, read_floats, require_derive
 
 Point = tuple[Fraction, ...]
 
@@ -34,6 +34,7 @@ def as_typed(data: Any) -> tuple[tuple[Any, ...], ...]:
 
 def exact_points(typed: tuple[tuple[Any, ...], ...]) -> list[Point]:
     """Points as Fractions. A float is read as the decimal that was typed."""
+    require_derive()
     from derive._text import to_fraction
 
     return [tuple(map(to_fraction, point)) for point in typed]

@@ -91,8 +91,8 @@ class _Shape:
 class Cell(_Shape):
     """A convex cell in 1, 2 or 3 dimensions, from its vertices (k, n) in any order; [a, b] is a segment.
 
-    Coordinates may be numbers, Fractions or text such as "1/3". A repeated vertex or one on a face is
-    fine. One strictly inside the hull is refused: see Polygon and Polyhedron.
+    Coordinates may be numbers, Fractions or text such as "1/3". A repeated vertex or one on an edge is
+    fine. One inside a face gets a warning, and one inside the hull is refused: see Polygon and Polyhedron.
 
     >>> cell = Cell([[0, 0], [3, 2], [2, 0], [1, 2]])
     >>> cell.kind, cell.volume

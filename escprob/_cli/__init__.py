@@ -4,6 +4,7 @@ running        runs one command, and turns its warnings and errors into one line
 parser         the commands, their options and their help
 cell_text      an argument -> a cell or a mesh
 law_text       an argument -> a law
+parameters     fields, arithmetic on them, and values by group -> a parameter for each cell
 probabilities  the commands escape, transition and matrix
 formulas       the commands formula, verify and generate
 table          the command table

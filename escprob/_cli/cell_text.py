@@ -15,7 +15,7 @@ def read_argument(text: str, symbolic: bool = False) -> Any:
     name = text.strip().lower()
     if name in REFERENCE_CELLS:
         return REFERENCE_CELLS[name]
-    if os.path.exists(os.path.expanduser(text)) or re.search(r"\.(?!e\d+$)[a-z]\w*$", name):
+    if os.path.exists(os.path.expanduser(text)) or re.search(r"\.(?!e\d+$)[a-z]\w*$|fort\.3[34]$", name):
         from .._files import read_cells
 
         return read_cells(text)

@@ -1,15 +1,16 @@
-"""A law from its text, with parameters from the fields of a mesh."""
+"""A law from its text. With a mesh, its parameters may differ from cell to cell."""
 
 import inspect
 from typing import Any
 
 import numpy as np
 
-from derive._text import Name, parse_call, parse_number, quote
+from derive._text import parse_call, quote
 
 from .._base import InputError
 from .._cells import Mesh
 from .._laws import FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
+from .parameters import resolve
 
 _LAWS: dict[str, Any] = {
     law.__name__.lower(): law for law in (Wiener, Gaussian, VelocityJump, Flight, FixedStep, Radial)
@@ -43,9 +44,20 @@ def read_law(text: str, mesh: Mesh | None = None) -> Law:
 def _argument(key: str, value: Any, mesh: Mesh | None) -> Any:
     if key in ("kernel", "length_pdf"):
         return None if value is None else str(value)
-    resolved = _resolve(key, value, mesh)
+    resolved = resolve(key, value, mesh)
     if not isinstance(resolved, np.ndarray) or mesh is None:
         return resolved
+    if len(gaps := np.argwhere(np.isnan(resolved))):
+        what = (
+            "its group's value"
+            if isinstance(value, dict)
+            else quote(str(value))
+            if not isinstance(value, list)
+            else "a component"
+        )
+        raise InputError(
+            f"{key} has no value for cell {gaps[0, 0]}: {what} is missing or undefined there; fill it in"
+        )
     # Files store vectors and tensors with three axes, whatever the mesh's dimension.
     rank, n = _RANKS.get(key, 0), mesh.dimension
     for size in (n, 3):
@@ -65,43 +77,3 @@ def _is_turned(mesh: Mesh) -> bool:
     """Whether the mesh's axes differ from the first ones of its file."""
     extent = np.ptp(getattr(mesh._original, "points", np.zeros((1, 3))), axis=0)
     return bool((extent[mesh.dimension :] > 1e-9 * extent.max()).any())
-
-
-def _resolve(key: str, value: Any, mesh: Mesh | None) -> Any:
-    """The value with each name replaced by its field. Then the first axis runs over the cells."""
-    if isinstance(value, list):
-        items = [_resolve(key, item, mesh) for item in value]
-        arrays = [item for item in items if isinstance(item, np.ndarray)]
-        if not arrays:
-            return items
-        return np.stack(
-            [np.broadcast_to(np.asarray(item, dtype=float), arrays[0].shape) for item in items], 1
-        )
-    if not isinstance(value, Name | str):
-        return value
-    name, fields = str(value), list(mesh._fields) if mesh else []
-    matches = [name] if name in fields else [field for field in fields if field.lower() == name.lower()]
-    if mesh and len(matches) == 1:
-        return _numbers(matches[0], mesh._fields[matches[0]])
-    try:
-        return parse_number(name)
-    except ValueError:
-        known = (
-            f"the mesh has {', '.join(map(quote, fields)) or 'none'}"
-            if mesh
-            else "only a mesh file has fields"
-        )
-        raise InputError(f"{key}={quote(name)} is neither a number nor a field; {known}") from None
-
-
-def _numbers(name: str, values: Any) -> Any:
-    try:
-        numbers = np.array(values.tolist() if values.dtype == object else values, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"the field {quote(name)} does not hold numbers of one shape; choose another"
-        ) from None
-    numbers = numbers[:, 0] if numbers.shape[1:] == (1,) else numbers
-    if len(gaps := np.argwhere(~np.isfinite(numbers))):
-        raise InputError(f"the field {quote(name)} has no finite value for cell {gaps[0, 0]}; fill it in")
-    return numbers

@@ -15,7 +15,8 @@ A law is written as in Python, in any letter case:
   Wiener(dt, drift=None)       VelocityJump(rate, sigma=1, drift=None)
   Gaussian(cov, mean=None)     Flight(mean_free_path, space=None)
   FixedStep(length)            Radial(length_pdf=... or kernel=..., support, breaks)
-A list of values is a sweep. A bare name is a field of the mesh file."""
+A list of values is a sweep. With a mesh file, a parameter may be a field, arithmetic
+on fields, Flight(1/sigma_t), or a value for each group, Flight({fuel: 0.1, gap: inf})."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -115,7 +116,7 @@ def _build() -> _Parser:
     sub = command(
         "escape", ".probabilities", "probability of ending outside a cell, or each cell of a mesh",
         f"{_ONE_CELL} --boundary --workers --plot --quiet",
-        f"{_CELLS}\nA mesh is GeoJSON or any file that meshio reads.\n\n{_LAWS}",
+        f"{_CELLS}\nA mesh is a Gmsh, VTK, Abaqus or other mesh file, or a map of polygons.\n\n{_LAWS}",
         '"0,0; 2,0; 3,2" --law "Wiener(dt=0.1)" --digits 50',
         'cube --law "Wiener(dt=[0.01, 0.1, 1])" --plot sweep.png',
         'mesh.msh --law "Flight(mean_free_path=mfp)" -o escape.vtu --plot escape.png',
@@ -136,9 +137,9 @@ def _build() -> _Parser:
         "--law --atol --boundary --workers --quiet", _LAWS,
         'mesh.msh --law "Wiener(dt=0.01)" -o matrix.npz --boundary reflecting',
     )  # fmt: skip
-    sub.add_argument("source", metavar="MESH", help="GeoJSON or any file that meshio reads")
+    sub.add_argument("source", metavar="MESH", help="a mesh file, or a map of polygons")
     sub.add_argument(
-        "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy) or .mtx (Matrix Market)"
+        "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy), .mtx (Matrix Market) or .csv"
     )
     formula = command(
         "formula", ".formulas", "derive the exact formula for a fixed step (dx, dy, dz)",

@@ -1,7 +1,7 @@
 """Estimates as text and as JSON."""
 
 import json
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,10 @@ def as_text(estimate: Estimate, digits: int) -> Estimate:
 
     with mpmath.workdps(digits + 20):
         value = mpmath.nstr(estimate.value, digits, strip_zeros=False, min_fixed=-6)
-        return Estimate(value, error_text(estimate.error + abs(mpmath.mpf(value) - estimate.value)))
+        # Python refuses to read an integer of over 4,300 digits from text, but not from a Decimal.
+        _, figures, exponent = Decimal(value).as_tuple()
+        printed = int(Decimal((0, figures, 0))) * mpmath.mpf(10) ** exponent
+        return Estimate(value, error_text(estimate.error + abs(printed - estimate.value)))
 
 
 def print_estimate(estimate: Estimate, as_json: bool) -> None:

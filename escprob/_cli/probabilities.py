@@ -109,7 +109,7 @@ def transition(options: Namespace) -> None:
 
 
 def matrix(options: Namespace) -> None:
-    output = Output(options.output, MATRIX_SUFFIXES)
+    output = Output(options.output, MATRIX_SUFFIXES, [options.source])
     cells = read_argument(options.source)
     mesh = cells if isinstance(cells, ep.Mesh) else ep.Mesh.from_cells([cells])
     found = ep.transition_matrix(

@@ -5,10 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from importlib import import_module
 from typing import Any
 
-from .parser import parse
+from .._base import require_derive
 
 
 def _say(kind: str, message: object) -> None:
@@ -31,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            require_derive()
+            from .parser import parse
+
             options = parse(sys.argv[1:] if argv is None else argv)
             # Each command loads only what it needs.
             status = getattr(import_module(options.module, __package__), options.command)(options)
@@ -44,6 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except MemoryError:
         _say("error", "out of memory; use a smaller mesh, a shorter step or a larger --atol")
+    except BrokenExecutor:
+        _say("error", "a worker process was killed, most likely for lack of memory; use fewer --workers")
     except (ValueError, OSError, ModuleNotFoundError) as error:
         _say("error", error)
     return 2

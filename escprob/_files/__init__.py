@@ -4,9 +4,9 @@ reading      picks the reader
 decode       bytes -> text or JSON
 vertices     a table or JSON -> one cell's vertices
 geojson      maps, read and written
-meshes       the formats that meshio reads; `gmsh` mends its reading of Gmsh's
+gis          shapefiles and GeoPackages -> GeoJSON
+meshes/      the mesh formats, read and written
 output       picks the writer, and makes a file appear whole or not at all
-mesh_output  the mesh formats that can hold a result
 """
 
 from .decode import load_json
@@ -19,7 +19,7 @@ from .output import (
     write_csv,
     write_matrix,
 )
-from .reading import read_cells, read_mesh
+from .reading import read_cells, read_mesh, relabel
 from .vertices import vertices_from_json
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "load_json",
     "read_cells",
     "read_mesh",
+    "relabel",
     "result_fields",
     "vertices_from_json",
     "write_cells",

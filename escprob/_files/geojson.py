@@ -1,20 +1,16 @@
 """GeoJSON: each polygon feature is a cell, and its properties are fields."""
 
 import json
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base import InputError, warn
-from .._cells import Mesh, polygons
+from .._cells import SET_PREFIX, Fields, Mesh, polygon_parts, polygons
 
-Fields = dict[str, NDArray[Any]]
-_AREAS = ("Polygon", "MultiPolygon")
-_TYPES = (*_AREAS, "Feature", "FeatureCollection", "GeometryCollection")
+_TYPES = ("Polygon", "MultiPolygon", "Feature", "FeatureCollection", "GeometryCollection")
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ def mesh_from_geojson(document: Any) -> Mesh:
         raise InputError("it is not GeoJSON with polygons; save a FeatureCollection of them")
     collection = _as_collection(document)
     features = collection["features"]
-    kept = [i for i, feature in enumerate(features) if (feature.get("geometry") or {}).get("type") in _AREAS]
+    kept = [i for i, feature in enumerate(features) if polygon_parts(feature.get("geometry"))]
     if not kept:
         raise InputError("it holds no polygons; cells must be Polygon or MultiPolygon features")
     if len(kept) < len(features):
@@ -43,16 +39,12 @@ def mesh_from_geojson(document: Any) -> Mesh:
             f"features that are not polygons were left out ({len(features) - len(kept)} of them, first at "
             f"index {first}); cells are numbered without them"
         )
-    mesh = Mesh.from_cells([features[i]["geometry"] for i in kept])
-    rows = [features[i].get("properties") or {} for i in kept]
-    names = dict.fromkeys(name for row in rows for name in row)
-    mesh._fields = {name: _column([row.get(name) for row in rows]) for name in names}
+    try:
+        mesh = Mesh.from_cells(collection | {"features": [features[i] | {"type": "Feature"} for i in kept]})
+    except InputError as error:
+        counted = " (counting only the features that are polygons)" * (len(kept) < len(features))
+        raise InputError(f"{error}{counted}") from None
     mesh._original = Map(collection, kept)
-    if _looks_like_degrees(mesh, str(collection.get("crs") or "")):
-        warn(
-            "the coordinates look like longitude and latitude, so lengths would be in degrees; "
-            "project the map to metres first, for example with GeoPandas' to_crs"
-        )
     return mesh
 
 
@@ -85,23 +77,6 @@ def _as_collection(document: dict[str, Any]) -> dict[str, Any]:
     return {"type": "FeatureCollection", **crs, "features": features}
 
 
-def _column(values: list[Any]) -> NDArray[Any]:
-    """Numbers of one type as a plain array; anything else as the objects that they are."""
-    types = set(map(type, values))
-    if types == {float} or (types == {int} and max(map(abs, values)) < 2**63):
-        return np.array(values)
-    return np.fromiter(values, dtype=object, count=len(values))
-
-
-def _looks_like_degrees(mesh: Mesh, crs: str) -> bool:
-    points = np.concatenate([block.points.reshape(-1, 2) for block in mesh._blocks])
-    if (np.abs(points) > [180.001, 90.001]).any():
-        return False
-    if crs:  # geographic systems are CRS84 and its kin, and the EPSG codes from 4000 to 4999
-        return bool(re.search(r"CRS:?\d\d|(?<!\d)4\d{3}(?!\d)|longlat", crs))
-    return bool(points.min(axis=0).any())  # a map with its corner at (0, 0) has local coordinates
-
-
 def write_geojson(path: Path, mesh: Mesh, results: Fields) -> None:
     """The map as it was read, or a 2D mesh's outlines, with the results among the properties."""
     original = mesh._original
@@ -116,9 +91,12 @@ def write_geojson(path: Path, mesh: Mesh, results: Fields) -> None:
         original = Map(
             _as_collection({"type": "GeometryCollection", "geometries": shapes}), list(range(len(mesh)))
         )
-        results = mesh._fields | results
+        groups = {SET_PREFIX + name: mask.astype(int) for name, mask in mesh.groups.items()}
+        results = dict(mesh.fields) | groups | results
     features = list(original.collection["features"])
-    columns = {name: np.ma.masked_invalid(x).tolist() for name, x in results.items()}
+    columns = {
+        name: (x if x.dtype == object else np.ma.masked_invalid(x)).tolist() for name, x in results.items()
+    }
     for cell, i in enumerate(original.kept):
         added = {name: column[cell] for name, column in columns.items()}
         features[i] = features[i] | {"properties": (features[i].get("properties") or {}) | added}

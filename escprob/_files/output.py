@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base import Estimate, InputError, warn
-from .._cells import Mesh
-from .geojson import Fields, write_geojson
+from .._base import Estimate, InputError, chunks, warn
+from .._cells import Fields, Mesh
+from .geojson import write_geojson
 
 Writer = Callable[[Path], None]
 
@@ -62,7 +63,7 @@ class Output:
             os.replace(draft, self._path)
 
 
-MATRIX_SUFFIXES = (".npz", ".mtx")
+MATRIX_SUFFIXES = (".npz", ".mtx", ".csv")
 CELL_SUFFIXES = (".csv", ".vtu", ".vtk", ".xdmf", ".xmf", ".msh", ".geojson")
 
 
@@ -70,6 +71,16 @@ def write_matrix(path: Path, matrix: Any) -> None:
     import scipy.io
     import scipy.sparse
 
+    if path.suffix.lower() == ".csv":
+        entries = matrix.tocoo()
+        with path.open("w", newline="") as text:
+            writer = csv.writer(text, lineterminator="\n")
+            writer.writerow(["source", "target", "probability"])
+            for rows in chunks(entries.nnz):
+                writer.writerows(
+                    zip(*(x[rows].tolist() for x in (*entries.coords, entries.data)), strict=True)
+                )
+        return
     with path.open("wb") as file:  # given a name, both functions would add their own extension
         if path.suffix.lower() == ".npz":
             scipy.sparse.save_npz(file, matrix)
@@ -80,7 +91,7 @@ def write_matrix(path: Path, matrix: Any) -> None:
 def result_fields(mesh: Mesh, estimate: Estimate) -> Fields:
     """The estimate under names that none of the mesh's own fields has."""
     names, copy = ("escape_probability", "escape_error"), 1
-    while any(name in mesh._fields for name in names):
+    while any(name in mesh.fields for name in names):
         copy += 1
         names = (f"escape_probability_{copy}", f"escape_error_{copy}")
     if copy > 1:
@@ -97,17 +108,26 @@ def write_cells(path: Path, mesh: Mesh, results: Fields) -> None:
     elif suffix == ".geojson":
         write_geojson(path, mesh, results)
     else:
-        from .mesh_output import write_mesh
+        from .meshes.writing import write_mesh
 
         write_mesh(path, mesh, results)
 
 
 def write_csv(file: TextIO, mesh: Mesh, results: Fields) -> None:
+    """The cell's index, the results and the fields; then the file's own id, the groups and the volume."""
+    fields, last = (
+        results | dict(mesh.fields),
+        {"id": mesh._labels.ids, "groups": _group_lists(mesh), "volume": mesh.volumes},
+    )
+    for name, values in last.items():
+        while name in fields:
+            name = f"cell_{name}"
+        fields |= {} if values is None else {name: values}
     index = "cell"
-    while index in mesh._fields:
+    while index in fields:
         index += "_index"
     columns: list[tuple[str, Any]] = [(index, range(len(mesh)))]
-    for name, values in (results | mesh._fields).items():
+    for name, values in fields.items():
         table = values.reshape(len(values), -1).T
         for j, column in enumerate(table):
             cells = map(_inert, column) if column.dtype == object else column.tolist()
@@ -115,6 +135,14 @@ def write_csv(file: TextIO, mesh: Mesh, results: Fields) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(_inert(name) for name, _ in columns)
     writer.writerows(zip(*(cells for _, cells in columns), strict=True))
+
+
+def _group_lists(mesh: Mesh) -> NDArray[Any] | None:
+    """For each cell, the names of its groups with semicolons between them."""
+    lists = np.full(len(mesh), "", dtype=object)
+    for name, mask in mesh.groups.items():
+        lists[mask] += f";{name}"
+    return np.array([text[1:] for text in lists], dtype=object) if mesh.groups else None
 
 
 def _inert(value: Any) -> Any:

@@ -1,18 +1,22 @@
 """Which reader serves which file."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from .._base import InputError
-from .._cells import Mesh
+from .._cells import Mesh, of_features
 from .decode import decode, load_json
-from .geojson import is_geojson, mesh_from_geojson
+from .geojson import Map, is_geojson, mesh_from_geojson
+from .gis import SIGNATURES, read_layer
 from .vertices import Vertices, vertices_from_json, vertices_from_table
 
 _MAPS = (".geojson", ".json")
 _VERTEX_FILES = ("", ".csv", ".tsv", ".txt", ".xy", ".xyz", ".dat", ".json", ".prn")
+_MESHES_IN_DAT = r"(?im)^\s*(ZONE\b|BEGIN BULK)"  # Tecplot's and Nastran's
+_LARGEST_VERTEX_FILE = 1_000_000  # characters: some 20,000 vertices, which take seconds to read exactly
 
 
 @contextmanager
@@ -34,13 +38,26 @@ def _reading(name: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def read_mesh(name: str | os.PathLike[str]) -> Mesh:
-    """The cells of a GeoJSON file, or of anything that meshio reads."""
+    """The cells of a map or a mesh, in the format that its extension names."""
     with _reading(name) as path:
         if path.suffix.lower() in _MAPS:
             return mesh_from_geojson(load_json(decode(path.read_bytes(), name=path.name)))
-        from .meshes import read_meshio
+        if path.suffix.lower() in SIGNATURES:
+            return mesh_from_geojson(read_layer(path))
+        from .meshes.reading import read_mesh_file
 
-        return read_meshio(path)
+        return read_mesh_file(path)
+
+
+def relabel(mesh: Mesh) -> None:
+    """Give a mesh that the first release stored the groups and boundaries of the file that it kept."""
+    if isinstance(kept := mesh._original, Map):
+        mesh._labels = of_features([kept.collection["features"][i] for i in kept.kept])
+    elif kept is not None:
+        from .meshes.contents import label
+        from .meshes.through_meshio import from_meshio
+
+        label(mesh, from_meshio(kept))
 
 
 def read_cells(name: str) -> Mesh | Vertices:
@@ -52,9 +69,19 @@ def read_cells(name: str) -> Mesh | Vertices:
             if suffix == ".json" or (
                 text.lstrip().startswith("{") or "".join(text[:80].split()).startswith("[[")
             ):
-                if not is_geojson(load_json(text)):
-                    return vertices_from_json(load_json(text, exact=True))
+                if '"type"' not in text or not is_geojson(load_json(text)):
+                    return vertices_from_json(load_json(_within_limit(text), exact=True))
                 return mesh_from_geojson(load_json(decode(path.read_bytes(), name=path.name)))
-            if suffix != ".dat" or not all(word in text.upper() for word in ("VARIABLES", "ZONE")):  # Tecplot
-                return vertices_from_table(text)
+            if suffix != ".dat" or not re.search(_MESHES_IN_DAT, text):
+                return vertices_from_table(_within_limit(text))
     return read_mesh(name)
+
+
+def _within_limit(text: str) -> str:
+    if len(text) > _LARGEST_VERTEX_FILE:
+        raise InputError(
+            f"it has {len(text):,} characters, and the limit for one cell's vertices is "
+            f"{_LARGEST_VERTEX_FILE:,}; "
+            "save a detailed outline as .geojson, and many cells in a mesh format"
+        )
+    return text

@@ -15,11 +15,11 @@ walls        a box's walls -> the maps onto its images
 """
 
 from .batches import Batch
-from .blocks import Block, is_flat, is_parallelotope, make_block, signed_volumes, whitening
+from .blocks import Block, defects, is_flat, is_parallelotope, make_block, signed_volumes, whitening
 from .clipping import clip, staircases
 from .compensated import transform
 from .convex import convex_block, flat_error, standard_block
-from .neighbours import Neighbours
+from .neighbours import Neighbours, meets_any
 from .overlap import escape_fraction, escape_volume, overlap_volume
 from .standard import FACETS, PARALLELOTOPES, SIMPLICES, STANDARD_KINDS
 from .surfaces import Face, centres, is_warped, outward_faces, sides, split_face, surface, triangulate
@@ -42,6 +42,7 @@ __all__ = [
     "clip",
     "convex_block",
     "cross",
+    "defects",
     "determinants",
     "dot",
     "escape_fraction",
@@ -52,6 +53,7 @@ __all__ = [
     "is_warped",
     "magnitudes",
     "make_block",
+    "meets_any",
     "norm",
     "normals",
     "outward_faces",

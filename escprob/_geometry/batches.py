@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import Floats, Ints
-from .blocks import Block
+from .blocks import Block, defects
 
 
 class Batch:
@@ -84,6 +84,14 @@ class Batch:
     def thicknesses(self) -> Floats:
         """About the least width of each cell, or less."""
         return self.volumes / self.diameters ** (self.dimension - 1)
+
+    @functools.cached_property
+    def defects(self) -> Floats:
+        """How far each cell is from the shape that it is taken for, as a share of its width."""
+        found = np.empty(len(self))
+        for block in self.blocks:
+            found[block.index] = defects(block)
+        return found
 
     @functools.cached_property
     def kinds(self) -> NDArray[np.str_]:

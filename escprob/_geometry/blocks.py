@@ -6,7 +6,7 @@ from math import factorial
 import numpy as np
 
 from .._base import EPS, ROUNDING, Bools, Floats, Ints, chunks
-from .compensated import determinant_sum
+from .compensated import determinant_sum, two_sum
 from .standard import FACETS, MIRRORED, PARALLELOTOPES, SIMPLICES, reference_corners
 from .vectors import determinants, dot, magnitudes, normals, perpendicular
 
@@ -109,6 +109,27 @@ def is_parallelotope(points: Floats) -> Bools:
             across = perpendicular(np.delete(frame, axis, axis=1))
             close &= np.abs(dot(defect, across[:, None])).max(axis=1) < limit
         found[rows] = close
+    return found
+
+
+def defects(block: Block) -> Floats:
+    """How far (m,) the corners of parallelotopes are from their places, as a share of each cell's width.
+
+    It is 0 for any other kind. The sums keep their rounding errors, which are as large as what is sought.
+    """
+    n = block.dimension
+    found = np.zeros(len(block))
+    for rows in chunks(len(block) if block.kind == PARALLELOTOPES.get(n) else 0, 8):
+        points = block.points[rows]
+        edges, errors = two_sum(points, -points[:, :1])
+        for k, corner in enumerate(reference_corners(block.kind)[n + 1 :], n + 1):
+            defect, rest = edges[:, k], errors[:, k]
+            for axis in (np.flatnonzero(corner) + 1).tolist():
+                defect, error = two_sum(defect, -edges[:, axis])
+                rest = rest + (error - errors[:, axis])
+            for axis in range(n) if (defect := defect + rest).any() else ():  # Cramer's rule
+                across = perpendicular(np.delete(edges[:, 1 : n + 1], axis, axis=1))
+                found[rows] = np.maximum(found[rows], np.abs(dot(defect, across)) / block.volumes[rows])
     return found
 
 

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._base import EPS, ROUNDING, Floats, InputError, Ints
+from .._base import EPS, ROUNDING, Floats, InputError, Ints, warn
 from .blocks import LARGEST_DEFECT, Block, is_flat, is_parallelotope, make_block, whitening
 from .compensated import transform
 from .standard import PARALLELOTOPES, SIMPLICES, reference_corners
@@ -39,8 +39,8 @@ def standard_block(points: Floats) -> Block | None:
     return make_block(PARALLELOTOPES[n], points[orders[:1]]) if len(orders) else None
 
 
-def convex_block(points: Floats) -> Block:
-    """The hull of points (k, n), all of which must lie on its boundary."""
+def convex_block(points: Floats, checked: bool = False) -> Block:
+    """The hull of points (k, n), all of which must lie on its boundary, unless they were `checked` before."""
     n = points.shape[1]
     distinct = points[sorted({tuple(p): i for i, p in reversed(list(enumerate(points.tolist())))}.values())]
     if len(distinct) <= n:
@@ -48,10 +48,10 @@ def convex_block(points: Floats) -> Block:
     if n == 1 and len(distinct) > 2:
         ends = np.array([points.min(), points.max()])
         depth = np.abs(points - ends).min(axis=1)
-        if depth.max() > ROUNDING * np.abs(ends).max():
+        if depth.max() > ROUNDING * np.abs(ends).max() and not checked:
             raise _inside_error(points, int(depth.argmax()))
         distinct = ends[:, None]
-    block = standard_block(distinct) or _hull_block(points)
+    block = standard_block(distinct) or _hull_block(points, checked)
     if is_flat(block)[0]:
         raise flat_error(n)
     return block
@@ -66,7 +66,7 @@ def _inside_error(points: Floats, i: int) -> InputError:
     )
 
 
-def _hull_block(points: Floats) -> Block:
+def _hull_block(points: Floats, checked: bool) -> Block:
     from scipy.spatial import ConvexHull, QhullError
 
     n = points.shape[1]
@@ -85,7 +85,7 @@ def _hull_block(points: Floats) -> Block:
         axis=1
     )
     for i in np.setdiff1d(np.arange(len(points)), hull.vertices):
-        if (hull.equations @ np.append(local[i], 1) < -lenient).all():
+        if (hull.equations @ np.append(local[i], 1) < -lenient).all() and not checked:
             raise _inside_error(points, int(i))
 
     def tolerance(directions: Floats) -> Floats:
@@ -103,10 +103,27 @@ def _hull_block(points: Floats) -> Block:
             continue
         if (planes @ np.append(local[i], 1) <= tolerance(planes[:, :n])).all():
             corners = others
+    hull = ConvexHull(local[corners])
+    if n == 3 and not checked:
+        _warn_of_dents(points, local, hull.equations, lenient.max())
     if block := standard_block(points[corners]):
         return block
-    hull = ConvexHull(local[corners])
     facets = hull.simplices.astype(np.intp)
     inward = dot(normals(hull.points[facets]), hull.equations[:, :n]) < 0
     facets[inward] = facets[inward, ::-1]
     return make_block("general", points[None, corners], facets)
+
+
+def _warn_of_dents(points: Floats, local: Floats, planes: Floats, tolerance: float) -> None:
+    """A point in the middle of a face is mostly the inner corner of a dented solid, such as an L-shaped
+    prism."""
+    for i, point in enumerate(local):
+        touched = planes[np.abs(planes @ np.append(point, 1)) <= tolerance, :3]
+        if len(touched) and np.ptp(touched, axis=0).max() <= 8 * tolerance:
+            warn(
+                f"vertex {i}, {points[i].tolist()}, lies inside a face of the hull of the others, and a "
+                "Cell is "
+                "that hull: for a cell with a dent use Polyhedron(points, faces), or else leave the vertex "
+                "out"
+            )
+            return

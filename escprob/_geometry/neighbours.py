@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._base import Floats, Ints
+from .._base import Bools, Floats, Ints
 
 
 class Neighbours:
@@ -44,3 +44,23 @@ class Neighbours:
                 centres = self._centres[cells]
                 order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
                 pending += np.array_split(cells[order], 2)
+
+
+def meets_any(boxes: Floats, others: Floats) -> Bools:
+    """Which boxes (2, m, n) may meet one of the others (2, k, n).
+
+    It errs towards yes, by taking both as cubes.
+    """
+    from scipy.spatial import KDTree
+
+    halves, meets = (others[1] - others[0]).max(axis=1) / 2, np.zeros(boxes.shape[1], dtype=bool)
+    sizes = np.frexp(halves)[1]
+    bounded = np.flatnonzero(np.isfinite(boxes).all(axis=(0, 2)))
+    for size in np.unique(sizes):
+        distances = KDTree(others[:, sizes == size].mean(axis=0)).query(
+            boxes[:, bounded].mean(axis=0), p=np.inf
+        )[0]
+        meets[bounded] |= (
+            distances <= np.ptp(boxes[:, bounded], axis=0).max(axis=1) / 2 + halves[sizes == size].max()
+        )
+    return meets | ~np.isfinite(boxes).all(axis=(0, 2))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._base import Ints, Result
 from .._geometry import STANDARD_KINDS, Walls
 from .kernels.laws import PreparedLaw, ProfileLaw
 from .methods import boundaries, cubature, rays
-from .methods.conditioning import law_error, within_tables
+from .methods.conditioning import law_error, shape_error, within_tables
 from .methods.fixed import at_the_shift
 from .methods.in_turn import in_turn
 from .methods.low_rank import WideGaussian
@@ -40,15 +40,27 @@ class Route:
 
 def solve(problem: Problem, tolerance: Tolerance) -> Result:
     """The probabilities to within the tolerance if possible, with honest errors in any case."""
+    if isinstance(problem.law, ProfileLaw) and np.isinf(problem.law.scale).any():
+        return _beside_voids(problem, tolerance)
     problem, clamped = within_tables(problem)
     value, error = np.empty(len(problem.i)), np.empty(len(problem.i))
-    for cells, family, rows in _alike(problem):
+    for cells, family, rows in alike(problem):
         part, wanted = (problem, tolerance) if len(rows) == len(value) else (problem[rows], tolerance[rows])
         found, found_error = in_turn(route(cells, family).methods, part, wanted)
         value[rows] = found
         error[rows] = found_error + (0 if family in ("still", "density") else law_error(part, found))
-    error += clamped * np.minimum(value, 1 - value)
+    error += clamped * np.minimum(value, 1 - value) + shape_error(problem, value)
     return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
+
+
+def _beside_voids(problem: Problem, tolerance: Tolerance) -> Result:
+    """From a void, escape is 1 and every transition 0. The other rows are solved as usual."""
+    law, void = problem.profile_law, np.isinf(problem.profile_law.scale)
+    value, error = np.full(len(problem.i), float(problem.escape)), np.zeros(len(problem.i))
+    if (rows := np.flatnonzero(~void[problem.i])).size:
+        finite = replace(law, scale=np.where(void, 0, law.scale))
+        value[rows], error[rows] = solve(replace(problem[rows], law=finite), tolerance[rows])
+    return value, error
 
 
 OVERLAP = Method("overlap", lambda problem, _: at_the_shift(problem), relative=True)
@@ -98,7 +110,7 @@ def method_at_once(law: PreparedLaw, walls: Walls | None) -> WideGaussian | None
     return method.of(law, walls) if method else None
 
 
-def _alike(problem: Problem) -> Iterator[tuple[str, str, Ints]]:
+def alike(problem: Problem) -> Iterator[tuple[str, str, Ints]]:
     """The rows of a problem that take one route, after their cells and their law's family."""
     law, source = problem.law, problem.source
     still = law.scale[problem.i] == 0 if isinstance(law, ProfileLaw) else np.zeros(len(problem.i), dtype=bool)

@@ -2,17 +2,19 @@
 
 The samplers use nothing of the integrators, so Monte Carlo is an independent witness of those.
 
-law          what all laws share
-built_in     `Wiener`, `Gaussian`, `VelocityJump`, `Flight` and `FixedStep`
-covariance   checks a covariance, and finds its principal axes for sampling
-radial       `Radial`: a user's density of the length
-lengths      such a density -> its checked distribution, for sampling
-density      `Density`: a user's density of the step
-functions    calling a user's density, and refusing what it should not return
+law            what all laws share
+built_in       `Wiener`, `Gaussian`, `VelocityJump`, `Flight` and `FixedStep`
+covariance     checks a covariance, and finds its principal axes for sampling
+radial         `Radial`: a user's density of the length
+lengths        such a density -> its checked distribution, for sampling
+density        `Density`: a user's density of the step
+distributions  SciPy's kinds of distribution, behind one interface
+functions      calling a user's density, and refusing what it should not return
 """
 
 from .built_in import FixedStep, Flight, Gaussian, VelocityJump, Wiener
 from .density import Density
+from .distributions import KernelEstimate, known_breaks
 from .functions import MASS_TOLERANCE, evaluated, refuse_values
 from .law import Law, as_law
 from .lengths import wrong_mass
@@ -25,12 +27,14 @@ __all__ = [
     "FixedStep",
     "Flight",
     "Gaussian",
+    "KernelEstimate",
     "Law",
     "Radial",
     "VelocityJump",
     "Wiener",
     "as_law",
     "evaluated",
+    "known_breaks",
     "refuse_values",
     "wrong_mass",
 ]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base import Floats, InputError
+from .._base import Bools, Floats, InputError
 from .covariance import check_covariance, principal_axes
 from .law import Law, directions
 
@@ -54,7 +54,10 @@ class Gaussian(Law):
 
 
 class VelocityJump(Law):
-    """One leg of a velocity-jump process: v t, with t exponential of that rate and v ~ N(drift, sigma² I)."""
+    """One leg of a velocity-jump process: v t, with t exponential of that rate and v ~ N(drift, sigma² I).
+
+    A rate of 0 is a void: the particle flies on for ever.
+    """
 
     _ranks: ClassVar = {"rate": 0, "sigma": 0, "drift": 1}
     rate: Floats
@@ -63,8 +66,12 @@ class VelocityJump(Law):
 
     def __init__(self, rate: Any, *, sigma: Any = 1, drift: Any = None) -> None:
         super().__init__(rate=rate, sigma=sigma, drift=drift)
-        self._require("rate", positive=True)
+        self._require("rate", positive=False)
         self._require("sigma", positive=True)
+
+    @property
+    def _voids(self) -> Bools:
+        return np.broadcast_to(self.rate == 0, self._shape)
 
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         velocities = rng.normal(0 if self.drift is None else self.drift, self.sigma, (count, n))
@@ -75,7 +82,8 @@ class Flight(Law):
     """A uniform direction and an exponential length: the first flight of a transport code.
 
     The direction is drawn in the cell's own dimension. With `space=3` it is drawn in space, so that a
-    segment is a slab and a polygon an infinite prism.
+    segment is a slab and a polygon an infinite prism. An infinite path is a void: the particle flies on for
+    ever.
     """
 
     _ranks: ClassVar = {"mean_free_path": 0}
@@ -87,6 +95,10 @@ class Flight(Law):
             raise InputError(f"space must be 3, or None for the cell's own dimension, not {space!r}")
         super().__init__(mean_free_path=mean_free_path, space=space and int(space))
         self._require("mean_free_path", positive=False)
+
+    @property
+    def _voids(self) -> Bools:
+        return np.asarray(np.isinf(self.mean_free_path))
 
     def _check_dimension(self, n: int) -> None:
         if self.space not in (None, n, 3):

@@ -34,10 +34,3 @@ def refuse_values(values: Floats, wrong: Any, points: Floats, name: str) -> None
         )
         at = np.array2string(points[k], precision=6, separator=", ")
         raise InputError(f"the density is {fault} at {name} = {at}; it must be a number of 0 or more")
-
-
-def require_one(given: Any) -> None:
-    """A frozen distribution must be one valid distribution."""
-    ends = np.asarray(given.support()) if hasattr(given, "support") else np.zeros(2)
-    if ends.shape != (2,) or np.isnan(ends).any():
-        raise InputError("the distribution's parameters must be valid, and single numbers rather than arrays")

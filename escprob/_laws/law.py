@@ -23,7 +23,7 @@ class Law(ABC):
         shapes = {}
         for name, rank in self._ranks.items():
             if arguments[name] is not None or rank != 1:
-                values[name] = read_parameter(name, arguments[name], rank)
+                values[name] = read_parameter(name, arguments[name], rank, finite=name != "mean_free_path")
                 shapes[name] = values[name].shape[: values[name].ndim - rank]
                 given[name] = _snapshot(arguments[name])
         try:
@@ -36,6 +36,11 @@ class Law(ABC):
     @abstractmethod
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         """Steps of a single law, shape (count, n)."""
+
+    @property
+    def _voids(self) -> Bools:
+        """Which of the laws never collide, so that the step has no end."""
+        return np.zeros(self._shape, dtype=bool)
 
     def _check_dimension(self, n: int) -> None:
         for name, rank in self._ranks.items():
@@ -127,7 +132,9 @@ def read_parameter(name: str, value: Any, rank: int = 0, *, finite: bool = True)
     if rank == 2 and (array.ndim < 2 or array.shape[-1] != array.shape[-2]):
         raise InputError(f"{name} must be a square matrix, not of shape {array.shape}; try np.diag")
     if (wrong := ~np.isfinite(array) if finite else np.isnan(array)).any():
-        raise InputError(f"{name} must be finite, but {_first(name, array, wrong)}")
+        raise InputError(
+            f"{name} must be {'finite' if finite else 'a number'}, but {_first(name, array, wrong)}"
+        )
     array.flags.writeable = False
     return array
 

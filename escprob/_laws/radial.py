@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, InputError
-from .functions import evaluated, require_one
+from .._base import Floats, InputError, require_derive
+from .distributions import as_frozen, known_breaks
+from .functions import evaluated
 from .law import Law, directions, read_parameter
 from .lengths import LengthDistribution, length_distribution
 
@@ -23,7 +24,7 @@ class Radial(Law):
 
     Give `length_pdf`, the density of the step's length, or `kernel`, the density per unit length, area or
     volume at distance r. Either is a vectorised function, a SymPy expression or text in `r`; `length_pdf`
-    may be a frozen `scipy.stats` distribution. The density is 0 outside `support`, and `breaks` lists its
+    may be a `scipy.stats` distribution. The density is 0 outside `support`, and `breaks` lists its
     kinks and jumps. It must integrate to within 1e-6 of 1, and is then normalised.
     """
 
@@ -40,7 +41,7 @@ class Radial(Law):
             raise InputError("Radial needs exactly one of length_pdf and kernel")
         if hasattr(kernel, "pdf"):
             raise InputError("a scipy.stats distribution is a density of the length: give it as length_pdf")
-        require_one(length_pdf)
+        as_frozen(length_pdf)  # refuses one that is not valid
         ends, kinks = read_parameter("support", support, finite=False), read_parameter("breaks", breaks, 1)
         if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
             raise InputError(f"support must be (lower, upper) with 0 <= lower < upper, not {support!r}")
@@ -62,9 +63,8 @@ class Radial(Law):
     @property
     def _radii(self) -> list[float]:
         """The distances at which the density is known not to be smooth, in order."""
-        own = self.length_pdf.support() if hasattr(self.length_pdf, "support") else ()
         lower, upper = self.support
-        listed = (*self.breaks, lower, upper, *own)
+        listed = (*self.breaks, lower, upper, *known_breaks(self.length_pdf))
         return sorted({float(r) for r in listed if lower <= r <= upper and 0 < r < np.inf})
 
     def _density(self, r: Floats, n: int) -> Floats:
@@ -94,6 +94,7 @@ def _expression_in_r(given: Any) -> Any:
     """Text or a SymPy expression, in a positive symbol r; None for a function."""
     if not hasattr(given, "free_symbols") and (callable(given) or hasattr(given, "pdf")):
         return None
+    require_derive()
     import sympy
 
     from derive._text import parse_expression

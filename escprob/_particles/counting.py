@@ -12,6 +12,8 @@ from .._cells import as_cell, as_pair
 from .._laws import Law
 from .local_cell import PARTICLES_AT_ONCE, LocalCell, Start, read_rows
 
+_MOST_PARTICLES = 10**11  # at some ten million a second
+
 
 def monte_carlo(
     cell: Any,
@@ -27,7 +29,8 @@ def monte_carlo(
     `law` is a step law, or a function (positions (m, n), rng) -> steps (m, n). A law with arrays of
     parameters gives arrays, each entry from particles of its own. `start` is a function
     (count, rng) -> positions (count, n), of which those outside the cell are drawn again; by default
-    the start is uniform. `rng` is a seed or a NumPy generator. Memory does not grow with `particles`.
+    the start is uniform. `rng` is a seed or a NumPy generator. Memory does not grow with `particles`,
+    of which there may be 1e11.
 
     The error is the binomial standard error, never below 1 / particles.
 
@@ -39,6 +42,10 @@ def monte_carlo(
     source, *others = (LocalCell(each._block) for each in cells)
     if isinstance(particles, bool) or not isinstance(particles, Real) or not particles >= 1 or particles % 1:
         raise InputError(f"particles must be a whole number of at least 1, not {particles!r}")
+    if particles > _MOST_PARTICLES:
+        raise InputError(
+            f"particles is limited to {_MOST_PARTICLES:.0e}, which take hours; for more digits, integrate"
+        )
     if start is not None and not callable(start):
         raise InputError("start must be a function (count, rng) -> positions, or None for a uniform start")
     try:
@@ -73,6 +80,8 @@ def _count(
     law: Any,
 ) -> int:
     """How many particles land in the target, or without one, outside the source."""
+    if isinstance(law, Law) and law._voids.any():
+        return particles if target is None else 0
     batches = (
         source.uniform(min(PARTICLES_AT_ONCE, 4 * particles), rng)
         if start is None

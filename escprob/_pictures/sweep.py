@@ -30,6 +30,8 @@ def sweep(cell: Any, law: Law, ax: Axes | None = None) -> Axes:
     if not isinstance(law, Law) or len(law._shape) > 1:
         raise ep.InputError("this draws one law or one row of them, such as Wiener(dt=[0.01, 0.1, 1])")
     size = next((name for name in _DECADES if name in law._ranks and getattr(law, name).all()), None)
+    if law._voids.any():
+        raise ep.InputError("a void has no size to draw against; leave it out")
     panel: Axes = axes(ax)
     own = None
     if size and not law._shape:

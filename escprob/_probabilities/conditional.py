@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Floats, InputError, read_floats, require_finite
-from .._cells import as_cell, as_pair
+from .._cells import as_cell, as_pair, near_origin
 from .._geometry import escape_fraction, overlap_volume
 
 
@@ -18,7 +18,7 @@ def conditional_escape_probability(cell: Any, steps: Any) -> Floats:
     >>> conditional_escape_probability([[0, 0], [1, 0], [0, 1]], [[0.25, -0.25], [1, 0]])
     array([0.4375, 1.    ])
     """
-    block = as_cell(cell)._block
+    (block,) = near_origin(as_cell(cell))
     rows, shape = _read_steps(steps, block.dimension)
     return escape_fraction(block, rows).reshape(shape)[()]
 
@@ -35,7 +35,8 @@ def conditional_transition_probability(source: Any, target: Any, steps: Any) -> 
     source, target = as_pair(source, target)
     rows, shape = _read_steps(steps, source.dimension)
     require_finite(rows, "the steps")
-    fractions: Floats = np.minimum(overlap_volume(source._block, target._block, rows) / source.volume, 1)
+    first, second = near_origin(source, target)
+    fractions: Floats = np.minimum(overlap_volume(first, second, rows) / first.volumes[0], 1)
     return fractions.reshape(shape)[()]
 
 

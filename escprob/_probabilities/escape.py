@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import EPS, Estimate, InputError, Ints, Result, check_tolerance, check_workers, run_tasks
-from .._cells import Mesh, as_cell
+from .._cells import Mesh, as_cell, near_origin
 from .._geometry import Batch, Walls
 from .._integrate import PreparedLaw, Problem, Tolerance, cost, method_at_once, prepare, solve
 from .._laws import Law, as_law
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _TASK_COST = 1 << 16  # in the units of a route's cost
 _FOLDED_AT_ONCE = 256  # cells. All their transitions are computed, and only the diagonal is kept
+_FOLDED_RTOL = 1e-12  # a sum over images does no better than this
 
 
 def escape_probability(
@@ -67,7 +69,7 @@ def _escape_or_stay(
 ) -> Estimate:
     rtol, atol = check_tolerance("rtol", rtol), check_tolerance("atol", atol)
     check_workers(workers)
-    batch = Batch(cells._blocks if isinstance(cells, Mesh) else [as_cell(cells)._block])
+    batch = Batch(cells._near_origin if isinstance(cells, Mesh) else near_origin(as_cell(cells)))
     prepared = prepare(as_law(law, batch.dimension), batch.dimension)
     walls = walls_around(batch, boundary, law)
     own = (len(batch),) if isinstance(cells, Mesh) else ()
@@ -108,16 +110,34 @@ def _task(
     cells: Batch, law: PreparedLaw, escape: bool, rtol: float, atol: float, walls: Walls | None
 ) -> Result:
     rows = np.arange(len(cells))
-    problem = Problem(cells, None, rows, rows, law, escape)
     if walls is None:
-        return solve(problem, Tolerance(rtol, np.full(len(cells), atol)))
-    if (method := method_at_once(law, walls)) and method.fills_domain():
-        groups = (cells.take(part) for part in np.array_split(rows, math.ceil(len(rows) / _FOLDED_AT_ONCE)))
-        stay = np.concatenate([method.transitions(group, group, 0).diagonal() for group in groups])
-        return (1 - stay if escape else stay), 2e-13 * stay + EPS * escape
+        return solve(
+            Problem(cells, None, rows, rows, law, escape), Tolerance(rtol, np.full(len(cells), atol))
+        )
+    if not ((method := method_at_once(law, walls)) and method.fills_domain()):
+        return _with_images(cells, law, escape, rtol, atol, walls)
+    groups = (cells.take(part) for part in np.array_split(rows, math.ceil(len(rows) / _FOLDED_AT_ONCE)))
+    stay, error = np.hstack([[x.diagonal() for x in method.transitions(group, group, 0)] for group in groups])
+    value, error = (1 - stay if escape else stay), error + EPS * escape
+    # That error is absolute. A drift along an open axis may leave a value far below it.
+    if (short := np.flatnonzero(error > np.maximum(atol, max(rtol, _FOLDED_RTOL) * value))).size:
+        with contextlib.suppress(InputError):  # there may be too many images
+            found, found_error = _with_images(cells.take(short), law[short], escape, rtol, atol, walls)
+            better = found_error < error[short]
+            value[short[better]], error[short[better]] = found[better], found_error[better]
+    return value.clip(0, 1), error
 
-    # A step into an image of the cell stays too. The cell itself, its images within reach, and those
-    # beyond reach each get the same share of the tolerance. Walls may lower escape, so rtol's is smaller.
+
+def _with_images(
+    cells: Batch, law: PreparedLaw, escape: bool, rtol: float, atol: float, walls: Walls
+) -> Result:
+    """A step into an image of the cell stays too.
+
+    The cell itself, its images within reach, and those beyond reach each get the same share of the
+    tolerance. Walls may lower escape, so rtol's is smaller.
+    """
+    rows = np.arange(len(cells))
+    problem = Problem(cells, None, rows, rows, law, escape)
     value, error = solve(problem, Tolerance(rtol / 16, np.full(len(cells), atol / 4)))
     allowed = np.maximum(np.maximum(atol / 4, rtol * value / 16), 1e-300)
     back, back_error = into_own_images(cells, law, walls, allowed)

@@ -28,6 +28,11 @@ def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
         )
     if set(kinds) == {"open"}:
         return None
+    if law._voids.any():
+        raise InputError(
+            "a step from a void never ends, so between walls it lands nowhere; use boundary='open', or give "
+            "every cell a finite mean free path"
+        )
     corners = np.array([cells.boxes[0].min(axis=0), cells.boxes[1].max(axis=0)])
     sides = corners[1] - corners[0]
     filled = cells.volumes.sum() / sides.prod()

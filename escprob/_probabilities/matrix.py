@@ -7,9 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import Floats, InputError, check_tolerance, check_workers, run_tasks, warn, warn_inaccurate
-from .._cells import Mesh
-from .._geometry import Batch
+from .._base import (
+    ROUNDING,
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    check_tolerance,
+    check_workers,
+    run_tasks,
+    warn,
+    warn_inaccurate,
+)
+from .._cells import Mesh, common_origin
+from .._geometry import Batch, meets_any
 from .._integrate import prepare
 from .._laws import Law, as_law
 from .images import Entries, walls_around
@@ -43,21 +54,48 @@ def transition_matrix(
     if not 0 < (atol := check_tolerance("atol", atol)) < 1:
         raise InputError(f"atol must lie between 0 and 1, since it sets how far to look, not {atol:g}")
     check_workers(workers)
-    plan = _plan(mesh, law, atol, boundary)
+    plan = planned(mesh, law, atol, boundary)
     found = run_tasks(entries, zip(plan.tasks()), [len(group) for group in plan.groups], workers, progress)
-    matrix, entry_error, row_error = _assembled(found, plan.cells.volumes, plan.symmetric, atol)
+    matrix, entry_error, row_errors = assembled(found, plan.cells.volumes, plan.symmetric, atol)
+    row_error = float(row_errors.max())
     if entry_error > atol or row_error > 8 * atol:
         warn_inaccurate(
             f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error + 2 * atol:.2g}"
         )
     sums: Floats = matrix.sum(axis=1)
-    if sums.max() > 1 + max(10 * atol, row_error):
+    allowed = max(10 * atol, row_error + 2 * atol) + ROUNDING * np.diff(matrix.indptr).max() ** 0.5
+    if sums.max() > 1 + allowed:
         warn(f"row {sums.argmax()} sums to {sums.max():.9g}, more than 1: some cells overlap")
+    elif len(short := np.flatnonzero((sums < 1 - allowed) & ~law._voids)) and len(
+        short := short[_enclosed(mesh, plan, short)]
+    ):
+        worst = short[sums[short].argmin()]
+        warn_inaccurate(
+            f": no step from cell {worst} leaves the mesh, but its row lacks {1 - sums[worst]:.2g} to 1"
+        )
     return matrix
 
 
-def _plan(mesh: Mesh, law: Law, atol: float, boundary: Any) -> Plan:
-    cells = Batch(mesh._blocks)
+def _enclosed(mesh: Mesh, plan: Plan, cells: Ints) -> Bools:
+    """Which of those cells certainly keep their steps in the mesh, so that their rows must sum to 1."""
+    reach = plan.reach[:, cells]
+    if (walls := plan.walls) is not None:
+        inside = (reach[0] >= walls.corners[0]) & (reach[1] <= walls.corners[1])
+        return np.asarray((inside | np.not_equal(walls.kinds, "open")).all(axis=1))
+    # The way from the cell to wherever it reaches must not meet the box of any facet on the boundary.
+    facets = mesh._facets
+    corners = facets.corners[facets.boundary]
+    points = facets.points[np.where(corners < 0, corners[:, -1:], corners)] - common_origin(mesh._blocks)
+    lower, upper = (
+        np.minimum(reach[0], plan.cells.boxes[0, cells]),
+        np.maximum(reach[1], plan.cells.boxes[1, cells]),
+    )
+    return ~meets_any(np.array([lower, upper]), np.array([points.min(axis=1), points.max(axis=1)]))
+
+
+def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> Plan:
+    """The tasks of a matrix, once the law and the walls are checked."""
+    cells = Batch(mesh._near_origin)
     prepared = prepare(as_law(law, cells.dimension), cells.dimension)
     if law._shape not in ((), (1,), (len(cells),)):
         raise InputError(
@@ -72,10 +110,11 @@ def _plan(mesh: Mesh, law: Law, atol: float, boundary: Any) -> Plan:
     )
 
 
-def _assembled(
+def assembled(
     found: Iterator[Entries], volumes: Floats, symmetric: bool, atol: float
-) -> tuple[csr_array[np.float64], float, float]:
-    """The matrix, with the largest error of an entry and of a row's sum."""
+) -> tuple[csr_array[np.float64], float, Floats]:
+    """The matrix without entries that add up to less than `atol` in a row; the largest error of an entry;
+    and the error of each row's sum."""
     from scipy.sparse import coo_array
 
     count, parts, entry_error = len(volumes), [], 0.0
@@ -97,4 +136,4 @@ def _assembled(
     lengths = np.diff(matrix.indptr)
     matrix.data[matrix.data < np.repeat(atol / np.maximum(lengths, 2), lengths)] = 0
     matrix.eliminate_zeros()
-    return matrix, entry_error, float(row_error_of(totals, squares).max())
+    return matrix, entry_error, row_error_of(totals, squares)

@@ -9,6 +9,12 @@ from .._geometry import Batch
 from .._integrate import PreparedLaw, Problem, Tolerance, WideGaussian
 from .images import Entries, sum_over_images
 
+# Of the promised 10 atol for a row's sum, 2 go to entries that are dropped or out of reach, and 1 is spare.
+_ROW_SHARE = 7
+_ENTRY_SHARE = 0.5  # of atol; the rest is for rounding
+# The errors of a row's entries add up to less than their bounds' sum divided by this (`make calibrate`).
+_CANCELLATION = 30
+
 
 @dataclass(frozen=True)
 class Task:
@@ -29,29 +35,37 @@ class Task:
         return np.nonzero(near if self.ranks is None else near & (self.ranks[0][:, None] <= self.ranks[1]))
 
 
-def entries(task: Task) -> Entries:
-    """The task's entries, numbered as in the mesh."""
-    i, columns, value, error = _at_once(task, task.at_once) if task.at_once else _by_pairs(task)
+def entries(task: Task, negligible: float | None = None) -> Entries:
+    """The task's entries, numbered as in the mesh. A row may lack what is `negligible`: by default, atol."""
+    negligible = negligible or task.atol
+    i, columns, value, error = (
+        _at_once(task, task.at_once, negligible) if task.at_once else _by_pairs(task, negligible)
+    )
     return task.rows[i].astype(np.int32), columns.astype(np.int32), value, error
 
 
-def _at_once(task: Task, method: WideGaussian) -> Entries:
-    values = method.transitions(task.source, task.target, task.atol)
+def _at_once(task: Task, method: WideGaussian, negligible: float) -> Entries:
+    # Each entry's error is in proportion to its target's volume. Where only pairs in one order are
+    # computed, a row has as many entries again from other tasks, and the sources are targets too.
+    largest = max(task.target.volumes.max(), 0 if task.ranks is None else task.source.volumes.max())
+    shares = np.tile(task.target.volumes / largest, 1 if task.ranks is None else 2)
+    allowed = task.atol * min(_ENTRY_SHARE, _ROW_SHARE / float(row_error_of(shares.sum(), shares @ shares)))
+    values, errors = method.transitions(task.source, task.target, allowed * shares.max())
     larger = np.maximum(1, task.source.volumes[:, None] / task.target.volumes)
-    i, j = task.wanted(np.abs(values) * larger > task.atol / (4 * len(task.target)))
-    return i, task.columns[j], values[i, j], values[i, j] * 1e-14
+    i, j = task.wanted(np.abs(values) * larger > negligible / (4 * len(task.target)))
+    return i, task.columns[j], values[i, j], errors[i, j]
 
 
-def _by_pairs(task: Task) -> Entries:
+def _by_pairs(task: Task, negligible: float) -> Entries:
     source, target = task.source, task.target
-    lower, upper, radius = task.law.extent(np.full(len(source), task.atol / 2))
+    lower, upper, radius = task.law.extent(np.full(len(source), negligible / 2))
     before, after = source.boxes[0] + lower, source.boxes[1] + upper
     gaps = np.maximum(np.maximum(target.boxes[0] - after[:, None], before[:, None] - target.boxes[1]), 0)
     near = (gaps**2).sum(axis=2) <= radius[:, None] ** 2
     i, j = task.wanted(near)
     # The errors of a row must stay within its own tolerance, and those of a cell's images within atol.
     count, images = np.maximum(near.sum(axis=1), task.row_length)[i], np.bincount(task.columns)
-    share = np.minimum(7 / row_error_of(count, count), 0.5 / images[task.columns[j]])
+    share = np.minimum(_ROW_SHARE / row_error_of(count, count), _ENTRY_SHARE / images[task.columns[j]])
     if task.ranks is not None:
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
     tolerance = Tolerance(0, np.maximum(task.atol * share, 1e-16), max(task.atol / 4 / images.max(), 1e-12))
@@ -61,7 +75,8 @@ def _by_pairs(task: Task) -> Entries:
 def row_error_of(total: Floats, squares: Floats) -> Floats:
     """The error of a row's sum, from the sum of its entries' error bounds and the sum of their squares.
 
-    A facet between two targets adds the same error to both, with opposite signs, and the bounds are some
-    hundred times the errors. Their plain sum would ask for many more digits than the row needs.
+    A facet between two targets adds the same error to both, with opposite signs, and most bounds are far
+    above their errors. Their plain sum would ask for many more digits than the row needs. This both hands
+    out the tolerance and adds up the errors, so `matrix` also checks the rows whose sums are known.
     """
-    return np.maximum(np.sqrt(squares), total / 30)
+    return np.maximum(np.sqrt(squares), total / _CANCELLATION)

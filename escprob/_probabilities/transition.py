@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Estimate, check_tolerance
-from .._cells import as_pair
+from .._cells import as_pair, near_origin
 from .._geometry import Batch
 from .._integrate import Problem, Tolerance, prepare, solve
 from .._laws import Law, as_law
@@ -25,7 +25,8 @@ def transition_probability(
     rtol, atol = check_tolerance("rtol", rtol), check_tolerance("atol", atol)
     source, target = as_pair(source, target)
     prepared, count = prepare(as_law(law, source.dimension), source.dimension), math.prod(law._shape)
-    ours, theirs = Batch([source._block]), None if source == target else Batch([target._block])
+    first, second = near_origin(source, target)
+    ours, theirs = Batch([first]), None if source == target else Batch([second])
     value, error = np.empty(count), np.empty(count)
     for start in range(0, count, _LAWS_AT_ONCE):
         rows = np.arange(start, min(start + _LAWS_AT_ONCE, count))

@@ -52,6 +52,7 @@ def transition_probability(source: _Any, target: _Any, law: _Any, *, digits: int
 def _probability(
     source: _cells.AnyCell, target: _cells.AnyCell, law: _Any, digits: _Any, *, escape: bool
 ) -> _base.Estimate:
+    _base.require_derive()
     from mpmath import mp
 
     from ._expectation import Expectation, confirm
@@ -71,6 +72,9 @@ def _probability(
         promised = mp.mpf(10) ** -int(digits) / 2
         over = Expectation(source._exact_boundary(), target._exact_boundary(), escape, promised / 50)
         for index in _np.ndindex(law._shape):
+            if law._voids[index]:
+                values[index], errors[index] = mp.mpf(int(escape)), mp.zero
+                continue
             value, error, rounding_error = confirm(_partial(average, law._at(index), over), over.tolerance)
             values[index] = min(max(+value, mp.zero), mp.one)
             errors[index] = error + rounding_error + 4 * mp.eps * abs(value)

@@ -1,5 +1,6 @@
 """Programs and pickles from each recorded release keep working. `record.py` made the recordings."""
 
+import csv
 import json
 import pickle
 import pkgutil
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import pytest
 from release import record
+
+import escprob as ep
 
 RELEASES = [Path(__file__).with_name(name) for name in ("a72e200",)]
 PICKLES = [path for release in RELEASES for path in sorted(release.glob("pickles/*.pickle"))]
@@ -85,3 +88,45 @@ def test_a_pickle_opens_in_a_process_that_has_imported_nothing(name):
     code = "import pickle, sys\nfor x in sys.argv[1:]: print(type(pickle.load(open(x, 'rb'))).__name__)"
     printed = subprocess.check_output([sys.executable, "-c", code, *paths], text=True)
     assert printed.split() == [recorded(release, "behaviour")[name][0] for release in RELEASES]
+
+
+OUTPUTS = [path for release in RELEASES for path in sorted(release.glob("outputs/*"))]
+
+
+@pytest.mark.filterwarnings("ignore:the coordinates look like")
+@pytest.mark.parametrize("path", OUTPUTS, ids=lambda path: path.name)
+def test_a_stored_output_opens_whole_and_keeps_its_columns(tmp_path, path):
+    record.write_inputs(tmp_path)
+    source = ep.Mesh.read(tmp_path / path.stem)
+    with path.with_suffix(".csv").open(encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    if path.suffix == ".csv":
+        assert (
+            record.command("escape", tmp_path / path.stem, "--law", "Wiener(1)")
+            .split("\n")[0]
+            .split(",")[: len(header)]
+            == header
+        )
+        return
+    stored = ep.Mesh.read(path)
+    assert stored.volumes == pytest.approx(source.volumes, rel=1e-12, abs=0)
+    assert stored.fields["escape_probability"].tolist() == [float(row[1]) for row in rows]
+    if path.suffix != ".geojson":  # it held no sets. Outside .msh, Gmsh's groups kept only their numbers
+        assert [x.tolist() for x in stored.groups.values()] == [x.tolist() for x in source.groups.values()]
+    assert path.suffix != ".msh" or (stored.boundaries, list(stored.groups)) == (
+        source.boundaries,
+        list(source.groups),
+    )
+
+
+@pytest.mark.parametrize("name", ["plate.msh", "sets.inp", "farm.geojson", "solids.vtu"])
+def test_a_stored_mesh_has_the_labels_of_its_file(tmp_path, name):
+    record.write_inputs(tmp_path)
+    stored = pickle.loads((RELEASES[0] / "pickles" / f"mesh-{name.partition('.')[2]}.pickle").read_bytes())
+
+    def labels(mesh):
+        return [
+            {key: x.tolist() for key, x in part.items()} for part in (mesh.fields, mesh.groups)
+        ], mesh.boundaries
+
+    assert labels(stored) == labels(ep.Mesh.read(tmp_path / name))

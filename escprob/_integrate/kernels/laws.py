@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..._base import Floats, Ints
-from ..._laws import Density, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
-from .densities import DensityLaw, from_distribution, from_function
+from ..._laws import Density, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener, known_breaks
+from .densities import DensityLaw
+from .locating import from_distribution, from_function
 from .profiles import Profile, built_in_profile
 from .radial import tabulated
 
@@ -21,7 +22,7 @@ class ProfileLaw:
     """Laws of the form t (shift + scale root z), with z isotropic and its length drawn from `profile`.
 
     `scale` has the shape (...) of the laws, `shift` is (..., n), and `root` (..., n, n) has norm 1.
-    The time t is exponential if `timed`, and 1 otherwise.
+    The time t is exponential if `timed`, and 1 otherwise. A void has an infinite scale.
     """
 
     profile: Profile
@@ -63,13 +64,14 @@ class ProfileLaw:
 
     def extent(self, probability: Floats) -> tuple[Floats, Floats, Floats]:
         """For m laws: but for that probability, the step is within `radius` (m,) of a box (lower, upper)."""
+        scale = np.where(np.isinf(self.scale), 0, self.scale)  # from a void, no step lands anywhere
         if self.shift is None:
-            zero = np.zeros((len(self.scale), self.profile.n))
-            return zero, zero, self.scale * self.profile.reach(probability)
+            zero = np.zeros((len(scale), self.profile.n))
+            return zero, zero, scale * self.profile.reach(probability)
         if not self.timed:
-            return self.shift, self.shift, self.scale * self.profile.reach(probability)
+            return self.shift, self.shift, scale * self.profile.reach(probability)
         end = -np.log(probability / 2)[:, None] * self.shift
-        radius = self.scale * built_in_profile("velocity_jump", self.profile.n).reach(probability / 2)
+        radius = scale * built_in_profile("velocity_jump", self.profile.n).reach(probability / 2)
         return np.minimum(end, 0), np.maximum(end, 0), radius
 
     def labels(self) -> Ints:
@@ -100,10 +102,13 @@ def prepare(law: Law, n: int) -> PreparedLaw:
             scale = np.linalg.norm(root, 2, axis=(-2, -1))
             return _built_in("gaussian", n, scale, shift=law.mean, root=root / scale[..., None, None])
         case VelocityJump():
-            scale = law.sigma / law.rate
+            rate = np.where(law.rate > 0, law.rate, np.nan)
+            scale = np.where(law.rate > 0, law.sigma / rate, np.inf)
             if law.drift is None or not law.drift.any():
                 return _built_in("velocity_jump", n, np.broadcast_to(scale, law._shape))
-            return _built_in("gaussian", n, scale, shift=law.drift / law.rate[..., None], timed=True)
+            return _built_in(
+                "gaussian", n, scale, shift=np.nan_to_num(law.drift / rate[..., None]), timed=True
+            )
         case Flight():
             return _built_in(
                 "flight" if law.space in (None, n) else "projected_flight", n, law.mean_free_path
@@ -125,10 +130,10 @@ def _surveyed(law: Law, n: int) -> PreparedLaw:
         return ProfileLaw(tabulated(lambda r: law._density(r, n), n, law._radii), np.ones(()))
     assert isinstance(law, Density)
     if law.bounds is not None:
-        return from_function(getattr(law.pdf, "pdf", law.pdf), law.bounds)
+        return from_function(getattr(law._frozen, "pdf", law.pdf), law.bounds, known_breaks(law.pdf))
     if type(law.pdf).__name__ == "multivariate_normal_frozen":
         return prepare(Gaussian(law.pdf.cov, mean=law.pdf.mean), n)
-    return from_distribution(law.pdf)
+    return from_distribution(law._frozen, known_breaks(law.pdf))
 
 
 def _cholesky(covariance: Floats) -> Floats:

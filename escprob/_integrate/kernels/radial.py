@@ -16,8 +16,9 @@ def tabulated(density: Callable[[Floats], Floats], n: int, known: list[float]) -
     grid, mass_errors = resolve(density, known)
     # The law has checked its values. Those that are left over lie far from all the mass.
     table = Table(grid, np.maximum(np.nan_to_num(density(grid.nodes), posinf=0), 0))
+    masses = table.masses()
     for radius, side in itertools.product(set(known), (-1, 1)):
-        _complete_spike(table, mass_errors, radius, side)
+        _complete_spike(table, masses, mass_errors, radius, side)
 
     masses, octaves = table.masses(), np.floor(np.log2(grid.edges[:-1]) + 1e-9)
     below, above = (_beyond(masses, octaves) for octaves in (octaves - octaves[0], octaves[-1] - octaves))
@@ -30,9 +31,9 @@ def tabulated(density: Callable[[Floats], Floats], n: int, known: list[float]) -
     return Profile(n, table, below_r, above_r, _with_hidden(known, grid.edges, masses), mass_error)
 
 
-def _complete_spike(table: Table, mass_errors: Floats, radius: float, side: int) -> None:
+def _complete_spike(table: Table, masses: Floats, mass_errors: Floats, radius: float, side: int) -> None:
     """Where the density is infinite at a break, add the mass that lies closer to it than floats can tell."""
-    edges, masses = table.grid.edges, table.masses()
+    edges = table.grid.edges
     marks = np.searchsorted(edges, radius * (1 + side * np.append(2.0 ** -np.arange(22, 29, 2), 0)))
     *rings, core = (slice(*sorted(pair)) for pair in itertools.pairwise(marks))
     outer, middle, inner = (masses[ring].sum() for ring in rings)

@@ -1,4 +1,4 @@
-"""The errors that no method can avoid: the ends of the tables, and the rounding of the law itself."""
+"""The errors that no method can avoid: the ends of the tables, and the rounding of the law and the cells."""
 
 from dataclasses import replace
 
@@ -38,3 +38,15 @@ def law_error(problem: Problem, value: Floats) -> Floats:
     in_tail = value * np.sqrt(2 * depth) * (whitening @ shift_error[:, :, None]).max(axis=(1, 2))
     error += np.minimum(4 * shift_error.max(axis=1) / problem.source.thicknesses[problem.i], in_tail)
     return error
+
+
+def shape_error(problem: Problem, value: Floats) -> Floats:
+    """What it does to the values that a cell is taken for a parallelotope, though a corner is off by
+    rounding.
+
+    If that is a share δ of the cell's width, each of its 2n faces sweeps at most δ of its volume. In a tail
+    the value moves by about its logarithm times that share of itself.
+    """
+    source, target, i, j = problem.pairs
+    swept = 2 * source.dimension * (source.defects[i] + (0 if problem.target is None else target.defects[j]))
+    return np.asarray(swept * np.minimum(value * (1 - np.log(value + 1e-300)), 1))

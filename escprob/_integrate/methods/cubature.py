@@ -4,16 +4,18 @@ It is the only way for a `Density`, and mostly a last resort for the other laws:
 not cancel on cells that are thin, small or far apart.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base import EPS, Floats, Ints, Result
-from ..._geometry import Block, clip
+from ..._base import EPS, Floats, Ints, Result, enumerated
+from ..._geometry import Block, clip, determinants
 from ..kernels.components import norm
 from ..kernels.densities import DensityLaw
+from ..kernels.features import Features, cube_corners
 from ..kernels.laws import PreparedLaw, ProfileLaw
 from ..kernels.pieces import Pieces, standard_pieces, transition_pieces
 from ..rules.adaptive import integrate
@@ -37,6 +39,7 @@ class _View:
     extent: Floats  # the longest step inside it
     width: Floats  # of the density, in steps
     rough: bool  # whether it may have kinks in unknown places
+    features: Features | None = None
 
 
 def _view(law: PreparedLaw, n: int, atol: Floats) -> _View:
@@ -58,6 +61,7 @@ def _view(law: PreparedLaw, n: int, atol: Floats) -> _View:
             one * extent,
             one * law.width,
             rough=True,
+            features=law.features,
         )
     profile, radius = law.profile, law.profile.reach(atol / 100)
     peaked = profile.name != "gaussian"
@@ -151,6 +155,9 @@ def _clipped(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints
                 simplices, sign * (simplices[:, :, axis] - box[parent, side, axis, None])
             )
             parent, share = parent[kept], share[kept] * part
+    if n == 1:  # a histogram has thousands of cuts
+        simplices, rows, part = _cut_segments(simplices, -cuts[:, 1])
+        return simplices, parent[rows], share[rows] * part
     for cut in cuts:
         heights = simplices[:, :, :n] @ cut[:n] + cut[n]
         if (crossed := np.flatnonzero((heights.min(axis=1) < 0) & (heights.max(axis=1) > 0))).size:
@@ -162,6 +169,27 @@ def _clipped(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints
             simplices, parent = np.concatenate([simplices[whole], halves]), parent[rows]
             share = share[rows] * np.append(np.ones(len(whole)), part)
     return simplices, parent, share
+
+
+def _cut_segments(segments: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]:
+    """The parts of segments (s, 2, c) between rising cuts across the first coordinate, as `clip` gives
+    them."""
+    segments = np.where(segments[:, :1, :1] <= segments[:, 1:, :1], segments, segments[:, ::-1])
+    lower, upper = segments[:, :, 0].T
+    first = np.searchsorted(cuts, lower, side="right")
+    rows, k = enumerated(np.maximum(np.searchsorted(cuts, upper) - first, 0) + 1)
+    places = np.concatenate([[-np.inf], cuts, [np.inf]])[(first[rows] + k)[:, None] + [0, 1]]
+    places = places.clip(lower[rows, None], upper[rows, None])
+    length = (upper - lower)[rows, None]
+    # Each end of a part is measured from the nearer end of the segment, so that a short part keeps its
+    # digits.
+    ahead, behind = (
+        np.divide(x, length, out=np.tile(ends, (len(rows), 1)), where=length > 0)
+        for x, ends in ((places - lower[rows, None], [0.0, 1.0]), (upper[rows, None] - places, [1.0, 0.0]))
+    )
+    parts = behind[:, :, None] * segments[rows, :1] + ahead[:, :, None] * segments[rows, 1:]
+    parts[:, :, 0] = places
+    return parts, rows, np.divide(np.diff(places), length, out=np.ones_like(length), where=length > 0)[:, 0]
 
 
 def _integral(pieces: Pieces, view: _View, rows: Ints, atol: Floats, budget: int) -> Result:
@@ -178,17 +206,49 @@ def _integral(pieces: Pieces, view: _View, rows: Ints, atol: Floats, budget: int
     order = np.argsort(np.abs(simplices[:, :, :n]).sum(axis=2), axis=1)
     path = np.diff(np.take_along_axis(simplices, order[:, :, None], axis=1), axis=1, prepend=0).mT
 
-    def integrand(parts: Ints, nodes: Floats) -> Result:
+    def mapped(parts: Ints, nodes: Floats) -> Result:
+        """The points (c, p, q) that nodes (n, q, p) of the unit cube become, and the map's Jacobian (p,
+        q)."""
         along = np.ones((len(parts), n + 1, nodes.shape[1]))
         for k in range(n):
             np.multiply(along[:, k], nodes[k].T, out=along[:, k + 1])
-        point = (path[parts] @ along).swapaxes(0, 1)
+        return (path[parts] @ along).swapaxes(0, 1), math.prod(
+            along.swapaxes(0, 1)[1:n], start=mass[parts, None]
+        )
+
+    def integrand(parts: Ints, nodes: Floats) -> Result:
+        point, jacobian = mapped(parts, nodes)
         density, slope = view.pdf(point[:n])
-        density *= math.prod(along.swapaxes(0, 1)[1:n], start=mass[parts, None])
+        density *= jacobian
         weight, weight_error = pieces.weight(parent[parts], point[n:-1])
         return (weight * density).T, ((weight_error + np.abs(weight) * slope * point[-1]) * np.abs(density)).T
 
+    # The measure of each piece for a unit volume of steps. One without volume has no weight either.
+    sizes = np.abs(determinants(z[:, 1:] - z[:, :1]))
+    per_step = np.abs(pieces.mass) * math.factorial(n) / np.where(sizes > 0, sizes, 1) + 1e-300
+
+    def unseen(parts: Ints, lower: Floats, width: Floats) -> tuple[Floats, Ints]:
+        """The mass that each box's rule has missed, times the most that it could weigh."""
+        assert view.features is not None
+        lattice = np.array(list(itertools.product([0, 0.5, 1], repeat=n))).T
+        point, jacobian = mapped(parts, lower[:, None] + lattice[:, :, None] * width[:, None])
+        # Twice its largest value on the lattice bounds the weight, a polynomial of degree n at most.
+        weight = 2 * np.abs(pieces.weight(parent[parts], point[n:-1])[0]).max(axis=1)
+        weight *= per_step[parent[parts]]
+        volumes = np.abs(jacobian).max(axis=1) * width.prod(axis=0) / per_step[parent[parts]]
+        corners, _ = mapped(parts, lower[:, None] + cube_corners(n).T[:, :, None] * width[:, None])
+        missed, axes = view.features.unseen(lambda z: view.pdf(z)[0], corners[:n].transpose(1, 2, 0), volumes)
+        return weight * missed, axes
+
     each, lower = np.arange(len(parent)), np.zeros((n, len(parent)))
     return integrate(
-        integrand, each, lower, lower + 1, pieces.row[parent], atol, rough=view.rough, budget=budget
+        integrand,
+        each,
+        lower,
+        lower + 1,
+        pieces.row[parent],
+        atol,
+        rough=view.rough,
+        budget=budget,
+        unseen=unseen if view.features else None,
     )

@@ -3,18 +3,23 @@
 Whitened, the Gaussian is a product over the axes, and on a bounded range each factor has low rank:
 G(y − x) = Σ a_k(x) b_k(y). So a cell enters only through its integrals of products of the a_k or b_k, and
 the transitions are one matrix product. Walls fold each factor, so a wide step costs no images.
+
+A transition is the target's volume times a mean of the kernel. So a bound on the kernel's error, times that
+volume, bounds the transition's. Three parts share it: each axis' series, measured on a finer grid; the
+products that are left out, by their largest values; and the Gauss rules in the cells.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._base import Bools, Floats, Ints
+from ..._base import EPS, ROUNDING, Bools, Floats, Ints, Result
 from ..._geometry import Batch, Walls, determinants
 from ..kernels.densities import DensityLaw
 from ..kernels.laws import PreparedLaw
@@ -24,6 +29,10 @@ from ..rules.gauss import simplex_rule
 _LARGEST_CELL = {1: 12.0, 2: 12.0, 3: 9.0}
 _WIDEST_SOURCES = {1: 40.0, 2: 24.0, 3: 12.0}
 _NARROW_DOMAIN = 5.0  # between closer walls, a step reaches three or more images along each axis
+_COARSEST = 1e-4  # share of the kernel's peak. The error bounds are of first order, and hold well below 1
+# Little of a simplex is as long as its diameter, so its rule is better than a segment's: by at least this
+# factor for each further dimension (`make calibrate`).
+_SHORTER = 4
 
 
 @dataclass(frozen=True)
@@ -64,55 +73,108 @@ class WideGaussian:
             return False
         return bool((self.whitening @ np.ptp(self.walls.corners, axis=0)).max() < _NARROW_DOMAIN)
 
-    def transitions(self, source: Batch, target: Batch, atol: float) -> Floats:
-        """The probabilities (sources, targets) to within `atol`, and their sums over the targets too."""
-        return _transitions(source, target, self.whitening, self.shift, self.walls, atol)
+    def _peak(self, axis: int) -> float:
+        """The highest value of an axis' kernel: that of a step from a wall to itself."""
+        wall = 0.0 if self.walls is None else self.walls.corners[0, axis]
+        return _kernel(self.walls, axis, self.whitening[axis, axis], wall, 0, np.zeros(1), np.zeros(1)).item()
 
+    def transitions(self, source: Batch, target: Batch, atol: float) -> Result:
+        """The probabilities (sources, targets) and their errors, within `atol` for the largest target."""
+        matrix, origin = self.whitening, source.boxes[0].min(axis=0)
+        stretch = abs(np.linalg.det(matrix))
+        corners = [
+            np.vstack([(b.points - origin).reshape(-1, len(origin)) for b in c.blocks]) @ matrix.T
+            for c in (source, target)
+        ]
+        ranges = np.array([[points.min(axis=0), points.max(axis=0)] for points in corners]).transpose(2, 0, 1)
+        kernels = [
+            functools.partial(_kernel, self.walls, k, matrix[k, k], origin[k], matrix[k] @ self.shift)
+            for k in range(len(matrix))
+        ]
+        peaks = [
+            self._peak(k) for k in range(len(matrix))
+        ]  # from here on, errors are shares of their product
+        weights = math.prod(peaks) * stretch * target.volumes
+        accuracy = min(max(atol / weights.max() / 3, EPS), _COARSEST)
 
-def _transitions(
-    source: Batch, target: Batch, matrix: Floats, shift: Floats, walls: Walls | None, atol: float
-) -> Floats:
-    accuracy, origin = max(atol / 15, 1e-15), source.boxes[0].min(axis=0)
-    same = source is target and not shift.any()
-    corners = [
-        np.vstack([(b.points - origin).reshape(-1, len(origin)) for b in c.blocks]) @ matrix.T
-        for c in (source, target)
-    ]
-    ranges = np.array([[points.min(axis=0), points.max(axis=0)] for points in corners]).transpose(2, 0, 1)
-    factors, strengths = [], []
-    for axis, ends in enumerate(ranges):
-        counts = [int(np.ptp(side) * math.sqrt(-math.log(accuracy) / 2)) + 14 for side in ends]
-        nodes = [chebyshev.chebpts1(count) for count in counts]
-        x, y = (side.mean() + np.ptp(side) / 2 * t for side, t in zip(ends, nodes, strict=True))
-        kernel = _kernel(x + matrix[axis] @ shift, y, walls, axis, matrix[axis, axis], origin[axis])
-        left, values, right = np.linalg.svd(kernel, full_matrices=False)
-        rank = max(1, np.count_nonzero(values > accuracy * values[0]))
-        strengths.append(values[:rank] / max(values[0], 1e-300))
-        factors.append(
-            [
-                np.linalg.solve(
-                    chebyshev.chebvander(t, len(t) - 1), vectors[:, :rank] * np.sqrt(values[:rank])
-                )
-                for t, vectors in zip(nodes, (left, right.T), strict=True)
+        factors = [
+            _Factor.of(*parts, accuracy / len(matrix)) for parts in zip(kernels, ranges, peaks, strict=True)
+        ]
+        sizes = np.asarray(math.prod(np.ix_(*(factor.sizes for factor in factors))))
+        rising = np.sort(sizes, axis=None)
+        least = rising[min(np.searchsorted(np.cumsum(rising), accuracy), len(rising) - 1)]
+        kept = np.nonzero(sizes >= least)
+        kernel_error = (
+            sum(factor.error for factor in factors) + sizes[sizes < least].sum() + ROUNDING * sizes.sum()
+        )
+
+        def moments(cells: Batch, side: int) -> Result:
+            series = [factor.series[side] for factor in factors]
+            return _moments(cells, matrix, origin, ranges[:, side], series, kept, accuracy / 2)
+
+        ours, our_errors = moments(source, 0)
+        if source is target and not self.shift.any():
+            products, their_errors = ours @ ours.T, our_errors
+        else:
+            parts = np.array_split(np.arange(len(target)), math.ceil(len(target) / 2048))
+            found = [
+                (ours @ theirs.T, errors) for theirs, errors in (moments(target.take(p), 1) for p in parts)
             ]
+            products, their_errors = (np.hstack(column) for column in zip(*found, strict=True))
+        products *= stretch / source.volumes[:, None]
+        errors = (our_errors + 2 * len(matrix) * source.defects)[:, None] + (
+            their_errors + 2 * len(matrix) * target.defects + kernel_error
         )
-    kept = np.nonzero(np.asarray(math.prod(np.ix_(*strengths))) >= min(accuracy, strengths[0][0]))
-    ours = _moments(source, matrix, origin, ranges[:, 0], [f[0] for f in factors], kept, accuracy)
-    if same:
-        products = ours @ ours.T
-    else:
-        parts = np.array_split(np.arange(len(target)), math.ceil(len(target) / 2048))
-        theirs = (
-            _moments(target.take(p), matrix, origin, ranges[:, 1], [f[1] for f in factors], kept, accuracy)
-            for p in parts
-        )
-        products = np.hstack([ours @ part.T for part in theirs])
-    return np.asarray(products * (abs(np.linalg.det(matrix)) / source.volumes[:, None]))
+        errors *= weights
+        return products, errors
 
 
-def _kernel(x: Floats, y: Floats, walls: Walls | None, axis: int, stretch: float, origin: float) -> Floats:
-    """The unit Gaussian from x to y and its images, on an axis that is stretched about an origin."""
-    maps = np.array([[1.0], [0.0]])
+@dataclass(frozen=True)
+class _Factor:
+    """One axis' kernel as Σ a_k(x) b_k(y), with the Chebyshev `series` (terms, k) of the a_k and of the b_k.
+
+    `sizes` (k,) holds each product's largest value, and `error` bounds the sum's, both as shares of the
+    kernel's peak.
+    """
+
+    series: list[Floats]
+    sizes: Floats
+    error: float
+
+    @classmethod
+    def of(
+        cls, kernel: Callable[[Floats, Floats], Floats], ranges: Floats, peak: float, accuracy: float
+    ) -> _Factor:
+        """Interpolate on the ranges (2, 2) of x and y, and split by singular values."""
+
+        def sampled(counts: list[int]) -> tuple[list[Floats], Floats]:
+            nodes: list[Floats] = [chebyshev.chebpts1(count) for count in counts]
+            return nodes, kernel(*(x.mean() + np.ptp(x) / 2 * t for x, t in zip(ranges, nodes, strict=True)))
+
+        # A Gaussian's Chebyshev coefficients on a range L fall like exp(−2 k² / L²), and faster on a short
+        # one.
+        counts = [int(np.ptp(side) * math.sqrt(-math.log(accuracy) / 2)) + 14 for side in ranges]
+        nodes, values = sampled(counts)
+        left, strengths, right = np.linalg.svd(values, full_matrices=False)
+        rank = max(1, np.count_nonzero(strengths > max(accuracy * peak / 4, EPS * strengths[0])))
+        series = [
+            np.linalg.solve(
+                chebyshev.chebvander(t, len(t) - 1), vectors[:, :rank] * np.sqrt(strengths[:rank])
+            )
+            for t, vectors in zip(nodes, (left, right.T), strict=True)
+        ]
+        # On twice as many Chebyshev points as it has terms, a polynomial shows 1/√2 of its largest value.
+        nodes, values = sampled([2 * count for count in counts])
+        a, b = (chebyshev.chebvander(t, len(x) - 1) @ x for t, x in zip(nodes, series, strict=True))
+        sizes = np.abs(a).max(axis=0) * np.abs(b).max(axis=0)
+        return cls(series, sizes / peak, float(2 * np.abs(a @ b.T - values).max() / peak))
+
+
+def _kernel(
+    walls: Walls | None, axis: int, stretch: float, origin: float, shift: float, x: Floats, y: Floats
+) -> Floats:
+    """The unit Gaussian from x + shift to y and its images, on an axis that is stretched about an origin."""
+    x, maps = x + shift, np.array([[1.0], [0.0]])
     if walls is not None and walls.kinds[axis] != "open":
         if (side := np.ptp(walls.corners[:, axis]) * stretch) < 1 / 3:  # it is uniform to 1e-19
             return np.full((len(x), len(y)), 1 / side)
@@ -122,13 +184,21 @@ def _kernel(x: Floats, y: Floats, walls: Walls | None, axis: int, stretch: float
     return np.asarray(sum(images) / math.sqrt(2 * math.pi))
 
 
-def _orders(diameters: Floats, accuracy: float) -> Ints:
-    """The Gauss orders whose error bound for a unit Gaussian over those lengths is below `accuracy`."""
-    limits = [
-        (accuracy * (2 * k + 1) * math.factorial(2 * k) ** 2 * 2**k / math.factorial(k) ** 3) ** (1 / (2 * k))
-        for k in range(1, 41)
-    ]
-    return np.searchsorted(limits, diameters) + 1
+def _orders(diameters: Floats, accuracy: float) -> tuple[Ints, Floats]:
+    """The least Gauss orders that meet `accuracy` for a unit Gaussian over those lengths, and their errors.
+
+    With k nodes on a length L, the mean is off by k!⁴ L²ᵏ / ((2k + 1) (2k)!³) times the derivative of order
+    2k, which is at most (2k)! / (2ᵏ k!) of the peak.
+    """
+    orders = np.arange(1, 41)
+    logarithms = np.array(
+        [
+            3 * math.lgamma(k + 1) - 2 * math.lgamma(2 * k + 1) - math.log((2 * k + 1) * 2**k)
+            for k in orders.tolist()
+        ]
+    )
+    chosen = np.searchsorted(np.exp((math.log(accuracy) - logarithms[:-1]) / (2 * orders[:-1])), diameters)
+    return orders[chosen], np.exp(logarithms[chosen]) * diameters ** (2 * orders[chosen])
 
 
 def _moments(
@@ -139,11 +209,12 @@ def _moments(
     factors: list[Floats],
     kept: tuple[Ints, ...],
     accuracy: float,
-) -> Floats:
-    """Each cell's integrals (m, kept) of the products of one Chebyshev series an axis."""
+) -> Result:
+    """Each cell's integrals (m, kept) of the products of one Chebyshev series an axis, and its rule's
+    error."""
     n = cells.dimension
     picks = np.ravel_multi_index(kept, [f.shape[1] for f in factors])
-    moments = np.empty((len(cells), len(picks)))
+    moments, errors = np.empty((len(cells), len(picks))), np.empty(len(cells))
     for shapes in cells.blocks:
         fan = np.insert(shapes.facets[(shapes.facets != 0).all(axis=1)], 0, 0, axis=1)
         local = shapes.points - origin
@@ -154,7 +225,9 @@ def _moments(
             [np.linalg.norm(local - x[:, None], axis=2) for x in local.swapaxes(0, 1)], dtype=float
         ).max(axis=(0, 2))
         local = (local - ranges.mean(axis=1)) / (np.ptp(ranges, axis=1) / 2)
-        orders = _orders(spans, accuracy * 4 ** (n - 1))  # little of a simplex is as long as its diameter
+        orders, bounds = _orders(spans, accuracy * _SHORTER ** (n - 1))
+        # A fan in a dented cell has negative simplices too, and their errors do not cancel.
+        errors[shapes.index] = bounds / _SHORTER ** (n - 1) * np.abs(sizes).sum(axis=1) / shapes.volumes
         for order in np.unique(orders):
             nodes, weights = simplex_rule(n, order)
             rows = np.flatnonzero(orders == order)
@@ -173,4 +246,4 @@ def _moments(
                         lambda a, b: a[:, None] * b, leading or [np.ones(last.shape[1])]
                     )
                     moments[row] = (product.reshape(-1, last.shape[1]) @ last.T).take(picks)
-    return moments
+    return moments, errors

@@ -12,10 +12,15 @@ from .gauss import gauss
 
 # (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
 Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
+# (owners (p,), lower corners (dimension, p), widths (dimension, p)) -> a bound (p,) on what a rule would miss
+# in those boxes without a sign of it, and the axis (p,) to halve
+Unseen = Callable[[Ints, Floats, Floats], tuple[Floats, Ints]]
 
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
 _ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}  # even, so that no node falls on a centre of symmetry
 _MAX_DEPTH = 150
+# Over all places of a kink in an interval, the rule misses by up to 2.2 times its estimate; of a jump, 1.0.
+_KINK = 4
 
 
 @functools.cache
@@ -68,7 +73,7 @@ def _apply(
         if errors is not None:
             rounding_error[part] = functionals[0] @ errors
     if dimension == 1:
-        error, axis = np.abs(sums[1:]).sum(axis=0), np.zeros(count, np.intp)
+        error, axis = np.abs(sums[1:]).sum(axis=0) * (_KINK if rough else 1), np.zeros(count, np.intp)
         # That is the error of the fit. Where it falls geometrically, the rule's is about its square.
         error *= np.where(analytic[owner], (3 * np.sqrt(error / (size + 1e-300))).clip(1e-3, 1), 1)
     else:
@@ -95,6 +100,8 @@ def integrate(
     rough: bool = False,
     analytic: Bools | None = None,
     budget: int = 2000,
+    unseen: Unseen | None = None,
+    finished: Callable[[Floats, Floats, Floats], None] | None = None,
 ) -> Result:
     """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
 
@@ -102,12 +109,22 @@ def integrate(
     sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their rounding,
     or the sum has had `budget` halvings beyond two a box. A sum does not depend on the others in the call.
     `rough` says that a box may hold kinks at unknown places; `analytic`, for each owner, that its
-    integrand is analytic in a strip as wide as half a panel.
+    integrand is analytic in a strip as wide as half a panel. What is `unseen` counts as an error. `finished`
+    is shown the lower corners, the widths and the integrals of the final boxes.
     """
     count = len(atol)
     lower, width = np.array(lower, ndmin=2, copy=None), np.array(upper - lower, ndmin=2, copy=None)
     trust = np.zeros(len(group), dtype=bool) if analytic is None else analytic
-    found, axis = _apply(integrand, owner, lower, width, rough, trust)
+
+    def apply(owner: Ints, lower: Floats, width: Floats) -> tuple[Floats, Ints]:
+        found, axis = _apply(integrand, owner, lower, width, rough, trust)
+        if unseen:
+            missed, coarsest = unseen(owner, lower, width)
+            axis = np.where(missed > found[1], coarsest, axis)
+            found[1] += missed
+        return found, axis
+
+    found, axis = apply(owner, lower, width)
     value, error, spent = np.zeros(count), np.zeros(count), -2 * np.bincount(group[owner], minlength=count)
     for depth in range(_MAX_DEPTH + 1):
         sums = group[owner]
@@ -115,7 +132,7 @@ def integrate(
         tolerance = np.maximum(atol, rtol * np.abs(total))
         # Past the rounding error of the whole sum there is nothing to gain.
         allowed = np.maximum(tolerance - rounding_error, rounding_error)
-        if not depth and (quadrature_error <= allowed).all():
+        if not depth and not finished and (quadrature_error <= allowed).all():
             return total, quadrature_error + rounding_error
         share = allowed / np.maximum(np.bincount(sums, minlength=count), 1)
         unfinished = (quadrature_error > allowed) & (spent < budget) & (depth < _MAX_DEPTH)
@@ -123,6 +140,9 @@ def integrate(
         halvings = np.bincount(sums[split], minlength=count)
         value += np.where(halvings, 0, total)
         error += np.where(halvings, 0, quadrature_error + rounding_error)
+        if finished:
+            done = (halvings == 0)[sums]
+            finished(lower[:, done], width[:, done], found[0, done])
         if not split.any():
             break
         spent += halvings
@@ -131,7 +151,7 @@ def integrate(
         new_owner = np.tile(owner[split], 2)
         new_lower = np.hstack([lower[:, split], lower[:, split] + step])
         new_width = np.tile(width[:, split] - step, 2)
-        new_found, new_axis = _apply(integrand, new_owner, new_lower, new_width, rough, trust)
+        new_found, new_axis = apply(new_owner, new_lower, new_width)
         # An error near rounding that halving does not shrink is rounding that the integrand did not declare.
         _, after, floor = new_found.reshape(3, 2, -1).sum(axis=1)
         stalled = np.tile((after > found[1, split] / 3) & (after < 1e4 * floor) & (len(width) == 1), 2)

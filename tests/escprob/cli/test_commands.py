@@ -70,7 +70,7 @@ def test_fields_give_each_cell_its_own_law(run, square, text, law):
 def test_escape_writes_a_mesh_and_its_picture(run, square):
     assert run("escape square.vtu --law Flight(mfp) -o out.vtu --plot out.PNG").status == 0
     expected = ep.escape_probability(ep.Mesh.from_cells(square), ep.Flight([0.1, 0.4])).value
-    assert ep.Mesh.read("out.vtu")._fields["escape_probability"] == pytest.approx(expected, rel=1e-10, abs=0)
+    assert ep.Mesh.read("out.vtu").fields["escape_probability"] == pytest.approx(expected, rel=1e-10, abs=0)
     assert Path("out.PNG").read_bytes().startswith(b"\x89PNG")
 
 

@@ -1,10 +1,14 @@
 import os
+import signal
 import subprocess
 import sys
+import time
 import warnings
 from importlib.metadata import version
 from pathlib import Path
 
+import meshio
+import numpy as np
 import pytest
 
 import escprob as ep
@@ -70,7 +74,7 @@ def test_bad_input_gives_one_line_and_status_2_and_touches_no_file(run, square, 
         ("escape -o ./square.vtu", "replace the input"),
         ("escape --plot nowhere/out.png", "folder does not exist"),
         ("escape --plot out.txt", ".png"),
-        ("matrix -o out.csv", ".npz"),
+        ("matrix -o out.vtu", ".npz"),
     ],
 )
 def test_a_bad_output_is_found_before_computing(run, square, monkeypatch, words, cause):
@@ -136,3 +140,48 @@ def test_version_and_help(run):
     assert run("--version") == (0, f"escprob {version('escprob')}\n", "")
     for command in ("table", "escape", "transition", "matrix", "formula", "verify", "generate"):
         assert f"examples:\n  escprob {command} " in run(f"{command} --help").out
+
+
+@pytest.mark.parametrize(
+    ("words", "limit"),
+    [
+        ("escape cube --monte-carlo 1e30", "limited to 1e+11"),
+        ("escape large.csv", "limit for one cell's vertices"),
+    ],
+)
+def test_a_job_without_end_is_refused_with_its_limit(run, words, limit):
+    Path("large.csv").write_text("0.123,0.456\n" * 100_000)
+    status, _, err = run(f"{words} {WIENER}")
+    assert (status, limit in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "words", [["-m", "escprob", "table"], ["-c", "import escprob; escprob.Wiener('1/3')"]]
+)
+def test_another_module_named_derive_is_pointed_out_and_not_run(tmp_path, words):
+    (tmp_path / "derive.py").write_text("print('mine')")
+    done = subprocess.run([sys.executable, *words], capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert f"another module named derive, {tmp_path / 'derive.py'}" in done.stderr.splitlines()[-1]
+    assert done.stdout == ""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the workers are found through /proc")
+@pytest.mark.parametrize(
+    ("victim", "status", "said"), [("all", 130, "interrupted"), ("worker", 2, "was killed")]
+)
+def test_stopping_workers_prints_one_line(tmp_path, victim, status, said):
+    meshio.write_points_cells(tmp_path / "a.vtu", np.eye(4, 3), [("tetra", [range(4)] * 2000)])
+    words = ["escape", "a.vtu", "--law", f"Flight({[[1]] * 1000})", "--json", "--workers", "2", "--quiet"]
+    command = [sys.executable, "-m", "escprob", *words]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as job:
+        workers = []
+        while len(workers) < 2 and job.poll() is None:
+            time.sleep(0.05)
+            children = Path(f"/proc/{job.pid}/task/{job.pid}/children").read_text().split()
+            workers = [int(x) for x in children if b"LokyProcess" in Path(f"/proc/{x}/cmdline").read_bytes()]
+        time.sleep(0.1)  # they are still importing
+        os.killpg(job.pid, signal.SIGINT) if victim == "all" else os.kill(workers[0], signal.SIGKILL)
+        err = job.communicate(timeout=60)[1]
+    assert (job.returncode, err.count("\n"), said in err) == (status, 1, True), err

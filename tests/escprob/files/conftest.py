@@ -1,8 +1,11 @@
 import json
+import os
 
 import meshio
 import numpy as np
 import pytest
+
+from escprob._files import write_cells
 
 
 @pytest.fixture
@@ -40,3 +43,51 @@ def save_map(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture
+def rewritten(tmp_path):
+    """Write a mesh with a result that counts its cells, and give the path."""
+
+    def rewrite(mesh, suffix):
+        write_cells(path := tmp_path / f"rewritten{suffix}", mesh, {"result": np.arange(len(mesh)) + 0.5})
+        return path
+
+    return rewrite
+
+
+@pytest.fixture
+def gmsh():
+    """Gmsh itself, with an empty model."""
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(f"Gmsh does not load: {error}")
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    yield gmsh
+    gmsh.finalize()
+
+
+@pytest.fixture
+def in_vtk():
+    """Open a file with VTK itself: its grid, and its cells' signed sizes."""
+    from vtkmodules import vtkFiltersVerdict, vtkIOLegacy, vtkIOXdmf2, vtkIOXML
+
+    readers = {
+        ".vtu": vtkIOXML.vtkXMLUnstructuredGridReader,
+        ".vtk": vtkIOLegacy.vtkUnstructuredGridReader,
+        ".xdmf": vtkIOXdmf2.vtkXdmfReader,
+    }
+
+    def read(path, size="Volume"):
+        reader, sizes = readers[path.suffix](), vtkFiltersVerdict.vtkCellSizeFilter()
+        reader.SetFileName(str(path))
+        sizes.SetInputConnection(reader.GetOutputPort())
+        sizes.Update()
+        grid = sizes.GetOutput()
+        return grid, [grid.GetCellData().GetArray(size).GetTuple1(i) for i in range(grid.GetNumberOfCells())]
+
+    return read

@@ -1,6 +1,4 @@
 import sys
-import warnings
-from contextlib import nullcontext
 
 import meshio
 import numpy as np
@@ -21,7 +19,7 @@ def test_fields_follow_the_kept_cells_and_nothing_is_printed(tmp_path, plate, ca
     mesh = Mesh.read(tmp_path / name)
     assert mesh.dimension == 2
     assert mesh.volumes == pytest.approx([1, 2, 6], rel=1e-10, abs=0)
-    assert mesh._fields["mfp"].tolist() == [0.1, 0.2, 0.3]
+    assert mesh.fields["mfp"].tolist() == [0.1, 0.2, 0.3]
     assert capfd.readouterr() == ("", "")
 
 
@@ -32,6 +30,8 @@ def test_fields_follow_the_kept_cells_and_nothing_is_printed(tmp_path, plate, ca
         *[(f".{kind}", kind, {"binary": flag}) for kind in ("vtu", "vtk", "ply") for flag in (False, True)],
         *[(f".{kind}", kind, {}) for kind in ("stl", "off", "mdpa")],
         (".dat", "tecplot", {}),
+        (".bdf", "nastran", {}),
+        (".xmf", "xdmf", {"data_format": "XML"}),
         (".vol", "netgen", {}),
         (".mesh", "medit", {}),
         (".post", "permas", {}),
@@ -74,8 +74,7 @@ def test_a_file_in_pieces_is_never_read_in_part(tmp_path, plate):
         path.read_text().replace("<Piece", "|<Piece").replace("</Piece>", "</Piece>|").split("|")
     )
     path.write_text(head + piece + piece + tail)
-    with pytest.raises(InputError, match=r"5 of its 10 cells|one piece"):
-        Mesh.read(path)
+    assert Mesh.read(path).fields["mfp"].tolist() == [0.1, 0.2, 0.3] * 2
 
 
 def test_second_order_wedges_are_read(tmp_path):
@@ -105,9 +104,8 @@ def test_gmsh_data_follows_the_element_tags_and_may_skip_the_boundary(tmp_path, 
     view = '$ElementData|1|"mfp"|1|0|3|0|1|2|5 0.5|7 0.7|$EndElementData|'
     text = f"$MeshFormat|{version} 0 8|$EndMeshFormat|{GMSH[version]}{view}"
     (tmp_path / "a.msh").write_text(text.replace("|", "\n"))
-    with pytest.warns(UserWarning, match="physical group") if version == "4.1" else nullcontext():
-        mesh = Mesh.read(tmp_path / "a.msh")
-    assert (mesh.volumes.tolist(), mesh._fields["mfp"].tolist()) == ([1, 2], [0.7, 0.5])
+    mesh = Mesh.read(tmp_path / "a.msh")
+    assert (mesh.volumes.tolist(), mesh.fields["mfp"].tolist()) == ([1, 2], [0.7, 0.5])
 
 
 def test_a_missing_reader_gives_the_install_command(tmp_path, plate, monkeypatch):
@@ -121,8 +119,9 @@ def test_a_missing_reader_gives_the_install_command(tmp_path, plate, monkeypatch
     ("name", "content", "cause"),
     [
         ("a.msh", None, "No such file"),
-        ("a.msh", "hello", "not in gmsh format"),
-        ("a.shp", "hello", "no mesh format"),
+        ("a.msh", "hello", "not in Gmsh format"),
+        ("a.shp", "hello", "not a shapefile"),
+        ("a.dwg", "hello", "no mesh format"),
         ("a.ele", "# nothing", r"a\.node"),
         ("a.geojson", '{"type": "FeatureCollection", "features": [{"ty', "cut short"),
         ("a.geojson", '{"type": "FeatureCollection", "features": []}', "no polygons"),
@@ -136,40 +135,3 @@ def test_an_unreadable_file_is_named_with_the_cause(tmp_path, name, content, cau
         (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=f"cannot read.*{cause}"):
         Mesh.read(tmp_path / name)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
-def test_properties_become_fields_in_any_unicode_encoding(save_map, encoding):
-    mesh = Mesh.read(save_map({"crop": "blé", "n": 1}, {"n": 2}, name="A.GeoJSON", encoding=encoding))
-    assert mesh.volumes.tolist() == [1e4, 1e4]
-    assert {name: x.tolist() for name, x in mesh._fields.items()} == {"crop": ["blé", None], "n": [1, 2]}
-
-
-def test_a_code_page_is_not_guessed_silently(save_map):
-    with pytest.warns(UserWarning, match="Windows-1252"):
-        assert Mesh.read(save_map({"crop": "blé"}, encoding="cp1252"))._fields["crop"][0] == "blé"
-
-
-def test_features_without_area_are_left_out_with_a_warning(save_map):
-    well = {"type": "Feature", "properties": {"n": 0}, "geometry": {"type": "Point", "coordinates": [1, 1]}}
-    with pytest.warns(UserWarning, match="not polygons"):
-        assert Mesh.read(save_map({"n": 1}, {"n": 2}, extra=[well]))._fields["n"].tolist() == [1, 2]
-
-
-@pytest.mark.parametrize(
-    ("corner", "crs", "warns"),
-    [
-        ((4.7, 50.8), None, True),
-        ((-120, -33), "urn:ogc:def:crs:OGC:1.3:CRS84", True),
-        ((4.7, 50.8), "EPSG:4326", True),
-        ((4.7, 50.8), "urn:ogc:def:crs:EPSG::31370", False),
-        ((0, 0), None, False),
-        ((4.7, 500), None, False),
-    ],
-)
-def test_only_longitude_and_latitude_get_the_warning_about_degrees(save_map, corner, crs, warns):
-    path = save_map({}, corner=corner, side=0.01, crs=crs and {"type": "name", "properties": {"name": crs}})
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        Mesh.read(path)
-    assert ["degrees" in str(w.message) for w in caught] == [True] * warns

@@ -1,6 +1,5 @@
 import csv
 import json
-from urllib.parse import unquote
 
 import meshio
 import numpy as np
@@ -10,6 +9,11 @@ import scipy.sparse
 
 from escprob import Estimate, InputError, Mesh
 from escprob._files.output import CELL_SUFFIXES, Output, result_fields, write_cells, write_matrix
+
+SETS = (
+    "*NODE\n1,0,0\n2,1,0\n3,0,1\n4,1,1\n*ELEMENT,TYPE=CPS3\n7,1,2,3\n3,2,4,3\n"
+    "*ELSET,ELSET=steel\n3\n*ELSET,ELSET==all\n3,7\n"
+)
 
 
 def write(mesh, path):
@@ -30,9 +34,9 @@ def test_the_result_stands_beside_the_files_own_fields(tmp_path, mesh, suffix):
     values = write(mesh, tmp_path / f"out{suffix}")
     back = Mesh.read(tmp_path / f"out{suffix}")
     assert back.volumes.tolist() == mesh.volumes.tolist()
-    assert back._fields["escape_probability"].tolist() == values
-    assert back._fields["mfp"].tolist() == [0.1, 0.2, 0.3]
-    assert suffix == ".geojson" or back._original.point_data["heat"].tolist() == list(range(6))
+    assert back.fields["escape_probability"].tolist() == values
+    assert back.fields["mfp"].tolist() == [0.1, 0.2, 0.3]
+    assert suffix == ".geojson" or back._original.point_fields["heat"].tolist() == list(range(6))
     assert {path.name for path in tmp_path.iterdir()} == {"in.vtu", f"out{suffix}"}
 
 
@@ -42,17 +46,15 @@ def test_gmsh_output_keeps_the_boundary(tmp_path, mesh):
 
 
 def test_sets_become_fields(tmp_path):
-    (tmp_path / "a.inp").write_text(
-        "*NODE\n1,0,0\n2,1,0\n3,0,1\n4,1,1\n*ELEMENT,TYPE=CPS3\n1,1,2,3\n2,2,4,3\n*ELSET,ELSET=steel\n2\n"
-    )
+    (tmp_path / "a.inp").write_text(SETS)
     write(Mesh.read(tmp_path / "a.inp"), tmp_path / "out.vtu")
-    assert Mesh.read(tmp_path / "out.vtu")._fields["set:steel"].tolist() == [0, 1]
+    assert Mesh.read(tmp_path / "out.vtu").fields["set:steel"].tolist() == [0, 1]
 
 
 def test_an_earlier_result_is_not_overwritten(tmp_path, save_map):
     with pytest.warns(UserWarning, match="escape_probability_2"):
         values = write(Mesh.read(save_map({"escape_probability": 0.5})), tmp_path / "out.vtu")
-    fields = Mesh.read(tmp_path / "out.vtu")._fields
+    fields = Mesh.read(tmp_path / "out.vtu").fields
     assert [fields["escape_probability"], fields["escape_probability_2"]] == [0.5, *values]
 
 
@@ -82,8 +84,8 @@ def test_odd_field_names_survive(tmp_path, save_map, suffix):
     name = 'µ <a> & "b"'
     with pytest.warns(UserWarning, match="'crop' is left out"):
         write(Mesh.read(save_map({name: 2, "crop": "rye"}, {name: 3})), tmp_path / f"out{suffix}")
-    fields = Mesh.read(tmp_path / f"out{suffix}")._fields
-    assert {unquote(key): x.tolist() for key, x in fields.items()}[name] == [2, 3]
+    fields = Mesh.read(tmp_path / f"out{suffix}").fields
+    assert fields[name].tolist() == [2, 3]
 
 
 def test_a_hole_is_never_filled_silently(tmp_path):
@@ -117,3 +119,28 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
     Output(str(tmp_path / "link.csv"), [".csv"]).write(lambda draft: draft.write_text("new"))
     assert (tmp_path / "real.csv").read_text() == "new"
     assert (tmp_path / "real.csv").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".xdmf", ".msh", ".geojson"])
+def test_groups_come_back_from_every_format(tmp_path, rewritten, suffix):
+    (tmp_path / "a.inp").write_text(SETS)
+    groups = Mesh.read(rewritten(Mesh.read(tmp_path / "a.inp"), suffix)).groups
+    assert {name: mask.tolist() for name, mask in groups.items()} == {
+        "steel": [False, True],
+        "=all": [True, True],
+    }
+
+
+def test_the_csv_ends_with_the_id_the_groups_and_the_volume(tmp_path, rewritten):
+    (tmp_path / "a.inp").write_text(SETS)
+    assert rewritten(Mesh.read(tmp_path / "a.inp"), ".csv").read_text().splitlines() == [
+        "cell,result,id,groups,volume",
+        "0,0.5,7,'=all,0.5",
+        "1,1.5,3,steel;=all,0.5",
+    ]
+
+
+def test_a_matrix_as_csv_lists_its_entries(tmp_path):
+    write_matrix(tmp_path / "a.csv", scipy.sparse.csr_array([[0.1, 0], [1 / 3, 0.5]]))
+    lines = ["source,target,probability", "0,0,0.1", f"1,0,{1 / 3}", "1,1,0.5"]
+    assert (tmp_path / "a.csv").read_text().splitlines() == lines

@@ -1,0 +1,51 @@
+"""What a mesh knows of its cells beside their shapes: fields, groups, named facets and ids."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base import Bools, Floats
+
+Fields = dict[str, NDArray[Any]]
+SET_PREFIX = "set:"  # a format without groups holds each as a field of 0 and 1, named with this
+
+
+@dataclass(frozen=True)
+class Labels:
+    """`fields`, `groups` and `ids` have one row a cell. `facets` holds the centres (k, n) of named facets."""
+
+    fields: Fields = field(default_factory=dict)
+    groups: dict[str, Bools] = field(default_factory=dict)
+    facets: dict[str, Floats] = field(default_factory=dict)
+    ids: NDArray[Any] | None = None
+
+
+def groups_among(fields: Fields) -> dict[str, Bools]:
+    """The groups that fields stand for. Such a field may lack a value for an element that is no cell."""
+    return {
+        name.removeprefix(SET_PREFIX): np.asarray(values == 1)
+        for name, values in fields.items()
+        if name.startswith(SET_PREFIX)
+        and values.ndim == 1
+        and ((values == 0) | (values == 1) | (values != values)).all()
+    }
+
+
+def of_features(features: Sequence[Mapping[str, Any]]) -> Labels:
+    """The properties of GeoJSON features as fields, and their ids."""
+    rows = [feature.get("properties") or {} for feature in features]
+    names = dict.fromkeys(name for row in rows for name in row)
+    fields = {str(name): _column([row.get(name) for row in rows]) for name in names}
+    ids = [feature.get("id") for feature in features]
+    return Labels(fields, groups_among(fields), ids=_column(ids) if any(x is not None for x in ids) else None)
+
+
+def _column(values: list[Any]) -> NDArray[Any]:
+    """Numbers of one type as a plain array; anything else as the objects that they are."""
+    types = set(map(type, values))
+    if types == {float} or (types == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values)
+    return np.fromiter(values, dtype=object, count=len(values))

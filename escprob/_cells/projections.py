@@ -1,0 +1,55 @@
+"""Warning of a map whose coordinates are not true lengths: degrees, or Mercator's stretched metres."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, warn
+
+_EARTH = 6_378_137.0  # metres, as Web Mercator takes it
+_WEB_MERCATOR = re.compile(
+    r"(?<!\d)(3857|3785|3395|900913|102100|102113)(?!\d)|(Pseudo|Web).Mercator|proj=(web)?merc", re.I
+)
+_MEND = "project the map to a local system in metres first, for example with GeoPandas' to_crs"
+
+
+def warn_of_projection(box: Floats, crs: Any) -> None:
+    """For a map within a box (2, 2). `crs` is GeoJSON's member, a name, pyproj's object, or None."""
+    if isinstance(crs, dict):
+        given = crs.get("properties") or {}
+        crs = f"EPSG:{given['code']}" if "code" in given else given.get("name")
+    system = _recognised(crs)
+    fits_the_globe = (np.abs(box) <= [360.001 if crs else 180.001, 90.001]).all()
+    # Without a system, a map with its corner at (0, 0) has local coordinates.
+    if fits_the_globe and (system.is_geographic if system else crs or box[0].any()):
+        warn(f"the coordinates look like longitude and latitude, so lengths would be in degrees; {_MEND}")
+    elif _is_mercator(system) if system else _WEB_MERCATOR.search(str(crs)):
+        stretch = math.cosh(min(np.abs(box[:, 1]).max() / _EARTH, 9))
+        warn(
+            "the map is in a Mercator projection, which stretches its lengths by a factor of about "
+            f"{stretch:.3g}; {_MEND}"
+        )
+
+
+def _recognised(crs: Any) -> Any:
+    """pyproj's description of the system, if it is installed and knows it."""
+    if not crs:
+        return None
+    try:
+        import pyproj
+    except ImportError:
+        return None
+    try:
+        system = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        return None
+    system = system.sub_crs_list[0] if system.is_compound else system
+    return system.source_crs if system.is_bound else system
+
+
+def _is_mercator(system: Any) -> bool:
+    """The transverse and oblique kinds are laid along the map, and true to its lengths."""
+    method = getattr(system.coordinate_operation, "method_name", "")
+    return "Mercator" in method and not re.search("Transverse|Oblique", method)

@@ -1,0 +1,73 @@
+"""Shapefiles and GeoPackages, read by GDAL through pyogrio, as GeoJSON documents."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base import InputError, missing_package, warn
+
+# What each file opens with. GDAL would read any of its formats under these names, even one that points
+# elsewhere.
+SIGNATURES = {".shp": (b"\0\0\x27\x0a", "a shapefile"), ".gpkg": (b"SQLite format 3", "a GeoPackage")}
+
+
+def read_layer(path: Path) -> dict[str, Any]:
+    """The file's one layer of polygons, as a feature collection."""
+    signature, kind = SIGNATURES[path.suffix.lower()]
+    with path.open("rb") as file:
+        if file.read(len(signature)) != signature:
+            raise InputError(f"it is not {kind}; export it again")
+    try:
+        import pyogrio
+    except ImportError as error:
+        raise InputError(missing_package(error, f"reading {kind}")) from None
+    import shapely
+
+    try:
+        layers = [name for name, shape in pyogrio.list_layers(path) if shape and not _without_area(shape)]
+        if len(layers) != 1:
+            raise InputError(
+                f"several layers of polygons ({', '.join(layers)}) are not supported; export one, as with "
+                f"ogr2ogr one.gpkg {path.name} {layers[0]}" if layers else "it holds no layer of polygons"
+            )  # fmt: skip
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            info, ids, shapes, columns = pyogrio.raw.read(
+                path, layer=layers[0], return_fids=True, datetime_as_string=True
+            )
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(f"it is cut short, or a file that belongs to it is missing ({error})") from None
+    for warning in said:
+        warn(f"{path.name}: {warning.message}")
+    rows = zip(*map(_values, columns), strict=True) if len(columns) else [()] * len(ids)
+    features = [
+        {
+            "type": "Feature",
+            "id": number,
+            "properties": dict(zip(info["fields"], row, strict=True)),
+            "geometry": None if shape is None or shape.is_empty else shape.__geo_interface__,
+        }
+        for number, row, shape in zip(ids.tolist(), rows, shapely.from_wkb(shapes), strict=True)
+    ]
+    crs = {"crs": {"type": "name", "properties": {"name": info["crs"]}}} if info["crs"] else {}
+    return {"type": "FeatureCollection", **crs, "features": features}
+
+
+def _without_area(shape: str) -> bool:
+    return "Point" in shape or "LineString" in shape
+
+
+def _values(column: Any) -> list[Any]:
+    """A column as JSON holds it."""
+    return [
+        x.hex()
+        if isinstance(x, bytes)
+        else x.tolist()
+        if isinstance(x, np.ndarray)
+        else None
+        if x != x
+        else x
+        for x in column.tolist()
+    ]

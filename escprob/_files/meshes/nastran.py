@@ -1,0 +1,147 @@
+"""Nastran bulk data, in small, large or free fields, with grid points in local coordinate systems."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..._base import Floats, InputError
+from ..._cells import element_type
+from .contents import Contents, Elements
+from .node_orders import reordered
+from .records import Tags, fortran_float, included_lines
+
+# Each card's family, and the most nodes that it has. They follow its number and its property.
+_ELEMENTS = {
+    **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE", "CBUSH", "CBUSH1D", "CGAP"), ("line", 2)),
+    **dict.fromkeys(("CTRIA3", "CTRIAR", "CTRAX3", "CPLSTN3", "CPLSTS3"), ("triangle", 3)),
+    **dict.fromkeys(("CTRIA6", "CTRIAX", "CTRIAX6", "CTRAX6", "CPLSTN6", "CPLSTS6"), ("triangle", 6)),
+    **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR", "CQUADX4", "CPLSTN4", "CPLSTS4"), ("quad", 4)),
+    **dict.fromkeys(("CQUAD8", "CQUADX8", "CPLSTN8", "CPLSTS8"), ("quad", 8)),
+    **dict.fromkeys(("CQUAD", "CQUAD9", "CQUADX"), ("quad", 9)),
+    **dict.fromkeys(("CPYRAM", "CPYRA"), ("pyramid", 13)),
+    "CTETRA": ("tetra", 10),
+    "CPENTA": ("wedge", 15),
+    "CHEXA": ("hexahedron", 20),
+}
+_OTHER_CELLS = re.compile(
+    r"CTRI|CQUAD|CQDM|CHEX|CPENT|CTETR|CPYR|CWEDGE|CIHEX|CIFHEX|CIFPENT|CIFQ|CTRAP|CRAC"
+)
+_MEND = "export the mesh as plain GRID and element cards in the basic system"
+
+
+def _cards(path: Path) -> Iterator[list[str]]:
+    """Each card of the bulk data, as its name and its fields."""
+    lines = [
+        x.partition("$")[0].rstrip().upper()
+        for x in included_lines(path, r"""(include)\s+['"]?([^'"$]*[^'"$\s])""")
+    ]
+    starts = [k for k, line in enumerate(lines) if line.lstrip().startswith("BEGIN")]
+    if len(starts) > 1 or any("SUPER" in lines[k] for k in starts):
+        raise InputError(f"superelements and several bulk sections are not supported; {_MEND}")
+    end = next((k for k, line in enumerate(lines) if line.lstrip().startswith("ENDDATA")), None)
+    if end is None and starts:
+        raise EOFError("ENDDATA is missing")
+    card: list[str] = []
+    for line in lines[starts[0] + 1 if starts else 0 : end]:
+        if line and not line.startswith(("#", "//")):
+            name, fields = _split(line)
+            if name.startswith("=") or ((name in _ELEMENTS or name == "GRID") and re.search(r"[=(]", line)):
+                raise InputError(f"cards that replicate the one before are not supported; {_MEND}")
+            if name[:1].isalpha():
+                yield from [card] * bool(card)
+                card = [name.rstrip("*")]
+            card += fields
+    yield from [card] * bool(card)
+
+
+def _split(line: str) -> tuple[str, list[str]]:
+    """A line's first field and its data fields: eight, or four large ones.
+
+    The last field only links lines.
+    """
+    if "," in line[:10] or ("," in line and " " not in line.partition(",")[0].strip()):
+        name, *fields = (x.strip() for x in line.split(","))
+        count = 4 if "*" in name else 8
+        if fields and fields[-1][:1] in ("+", "*") and not re.fullmatch(r"\+\d*\.\S*", fields[-1]):
+            fields.pop()
+        if name[:1].isdigit():  # a continuation without a field of its own
+            return "", [name, *fields]
+        return name, fields if any(fields[count:]) else [*fields, *[""] * count][:count]
+    line = line.expandtabs(8)
+    width = 16 if "*" in line[:8] else 8
+    return line[:8].strip(), [line[k : k + width].strip() for k in range(8, 72, width)]
+
+
+def read_nastran(path: Path) -> Contents:
+    grids, elements, systems, default = [], [], {}, "0"
+    for name, *fields in _cards(path):
+        fields += [""] * 22
+        if name == "GRID":
+            grids.append(fields)
+        elif name == "GRDSET":
+            default = fields[1] or "0"
+        elif name.startswith("CORD"):
+            systems[int(fields[0])] = name, fields
+        elif name in _ELEMENTS:
+            elements.append((int(fields[0]), fields[1], *_nodes(name, fields[2:])))
+        elif _OTHER_CELLS.match(name):
+            raise InputError(f"the element {name} is not supported; {_MEND}")
+    points = np.reshape([[fortran_float(x) for x in fields[2:5]] for fields in grids], (-1, 3))
+    local = np.array([int(fields[1] or default) for fields in grids], dtype=int)
+    for number in np.unique(local):
+        points[local == number] = _in_basic(points[local == number], int(number), systems)
+    tags = Tags([int(fields[0]) for fields in grids], "grid point")
+    elements = [element for element in elements if element[3]]
+    runs = [
+        reordered(Elements(family, tags.rows([nodes for *_, nodes in alike])), "nastran", "vtk")
+        for (family, _), alike in itertools.groupby(elements, lambda element: (element[2], len(element[3])))
+    ]
+    ids = np.array([element[0] for element in elements], dtype=np.int64)
+    if not any(element[1].isdigit() for element in elements):
+        return Contents(points, runs, ids=ids)
+    properties = np.array([int(x) if x.isdigit() else number for number, x, *_ in elements])
+    sets = {
+        str(number): properties == number
+        for number in np.unique([int(x[1]) for x in elements if x[1].isdigit()])
+    }
+    return Contents(points, runs, {"nastran:ref": properties}, sets, ids)
+
+
+def _nodes(name: str, fields: list[str]) -> tuple[str, list[int]]:
+    """An element's family and nodes. Unless all its other nodes are given, only the corners count."""
+    family, most = _ELEMENTS[name]
+    given = [int(x or 0) for x in fields[:most]]
+    if name in ("CTRIAX6", "CTRAX6"):  # its corners and its middles alternate
+        given = given[0::2] + given[1::2]
+    count = next(
+        (k for k in (most, 8 if most == 9 else 0, element_type(family)[2] or 0) if k and all(given[:k])), 0
+    )
+    if not count and family != "line":  # a spring to the ground has one node, and is no cell
+        raise EOFError(f"a {name} has too few nodes")
+    return family, given[:count]
+
+
+def _in_basic(points: Floats, number: int, systems: dict[int, tuple[str, list[str]]]) -> Floats:
+    """Points (k, 3) of a system, in the basic one. A CORD2 card gives, in another system, its origin, a point
+    on its z axis and one in its xz plane. Angles are in degrees."""
+    if not number:
+        return points
+    name, fields = systems.get(number, ("no card", []))
+    if name not in ("CORD2R", "CORD2C", "CORD2S"):
+        raise InputError(f"the coordinate system {number}, which {name} defines, is not supported; {_MEND}")
+    from scipy.special import cosdg, sindg
+
+    r, a, b = points.T
+    if name == "CORD2C":
+        points = np.column_stack([r * cosdg(a), r * sindg(a), b])
+    elif name == "CORD2S":
+        points = np.column_stack([r * sindg(a) * cosdg(b), r * sindg(a) * sindg(b), r * cosdg(a)])
+    given = np.reshape([fortran_float(x) for x in fields[2:11]], (3, 3))
+    others = {key: card for key, card in systems.items() if key != number}
+    origin, on_axis, in_plane = _in_basic(given, int(fields[1] or 0), others)
+    y = np.cross(z := on_axis - origin, in_plane - origin)
+    axes = np.array([np.cross(y, z), y, z])
+    return np.asarray(origin + points @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)))

@@ -1,0 +1,189 @@
+"""Numbers from a file's text or bytes, in records of changing length, and rows found by their tags.
+
+A fault in the file comes out as a ValueError, an IndexError or an EOFError, which `reading` words.
+"""
+
+import itertools
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base import Bools, InputError, Ints
+from ..decode import MARKS, decode
+
+
+def file_bytes(path: Path) -> bytes:
+    """The file's bytes. Text with a byte-order mark becomes plain UTF-8."""
+    data = path.read_bytes()
+    return decode(data).encode() if data.startswith(tuple(MARKS)) else data
+
+
+def file_text(path: Path) -> str:
+    return decode(path.read_bytes(), name=path.name)
+
+
+def numbers(text: bytes | str, dtype: Any = float) -> NDArray[Any]:
+    """All the numbers in text that holds nothing else."""
+    wide = {"f": np.float64, "u": np.uint64}.get(np.dtype(dtype).kind, np.int64)
+    if not text or text.isspace():
+        return np.empty(0, dtype)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DeprecationWarning)  # older NumPy stops at a word, and only warns
+        try:
+            return np.fromstring(text, wide, sep=" ").astype(dtype, copy=False)
+        except (DeprecationWarning, ValueError):
+            raise ValueError("other text stands where numbers belong") from None
+
+
+def fortran_float(text: str) -> float:
+    """A real as Fortran writes it: 1.5E3, 1.5D3 or 1.5+3. A blank field is 0."""
+    try:
+        return float(text or 0)
+    except ValueError:
+        return float(re.sub(r"(?<=[\d.])(?:[dD]|(?=[-+]))", "e", text, count=1))
+
+
+class Cursor:
+    """A place in a file's bytes. Numbers are read as text, or if `byte_order` is "<" or ">", as binary."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at, self.byte_order = data, 0, ""
+
+    def finished(self) -> bool:
+        return not re.compile(rb"[^\s\x1a]").search(self.data, self.at)
+
+    def bytes(self, count: int) -> bytes:
+        if not 0 <= count <= len(self.data) - self.at:
+            raise EOFError("it ends too early")
+        self.at += count
+        return self.data[self.at - count : self.at]
+
+    def line(self) -> str:
+        """The rest of the line, without the space around it."""
+        end = self.data.find(b"\n", self.at)
+        return decode(self.bytes(max(1, (len(self.data) if end < 0 else end + 1) - self.at))).strip()
+
+    def filled_line(self) -> str:
+        """The next line that is not blank."""
+        while not (line := self.line()):
+            pass
+        return line
+
+    def follows(self, word: str) -> bool:
+        """Whether that word comes next, in any letter case."""
+        return bool(
+            re.compile(rb"\s*" + re.escape(word.encode()) + rb"(\s|\Z)", re.I).match(self.data, self.at)
+        )
+
+    def take(self, dtype: str, count: int) -> NDArray[Any]:
+        """That many numbers of one type, such as "f8"."""
+        if self.byte_order:
+            kind = np.dtype(self.byte_order + dtype)
+            return np.frombuffer(self.bytes(int(count) * kind.itemsize), kind).astype(dtype)
+        words = 0 <= count <= len(self.data) and re.compile(rb"(?:\s*+\S++){%d}+" % count).match(
+            self.data, self.at
+        )
+        if not words:
+            raise EOFError("it ends too early")
+        self.at = words.end()
+        return numbers(words[0], dtype).reshape(count)
+
+    def integer(self, dtype: str) -> int:
+        return int(self.take(dtype, 1)[0])
+
+    def tagged(self, count: int, width: int) -> tuple[Ints, NDArray[Any]]:
+        """That many records of a 32-bit tag and `width` doubles: the tags, and the doubles (count, width)."""
+        if not self.byte_order:
+            table = self.take("f8", count * (1 + width)).reshape(count, 1 + width)
+            return table[:, 0].astype(np.int64), table[:, 1:]
+        kind = np.dtype([("tag", self.byte_order + "i4"), ("values", self.byte_order + "f8", (width,))])
+        table = np.frombuffer(self.bytes(count * kind.itemsize), kind)
+        return table["tag"].astype(np.int64), table["values"].astype(float)
+
+
+def tables(stream: Ints, layout: Callable[[Ints], tuple[int, list[int]]]) -> Iterator[Ints]:
+    """A stream of records, as tables (m, width) of the consecutive ones that have one layout.
+
+    `layout` takes the stream from a record's start on. It gives that record's width, and the columns that
+    decided it.
+    """
+    while len(stream):
+        width, keys = layout(stream)
+        if not 0 < width <= len(stream):
+            raise EOFError("a record ends too early")
+        table, count = stream[: len(stream) // width * width].reshape(-1, width), 1
+        # Looking ahead by doubling keeps the work linear where the layout changes often.
+        while count < len(table):
+            alike = (table[count : 2 * count, keys] == table[0, keys]).all(axis=1)
+            count += len(alike) if alike.all() else int(alike.argmin())
+            if not alike.all():
+                break
+        yield table[:count]
+        stream = stream[count * width :]
+
+
+def stretches(*keys: NDArray[Any]) -> list[slice]:
+    """The runs of rows over which none of the keys (m,) changes."""
+    changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
+    return [slice(a, b) for a, b in itertools.pairwise([0, *changes.tolist(), len(keys[0])]) if b > a]
+
+
+class Tags:
+    """The numbers (m,) by which a file names its nodes or elements."""
+
+    def __init__(self, tags: Any, what: str) -> None:
+        tags = np.asarray(tags, dtype=np.int64)
+        self._order, self._what = np.argsort(tags, kind="stable"), what
+        self._sorted = tags[self._order]
+
+    def find(self, tags: Any) -> Ints:
+        """The row of each tag, or −1. Of a tag that is given twice, the later row counts."""
+        tags = np.asarray(tags, dtype=np.int64)
+        if not len(self._sorted):
+            return np.full(tags.shape, -1)
+        places = np.searchsorted(self._sorted, tags, side="right") - 1
+        return np.where(self._sorted[places] == tags, self._order[places], -1)
+
+    def rows(self, tags: Any) -> Ints:
+        """The row of each tag, all of which must be there."""
+        if ((rows := self.find(tags)) < 0).any():
+            raise InputError(
+                f"it uses the {self._what} {np.asarray(tags)[rows < 0][0]} without defining it; export the "
+                "whole "
+                "mesh again"
+            )
+        return rows
+
+
+def included_lines(path: Path, pattern: str, within: tuple[Path, ...] = ()) -> Iterator[str]:
+    """A text file's lines, with those of each file that it includes in their place.
+
+    A line that includes one matches `pattern`, whose second group is the file's name. The line itself is
+    kept too, unless the first group matched.
+    """
+    if path.resolve() in within:
+        raise InputError(f"{path.name} includes itself; remove that line")
+    includes = re.compile(r"\s*" + pattern, re.I).match
+    for line in file_text(path).split("\n"):
+        found = includes(line)
+        if not (found and found[1]):
+            yield line
+        if found:
+            name = found[2].replace("\\", "/")
+            folders = [path.parent, *(other.parent for other in within), Path()]
+            place = next((x / name for x in folders if (x / name).is_file()), None)
+            if place is None:
+                raise InputError(f"it includes {name}, which is missing; keep the files together")
+            yield from included_lines(place, pattern, (*within, path.resolve()))
+
+
+def mask_of(rows: Any, count: int) -> Bools:
+    """Which of `count` rows are among those."""
+    mask = np.zeros(count, dtype=bool)
+    mask[np.asarray(rows, dtype=np.intp)] = True
+    return mask

@@ -1,0 +1,165 @@
+"""VTK's cells and grids as `Contents`, for its XML and its legacy format alike."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._base import Floats, InputError, Ints, warn
+from ..._cells import Fields, element_type
+from .contents import Contents, Elements, blank
+from .node_orders import has_known_order
+from .records import stretches
+
+POLYHEDRON = 42
+# The types that every format has, by VTK's number.
+_SHARED = {
+    1: "vertex", 3: "line", 5: "triangle", 7: "polygon", 9: "quad", 10: "tetra", 12: "hexahedron",
+    13: "wedge", 14: "pyramid", 21: "line3", 22: "triangle6", 23: "quad8", 24: "tetra10", 25: "hexahedron20",
+    26: "wedge15", 27: "pyramid13", 28: "quad9", 29: "hexahedron27", 32: "wedge18", POLYHEDRON: "polyhedron",
+}  # fmt: skip
+_ARBITRARY_ORDER = ("line", "triangle", "quad", "tetra", "hexahedron", "wedge", "pyramid")
+# VTK's own curved types. The last two ranges are Lagrange's and Bézier's.
+_CURVED = {30: "quad", 31: "wedge", 33: "hexahedron", 34: "triangle", 35: "line", 37: "pyramid"}
+_CURVED |= dict(enumerate(_ARBITRARY_ORDER, 68)) | dict(enumerate(_ARBITRARY_ORDER, 75))
+_PIXEL, _VOXEL, _PRISMS = 8, 11, (15, 16)
+# Types that are not read, with their dimensions. They matter only if no cell has a higher one.
+_OTHERS = {
+    0: ("empty cells", -1), 2: ("poly-vertices", 0), 4: ("polylines", 1), 6: ("triangle strips", 2),
+    36: ("quadratic polygons", 2), 41: ("convex point sets", 3),
+}  # fmt: skip
+_DUPLICATE_OR_HIDDEN = 1 | 32  # the bits of vtkGhostType for cells that ParaView does not show
+
+
+@dataclass
+class Piece:
+    """Cells as VTK stores them: cell i has the type `types[i]` and the nodes from `offsets[i]` to the next.
+
+    `faces` gives the faces of a polyhedron by its number i.
+    """
+
+    points: Floats
+    types: Ints
+    offsets: Ints
+    connectivity: Ints
+    faces: Callable[[int], list[Ints]] | None = None
+    fields: Fields = field(default_factory=dict)
+    point_fields: Fields = field(default_factory=dict)
+
+
+def vtk_type(run: Elements) -> tuple[int, Elements]:
+    """VTK's number for the elements' type. If it has none, they lose all but their corners."""
+    if run.native and run.native[0] == "vtk":
+        return run.native[1], run
+    run = run if has_known_order(run) else run.corners()
+    return next(number for number, name in _SHARED.items() if name == run.type), run
+
+
+def counted_lists(stream: Ints) -> list[Ints]:
+    """The lists in a stream that gives their number, and then each one's length and items."""
+    lists, at = [], 1
+    for _ in range(stream[0]):
+        lists.append(stream[at + 1 : (at := at + 1 + int(stream[at]))])
+    return lists
+
+
+def grid_points(x: Floats, y: Floats, z: Floats) -> Floats:
+    """The points of a rectilinear grid, with x running fastest."""
+    return np.stack(np.meshgrid(z, y, x, indexing="ij")[::-1], axis=-1).reshape(-1, 3)
+
+
+def grid(points: Floats, shape: Sequence[int]) -> Piece:
+    """The lines, pixels or voxels between the points of a structured grid, with that many along x, y and
+    z."""
+    numbers = np.arange(len(points)).reshape(shape[::-1]).squeeze()
+    corners = [
+        numbers[tuple(slice(k, k + size - 1) for k, size in zip(at, numbers.shape, strict=True))]
+        for at in np.ndindex((2,) * numbers.ndim)
+    ]
+    nodes = np.stack(corners, axis=-1).reshape(-1, len(corners))
+    kind = (1, 3, _PIXEL, _VOXEL)[numbers.ndim]
+    return Piece(points, np.full(len(nodes), kind), np.arange(len(nodes) + 1) * len(corners), nodes.ravel())
+
+
+def poly_data(points: Floats, lists: Sequence[tuple[Ints, Ints]]) -> Piece:
+    """From the offsets and the connectivity of vertices, lines, polygons and strips, in that order."""
+    by_size: list[tuple[dict[int, int], int]] = [({1: 1}, 2), ({2: 3}, 4), ({3: 5, 4: 9}, 7), ({3: 5}, 6)]
+    sizes = [np.diff(offsets) for offsets, _ in lists]
+    types = [
+        np.select([size == k for k in plain], list(plain.values()), other)
+        for size, (plain, other) in zip(sizes, by_size, strict=True)
+    ]
+    offsets = np.cumsum(np.concatenate([[0], *sizes]))
+    return Piece(points, np.concatenate(types), offsets, np.concatenate([nodes for _, nodes in lists]))
+
+
+def contents_of(pieces: list[Piece]) -> Contents:
+    """The pieces one after another, without the cells that VTK marks as hidden or as copies."""
+    runs: list[Elements] = []
+    fields, unread, hidden, start = [], set(), 0, 0
+    for piece in pieces:
+        if any(len(x) != len(piece.types) for x in (piece.offsets[1:], *piece.fields.values())):
+            raise ValueError("its arrays differ in their numbers of cells")
+        shown = piece.fields.get("vtkGhostType", 0 * piece.types).astype(int) & _DUPLICATE_OR_HIDDEN == 0
+        known = np.isin(piece.types, [*_SHARED, *_CURVED, _PIXEL, _VOXEL, *_PRISMS])
+        unread |= set(piece.types[shown & ~known].tolist())
+        hidden += int((~shown).sum())
+        cells = np.flatnonzero(shown & known)
+        runs += _runs(piece, cells, start)
+        fields.append((len(cells), {name: values[cells] for name, values in piece.fields.items()}))
+        start += len(piece.points)
+    for number in unread:
+        name, dimension = _OTHERS.get(number, (f"cells of type {number}", 3))
+        if dimension >= max((run.dimension for run in runs), default=1):
+            raise InputError(
+                f"VTK's {name} are not supported; apply ParaView's Tetrahedralize filter, and save it as .vtu"
+            )
+    if hidden:
+        warn(f"{hidden} hidden or ghost cells were left out; cells are numbered without them")
+    point_fields = _joined([(len(piece.points), piece.point_fields) for piece in pieces])
+    return Contents(
+        np.concatenate([x.points for x in pieces]), runs, _joined(fields), point_fields=point_fields
+    )
+
+
+def _joined(parts: list[tuple[int, Fields]]) -> Fields:
+    """The fields of pieces, each given after its number of rows."""
+    examples = {name: values for _, fields in parts for name, values in fields.items()}
+    return {
+        name: np.concatenate(
+            [fields[name] if name in fields else blank(like, count) for count, fields in parts]
+        )
+        for name, like in examples.items()
+    }
+
+
+def _runs(piece: Piece, cells: Ints, start: int) -> Iterator[Elements]:
+    """Those cells, with their points numbered from `start`."""
+    types = piece.types[cells]
+    sizes = np.diff(piece.offsets)[cells] * (types != POLYHEDRON)
+    for rows in stretches(types, sizes):
+        number, size = int(types[rows.start]), int(sizes[rows.start])
+        nodes = piece.connectivity[piece.offsets[cells[rows], None] + np.arange(size)].astype(np.intp) + start
+        if number == POLYHEDRON:
+            if piece.faces is None:
+                raise ValueError("its polyhedra have no faces")
+            solids = [piece.faces(i) for i in cells[rows]]
+            yield Elements(
+                "polyhedron", [[face.astype(np.intp) + start for face in faces] for faces in solids]
+            )
+        elif number in _PRISMS:
+            yield Elements("polyhedron", [_prism_faces(row) for row in nodes])
+        elif number in (_PIXEL, _VOXEL):
+            yield Elements(
+                "quad" if number == _PIXEL else "hexahedron", nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]]
+            )
+        elif number in _CURVED:
+            yield Elements(_CURVED[number], nodes, ("vtk", number))
+        else:
+            yield Elements(element_type(_SHARED[number])[0], nodes)
+
+
+def _prism_faces(nodes: Ints) -> list[Any]:
+    bottom, top = np.split(nodes, 2)
+    return [bottom[::-1], top, *np.column_stack([bottom, np.roll(bottom, -1), np.roll(top, -1), top])]

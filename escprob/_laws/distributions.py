@@ -1,0 +1,59 @@
+"""SciPy's several kinds of distribution, behind the one interface of its frozen ones."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, InputError
+
+
+class _RandomVariable:
+    """One of SciPy's newer random variables, such as stats.Normal() or a stats.Mixture."""
+
+    def __init__(self, variable: Any) -> None:
+        self.pdf, self.support, self._sample = variable.pdf, variable.support, variable.sample
+        self.cdf, self.sf, self.ppf, self.isf = variable.cdf, variable.ccdf, variable.icdf, variable.iccdf
+
+    def rvs(self, size: int, random_state: Any) -> Floats:
+        return np.asarray(self._sample(size, rng=random_state))
+
+
+class KernelEstimate:
+    """A stats.gaussian_kde: normal densities of one `cov` (n, n) about `centres` (k, n), with `weights`
+    (k,)."""
+
+    def __init__(self, estimate: Any) -> None:
+        self._estimate, self.dim = estimate, estimate.d
+        self.centres, self.weights, self.cov = estimate.dataset.T, estimate.weights, estimate.covariance
+
+    def pdf(self, steps: Floats) -> Floats:
+        return np.asarray(self._estimate(steps.T))
+
+    def rvs(self, size: int, random_state: Any) -> Floats:
+        return np.asarray(self._estimate.resample(size, random_state).T)
+
+
+def as_frozen(given: Any) -> Any:
+    """One valid distribution with at least `pdf` and `rvs`, or None if `given` is no distribution."""
+    if hasattr(given, "resample") and hasattr(given, "dataset"):
+        return KernelEstimate(given)
+    ends = np.asarray(given.support()) if hasattr(given, "support") else np.zeros(2)
+    if ends.shape != (2,) or np.isnan(ends).any():
+        raise InputError("the distribution's parameters must be valid, and single numbers rather than arrays")
+    if hasattr(given, "pmf") and (not hasattr(given, "icdf") or given.pmf(given.median()) > 0):
+        raise InputError("a discrete distribution has no density; give a continuous one, or a histogram")
+    if hasattr(given, "iccdf"):
+        return _RandomVariable(given)
+    return given if hasattr(given, "pdf") and hasattr(given, "rvs") else None
+
+
+def known_breaks(given: Any) -> Floats:
+    """Where a distribution is known not to be smooth: at its ends, which may be infinite, and a histogram's
+    edges."""
+    if not hasattr(given, "support"):
+        return np.empty(0)
+    ends = np.array(given.support(), dtype=float)
+    edges = np.asarray(getattr(getattr(given, "dist", given), "_hbins", ends), dtype=float)
+    if not np.array_equal(edges[[0, -1]], ends):  # it was frozen with a loc or a scale
+        edges = ends[0] + (edges - edges[0]) * (np.ptp(ends) / np.ptp(edges))
+    return np.concatenate([edges, *map(known_breaks, getattr(given, "components", ()))])

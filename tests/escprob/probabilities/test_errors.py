@@ -1,0 +1,110 @@
+"""Errors are earned: they cover what was neglected, and the checks on them can fail."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import derive
+import escprob as ep
+from escprob._geometry import Batch
+from escprob._integrate import method_at_once, prepare
+from escprob._probabilities import rows
+
+UTM = np.array([512345.67, 5432109.87, 123.45])
+FIELD = np.array([[0, 0], [8.8, 6.6], [2.2, 15.4], [-6.6, 8.8]])
+BLOCK = np.array(list(np.ndindex(2, 2, 2))) @ [[0.8, 0.6, 0.1], [-0.6, 0.8, 0.2], [0.1, 0.3, 0.9]]
+WARPED = (
+    np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1.1, 1.3, 1.7], [0, 1, 1]])
+    * 0.3
+)
+FACES = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+
+
+def exactly(points):
+    return [[Fraction(x) for x in point] for point in points]
+
+
+@pytest.mark.parametrize(
+    ("make", "points"),
+    [(ep.Cell, FIELD), (ep.Polygon, FIELD), (ep.Cell, BLOCK), (lambda x: ep.Polyhedron(x, FACES), WARPED)],
+    ids=["parallelogram", "polygon", "parallelepiped", "warped"],
+)
+def test_a_distant_cell_is_integrated_as_it_was_given(make, points):
+    points, law = points + UTM[: points.shape[1]], ep.Wiener(Fraction(1, 64))
+    expected = ep.reference.escape_probability(make(exactly(points)), law, digits=16).value
+    for cells in (make(points), ep.Mesh.from_cells([make(points)])):
+        value, error = np.ravel(ep.escape_probability(cells, law))
+        assert abs(value - expected) <= error <= 1e-10 * value
+
+
+def test_a_distant_parallelogram_keeps_its_kind_and_a_distant_mesh_its_digits():
+    points = FIELD + UTM[:2]
+    assert ep.Cell(points).kind == "square"
+    near, far = (ep.Mesh(x, {"quad": [range(4)]}) for x in (points - points[0], points))
+    assert ep.escape_probability(far, ep.Flight(1)).value == pytest.approx(
+        ep.escape_probability(near, ep.Flight(1)).value, rel=1e-13, abs=0
+    )
+
+
+def test_the_error_covers_a_sliver_that_is_taken_for_a_parallelogram():
+    points, law = (
+        np.array([[0, 0], [0.6, 0.8], [0.6 - 8e-6, 0.8 + 6e-6 + 1e-15], [-8e-6, 6e-6]]),
+        ep.Wiener(1),
+    )
+    assert ep.Cell(points).kind == "square"
+    value, error = ep.stay_probability(points, law, rtol=1e-7)
+    miss = abs(value - ep.reference.stay_probability(exactly(points), law, digits=16).value)
+    assert 1e-11 * value < miss <= error
+
+
+@pytest.mark.parametrize("make", [ep.Cell, derive.overlap])
+def test_the_vertices_of_a_dented_prism_get_a_warning(make):
+    base = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
+    with pytest.warns(UserWarning, match="inside a face") as said:
+        make([(x, y, z) for x, y in base for z in (0, 1)])
+    assert said[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("make", [ep.Cell, derive.overlap])
+def test_a_vertex_on_an_edge_is_no_dent(make):
+    assert make([[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0], [0, 0, 1]])
+
+
+def triangles(m):
+    x = np.linspace(0, 1, m + 1)
+    k = np.arange((m + 1) ** 2).reshape(m + 1, -1)[:-1, :-1].reshape(-1, 1)
+    cells = np.vstack([k + np.array([0, 1, m + 2]), k + np.array([0, m + 2, m + 1])])
+    return ep.Mesh([[a, b] for a in x**1.5 for b in x], {"triangle": cells})
+
+
+@pytest.mark.parametrize("atol", [1e-3, 1e-7, 1e-11])
+def test_the_low_rank_bound_covers_and_follows_the_tolerance(atol):
+    mesh, law = triangles(2), ep.Gaussian([[0.05, 0.02], [0.02, 0.03]], mean=[0.1, 0])
+    cells = Batch(mesh._blocks)
+    values, errors = method_at_once(prepare(law, 2)[np.zeros(1, int)], None).transitions(cells, cells, atol)
+    misses = np.abs(
+        values
+        - [[ep.transition_probability(a, b, law, rtol=0, atol=1e-13).value for b in mesh] for a in mesh]
+    )
+    assert (misses <= errors).all()
+    assert 1e-5 * atol < misses.max() <= errors.max() <= atol
+
+
+def test_the_low_rank_route_warns_of_a_tolerance_out_of_reach():
+    with pytest.warns(ep.AccuracyWarning, match="an entry may be off"):
+        ep.transition_matrix(triangles(2), ep.Wiener(0.1), atol=1e-17)
+
+
+@pytest.mark.parametrize(("boundary", "law"), [("reflecting", ep.Flight(0.03)), ("open", ep.FixedStep(0.02))])
+def test_a_row_that_loses_mass_is_noticed_whatever_its_entries_claim(monkeypatch, boundary, law):
+    summed = rows.sum_over_images
+
+    def leaking(*arguments):
+        i, j, value, error = summed(*arguments)
+        return i, j, value * (1 - 1e-3), error
+
+    monkeypatch.setattr(rows, "sum_over_images", leaking)
+    with pytest.warns(ep.AccuracyWarning, match="lacks 0.001 to 1"):
+        ep.transition_matrix(triangles(8), law, atol=1e-5, boundary=boundary)
