@@ -62,23 +62,38 @@ def random_law(rng: np.random.Generator, n: int) -> Any:
     return laws[rng.integers(len(laws))]
 
 
-def methods(rng: np.random.Generator) -> Findings:
-    """One escape or transition, by each method of its route."""
+def random_problem(rng: np.random.Generator) -> tuple[Any, ...]:
+    """A cell and a law, or two cells and a law."""
     n = rng.choice([1, 2, 3], p=[0.1, 0.6, 0.3])
     source, law, target = random_cell(rng, n), random_law(rng, n), None
     if rng.random() < 0.5:  # mirrored in an edge's middle, so that they touch; or moved away
         points = source.vertices
         moved = random_cell(rng, n).vertices + lattice(rng, n) * 2.0 ** rng.integers(0, 6)
         target = ep.Cell(points[0] + points[1] - points if rng.random() < 0.5 else moved)
-    row, prepared = np.zeros(1, int), prepare(law, n)[np.zeros(1, int)]
-    if n == 3 and prepared.family == "timed" and (target or len(source.vertices) > 4):
-        return  # the reference would take minutes
-    exact = [[[Fraction(x) for x in p] for p in cell.vertices] for cell in (source, target) if cell]
-    function = ep.reference.transition_probability if target else ep.reference.escape_probability
-    truth = float(function(*exact, law, digits=16).value)
-    problem = Problem(
-        Batch([source._block]), target and Batch([target._block]), row, row, prepared, not target
-    )
+    return (source, law) if target is None else (source, target, law)
+
+
+def reference(*problem: Any) -> float | None:
+    """The escape or transition probability, or None where the reference would take minutes."""
+    *cells, law = problem
+    corners = [len(cell.vertices) for cell in cells]
+    if cells[0].dimension == 3 and (
+        sum(corners) > 10 or (getattr(law, "sigma", None) and law.drift is not None and corners != [4])
+    ):
+        return None
+    exact = [[[Fraction(x) for x in point] for point in cell.vertices] for cell in cells]
+    function = ep.reference.transition_probability if cells[1:] else ep.reference.escape_probability
+    return float(function(*exact, law, digits=16).value)
+
+
+def methods(rng: np.random.Generator) -> Findings:
+    """One escape or transition, by each method of its route."""
+    *given, law = random_problem(rng)
+    if (truth := reference(*given, law)) is None:
+        return
+    source, target, *_ = [*(Batch([cell._block]) for cell in given), None]
+    row = np.zeros(1, int)
+    problem = Problem(source, target, row, row, prepare(law, source.dimension)[row], escape=target is None)
     ((cells, family, _),) = choose.alike(problem)
     for method, rtol in itertools.product(choose.route(cells, family).methods, TOLERANCES):
         value, error = in_turn([method], problem, Tolerance(rtol, np.full(1, rtol * 1e-5)))

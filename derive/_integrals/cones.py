@@ -1,4 +1,4 @@
-"""The regions of the five standard cells as cones from the origin, for the float64 integrator.
+"""The regions of the standard cells as cones from the origin, for the float64 integrator.
 
 A cell's overlap with itself is polynomial on cones, each over a base on which it is 0. At the step s w,
 with w on the base, the stay probability is a short sum Σ P_j(s) q_j(w): the law meets only the P_j.
@@ -10,7 +10,7 @@ import sympy as sp
 
 from derive._exact import REFERENCE_CELLS, evaluate, find_regions, hull
 
-STANDARD_KINDS = ("segment", "triangle", "square", "tetrahedron", "cube")
+STANDARD_KINDS = ("segment", "triangle", "square", "tetrahedron", "cube", "prism", "pyramid")
 _s = sp.Symbol("s")
 
 Base = list[tuple[int, ...]]

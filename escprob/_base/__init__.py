@@ -1,13 +1,15 @@
 """What every other folder stands on. Users' numbers come in; estimates, warnings and errors go out.
 
 arrays     the array types, the size of a rounding error, and bookkeeping on rows
+compiling  scalar kernels -> their results, from plain Python or from Numba
 errors     `InputError`, `AccuracyWarning`, and how they reach the user
 estimate   a value with its error
 numbers    users' numbers -> checked float arrays
 workers    tasks -> their results in order, from this process or others
 """
 
-from .arrays import EPS, ROUNDING, Bools, Floats, Ints, chunks, enumerated, summed
+from .arrays import EPS, ROUNDING, Bools, Floats, Ints, chunks, enumerated, numbered, summed
+from .compiling import Call, check_patience, compiled_as, inlined, kernel, kernel_for, run_kernels
 from .errors import AccuracyWarning, InputError, missing_package, require_derive, warn, warn_inaccurate
 from .estimate import Estimate, Result
 from .numbers import check_tolerance, read_floats, require_finite
@@ -18,19 +20,27 @@ __all__ = [
     "ROUNDING",
     "AccuracyWarning",
     "Bools",
+    "Call",
     "Estimate",
     "Floats",
     "InputError",
     "Ints",
     "Result",
+    "check_patience",
     "check_tolerance",
     "check_workers",
     "chunks",
+    "compiled_as",
     "enumerated",
+    "inlined",
+    "kernel",
+    "kernel_for",
     "missing_package",
+    "numbered",
     "read_floats",
     "require_derive",
     "require_finite",
+    "run_kernels",
     "run_tasks",
     "summed",
     "warn",

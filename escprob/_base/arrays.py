@@ -31,3 +31,13 @@ def enumerated(counts: Ints) -> tuple[Ints, Ints]:
     """(row, k) for every k below each row's count."""
     rows = np.repeat(np.arange(len(counts)), counts)
     return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+
+
+def numbered(rows: Floats | Ints) -> tuple[Ints, Ints]:
+    """For rows (m, k): the first of each set of equal ones, in order, and each row's set."""
+    keys = np.ascontiguousarray(rows + 0)  # adding 0 turns −0 into 0
+    _, first, which = np.unique(
+        keys.view(f"V{keys[0].nbytes}").ravel(), return_index=True, return_inverse=True
+    )
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[which]

@@ -11,14 +11,14 @@ import numpy as np
 from .._base import Bools, Floats, InputError, Ints, chunks
 from .._geometry import (
     FACETS,
-    PARALLELOTOPES,
+    KIND_WITH,
     SIMPLICES,
     Block,
     Face,
     centres,
     determinants,
+    is_affine,
     is_flat,
-    is_parallelotope,
     is_warped,
     make_block,
     sides,
@@ -55,7 +55,13 @@ _FACES: dict[int, list[Face]] = {
     6: [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     8: [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
 }
-_AS_PARALLELOTOPE = {(4, 2): [0, 1, 3, 2], (8, 3): [0, 1, 3, 4, 2, 5, 7, 6]}
+# An element's corners in the order of its reference cell's.
+_AS_STANDARD = {
+    "square": [0, 1, 3, 2],
+    "cube": [0, 1, 3, 4, 2, 5, 7, 6],
+    "prism": [0, 1, 2, 3, 4, 5],
+    "pyramid": [0, 1, 3, 4, 2],
+}
 
 
 def element_type(name: Any) -> tuple[str, int, int | None]:
@@ -117,10 +123,10 @@ def _sound_blocks(corners: Floats) -> Iterator[Block]:
         yield make_block(SIMPLICES[n], corners)
         return
     rows = np.arange(m)
-    if order := _AS_PARALLELOTOPE.get((k, n)):
-        parallel = is_parallelotope(corners[:, order])
-        yield make_block(PARALLELOTOPES[n], corners[parallel][:, order], index=rows[parallel])
-        rows = rows[~parallel]
+    if kind := KIND_WITH.get((k, n)):
+        affine = is_affine(kind, corners[:, _AS_STANDARD[kind]])
+        yield make_block(kind, corners[affine][:, _AS_STANDARD[kind]], index=rows[affine])
+        rows = rows[~affine]
     if n == 2:
         yield from _oriented(corners[rows], np.array(sides(range(k))), rows, _is_simple)
         return

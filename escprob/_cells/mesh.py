@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import Bools, Floats, InputError, Ints, read_floats, require_derive, warn
-from .._geometry import Block
+from .._geometry import PAPER_KINDS, Block
 from .conversion import as_cells, geometry_of
 from .elements import element_blocks, element_cell, element_type, naming_cell
 from .facets import Facets, facets_of
@@ -233,7 +233,7 @@ class Mesh:
     def __repr__(self) -> str:
         counts: dict[str, int] = defaultdict(int)
         for block in self._blocks:
-            counts[block.kind] += len(block)
+            counts[block.kind if block.kind in PAPER_KINDS else "general"] += len(block)
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         cells = f"{len(self)} cell{'s' * (len(self) > 1)}"
         return f"<Mesh: {cells} in {self.dimension}D ({kinds}), volume {self.volumes.sum():.6g}>"

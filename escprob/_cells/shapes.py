@@ -10,12 +10,13 @@ import numpy as np
 
 from .._base import Floats, InputError
 from .._geometry import (
+    PAPER_KINDS,
     Block,
     Face,
     convex_block,
     flat_error,
+    is_affine,
     is_flat,
-    is_parallelotope,
     make_block,
     outward_faces,
     sides,
@@ -109,7 +110,7 @@ class Cell(_Shape):
     def kind(self) -> str:
         """Which of "segment", "triangle", "square", "tetrahedron" and "cube" this is an affine image of,
         up to the rounding of its coordinates; otherwise "general"."""
-        return self._block.kind
+        return self._block.kind if self._block.kind in PAPER_KINDS else "general"
 
     def _exact_boundary(self) -> Boundary:
         from derive._exact import hull
@@ -162,7 +163,7 @@ class Polygon(_Shape):
                 arrays.append(points[new])
         points = np.concatenate(arrays)
         block = standard_block(points) if len(points) == 3 else None
-        if len(points) == 4 and is_parallelotope(square := points[None, [0, 1, 3, 2]])[0]:
+        if len(points) == 4 and is_affine("square", square := points[None, [0, 1, 3, 2]])[0]:
             block = make_block("square", square)
         if block is None:
             _require_simple([[points[ring] for ring in rings] for rings in layout])

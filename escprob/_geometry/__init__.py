@@ -2,7 +2,7 @@
 
 vectors      inner and vector products, normals and determinants
 compensated  double-double arithmetic, for slivers
-standard     the five standard cells: their corners and facets
+standard     the standard cells: their corners and facets
 blocks       `Block`: many cells of one topology in flat arrays
 batches      `Batch`: blocks of mixed shapes, numbered as one
 convex       vertices -> a convex block of a known kind
@@ -15,13 +15,13 @@ walls        a box's walls -> the maps onto its images
 """
 
 from .batches import Batch
-from .blocks import Block, defects, is_flat, is_parallelotope, make_block, signed_volumes, whitening
+from .blocks import Block, defects, is_affine, is_flat, make_block, signed_volumes, whitening
 from .clipping import clip, staircases
 from .compensated import transform
 from .convex import convex_block, flat_error, standard_block
 from .neighbours import Neighbours, meets_any
 from .overlap import escape_fraction, escape_volume, overlap_volume
-from .standard import FACETS, PARALLELOTOPES, SIMPLICES, STANDARD_KINDS
+from .standard import FACETS, KIND_WITH, PAPER_KINDS, SIMPLICES, STANDARD_KINDS
 from .surfaces import Face, centres, is_warped, outward_faces, sides, split_face, surface, triangulate
 from .tilings import tiling
 from .vectors import cross, determinants, dot, magnitudes, norm, normals, perpendicular
@@ -29,7 +29,8 @@ from .walls import WALL_KINDS, Walls
 
 __all__ = [
     "FACETS",
-    "PARALLELOTOPES",
+    "KIND_WITH",
+    "PAPER_KINDS",
     "SIMPLICES",
     "STANDARD_KINDS",
     "WALL_KINDS",
@@ -48,8 +49,8 @@ __all__ = [
     "escape_fraction",
     "escape_volume",
     "flat_error",
+    "is_affine",
     "is_flat",
-    "is_parallelotope",
     "is_warped",
     "magnitudes",
     "make_block",

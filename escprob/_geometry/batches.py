@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Floats, Ints
+from .._base import Floats, Ints, numbered
 from .blocks import Block, defects
 
 
@@ -37,6 +37,12 @@ class Batch:
         if len(cells) == len(self) == 1:
             return self
         return Batch([replace(block, index=rows) for rows, block in self.grouped(cells)])
+
+    def joined(self, other: Batch) -> Batch:
+        """Our cells, and then the other's."""
+        return Batch(
+            [*self.blocks, *(replace(block, index=block.index + len(self)) for block in other.blocks)]
+        )
 
     def grouped(self, cells: Ints) -> Iterator[tuple[Ints, Block]]:
         """For each shape among `cells`: where they stand in it, and those cells as a block."""
@@ -97,6 +103,9 @@ class Batch:
     def kinds(self) -> NDArray[np.str_]:
         return np.array([block.kind for block in self.blocks])[self._block]
 
+    def kind_of(self, cell: int) -> str:
+        return self.blocks[self._block[cell]].kind
+
     def frames(self, cells: Ints) -> Floats:
         """The first n + 1 points (m, n + 1, n) of those cells, which span a standard one."""
         points = np.empty((len(self), self.dimension + 1, self.dimension))
@@ -126,7 +135,5 @@ class Batch:
         else:
             signs = np.where((order[:, 1] - order[:, 0]) % 3 == 1, 1.0, -1.0)
         keys = np.column_stack([corners.reshape(len(corners), -1), labels[owners]])
-        _, kept, places = np.unique(
-            keys.view(f"V{keys.shape[1] * 8}").ravel(), return_index=True, return_inverse=True
-        )
+        kept, places = numbered(keys)
         return corners[kept], owners[kept], places, signs

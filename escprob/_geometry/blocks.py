@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import EPS, ROUNDING, Bools, Floats, Ints, chunks
 from .compensated import determinant_sum, two_sum
-from .standard import FACETS, MIRRORED, PARALLELOTOPES, SIMPLICES, reference_corners
+from .standard import FACETS, MIRRORED, SIZES, reference_corners
 from .vectors import determinants, dot, magnitudes, normals, perpendicular
 
 # A shape is recognised if no coordinate is off by more than ROUNDING times the largest one on its
@@ -64,7 +64,7 @@ def make_block(kind: str, points: Floats, facets: Ints | None = None, index: Int
             for rows in chunks(len(points), 8):
                 part, flip = points[rows], mirrored[rows]
                 part[flip] = part[flip][:, MIRRORED[kind]]
-        volumes = np.abs(volumes) * (1 if kind == SIMPLICES[n] else factorial(n))
+        volumes = np.abs(volumes) * SIZES.get(kind, 1)
     return Block(kind, np.arange(len(points)) if index is None else index, points, facets, volumes)
 
 
@@ -95,14 +95,14 @@ def is_flat(block: Block) -> Bools:
     return flat
 
 
-def is_parallelotope(points: Floats) -> Bools:
-    """Which cells (m, 2ⁿ, n), in the order of `reference_corners`, are parallelotopes up to rounding."""
+def is_affine(kind: str, points: Floats) -> Bools:
+    """Which cells (m, k, n), in the order of `reference_corners`, are of that kind up to rounding."""
     n = points.shape[2]
     found = np.empty(len(points), dtype=bool)
     for rows in chunks(len(points), 8):
         local = points[rows] - points[rows, :1]
         frame = local[:, 1 : n + 1]
-        defect = local[:, n + 1 :] - reference_corners(PARALLELOTOPES[n])[n + 1 :] @ frame
+        defect = local[:, n + 1 :] - reference_corners(kind)[n + 1 :] @ frame
         close = (magnitudes(defect) <= ROUNDING * magnitudes(points[rows])).all(axis=1)
         limit = LARGEST_DEFECT * np.abs(determinants(frame))
         for axis in range(n):  # Cramer's rule gives the defect in the cell's own frame
@@ -113,13 +113,14 @@ def is_parallelotope(points: Floats) -> Bools:
 
 
 def defects(block: Block) -> Floats:
-    """How far (m,) the corners of parallelotopes are from their places, as a share of each cell's width.
+    """How far (m,) the corners of standard cells are from their places, as a share of each cell's width.
 
-    It is 0 for any other kind. The sums keep their rounding errors, which are as large as what is sought.
+    It is 0 for simplices and general cells. The sums keep their rounding errors, which are as large as what
+    is sought.
     """
     n = block.dimension
     found = np.zeros(len(block))
-    for rows in chunks(len(block) if block.kind == PARALLELOTOPES.get(n) else 0, 8):
+    for rows in chunks(len(block) if block.kind in SIZES else 0, 8):
         points = block.points[rows]
         edges, errors = two_sum(points, -points[:, :1])
         for k, corner in enumerate(reference_corners(block.kind)[n + 1 :], n + 1):
@@ -129,7 +130,10 @@ def defects(block: Block) -> Floats:
                 rest = rest + (error - errors[:, axis])
             for axis in range(n) if (defect := defect + rest).any() else ():  # Cramer's rule
                 across = perpendicular(np.delete(edges[:, 1 : n + 1], axis, axis=1))
-                found[rows] = np.maximum(found[rows], np.abs(dot(defect, across)) / block.volumes[rows])
+                found[rows] = np.maximum(
+                    found[rows],
+                    np.abs(dot(defect, across)) / block.volumes[rows] * SIZES[block.kind] / factorial(n),
+                )
     return found
 
 

@@ -1,13 +1,13 @@
 """From a list of vertices to a convex cell of a known kind, up to the rounding of the coordinates."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from .._base import EPS, ROUNDING, Floats, InputError, Ints, warn
-from .blocks import LARGEST_DEFECT, Block, is_flat, is_parallelotope, make_block, whitening
+from .blocks import LARGEST_DEFECT, Block, is_affine, is_flat, make_block, whitening
 from .compensated import transform
-from .standard import PARALLELOTOPES, SIMPLICES, reference_corners
+from .standard import KIND_WITH, SIMPLICES, reference_corners
 from .vectors import dot, magnitudes, normals
 
 
@@ -23,20 +23,28 @@ def flat_error(n: int) -> InputError:
 
 
 def standard_block(points: Floats) -> Block | None:
-    """The simplex or parallelotope with exactly these vertices (k, n), in any order, if there is one."""
+    """The standard cell with exactly these vertices (k, n), in any order, if there is one."""
     k, n = points.shape
     if k == n + 1:
         return make_block(SIMPLICES[n], points[None])
-    if k != 2**n:
+    if (kind := KIND_WITH.get((k, n))) is None:
         return None
-    local = points - points[0]
-    frames = local[np.array(list(combinations(range(1, k), n)))]
-    ideal = reference_corners(PARALLELOTOPES[n]) @ frames
+    # Any corner of a parallelotope or a prism can be the origin, but not a pyramid's apex.
+    choices = combinations if k == 2**n else permutations
+    frames = np.array(
+        [
+            (first, *axes)
+            for first in range(1 + (kind == "pyramid"))
+            for axes in choices(np.delete(range(k), first), n)
+        ]
+    )
+    local = points - points[frames[:, :1]]
+    ideal = reference_corners(kind) @ np.take_along_axis(local, frames[:, 1:, None], axis=1)
     unit = np.maximum(magnitudes(points), np.finfo(float).tiny)
-    orders = (np.abs(ideal[:, :, None] - local) / unit).max(axis=3).argmin(axis=2)
+    orders = (np.abs(ideal[:, :, None] - local[:, None]) / unit).max(axis=3).argmin(axis=2)
     orders = orders[(np.sort(orders, axis=1) == np.arange(k)).all(axis=1)]
-    orders = orders[is_parallelotope(points[orders])]
-    return make_block(PARALLELOTOPES[n], points[orders[:1]]) if len(orders) else None
+    orders = orders[is_affine(kind, points[orders])]
+    return make_block(kind, points[orders[:1]]) if len(orders) else None
 
 
 def convex_block(points: Floats, checked: bool = False) -> Block:

@@ -9,7 +9,7 @@ from .._base import ROUNDING, Bools, Floats, Ints, chunks, require_finite
 from .blocks import Block, whitening
 from .clipping import intersect
 from .compensated import transform, two_sum
-from .standard import FACETS, SIMPLICES
+from .standard import FACETS, ONE_A_FACE, SIMPLICES
 from .tilings import tiling
 from .vectors import cross, determinants, dot, magnitudes, normals, perpendicular
 
@@ -133,7 +133,7 @@ def _planes(corners: Floats) -> tuple[Floats, Floats]:
 def _convex_parts(block: Block, local: Floats) -> tuple[Floats, Ints]:
     """Points (m, q, v, n) of convex parts that tile the cells, and their outward facets (f, n)."""
     if block.kind != "general":
-        return local[:, None], block.facets[:: 2 if block.kind == "cube" else 1]
+        return local[:, None], block.facets[ONE_A_FACE.get(block.kind, slice(None))]
     if len(block.facets) <= _MOST_PLANES:
         normal, sensitivity = _planes(local[:, block.facets, None].swapaxes(2, 3))
         rays = local[:, None] - local[:, block.facets[:, :1]]
@@ -177,9 +177,8 @@ def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
     low, high = _box(simplices)
     fractions = np.zeros(len(steps))
     for rows, i, j in _meeting((low + moves[:, None], high + moves[:, None]), _box(parts), 8 * len(facets)):
-        normal, sensitivity, base = (
-            _gather(array, rows, j) for array in (normals_, sensitivities, bases)
-        )  # (n, f, r)
+        # (n, f, r).
+        normal, sensitivity, base = (_gather(array, rows, j) for array in (normals_, sensitivities, bases))
         rays, move = _gather(simplices, rows, i)[:, None] - base[:, :, None], moves[rows].T
         heights = np.einsum("nfr,nfvr->fvr", normal, rays)
         rounding_error = np.einsum("nfr,nfvr->fvr", sensitivity, np.abs(rays))
@@ -231,9 +230,8 @@ def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
             shadow_planes = perpendicular(along[:, None]) * np.array([[1], [-1]])
         else:
             shadow_planes = cross(np.roll(screen, -1, axis=1) - screen, along)
-        shadow = (
-            dot(rays, shadow_planes[:, :, None]) * sign[:, None, None]
-        )  # negative where the line meets facet j
+        # Negative where the line meets facet j.
+        shadow = dot(rays, shadow_planes[:, :, None]) * sign[:, None, None]
         gap = -dot(rays[:, :1], normal[cells, j, None, None]) / flux[rows, j, None, None]
         values = np.concatenate([shadow, -gap, gap - length[rows, None, None], gap], axis=1)
         (gaps,), parents, shares = intersect(values.transpose(1, 2, 0), n + 2)

@@ -1,4 +1,4 @@
-"""The five standard cells. A cell of a standard kind is an affine image of one of them."""
+"""The standard cells. A cell of a standard kind is an affine image of one of them."""
 
 from functools import cache
 
@@ -8,7 +8,10 @@ from .._base import Ints
 
 SIMPLICES = {1: "segment", 2: "triangle", 3: "tetrahedron"}
 PARALLELOTOPES = {2: "square", 3: "cube"}
-STANDARD_KINDS = (*SIMPLICES.values(), *PARALLELOTOPES.values())
+PAPER_KINDS = (*SIMPLICES.values(), *PARALLELOTOPES.values())  # those that `Cell.kind` names
+STANDARD_KINDS = (*PAPER_KINDS, "prism", "pyramid")
+# Those that are no simplex, by their numbers of corners and of dimensions.
+KIND_WITH = {(4, 2): "square", (8, 3): "cube", (6, 3): "prism", (5, 3): "pyramid"}
 
 # The outward boundary simplices, as indices into `reference_corners`.
 _CUBE_FACES = np.array([[0, 2, 4, 1], [3, 5, 7, 6], [0, 1, 5, 3], [2, 6, 7, 4], [0, 3, 6, 2], [1, 4, 7, 5]])
@@ -18,7 +21,15 @@ FACETS = {
     "square": np.array([[0, 1], [1, 3], [3, 2], [2, 0]]),
     "tetrahedron": np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]),
     "cube": _CUBE_FACES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3),
+    "prism": np.array(
+        [[0, 2, 1], [3, 4, 5], [0, 1, 4], [0, 4, 3], [0, 3, 5], [0, 5, 2], [1, 2, 5], [1, 5, 4]]
+    ),
+    "pyramid": np.array([[0, 1, 3], [0, 3, 2], [1, 4, 3], [2, 3, 4], [0, 2, 4], [0, 4, 1]]),
 }
+# Where a face has several of those simplices, one for each face.
+ONE_A_FACE = {"cube": [0, 2, 4, 6, 8, 10], "prism": [0, 1, 2, 4, 6], "pyramid": [0, 1, 2, 3, 4]}
+# The volume, in simplices on the cell's own frame.
+SIZES = {"square": 2, "cube": 6, "prism": 3, "pyramid": 2}
 # The order of the corners after swapping the first two axes.
 MIRRORED = {
     "segment": [1, 0],
@@ -26,6 +37,8 @@ MIRRORED = {
     "square": [0, 2, 1, 3],
     "tetrahedron": [0, 2, 1, 3],
     "cube": [0, 2, 1, 3, 4, 6, 5, 7],
+    "prism": [0, 2, 1, 3, 5, 4],
+    "pyramid": [0, 2, 1, 3, 4],
 }
 
 

@@ -12,7 +12,9 @@ from .._base import Ints, Result
 from .._geometry import STANDARD_KINDS, Walls
 from .kernels.laws import PreparedLaw, ProfileLaw
 from .methods import boundaries, cubature, rays
-from .methods.conditioning import law_error, shape_error, within_tables
+from .methods.conditioning import in_proportion, law_error, shape_error, within_tables
+from .methods.congruent import congruent_rows
+from .methods.drifting_rays import along_drifting_rays
 from .methods.fixed import at_the_shift
 from .methods.in_turn import in_turn
 from .methods.low_rank import WideGaussian
@@ -28,6 +30,7 @@ class Route:
     cells: the kinds of cell whose stay or escape is asked, and "pair" for a transition.
     laws: "still" (no spread), "centred", "shifted", "timed" (a drifting velocity jump) or "density".
     cost: roughly, of one pair of facets in 1D, 2D and 3D. It only sizes the tasks.
+    congruent: whether rows that are translates of one another are sought, and solved once.
     at_once: a method for many pairs together. Matrices, and cells between walls, take it where it serves.
     """
 
@@ -35,6 +38,7 @@ class Route:
     laws: tuple[str, ...]
     methods: tuple[Method, ...]
     cost: tuple[int, int, int]
+    congruent: bool = False
     at_once: type[WideGaussian] | None = None
 
 
@@ -46,11 +50,26 @@ def solve(problem: Problem, tolerance: Tolerance) -> Result:
     value, error = np.empty(len(problem.i)), np.empty(len(problem.i))
     for cells, family, rows in alike(problem):
         part, wanted = (problem, tolerance) if len(rows) == len(value) else (problem[rows], tolerance[rows])
-        found, found_error = in_turn(route(cells, family).methods, part, wanted)
+        found, found_error = _along(route(cells, family), part, wanted)
         value[rows] = found
         error[rows] = found_error + (0 if family in ("still", "density") else law_error(part, found))
     error += clamped * np.minimum(value, 1 - value) + shape_error(problem, value)
     return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
+
+
+def _along(route: Route, problem: Problem, tolerance: Tolerance) -> Result:
+    """The route's methods in turn, on one row of each set of congruent ones."""
+    if not (route.congruent and (found := congruent_rows(problem, tolerance))):
+        return in_turn(route.methods, problem, tolerance)
+    rows, which, swept = found
+    atol = np.full(len(rows), np.inf)
+    np.minimum.at(atol, which, tolerance.atol * 7 / 8)
+    value, error = in_turn(
+        route.methods, problem[rows], replace(tolerance, rtol=tolerance.rtol * 3 / 4, atol=atol)
+    )
+    return value[which], error[which] + (
+        in_proportion(swept, value[which]) if problem.target is None else swept
+    )
 
 
 def _beside_voids(problem: Problem, tolerance: Tolerance) -> Result:
@@ -68,29 +87,40 @@ RAYS = Method("rays", rays.along_rays, relative=True)
 BASES = Method("bases", rays.over_bases, relative=True)
 VOLUMES = Method("volumes", in_volumes)
 BOUNDARIES = Method("boundaries", boundaries.over_boundaries)
-SWEPT_BOUNDARIES = Method("swept boundaries", partial(boundaries.over_boundaries, sweep=True))
+STRICT_BOUNDARIES = Method("strict boundaries", partial(boundaries.over_boundaries, strict=True))
 OTHER_POTENTIAL = Method("other potential", partial(boundaries.over_boundaries, larger=True))
 CUBATURE = Method("cubature", cubature.by_cubature)
-WIDE_CUBATURE = Method("wide cubature", cubature.by_cubature_if_wide)
 BRIEF_CUBATURE = Method("brief cubature", partial(cubature.by_cubature, last_resort=True))
+DRIFTING_RAYS = Method("drifting rays", along_drifting_rays, relative=True)
+DRIFTING_BOUNDARIES = Method("drifting boundaries", boundaries.over_drifting_boundaries)
+STRICT_DRIFTING = Method(
+    "strict drifting boundaries", partial(boundaries.over_drifting_boundaries, strict=True)
+)
 OVER_TIME = Method("over time", partial(over_time, solve=solve))
 
 _ANY = (*STANDARD_KINDS, "general", "pair")
-_SOLIDS = ("tetrahedron", "cube")
-_BY_BOUNDARIES = (BOUNDARIES, SWEPT_BOUNDARIES, OTHER_POTENTIAL, BRIEF_CUBATURE)
-_QUICK, _MIDDLING, _SLOW = (1, 1, 1), (1, 1, 16), (512, 512, 8192)
+_SOLIDS = ("tetrahedron", "cube", "prism", "pyramid")
+_BY_BOUNDARIES = (BOUNDARIES, STRICT_BOUNDARIES, OTHER_POTENTIAL, BRIEF_CUBATURE)
+_QUICK, _MIDDLING, _SLOW = (1, 1, 1), (1, 1, 4), (512, 512, 8192)
 
 # The first row that fits is taken. docs/architecture.md shows the same table.
 ROUTES = (
     Route(_ANY, ("still",), (OVERLAP,), _QUICK),
-    Route(_ANY, ("density",), (CUBATURE,), _SLOW),
+    Route(_ANY, ("density",), (CUBATURE,), _SLOW, congruent=True),
     Route(_SOLIDS, ("centred",), (RAYS, BASES), _QUICK),
     Route(STANDARD_KINDS, ("centred",), (RAYS,), _QUICK),
-    Route(_SOLIDS, ("shifted",), (WIDE_CUBATURE, *_BY_BOUNDARIES), _MIDDLING),
-    Route(("pair",), ("centred", "shifted"), (VOLUMES, *_BY_BOUNDARIES), _MIDDLING, at_once=WideGaussian),
-    Route(_ANY, ("centred", "shifted"), _BY_BOUNDARIES, _MIDDLING),
-    Route(STANDARD_KINDS, ("timed",), (CUBATURE, OVER_TIME), _SLOW),
-    Route(_ANY, ("timed",), (OVER_TIME,), _SLOW),
+    Route(STANDARD_KINDS, ("shifted",), (DRIFTING_RAYS, *_BY_BOUNDARIES), (1, 1, 16)),
+    Route(
+        ("pair",),
+        ("centred", "shifted"),
+        (VOLUMES, *_BY_BOUNDARIES),
+        _MIDDLING,
+        congruent=True,
+        at_once=WideGaussian,
+    ),
+    Route(_ANY, ("centred", "shifted"), _BY_BOUNDARIES, _MIDDLING, congruent=True),
+    Route(STANDARD_KINDS, ("timed",), (DRIFTING_RAYS, OVER_TIME), (1, 1, 16)),
+    Route(_ANY, ("timed",), (DRIFTING_BOUNDARIES, STRICT_DRIFTING, OVER_TIME), (1, 8, 1024), congruent=True),
 )
 
 
@@ -116,9 +146,8 @@ def alike(problem: Problem) -> Iterator[tuple[str, str, Ints]]:
     still = law.scale[problem.i] == 0 if isinstance(law, ProfileLaw) else np.zeros(len(problem.i), dtype=bool)
     groups = [("pair", "still", still)]
     if problem.target is None:
-        kinds = source.kinds[problem.i]
         for kind in dict.fromkeys(block.kind for block in source.blocks):
-            groups.append((kind, law.family, (kinds == kind) & ~still))
+            groups.append((kind, law.family, (source.kinds == kind)[problem.i] & ~still))
     else:
         groups.append(("pair", law.family, ~still))
     return ((cells, family, np.flatnonzero(chosen)) for cells, family, chosen in groups if chosen.any())

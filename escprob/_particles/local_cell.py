@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import ROUNDING, Bools, Floats, InputError, read_floats
-from .._geometry import SIMPLICES, Block, magnitudes, tiling, whitening
+from .._geometry import PAPER_KINDS, SIMPLICES, Block, magnitudes, tiling, whitening
 
 PARTICLES_AT_ONCE = 2**14
 _PATIENCE = 2 * 10**6  # draws from `start` before its rate of hits is judged
@@ -24,7 +24,8 @@ class LocalCell:
     def __init__(self, block: Block) -> None:
         self.block, self.n, self.origin = block, block.dimension, block.points[0, 0, :, None]
         offsets = block.points[0].T - self.origin
-        if block.kind == "general":
+        self.general = block.kind not in PAPER_KINDS
+        if self.general:
             self.inverse = whitening(block.points)[0].T
             # After this shear the last axis, along which rays are cast, points askew.
             self.inverse[:-1] -= _ASKEW[-self.n : -1, None] * self.inverse[-1]
@@ -34,7 +35,7 @@ class LocalCell:
             self.inverse = np.linalg.inv(self.frame)
         self.corners = self.inverse @ offsets
         self.tolerance = min(1e-9, ROUNDING * (np.abs(self.inverse) @ magnitudes(block.points[0])).max())
-        if block.kind == "general":
+        if self.general:
             facets = self.corners.T[block.facets]
             axes = np.concatenate(
                 [facets[:, 1:] - facets[:, :1], 0 * facets[:, :1] + np.eye(self.n)[-1]], axis=1
@@ -43,7 +44,7 @@ class LocalCell:
             self.facets, self.solvers = facets[seen], np.linalg.inv(axes[seen]).transpose(0, 2, 1)
 
     def contains(self, u: Floats) -> Bools:
-        if self.block.kind == "general":
+        if self.general:
             return self._encloses(u)
         top = u.sum(axis=0) if self.block.kind == SIMPLICES[self.n] else u.max(axis=0)
         return np.asarray((u.min(axis=0) >= -self.tolerance) & (top <= 1 + self.tolerance))
@@ -69,7 +70,7 @@ class LocalCell:
         low, size = self.corners.min(axis=1, keepdims=True), np.ptp(self.corners, axis=1, keepdims=True)
         while self.block.kind == SIMPLICES[self.n]:
             yield _in_unit_simplex(self.n, count, rng)
-        while self.block.kind != "general":
+        while not self.general:
             yield rng.random((self.n, count))
         while 20 * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > size.prod():
             u = low + size * rng.random((self.n, count))

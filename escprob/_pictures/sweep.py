@@ -12,12 +12,13 @@ from .._cells import AnyCell, as_cell
 from .._laws import Law
 from .canvas import BLUE, ORANGE, axes
 
+# Swept on each side of the law's value.
 _DECADES = {
     "dt": 3,
     "rate": 1.5,
     "mean_free_path": 1.5,
     "length": 1.5,
-}  # swept on each side of the law's value
+}
 _PARTICLES = 2000  # few enough that the error bars can be seen
 
 

@@ -60,8 +60,11 @@ def _by_pairs(task: Task, negligible: float) -> Entries:
     source, target = task.source, task.target
     lower, upper, radius = task.law.extent(np.full(len(source), negligible / 2))
     before, after = source.boxes[0] + lower, source.boxes[1] + upper
-    gaps = np.maximum(np.maximum(target.boxes[0] - after[:, None], before[:, None] - target.boxes[1]), 0)
-    near = (gaps**2).sum(axis=2) <= radius[:, None] ** 2
+    squares = np.zeros((len(source), len(target)))
+    for axis, (bottom, top) in enumerate(target.boxes.transpose(2, 0, 1).copy()):
+        gaps = np.maximum(bottom - after[:, axis, None], before[:, axis, None] - top).clip(0)
+        squares += gaps * gaps
+    near = squares <= radius[:, None] ** 2
     i, j = task.wanted(near)
     # The errors of a row must stay within its own tolerance, and those of a cell's images within atol.
     count, images = np.maximum(near.sum(axis=1), task.row_length)[i], np.bincount(task.columns)

@@ -107,9 +107,8 @@ def _element_table(card: Card, count: int) -> Ints:
     rows, record = [], []
     for row in card.rows:
         record += row
-        if (
-            len(record) > count
-        ):  # what follows on the line, such as a beam's node for its direction, is no corner
+        # What follows on the line, such as a beam's node for its direction, is no corner.
+        if len(record) > count:
             rows.append(record[: count + 1])
             record = []
     if record:
@@ -123,13 +122,11 @@ class _Assembly:
     def __init__(self, scopes: list[_Scope]) -> None:
         self.scopes = {scope.name.upper(): scope for scope in scopes}
         self.points, self.runs, self.ids = np.empty((0, 3)), list[Elements](), np.empty(0, np.int64)
-        self.tags: dict[
-            tuple[str, str], tuple[Tags, int]
-        ] = {}  # by scope and kind of set: with their first row
+        # By scope and kind of set: with their first row.
+        self.tags: dict[tuple[str, str], tuple[Tags, int]] = {}
         self.sets: dict[tuple[str, str, str], Ints] = {}  # by scope, kind and name, all in capitals
-        self.shown: dict[
-            tuple[str, str, str], str
-        ] = {}  # the names as written, of those that are not internal
+        # The names as written, of those that are not internal.
+        self.shown: dict[tuple[str, str, str], str] = {}
         for key, scope in self.scopes.items():
             self._add_cells(key, scope)
         for key, scope in self.scopes.items():
@@ -143,9 +140,8 @@ class _Assembly:
         for card in scope.cards:
             if card.keyword == "ELEMENT" and (shape := shape_of(card.parameters["TYPE"])):
                 table = _element_table(card, shape[1])
-                rows = nodes.rows(
-                    table[:, [1, 3, 2]] if shape == ("line", 3) else table[:, 1:]
-                )  # its middle is second
+                # Its middle is second.
+                rows = nodes.rows(table[:, [1, 3, 2]] if shape == ("line", 3) else table[:, 1:])
                 if np.isnan(points[rows]).any():
                     raise InputError(f"nodes in a local or cylindrical *SYSTEM are not supported; {_MEND}")
                 self.runs.append(Elements(shape[0], rows + start, ("abaqus", 27) if shape[1] == 27 else None))

@@ -12,7 +12,7 @@ import numpy as np
 
 from derive._text import quote
 
-from ..._base import Bools, Floats, InputError, Ints, warn
+from ..._base import Bools, Floats, InputError, Ints, numbered, warn
 from ..._cells import Fields
 from .contents import Contents, Elements
 from .gmsh_types import from_gmsh, node_count
@@ -270,9 +270,7 @@ def _first_copies(parts: list[_Part], tags: Ints) -> Ints:
     for kind in {part.type for part in parts}:
         alike = [part for part in parts if part.type == kind]
         if len({part.physical for part in alike}) > 1:
-            table = np.ascontiguousarray(np.sort(np.concatenate([part.nodes for part in alike]), axis=1))
-            keys = table.view(f"V{table[0].nbytes}").ravel()
-            _, earliest, which = np.unique(keys, return_index=True, return_inverse=True)
+            earliest, which = numbered(np.sort(np.concatenate([part.nodes for part in alike]), axis=1))
             first[kinds == kind] = np.flatnonzero(kinds == kind)[earliest[which]]
     return first
 

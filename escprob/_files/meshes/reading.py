@@ -88,9 +88,8 @@ def _format(path: Path) -> str:
     if name.endswith(".msh"):  # Gmsh and ANSYS share it, and an ANSYS file opens with a bracket
         with path.open("rb") as file:
             return "ansys" if file.read(80).lstrip().startswith(b"(") else "Gmsh"
-    if name.endswith(".dat") and re.search(
-        rb"(?im)^\s*BEGIN BULK", path.read_bytes()
-    ):  # or else it is Tecplot's
+    # Or else it is Tecplot's.
+    if name.endswith(".dat") and re.search(rb"(?im)^\s*BEGIN BULK", path.read_bytes()):
         return "Nastran"
     for kind, (suffixes, _) in FORMATS.items():
         if name.endswith(tuple(suffixes.split())):

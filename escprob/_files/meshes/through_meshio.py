@@ -159,9 +159,8 @@ def _sets(original: Any, contents: Contents) -> dict[str, Bools]:
         for name, (number, dimension) in (
             (k, x) for k, x in original.field_data.items() if np.shape(x) == (2,)
         ):
-            if (
-                label == "gmsh:physical" or dimension == contents.dimensions.max()
-            ):  # Netgen's facets have other numbers
+            # Netgen's facets have other numbers.
+            if label == "gmsh:physical" or dimension == contents.dimensions.max():
                 sets[name] = sets.get(name, False) | (
                     (contents.fields[label] == number) & (contents.dimensions == dimension)
                 )

@@ -9,9 +9,7 @@ survey      a density on a grid -> the boxes that resolve it, and their masses
 locating    a `Density` -> a `DensityLaw` in which all its mass is accounted for
 cones       the standard cells' generated cones, as arrays
 pieces      the overlap as a sum of weighted simplices of steps
-components  vector products with the components on the first axis, as the next four have them
-lines       a kernel along segments: where every reduction ends
-polygons    a kernel over triangles and parallelograms, and swept through prisms
-apart       a kernel over two simplices that lie apart
-facets      a kernel over any pair of facets
+components  vector products with the components on the first axis
+lines       kernels along many segments at once, for the standard cells
+scalar/     kernels for one pair of facets or one cell, which are compiled for large jobs
 """

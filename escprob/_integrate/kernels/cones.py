@@ -10,8 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import Floats, Ints
-from .components import dot
-from .profiles import built_in_profile
 
 
 @dataclass(frozen=True)
@@ -67,18 +65,3 @@ def base_simplices(kind: str) -> tuple[Floats, Ints]:
     n = corners[0].shape[1]
     fans = [(w, k) for w, base in enumerate(corners) for k in range(1, max(2, len(base) - 1))]
     return np.array([[corners[w][0], *corners[w][k : k + n - 1]] for w, k in fans]), np.array(fans)[:, 0]
-
-
-def along_flight(kind: str, bases: Ints, steps: Floats, escape: bool) -> Floats:
-    """The probability after an exponential multiple of local steps (n, p, q) in the cones of `bases` (p,)."""
-    cones = cones_of(kind)
-    share = np.maximum(dot(cones.covectors[bases].T[:, :, None], steps), 1e-50)
-    point = [1, *steps / share]
-    forms = cones.forms[bases].transpose(1, 2, 3, 0)[..., None]
-    total = np.zeros_like(share)
-    for rates, form in zip(cones.rates, forms, strict=True):
-        weight = sum(
-            form[a, b] * point[a] * point[b] for a, b in zip(*np.nonzero(form.any(axis=(2, 3))), strict=True)
-        )
-        total += weight * built_in_profile("flight", len(steps)).ray(rates, escape).mean(1 / share)
-    return total

@@ -120,9 +120,8 @@ def _nearest(corners: Floats) -> Floats:
     def offsets() -> Floats:
         return (_blend(places)[:, None] @ corners).mT
 
-    for _ in range(
-        n
-    ):  # Newton's method is exact after n steps, since each coordinate needs only those before
+    # Newton's method is exact after n steps, since each coordinate needs only those before.
+    for _ in range(n):
         slopes = _slopes(corners, places)
         normal = slopes @ slopes.mT
         normal += (ROUNDING * np.trace(normal, axis1=1, axis2=2) + 1e-200)[:, None, None] * np.eye(n)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats, Ints
+from ..._base import Floats, Ints, numbered
 from ..._laws import Density, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener, known_breaks
 from .densities import DensityLaw
 from .locating import from_distribution, from_function
@@ -80,7 +80,12 @@ class ProfileLaw:
         table = np.hstack(parts)
         if (table == table[0]).all():
             return np.zeros(len(table), np.intp)
-        return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+        return numbered(table)[1]
+
+    def stretches(self) -> Floats:
+        """For m laws, the largest entry (m,) of their `whitening`; infinite for one without a spread."""
+        largest = 1.0 if self.root is None else np.abs(np.linalg.inv(self.root)).max(axis=(1, 2))
+        return np.divide(largest, self.scale, out=np.full(len(self.scale), np.inf), where=self.scale > 0)
 
     def whitening(self) -> Floats:
         """For m laws, the maps (m, n, n) under which the step less its shift is z."""

@@ -1,6 +1,7 @@
-"""Integrals of radial functions along segments: where every reduction ends.
+"""Integrals of radial functions along many segments at once, in NumPy.
 
-Vectors here have their components first: shape (n, ...).
+The standard cells need only these, and so never wait for a compiler. Vectors here have their components
+first: shape (n, ...).
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from .profiles import Profile
 LineIntegrand = Callable[[Ints, Floats, Floats], tuple[Floats, Floats | None]]
 
 # In u no feature is narrower than a Gaussian's peak at the point of underflow. Panels this long see it.
-_LONGEST = 2.3
+LONGEST = 2.3
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,6 @@ class Lines:
     start: Floats
     end: Floats
     length: Floats
-
-    def nearest(self) -> Floats:
-        """Each segment's least distance from the origin."""
-        return np.asarray(np.hypot(self.distance, np.clip(0, self.start, self.end)))
 
 
 def line_coordinates(first: Floats, second: Floats, edge: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -93,5 +90,5 @@ def along(
 
     analytic = ~floored & profile.analytic
     return integrate(
-        in_u, *shortened(*pieces, _LONGEST), group, atol, rtol, rough=not profile.name, analytic=analytic
+        in_u, *shortened(*pieces, LONGEST), group, atol, rtol, rough=not profile.name, analytic=analytic
     )

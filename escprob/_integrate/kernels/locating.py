@@ -138,9 +138,8 @@ def from_distribution(frozen: Any, breaks: Floats) -> DensityLaw:
 def _from_kernels(estimate: KernelEstimate) -> DensityLaw:
     """Each kernel is a feature, out to 9 deviations: past those lies 1e-19 of it."""
     n, reach = estimate.dim, 9 * np.sqrt(estimate.cov.diagonal())
-    narrowest = 1 / np.sqrt(
-        np.linalg.inv(estimate.cov).diagonal()
-    )  # along each axis, at a fixed place on the others
+    # Along each axis, at a fixed place on the others.
+    narrowest = 1 / np.sqrt(np.linalg.inv(estimate.cov).diagonal())
     boxes = np.array([estimate.centres - reach, estimate.centres + reach])
     box = np.array([boxes[0].min(axis=0), boxes[1].max(axis=0)])
     features = Features(boxes, np.tile(4 * narrowest, (len(estimate.weights), 1)), estimate.centres)

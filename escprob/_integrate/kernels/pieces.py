@@ -25,7 +25,7 @@ from ..._geometry import (
     transform,
     whitening,
 )
-from .cones import along_flight, base_simplices
+from .cones import base_simplices
 
 
 @dataclass(frozen=True)
@@ -140,11 +140,10 @@ def transition_pieces(source: Block, target: Block) -> Pieces:
     return Pieces(steps, places, scale[rows], rows, weight)
 
 
-def standard_pieces(block: Block, escape: bool, timed: bool, extent: Floats) -> Pieces:
+def standard_pieces(block: Block, escape: bool, extent: Floats) -> Pieces:
     """A standard cell's conditional stay or escape probability, on its regions, out to steps of that length.
 
-    If `timed`, it is the mean over an exponential multiple of the step. That does not end with the regions,
-    nor does escape, so for those their cones go on in ever wider shells.
+    Escape does not end with the regions, so for that their cones go on in ever wider shells.
     """
     from ... import generated
 
@@ -152,9 +151,9 @@ def standard_pieces(block: Block, escape: bool, timed: bool, extent: Floats) -> 
     frames = block.points[:, 1 : n + 1] - block.points[:, :1]
     cover = n * extent * np.linalg.norm(np.linalg.inv(frames), 2, axis=(1, 2))
     rings = [np.zeros(len(block)), np.minimum(cover, 1)]
-    while (escape or timed) and (rings[-1] < cover).any():
+    while escape and (rings[-1] < cover).any():
         rings.append(np.minimum(cover, 8 * rings[-1]))
-    paths, (bases, numbers) = staircases(2, n), base_simplices(block.kind)
+    paths, (bases, _) = staircases(2, n), base_simplices(block.kind)
     shells = np.array(list(itertools.pairwise(rings))).transpose(2, 0, 1)[:, :, None, paths[..., 0], None]
     places = (shells * bases[:, paths[..., 1]]).reshape(len(block), -1, n + 1, n)
     mass = np.abs(dot(places[:, :, 1] - places[:, :, 0], perpendicular(places[:, :, 2:] - places[:, :, :1])))
@@ -164,9 +163,6 @@ def standard_pieces(block: Block, escape: bool, timed: bool, extent: Floats) -> 
     volumes = block.volumes[row] / float(getattr(generated, f"{block.kind}_overlap")(*np.zeros(n)))
 
     def weight(simplices: Ints, p: Floats) -> Result:
-        if timed:
-            value = along_flight(block.kind, numbers[k[simplices] // len(paths) % len(bases)], p, escape)
-            return value, 4 * ROUNDING * np.abs(value)
         value = formula(*p) / whole
         return value, ROUNDING * (value if escape else np.cbrt(value * value) if n == 3 else np.sqrt(value))
 

@@ -1,117 +1,190 @@
-"""Transitions between any two cells under an isotropic law, as integrals over their boundaries.
+"""Transitions between any two cells, as integrals over their boundaries.
 
-With ΔΦ = p, the divergence theorem in each cell gives ∫∫ p = −∮∮ Φ n·n′. The potential that decays has
-ΔΦ = p − δ instead, and the δ leaves the cells' overlap volume to be added.
+Under an isotropic law with ΔΦ = p, the divergence theorem in each cell gives ∫∫ p = −∮∮ Φ n·n′. The potential
+that decays has ΔΦ = p − δ instead, and the δ leaves the cells' overlap volume to be added. In 1D and 2D a
+drifting jump has such potentials too, one for each direction.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..._base import EPS, Floats, Ints, Result, enumerated, summed
-from ..kernels import facets
-from ..kernels.components import dot
-from ..kernels.polygons import LAST, NEXT
+from ..._base import EPS, Call, Floats, Result, run_kernels, summed
+from ..kernels.profiles import built_in_profile
+from ..kernels.scalar.cells import MANY, Pairs, edge_sums, triangle_sums
+from ..kernels.scalar.directions import Mixture, blocks_for, tabulated
+from ..kernels.scalar.drifting_edges import Jump, drifting_sums
+from ..kernels.scalar.memo import new_memo
+from ..kernels.scalar.packing import packed
+from ..kernels.scalar.tables import ANALYTIC, EASY
+from ..rules.tables import Table
 from .fixed import at_the_shift
 from .problem import Problem, Tolerance
+from .scalar_inputs import in_calls, surface_of, views_of
 
-_PAIRS_AT_ONCE = 1 << 15
+# Most pairs of facets round far below their share of the tolerance. So at first each may exceed it by this
+# factor before a slower way is taken; `strict` is for the rows whose sum then misses.
+_LENIENT, _STRICT = 8.0, 0.5
+_FEW_DIGITS = 1e-7  # above this tolerance the short rule serves most lines
+# Seconds of plain Python for one pair of facets, by dimension.
+_SECONDS = {1: 2e-5, 2: 3e-4, 3: 3e-3}
+_DRIFTING_SECONDS = {1: 5e-5, 2: 3e-3}
 
 
 def over_boundaries(
-    problem: Problem, tolerance: Tolerance, *, sweep: bool = False, larger: bool = False
+    problem: Problem, tolerance: Tolerance, *, strict: bool = False, larger: bool = False
 ) -> Result:
-    """The boundary integral, with whichever potential is the smaller between the cells, or the `larger`.
-
-    With `sweep`, no pair of facets is reduced by cones that cancel: that is slower, and rounds less.
-    """
+    """The boundary integral, with whichever potential is the smaller between the cells, or the `larger`."""
     law, profile = problem.profile_law, problem.profile_law.profile
-    typical = np.mean(problem.distances(), axis=0) * np.abs(law[problem.i].whitening()).max(axis=(1, 2))
+    typical = np.mean(problem.distances, axis=0) * law.stretches()[problem.i]
     decays_more = np.abs(profile.potential(True)(typical)) <= np.abs(profile.potential(False)(typical))
     value, error = np.zeros(len(typical)), np.zeros(len(typical))
     for decaying in (True, False):
         if (rows := np.flatnonzero((decays_more != larger) == decaying)).size:
-            integral, integral_error = _facet_sum(problem[rows], decaying, tolerance.atol[rows], sweep)
-            start, start_error = at_the_shift(problem[rows]) if decaying else (problem.escape, 0)
-            value[rows] = start + integral if problem.escape else start - integral
-            error[rows] = integral_error + start_error + EPS * np.abs(start)
+            part = problem[rows]
+            kernels = packed(profile, "decaying" if decaying else "growing")
+            integral = _facet_sums(
+                triangle_sums if profile.n == 3 else edge_sums,
+                kernels._replace(
+                    smoothness=_eased(kernels.smoothness, tolerance.atol[rows]),
+                    leniency=_STRICT if strict else _LENIENT,
+                ),
+                part,
+                tolerance.atol[rows],
+                _SECONDS[profile.n],
+                profile.potential(True) if decaying else None,
+            )
+            value[rows], error[rows] = _completed(part, integral, with_overlap=decaying)
     return value, error
 
 
-def _normal(corners: Floats) -> Result:
-    """Facets' normals, and the size of the products in them: on a needle those cancel."""
-    normal, (_, a, *rest) = facets.normal(corners), np.abs(corners).swapaxes(0, 1)
-    return normal, a[NEXT] * rest[0][LAST] + a[LAST] * rest[0][NEXT] if rest else np.abs(normal)
-
-
-def _facet_sum(problem: Problem, decaying: bool, atol: Floats, sweep: bool) -> Result:
-    """∮∮ Φ n·n′ / vol(source) for the pairs of cells (i, j). A pair of facets is integrated once."""
-    (source, target, i, j), law = problem.pairs, problem.profile_law
-    n, profile = source.dimension, law.profile
-    ours, owners, our_places, our_signs = source.facets(law.labels())
-    mirrored = source is target and law.shift is None and (i == j).all()  # then the integrand is symmetric
-    theirs, _, their_places, their_signs = (
-        (ours, owners, our_places, our_signs) if mirrored else target.facets(np.zeros(len(target), np.intp))
+def _eased(smoothness: int, atol: Floats) -> int:
+    return (
+        EASY
+        if smoothness == ANALYTIC and np.median(atol[:: len(atol) // 64 + 1]) > _FEW_DIGITS
+        else smoothness
     )
-    counts = source.facet_counts[i] * target.facet_counts[j]
-    pair, k = enumerated(counts)
-    a, b = np.divmod(k, target.facet_counts[j][pair])
-    a += (np.cumsum(source.facet_counts) - source.facet_counts)[i][pair]
-    b += (np.cumsum(target.facet_counts) - target.facet_counts)[j][pair]
-    signs, a, b = our_signs[a] * their_signs[b], our_places[a], their_places[b]
-    if mirrored:
-        a, b = np.minimum(a, b), np.maximum(a, b)
-    keys, places = np.unique(a * len(theirs) + b, return_inverse=True)
-    allowed = np.full(len(keys), np.inf)
-    np.minimum.at(allowed, places, (atol * source.volumes[i] / counts)[pair])
 
-    moving = replace(law, scale=np.where(law.scale > 0, law.scale, 1))  # cells at rest are in no pair
-    whitening, kernel = moving.whitening().transpose(1, 2, 0), profile.potential(decaying)
-    stretch = np.linalg.det(whitening.transpose(2, 0, 1))
-    ours, theirs = np.ascontiguousarray(ours.T), np.ascontiguousarray(theirs.T)  # component, corner, facet
-    value, error = np.zeros(len(keys)), np.zeros(len(keys))
-    for start in range(0, len(keys), _PAIRS_AT_ONCE):
-        a, b = np.divmod(keys[start : start + _PAIRS_AT_ONCE], theirs.shape[2])
-        first: Floats = np.take(ours, a, axis=2)
-        second: Floats = np.take(theirs, b, axis=2)
-        cells = owners[a]
-        differences = second[:, None] - first[:, :, None]
-        # Vertices that differ by a rounding count as one. Not being `shared`, they still add to the error.
-        sizes = np.abs(differences)
-        shared = sizes.max(axis=0) == 0
-        differences *= (sizes > 4 * EPS * sizes.max(axis=(1, 2), keepdims=True)).any(axis=0)
-        if law.shift is not None:
-            differences -= law.shift[cells].T[:, None, None]
 
-        def mapped(vectors: Floats, cells: Ints = cells) -> Floats:
-            if law.root is None:
-                return np.asarray(vectors / law.scale[cells])
-            return np.asarray(np.einsum("ijm,j...m->i...m", whitening[..., cells], vectors))
+def _completed(problem: Problem, integral: Result, with_overlap: bool) -> Result:
+    start, start_error = at_the_shift(problem) if with_overlap else (problem.escape, 0)
+    return start + integral[0] if problem.escape else start - integral[0], integral[
+        1
+    ] + start_error + EPS * np.abs(start)
 
-        weight, weight_error = 1 / stretch[cells], np.zeros(len(cells))
-        if n > 1:
-            (one, one_size), (two, two_size) = (_normal(mapped(x - x[:, :1])) for x in (first, second))
-            weight /= math.factorial(n - 1) ** 2
-            weight, weight_error = (
-                weight * dot(one, two),
-                2 * EPS * weight * (dot(one_size, np.abs(two)) + dot(np.abs(one), two_size)),
-            )
-        rows = np.flatnonzero(weight)
-        size = np.abs(weight[rows])
-        mean, mean_error = facets.means(
-            mapped(differences).take(rows, axis=-1),
-            shared[..., rows],
-            profile,
-            kernel,
-            allowed[start + rows] / size,
-            sweep,
+
+def over_drifting_boundaries(problem: Problem, tolerance: Tolerance, *, strict: bool = False) -> Result:
+    """The same under a drifting velocity jump. It serves 1D and 2D.
+
+    A flight of mean length s has Φ = s exp(−r / s), which serves cells that do not touch. For those that do,
+    Φ(0) is taken off, and their overlap is added. Where steps are long, the slope at 0 is taken off too.
+    """
+    law, n = problem.profile_law, problem.source.dimension
+    value, error = np.zeros(len(problem.i)), np.full(len(problem.i), np.inf)
+    if n == 3:
+        return value, error
+    assert law.shift is not None
+    source, target, i, j = problem.pairs
+    scale, speeds = law.scale[i], np.linalg.norm(law.shift[i], axis=1) / law.scale[i]
+    gaps = np.maximum(target.boxes[0, j] - source.boxes[1, i], source.boxes[0, i] - target.boxes[1, j]).max(
+        axis=1
+    )
+    farthest = (
+        (
+            np.maximum(source.boxes[1, i], target.boxes[1, j])
+            - np.minimum(source.boxes[0, i], target.boxes[0, j])
+        ).max(axis=1)
+        * math.sqrt(n)
+        / scale
+    )
+    kinds = np.where(
+        farthest < (1 + speeds) / 2, "growing", np.where(gaps > 1e-6 * farthest * scale, "decaying", "level")
+    )
+    at_rest = replace(problem, law=replace(law, shift=None))
+    for kind in np.unique(kinds).tolist():
+        rows = np.flatnonzero(kinds == kind)
+        kernels, signs = _flight_potentials(kind, n)
+        # Nearer than this, a kernel is a power of r that adds nothing.
+        nearest = (
+            gaps[rows] / scale[rows] / 2
+            if kind == "decaying"
+            else EPS * source.thicknesses[i[rows]] / scale[rows]
         )
-        value[start + rows], error[start + rows] = (
-            mean * weight[rows],
-            mean_error * size + np.abs(mean) * weight_error[rows],
+        least, speed = min(nearest.min(), 1.0 if kind == "decaying" else EPS), speeds[rows].max()
+        blocks = blocks_for(least, farthest[rows].max(), -speed, speed)
+        tables = tabulated(kernels, Mixture(n, timed=True, folded=False), *blocks)
+        jump = Jump(tables, signs, n, _eased(ANALYTIC, tolerance.atol[rows]), _STRICT if strict else _LENIENT)
+        integral = _facet_sums(drifting_sums, jump, problem[rows], tolerance.atol[rows], _DRIFTING_SECONDS[n])
+        value[rows], error[rows] = _completed(at_rest[rows], integral, with_overlap=kind == "level")
+    return value, error
+
+
+@functools.cache
+def _flight_potentials(kind: str, n: int) -> tuple[tuple[Table, ...], tuple[float, float]]:
+    """|Φ| / r at unit mean length, in 2D with its mean over a cone, and their signs.
+
+    Two of them are a segment's derived escape and stay. The decaying one's cones lie outside the apex, so
+    that its mean may be taken from infinity.
+    """
+    flight = built_in_profile("flight", n)
+    if kind == "decaying":
+        return (flight.tail.times(-1), flight.tail.times(-2))[:n], (1.0, -1.0)
+    table = flight.ray((1.0,), escape=kind == "level").mean
+    return (table, table.mean(2))[:n], (-1.0, -1.0) if kind == "level" else (1.0, 1.0)
+
+
+def _facet_sums(
+    entry: Callable[..., None],
+    kernels: Any,
+    problem: Problem,
+    atol: Floats,
+    seconds: float,
+    decaying: Table | None = None,
+) -> Result:
+    """The sum over each row's pairs of facets, over the source's volume.
+
+    A `decaying` potential has a reach.
+    """
+    (source, target, i, j), law = problem.pairs, problem.profile_law
+    even = law.shift is None
+    mirrored, labels, targets = bool(source is target and even and (i == j).all()), law.labels(), j
+    if even and source is target and (mirrored or not labels.any()):
+        ours = theirs = surface_of(source, labels)
+    elif even and not labels.any():  # a pair of facets then has one value, whichever is the source's
+        ours = theirs = surface_of(source.joined(target), np.zeros(len(source) + len(target), np.intp))
+        targets = j + len(source)
+    else:
+        ours = surface_of(source, labels)
+        theirs = surface_of(target, np.zeros(len(target), np.intp), first_number=len(ours.numbers))
+    counts, views = source.facet_counts[i] * target.facet_counts[j], views_of(law)
+    allowed, reach = atol * source.volumes[i] / counts, np.full(len(i), np.inf)
+    if decaying is not None and (many := np.flatnonzero(counts > MANY)).size:
+        largest = (
+            2
+            * max(ours.balls[3::4].max(), theirs.balls[3::4].max())
+            * np.linalg.norm(law[i[many]].whitening(), 2, axis=(1, 2))
         )
+        weight = largest ** (2 * source.dimension - 2) * views[i[many], -1]
+        shift = 0 if law.shift is None else np.linalg.norm(law.shift[i[many]], axis=1)
+        reach[many] = shift + law.scale[i[many]] * decaying.last_above(allowed[many] / 4 / weight)
+    i, j = i.astype(np.int64), targets.astype(np.int64)
+    rows, calls = in_calls(counts, Pairs(i, j, ours.starts[i], ours.starts[i + 1], allowed, reach, mirrored))
+
+    def job(call: Call) -> Result:
+        memo, values, errors = (
+            new_memo(int(counts.sum()) * (1, 1, 8)[source.dimension - 1]),
+            *np.zeros((2, len(rows))),
+        )
+        for part, pairs in calls:
+            call(kernels, memo, views.ravel(), ours, theirs, pairs, values[part], errors[part])
+        return values, errors
+
+    values, errors = run_kernels(entry, job, seconds * counts.sum() / (1 + mirrored))
     volumes = source.volumes[i]
-    return summed(pair, signs * value[places], len(i)) / volumes, np.bincount(
-        pair, error[places], len(i)
-    ) / volumes
+    return summed(rows, values, len(i)) / volumes, np.nan_to_num(
+        summed(rows, errors + 0 * values, len(i)) / volumes, nan=np.inf, posinf=np.inf
+    )

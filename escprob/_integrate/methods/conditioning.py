@@ -18,7 +18,7 @@ def within_tables(problem: Problem) -> tuple[Problem, Bools]:
         return problem, np.zeros(len(problem.i), dtype=bool)
     span = source.diameters.copy()
     if problem.target is not None:
-        np.maximum.at(span, problem.i, problem.distances()[1])
+        np.maximum.at(span, problem.i, problem.distances[1])
     scale = np.where(law.scale > 0, law.scale.clip(source.diameters / _WIDEST, span * _WIDEST), 0)
     changed = (scale != law.scale)[problem.i]
     return replace(problem, law=replace(law, scale=scale)) if changed.any() else problem, changed
@@ -41,7 +41,7 @@ def law_error(problem: Problem, value: Floats) -> Floats:
 
 
 def shape_error(problem: Problem, value: Floats) -> Floats:
-    """What it does to the values that a cell is taken for a parallelotope, though a corner is off by
+    """What it does to the values that a cell is taken for a standard one, though a corner is off by
     rounding.
 
     If that is a share δ of the cell's width, each of its 2n faces sweeps at most δ of its volume. In a tail
@@ -49,4 +49,9 @@ def shape_error(problem: Problem, value: Floats) -> Floats:
     """
     source, target, i, j = problem.pairs
     swept = 2 * source.dimension * (source.defects[i] + (0 if problem.target is None else target.defects[j]))
+    return in_proportion(swept, value) if swept.any() else swept
+
+
+def in_proportion(swept: Floats, value: Floats) -> Floats:
+    """The change in a cell's own probability if its facets sweep that share of its volume."""
     return np.asarray(swept * np.minimum(value * (1 - np.log(value + 1e-300)), 1))

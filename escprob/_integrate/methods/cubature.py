@@ -23,7 +23,6 @@ from .problem import Problem, Tolerance
 
 _BUDGET = {1: 2000, 2: 20_000, 3: 4000}  # halvings for one probability: some seconds' worth
 _LAST_EFFORT = 0.3  # a last resort must not hold up a whole mesh: about a second for all its rows
-_WIDEST_CELL = 8  # in standard deviations. One rule spans about that many, so a wider cell needs halving
 
 
 @dataclass(frozen=True)
@@ -91,9 +90,7 @@ def by_cubature(problem: Problem, tolerance: Tolerance, *, last_resort: bool = F
     value, error, rows = np.zeros(len(atol)), np.full(len(atol), np.inf), np.arange(len(atol))
     effort = _LAST_EFFORT / len(rows) if last_resort else 1
     if isinstance(law, ProfileLaw):  # it cannot integrate across a sphere on which the density breaks
-        near, far = (
-            np.searchsorted(law.profile.breaks, r / law.scale[problem.i]) for r in problem.distances()
-        )
+        near, far = (np.searchsorted(law.profile.breaks, r / law.scale[problem.i]) for r in problem.distances)
         rows = rows[near == far]
     source, target, i, j = problem[rows].pairs
     for part, ours, theirs in source.paired(i, target, j):
@@ -112,15 +109,6 @@ def by_cubature(problem: Problem, tolerance: Tolerance, *, last_resort: bool = F
     return value, error
 
 
-def by_cubature_if_wide(problem: Problem, tolerance: Tolerance) -> Result:
-    """Shifted, a cell's facets are parallel to their twins and slow to sweep, while its regions are few."""
-    value, error = np.zeros(len(problem.i)), np.full(len(problem.i), np.inf)
-    stretch = np.abs(problem.profile_law[problem.i].whitening()).max(axis=(1, 2))
-    if (rows := np.flatnonzero(problem.source.diameters[problem.i] * stretch < _WIDEST_CELL)).size:
-        value[rows], error[rows] = by_cubature(problem[rows], tolerance[rows])
-    return value, error
-
-
 def _of_blocks(
     source: Block, target: Block | None, law: PreparedLaw, escape: bool, atol: Floats, effort: float
 ) -> Result:
@@ -132,13 +120,12 @@ def _of_blocks(
         value, error = _integral(transition_pieces(source, target or source), view, rows, atol, budget)
     else:
         # Where escape is small and the density's tail ends, integrate it directly.
-        timed = isinstance(law, ProfileLaw) and law.timed
         thickness = source.volumes / np.ptp(source.points, axis=1).max(axis=1) ** (n - 1)
-        direct = escape & (timed | (view.width < thickness) & np.isfinite(view.extent))
+        direct = escape & (view.width < thickness) & np.isfinite(view.extent)
         value, error = np.empty(len(rows)), np.empty(len(rows))
         for side in (True, False):
             if (part := rows[direct == side]).size:
-                pieces = standard_pieces(source[part], side, timed, view.extent[part])
+                pieces = standard_pieces(source[part], side, view.extent[part])
                 value[part], error[part] = _integral(pieces, view, part, atol[part], budget)
     if isinstance(law, ProfileLaw) and law.profile.name != "gaussian":
         error *= 4  # beside a singular origin, the two rules converge almost equally slowly

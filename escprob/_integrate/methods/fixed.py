@@ -11,17 +11,14 @@ def at_the_shift(problem: Problem) -> Result:
     """The probabilities if every step were the law's shift."""
     (source, target, i, j), law, escape = problem.pairs, problem.profile_law, problem.escape
     value = np.zeros(len(i))
-    shift = np.zeros((len(i), source.dimension)) if law.shift is None else law.shift[i]
     if source is target and law.shift is None and (i == j).all():
         return value + (not escape), value
-    ours, theirs = source.boxes[:, i], target.boxes[:, j]
-    near = np.flatnonzero(
-        escape | ((theirs[0] - ours[1] <= shift) & (shift <= theirs[1] - ours[0])).all(axis=1)
-    )
+    near = np.flatnonzero(escape | (problem.distances[0] <= ROUNDING * problem.distances[1]))
+    shift = np.zeros((len(near), source.dimension)) if law.shift is None else law.shift[i[near]]
     for part, first, second in source.paired(i[near], target, j[near]):
         rows = near[part]
         value[rows] = (
-            escape_volume(first, shift[rows]) if escape else overlap_volume(first, second, shift[rows])
+            escape_volume(first, shift[part]) if escape else overlap_volume(first, second, shift[part])
         )
     value /= source.volumes[i]
     # Moving a facet by a rounding error changes a thin overlap by far more than its own rounding.

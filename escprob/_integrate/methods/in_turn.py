@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import EPS, Bools, Floats, Result
+from ..kernels.laws import ProfileLaw
 from .problem import Method, Problem, Tolerance
 
-_FIRST_GUESS = 0.03  # about a transition to a neighbour. Any larger value is done in one call
+_NEIGHBOUR = 0.03  # about a transition to a neighbour
 # A value that is lost in its error e is next sought near _LEAP × e**_LEAP_POWER. The power makes each leap
 # longer than the last, so that 1e-300 is reached in ten calls or fewer.
 _LEAP, _LEAP_POWER = 1e-6, 1.25
@@ -29,7 +30,7 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
         value, error = methods[0].compute(problem, tolerance)
         methods = methods[1:]
     else:
-        value, error = np.full(count, _FIRST_GUESS), np.full(count, np.inf)
+        value, error = _first_guess(problem), np.full(count, np.inf)
     disagreement = np.zeros(count)
     for method in methods:
         if not (short := _is_short(value, error, tolerance)).any():
@@ -49,6 +50,17 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
             value[rows[better]], error[rows[better]] = found[better], found_error[better]
             short, request = _is_short(value, error, tolerance), _request(value, error, tolerance)
     return value.clip(0, 1), np.minimum(error + disagreement, 1)
+
+
+def _first_guess(problem: Problem) -> Floats:
+    """Any value above the guess is done in one call.
+
+    Escape is above a step's share of the cell's diameter.
+    """
+    law, rows = problem.law, problem.i
+    if not (problem.escape and isinstance(law, ProfileLaw)):
+        return np.full(len(rows), _NEIGHBOUR)
+    return np.minimum(law.profile.median * law.scale[rows] / problem.source.diameters[rows], 1) / 4
 
 
 def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:

@@ -91,9 +91,8 @@ class WideGaussian:
             functools.partial(_kernel, self.walls, k, matrix[k, k], origin[k], matrix[k] @ self.shift)
             for k in range(len(matrix))
         ]
-        peaks = [
-            self._peak(k) for k in range(len(matrix))
-        ]  # from here on, errors are shares of their product
+        # From here on, errors are shares of their product.
+        peaks = [self._peak(k) for k in range(len(matrix))]
         weights = math.prod(peaks) * stretch * target.volumes
         accuracy = min(max(atol / weights.max() / 3, EPS), _COARSEST)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,10 @@ class Problem:
     escape: bool = False
 
     def __getitem__(self, rows: Ints) -> Problem:
-        return replace(self, i=self.i[rows], j=self.j[rows])
+        part = replace(self, i=self.i[rows], j=self.j[rows])
+        if "distances" in vars(self):
+            vars(part)["distances"] = self.distances[0][rows], self.distances[1][rows]
+        return part
 
     @property
     def profile_law(self) -> ProfileLaw:
@@ -38,15 +42,14 @@ class Problem:
     def pairs(self) -> tuple[Batch, Batch, Ints, Ints]:
         return self.source, self.source if self.target is None else self.target, self.i, self.j
 
+    @cached_property
     def distances(self) -> Result:
         """Bounds on the distances between a point of the source, shifted, and one of the target."""
         source, target, i, j = self.pairs
-        way = (
-            target.balls[0][j]
-            - source.balls[0][i]
-            - (0 if self.profile_law.shift is None else self.profile_law.shift[i])
-        )
-        between, radii = np.linalg.norm(way, axis=1), source.balls[1][i] + target.balls[1][j]
+        shift = self.profile_law.shift
+        starts = source.balls[0] if shift is None else source.balls[0] + shift
+        way = target.balls[0].take(j, axis=0) - starts.take(i, axis=0)
+        between, radii = np.sqrt(np.einsum("mn,mn->m", way, way)), source.balls[1][i] + target.balls[1][j]
         return np.maximum(between - radii, 0), between + radii
 
 

@@ -1,4 +1,4 @@
-"""Escape from the five standard cells under a centred law, along the rays of their generated cones.
+"""Escape from the standard cells under a centred law, along the rays of their generated cones.
 
 On a cone the stay probability at s w, for w on the base, is Σ P_j(s) q_j(w). Integrating along rays leaves
 Σ q_j(w) F_j(|w|) per unit solid angle on the base, and in 3D the divergence theorem takes that to the base's
@@ -34,8 +34,8 @@ def over_bases(problem: Problem, tolerance: Tolerance) -> Result:
 
 
 def _in_own_frames(integral: Callable[..., Result], problem: Problem, tolerance: Tolerance) -> Result:
-    law, cones = problem.profile_law[problem.i], cones_of(problem.source.kinds[problem.i[0]])
-    frames, frame_error = _frames(problem.source.frames(problem.i), law.whitening())
+    law, cones = problem.profile_law[problem.i], cones_of(problem.source.kind_of(problem.i[0]))
+    frames, _, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())
     rtol, atol = tolerance.rtol / 2, float(tolerance.atol.min()) / 2  # the other half is for rounding
     value, error = integral(cones, frames, law.profile, problem.escape, rtol, atol)
     return value, error + frame_error * np.abs(value)
@@ -53,22 +53,25 @@ def _base_segments(
     return _rays(cones, cones.half, frames, corners[:, 0], corners[:, 1], profile, escape, rtol, atol)
 
 
-def _frames(points: Floats, whitening: Floats) -> tuple[Floats, Floats]:
-    """The mapped edges (component, edge, cell), and the relative error that their rounding may cause.
+def mapped_frames(points: Floats, whitening: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mapped edges (component, edge, cell), the axes (cell, n, n) as columns, and their relative error.
 
     A sliver is turned onto its principal axes in double-double arithmetic, so that its thickness is a
     coordinate of its own and does not drown in the rounding of its length.
     """
     corners = np.ascontiguousarray(points.T)
     frames = dot(np.ascontiguousarray(whitening.T)[:, :, None], (corners[:, 1:] - corners[:, :1])[:, None])
+    axes = np.broadcast_to(np.eye(len(frames)), whitening.shape)
     if len(frames) == 1:
-        return frames, np.full(len(points), EPS)
+        return frames, axes, np.full(len(points), EPS)
     thinness = 1 / (np.abs(_determinant(frames / norm(frames).max(axis=0))) + 1e-300)
     if (rows := np.flatnonzero(thinness > 1e3)).size:
         turn = np.linalg.svd(frames[..., rows].transpose(2, 0, 1))[0]
         turn[:, :, 0] *= np.sign(np.linalg.det(turn))[:, None]  # the frame stays right-handed
         frames[..., rows] = transform(points[rows, 1:], points[rows, 0], whitening[rows].mT @ turn).T
-    return frames, 4 * EPS * np.minimum(thinness, 1e3)
+        axes = axes.copy()
+        axes[rows] = turn
+    return frames, axes, 4 * EPS * np.minimum(thinness, 1e3)
 
 
 def _place(frames: Floats, local: Floats) -> Floats:

@@ -2,35 +2,45 @@
 
 import numpy as np
 
-from ..._base import Result
+from ..._base import Call, Result, run_kernels
 from ..._geometry import SIMPLICES
-from ..kernels import apart
+from ..kernels.scalar.cells import simplex_means
+from ..kernels.scalar.packing import packed
 from .problem import Problem, Tolerance
+from .scalar_inputs import in_space, views_of
 
-_HIGHEST_ORDER = {1: 10, 2: 4, 3: 4}  # past these a Gauss rule in the volumes costs more than the facets
+_FAR = 4  # in the two cells' widths together. Nearer than that, the facets are cheaper and hardly cancel
+_SECONDS = {1: 2e-4, 2: 1e-3, 3: 1e-2}  # of plain Python for one pair
 
 
 def in_volumes(problem: Problem, tolerance: Tolerance) -> Result:
     """Far apart, this needs fewer digits than the facets, which cancel. It serves analytic laws only."""
-    (source, target, i, j), n = problem.pairs, problem.source.dimension
-    atol = tolerance.atol
-    value, error = np.zeros(len(atol)), np.full(len(atol), np.inf)
-    if not problem.profile_law.profile.analytic:
+    (source, target, i, j), law, n = problem.pairs, problem.profile_law, problem.source.dimension
+    value, error = np.zeros(len(i)), np.full(len(i), np.inf)
+    nearest, farthest = problem.distances
+    rows = np.flatnonzero(nearest > _FAR * (farthest - nearest))
+    rows = rows[(source.kinds == SIMPLICES[n])[i[rows]] & (target.kinds == SIMPLICES[n])[j[rows]]]
+    if not (law.profile.analytic and len(rows)):
         return value, error
-    rows = np.flatnonzero((source.kinds[i] == SIMPLICES[n]) & (target.kinds[j] == SIMPLICES[n]))
-    for part in np.array_split(rows, len(rows) // 8192 + 1) if rows.size else ():
-        law = problem.profile_law[i[part]]
-        differences = target.frames(j[part])[:, None] - source.frames(i[part])[:, :, None]
-        if law.shift is not None:
-            differences -= law.shift[:, None, None]
-        whitening = law.whitening()
-        differences = (differences.reshape(len(part), -1, n) @ whitening.mT).T.reshape(n, n + 1, n + 1, -1)
-        volume = target.volumes[j[part]] * np.linalg.det(whitening)
-        mean, mean_error = apart.means(
-            differences, law.profile, law.profile.pdf, atol[part] / volume, _HIGHEST_ORDER[n]
+    views, sources, targets = views_of(law), i[rows].astype(np.int64), j[rows].astype(np.int64)
+    ours, theirs = (in_space(cells.frames(np.arange(len(cells))), 4).ravel() for cells in (source, target))
+    volumes, atol = target.volumes[targets] / views[sources, -1], tolerance.atol[rows]
+
+    def job(call: Call) -> Result:
+        means, errors = np.zeros((2, len(rows)))
+        call(
+            packed(law.profile, "density"),
+            views.ravel(),
+            ours,
+            theirs,
+            sources,
+            targets,
+            atol / volumes,
+            means,
+            errors,
         )
-        value[part], error[part] = (
-            mean * volume,
-            np.where(mean_error * volume <= atol[part], mean_error * volume, np.inf),
-        )
+        return means * volumes, errors * volumes
+
+    value[rows], found_error = run_kernels(simplex_means, job, _SECONDS[n] * len(rows))
+    error[rows] = np.where(found_error <= atol, found_error, np.inf)
     return value, error

@@ -20,17 +20,17 @@ _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
 _ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}  # even, so that no node falls on a centre of symmetry
 _MAX_DEPTH = 150
 # Over all places of a kink in an interval, the rule misses by up to 2.2 times its estimate; of a jump, 1.0.
-_KINK = 4
+KINK = 4
 
 
 @functools.cache
-def _rule(dimension: int, rough: bool) -> tuple[Floats, Floats]:
+def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats, Floats]:
     """Nodes (dimension, q) and functionals on them.
 
     First comes the mean. Then, for each axis, its two highest Legendre coefficients; for a box, two lower
     ones; and if `rough`, the misfit at its ends, where a kink would hide. Last, for a box, is a coarser mean.
     """
-    order, *coarse = _ORDERS[dimension]
+    order, *coarse = (order,) if order else _ORDERS[dimension]
     x, w = gauss(order)
     to_legendre = np.linalg.inv(legendre.legvander(2 * x - 1, order - 1))
     degrees = order - np.array([2, 1, 6, 5])[: 4 if coarse else 2]
@@ -50,6 +50,12 @@ def _rule(dimension: int, rough: bool) -> tuple[Floats, Floats]:
     functionals = np.block([[a if a is b else np.zeros((len(a), b.shape[1])) for b in parts] for a in parts])
     used = functionals.any(axis=0)
     return nodes[:, used], functionals[:, used]
+
+
+def interval_rule(order: int) -> Floats:
+    """For the scalar kernels: a row (order + 2, 6) for each node of the rough rule, of its place and
+    functionals."""
+    return np.vstack(_rule(1, True, order)).T
 
 
 def _apply(
@@ -73,7 +79,7 @@ def _apply(
         if errors is not None:
             rounding_error[part] = functionals[0] @ errors
     if dimension == 1:
-        error, axis = np.abs(sums[1:]).sum(axis=0) * (_KINK if rough else 1), np.zeros(count, np.intp)
+        error, axis = np.abs(sums[1:]).sum(axis=0) * (KINK if rough else 1), np.zeros(count, np.intp)
         # That is the error of the fit. Where it falls geometrically, the rule's is about its square.
         error *= np.where(analytic[owner], (3 * np.sqrt(error / (size + 1e-300))).clip(1e-3, 1), 1)
     else:

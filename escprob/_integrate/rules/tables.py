@@ -19,17 +19,19 @@ from ..._base import EPS, Floats, Ints, enumerated, summed
 from .gauss import gauss
 
 OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
-_BITS = 5  # an octave starts with 2**_BITS panels, so a float's leading bits name its panel
-_SHIFT = 52 - _BITS
-_FIRST = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> _SHIFT
-_BASE = ((_FIRST + np.arange((2 * OCTAVES << _BITS) + 1)) << _SHIFT).view(np.float64)
+BITS = 5  # an octave starts with 2**BITS panels, so a float's leading bits name its panel
+_SHIFT = 52 - BITS
+FIRST_PANEL = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> _SHIFT
+_BASE = ((FIRST_PANEL + np.arange((2 * OCTAVES << BITS) + 1)) << _SHIFT).view(np.float64)
+SMALLEST, LARGEST = float(_BASE[0]), float(_BASE[-2])  # distances beyond these are taken to be these
 _ONE = int(np.float64(1).view(np.int64))
 _NODES, _WEIGHTS = gauss(8)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, 7))
+# From shifted Legendre polynomials.
 _TO_POWERS = np.array(
     [[(-1) ** (k + j) * math.comb(k, j) * math.comb(k + j, j) for k in range(8)] for j in range(8)],
     dtype=float,
-)  # from shifted Legendre polynomials
+)
 _RUNNING = legendre.legvander(2 * _NODES - 1, 8) @ legendre.legint(_TO_LEGENDRE, lbnd=-1) / 2
 _MOST_SPLITS = 20_000  # in one round; a function that is only rounding somewhere would ask for ever more
 
@@ -55,13 +57,23 @@ class Grid:
     def __reduce__(self) -> tuple[type[Grid], tuple[Floats]]:
         return Grid, (self.edges,)
 
+    @property
+    def is_split(self) -> bool:
+        return len(self.edges) > len(_BASE)
+
+    @property
+    def index(self) -> Floats:
+        """For each unsplit panel and the end (panels + 1, 2): its first part, and their number if they are
+        equal."""
+        return np.column_stack([np.append(self._first, len(self.widths)), np.append(self._count, 0)])
+
     def locate(self, r: Floats) -> tuple[Ints, Floats]:
         """Each distance's panel, and its place in [0, 1] there."""
-        r = r.clip(_BASE[0], _BASE[-2])
+        r = r.clip(SMALLEST, LARGEST)
         bits = r.view(np.int64)
-        base = (bits >> _SHIFT) - _FIRST
-        x = ((bits & (1 << _SHIFT) - 1) << _BITS | _ONE).view(np.float64) - 1
-        if len(self.edges) == len(_BASE):
+        base = (bits >> _SHIFT) - FIRST_PANEL
+        x = ((bits & (1 << _SHIFT) - 1) << BITS | _ONE).view(np.float64) - 1
+        if not self.is_split:
             return base, x
         count = self._count.take(base, mode="clip")
         x *= count
@@ -82,7 +94,7 @@ def _plain() -> Grid:
 
 def resolve(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tuple[Grid, Floats]:
     """A grid on which a density is a polynomial to rounding, and each panel's unresolved mass."""
-    near = 2.0 ** -np.arange(_BITS, 45)
+    near = 2.0 ** -np.arange(BITS, 45)
     graded = np.outer(breaks, np.concatenate([1 - near, [1], 1 + near])).ravel()
     edges = np.union1d(_BASE, graded[(graded > _BASE[0]) & (graded < _BASE[-1])])
     lower, upper = edges[:-1], edges[1:]
@@ -128,7 +140,8 @@ class Table:
         return Table, (self.grid, self.values)
 
     @functools.cached_property
-    def _powers(self) -> Floats:
+    def powers(self) -> Floats:
+        """Each panel's coefficients (8, panels), of the powers of the place in it."""
         middle = self.values[3]  # taken out first, so that rounding scales with the variation
         powers: Floats = _TO_POWERS @ (_TO_LEGENDRE @ (self.values - middle))
         powers[0] += middle
@@ -136,8 +149,8 @@ class Table:
 
     def at(self, panel: Ints, x: Floats) -> Floats:
         """The values at places that `Grid.locate` found."""
-        total: Floats = self._powers[-1].take(panel, mode="clip")
-        for row in self._powers[-2::-1]:
+        total: Floats = self.powers[-1].take(panel, mode="clip")
+        for row in self.powers[-2::-1]:
             total *= x
             total += row.take(panel, mode="clip")
         return total
@@ -182,8 +195,7 @@ class Table:
             self._means[k] = mean.coarsened() if self.analytic else mean
         return self._means[k]
 
-    @functools.cached_property
-    def primitives(self) -> Table:
-        """Antiderivatives of r f(r) from 0 and from infinity; the second's panels follow the first's."""
-        weighted = self.times(1)
-        return Table(self.grid, np.hstack([weighted.integral().values, weighted.integral(np.inf).values]))
+    def last_above(self, levels: Floats) -> Floats:
+        """Distances beyond which the function stays below those levels in size."""
+        envelope = np.maximum.accumulate(np.abs(self.values).max(axis=0)[::-1])
+        return self.grid.edges[::-1][(np.searchsorted(envelope, levels) - 1).clip(0)]

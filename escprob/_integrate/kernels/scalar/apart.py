@@ -1,0 +1,83 @@
+"""Product Gauss rules for the mean of a monotone radial kernel over two simplices that lie apart."""
+
+import math
+
+from ...._base import EPS, ROUNDING, inlined
+from .tables import Kernels, breaks_up_to, look_up
+from .vectors import TINY, Found, Vector, dot, index_of, minus, moved, norm
+
+Simplex = tuple[Vector, Vector, Vector, Vector]  # any vertices that it lacks repeat the first
+HIGHEST_ORDER = (0, 0, 10, 7, 4)  # by a simplex's vertices. Past these a rule costs more than any other way
+RULE_SLOTS = 16
+# A segment may lie along the worst direction as a whole; of a triangle or a solid, little does.
+_WORST_SHARE = (0.0, 0.0, 1.0, 0.4, 0.05)
+
+
+@inlined
+def distances(a: Simplex, b: Simplex, vertices: int) -> tuple[float, float, float, float]:
+    """A lower bound on the distance between the simplices, that between their centres, the largest, and
+    their longest edge."""
+    centre, farthest, longest = (0.0, 0.0, 0.0), 0.0, 0.0
+    for i in range(vertices):
+        centre = moved(centre, 1 / vertices, minus(b[i], a[i]))
+        for j in range(vertices):
+            farthest = max(farthest, dot(minus(b[j], a[i]), minus(b[j], a[i])))
+            if j < i:
+                longest = max(
+                    longest,
+                    dot(minus(a[j], a[i]), minus(a[j], a[i])),
+                    dot(minus(b[j], b[i]), minus(b[j], b[i])),
+                )
+    nearest, middle = math.inf, norm(centre)
+    reach = -math.inf
+    for i in range(vertices):
+        nearest, reach = min(nearest, dot(b[i], centre)), max(reach, dot(a[i], centre))
+    return max(nearest - reach, 0.0) / (middle + TINY), middle, math.sqrt(farthest), math.sqrt(longest)
+
+
+@inlined
+def _gauss(law: Kernels, a: Simplex, b: Simplex, vertices: int, order: int) -> float:
+    data, total = law.data, 0.0
+    rule = index_of(data[vertices * RULE_SLOTS + order])
+    first, last = rule + 1, rule + 1 + 4 * index_of(data[rule])
+    ours = minus(a[1], a[0]), minus(a[2], a[0]), minus(a[3], a[0])
+    theirs = minus(b[1], b[0]), minus(b[2], b[0]), minus(b[3], b[0])
+    for p in range(first, last, 4):
+        start = moved(
+            moved(moved(minus(b[0], a[0]), -data[p], ours[0]), -data[p + 1], ours[1]), -data[p + 2], ours[2]
+        )
+        inner = 0.0
+        for q in range(first, last, 4):
+            way = moved(start, data[q], theirs[0])
+            if vertices > 2:
+                way = moved(moved(way, data[q + 1], theirs[1]), data[q + 2], theirs[2])
+            inner += data[q + 3] * look_up(data, law.potential, norm(way))
+        total += data[p + 3] * inner
+    return total
+
+
+@inlined
+def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, atol: float) -> Found:
+    """The mean of `law.potential`, to within `atol` if an order up to `highest` will do.
+
+    What each order gains has three parts: the distance to the singularity at 0, the kernel's fall along the
+    way from the nearest to the farthest points, and its curvature across that way.
+    """
+    gap, middle, far, longest = distances(a, b, vertices)
+    inner, outer = look_up(law.data, law.potential, gap), look_up(law.data, law.potential, far)
+    spread, size = abs(inner - outer) + ROUNDING * abs(outer), max(abs(inner), abs(outer))
+    if spread > atol and gap > 0 and breaks_up_to(law, gap) == breaks_up_to(law, far):
+        room = max(2 * gap / (longest + TINY), EPS)
+        fall = math.log((size + TINY) / (min(abs(inner), abs(outer)) + TINY * max(size, 1.0)))
+        curvature = fall * gap / max(far - gap, EPS * far) / (room * room)
+        near = 1 / (room + math.sqrt(1 + room * room))
+        for order in range(2, highest + 1):
+            gain = (near + fall / (6 * order)) * (near + fall / (6 * order)) + curvature / (3 * order)
+            bound = size * _WORST_SHARE[vertices]
+            for _ in range(order):
+                bound *= min(gain, 1.0)
+            if gain < 0.5 and bound <= max(atol / 2, ROUNDING * size):
+                # The coarser rule shows if the kernel is rougher than the bound assumes.
+                coarse, fine = _gauss(law, a, b, vertices, order - 1), _gauss(law, a, b, vertices, order)
+                return fine, bound + abs(fine - coarse) * min(8 * gain, 1.0) + ROUNDING * abs(fine)
+    return look_up(law.data, law.potential, middle), spread

@@ -1,0 +1,195 @@
+"""A drifting velocity jump, or Gaussian, as tables in the distance and the direction, which serve every rate
+and drift.
+
+Measure velocities in thermal speeds, and lengths in the thermal speed over the rate. A velocity N(u, I) has
+the speed s along the direction ω with the density (2π)^(−n/2) s^(n−1) exp(−|s ω − u|² / 2), and the length of
+the step is then exponential with the mean s. So a kernel g of a flight with unit mean free path becomes
+
+    exp(−|u × ω|² / 2) H(r, b),     H(r, b) = (2π)^(−n/2) ∫ g(r / s) s^(n−1) exp(−(s − b)² / 2) ds,
+
+with b = u · ω. The tables hold log H, plus b² / 2 where b < 0, as polynomials on patches of log r and b.
+A Gaussian step is the velocity itself, so its g is that of a fixed step of unit length.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...._base import ROUNDING, Floats, inlined
+from ...rules.gauss import gauss
+from ...rules.tables import Table
+from .vectors import Array, Found, index_of
+
+_PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leaves some 1e-14 of log H
+_FINER = 4  # in log r, for a Gaussian: its edge is as sharp as it is far, and no time smooths it
+GAUSSIAN_SPEED = 4.0  # the strongest drift of a Gaussian that those patches resolve
+_BLOCK = (4, 2)  # units of each that are built together, and kept
+_PATCH = 65  # floats: the coefficients, and the relative error of H
+_EVEN = 10.0  # beyond this speed H varies with log |b|, and the density of s is nil at 0
+_AGAINST = -38.0  # against a stronger drift the weight underflows
+_SPACING = 1 / 32  # of the trapezoid rule in log s, whose integrand is a peak no narrower than 1/15
+_NODES = chebyshev.chebpts1(8)
+
+
+class Mixture(NamedTuple):
+    """What is tabulated: in n dimensions, for a jump (`timed`) or a Gaussian. If `folded`, each direction is
+    added to its opposite, and b is never negative."""
+
+    n: int
+    timed: bool
+    folded: bool
+
+
+class Directions(NamedTuple):
+    """`count` tables in `data`, one after the other, each of rows × columns patches from (`left`,
+    `bottom`)."""
+
+    data: Array
+    count: int
+    per_unit: int  # patches in a unit of log r
+    left: float
+    bottom: float
+    columns: int
+    rows: int
+
+
+@inlined
+def stretched(b: float) -> float:
+    """The tables' coordinate for b."""
+    b = max(b, _AGAINST)
+    return b if abs(b) <= _EVEN else math.copysign(_EVEN + math.log(abs(b) / _EVEN), b)
+
+
+@inlined
+def directed(tables: Directions, which: int, log_r: float, b: float, across: float) -> Found:
+    """Kernel number `which` at the distance r, with its error. `across` is |u × ω|²."""
+    x = min(max((log_r - tables.left) * tables.per_unit, 0.0), tables.columns - 1e-9)
+    y = min(max((stretched(b) - tables.bottom) * _PER_UNIT, 0.0), tables.rows - 1e-9)
+    data, at = tables.data, index_of(_PATCH * ((which * tables.columns + int(x)) * tables.rows + int(y)))
+    x, y, total = 2 * (x - int(x)) - 1, 2 * (y - int(y)) - 1, 0.0
+    square = y * y
+    for row in range(8):
+        k = index_of(at + 56 - 8 * row)
+        even = data[k] + square * (data[k + 2] + square * (data[k + 4] + square * data[k + 6]))
+        total = (
+            total * x
+            + even
+            + y * (data[k + 1] + square * (data[k + 3] + square * (data[k + 5] + square * data[k + 7])))
+        )
+    exponent = (across + b * b if b < 0 else across) / 2
+    value = math.exp(min(total - exponent, 700.0))
+    return value, value * (data[at + 64] + ROUNDING * exponent)
+
+
+@functools.lru_cache(maxsize=16)
+def tabulated(kernels: Sequence[Table], mixture: Mixture, columns: range, rows: range) -> Directions:
+    """The tables of positive kernels g, on the blocks that `blocks_for` names."""
+    data = np.array(
+        [
+            np.concatenate([np.hstack([_block(g, mixture, i, j) for j in rows]) for i in columns])
+            for g in kernels
+        ]
+    )
+    left, bottom = columns[0] * _BLOCK[0], rows[0] * _BLOCK[1]
+    return Directions(
+        data.ravel(),
+        len(kernels),
+        data.shape[1] // (len(columns) * _BLOCK[0]),
+        float(left),
+        float(bottom),
+        *data.shape[1:3],
+    )
+
+
+def blocks_for(nearest: float, farthest: float, lowest: float, highest: float) -> tuple[range, range]:
+    """The blocks that cover those distances, and b between those two."""
+    ends = (math.log(nearest), math.log(farthest)), (stretched(lowest), stretched(highest))
+    columns, rows = (
+        range(math.floor(a / size), math.floor(b / size) + 1)
+        for (a, b), size in zip(ends, _BLOCK, strict=True)
+    )
+    return columns, rows
+
+
+def _places(block: int, size: int, per_unit: int = _PER_UNIT) -> Floats:
+    """The Chebyshev nodes of all patches along one side of a block."""
+    return np.asarray(
+        block * size + (np.arange(size * per_unit)[:, None] + (_NODES + 1) / 2).ravel() / per_unit
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _on_speeds(g: Table, n: int, column: int) -> tuple[Floats, Floats]:
+    """Speeds s, and the trapezoid rule's g(r / s) sⁿ d(log s) for a column of blocks.
+
+    Below r, g may still grow.
+    """
+    log_r = _places(column, _BLOCK[0])
+    speeds = np.exp(np.arange(math.floor(min(log_r.min(), -4) - 38 / n), 4, _SPACING))
+    return speeds, g(np.exp(log_r)[:, None] / speeds) * speeds**n * _SPACING
+
+
+def _weights(speeds: Floats, b: Floats, folded: bool) -> Floats:
+    """exp(−(s − b)² / 2), times exp(b² / 2) where b < 0: (..., b) for speeds (...)."""
+    s = speeds[..., None]
+    weights: Floats = np.exp(s * b.clip(None, 0) - (s - b.clip(0)) ** 2 / 2)
+    return weights * (1 + np.exp(-2 * s * b)) if folded else weights
+
+
+def _of_jump(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
+    """The integrals (r, b) over the speed, by the trapezoid rule."""
+    if b[0] < _EVEN:
+        speeds, weighted = _on_speeds(g, mixture.n, column)
+        return weighted @ _weights(speeds, b, mixture.folded)
+    offsets = np.arange(-9.5, 38, 0.5)  # the peak is too narrow in log s. In a tail it moves to higher speeds
+    speeds, r = b[:, None] + offsets, np.exp(_places(column, _BLOCK[0]))
+    return (g(r[:, None, None] / speeds) * speeds ** (mixture.n - 1)) @ np.exp(-(offsets**2) / 2) / 2
+
+
+def _of_gaussian(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
+    """The same by a Gauss rule on each side of the kink at s = r, out to 9 deviations past the drift."""
+    r, (x, w) = np.exp(_places(column, _BLOCK[0], _FINER * _PER_UNIT))[:, None], gauss(32)
+    top = max(b.max(), 0) + 9
+    kink = np.minimum(r, top)
+    speeds, widths = np.hstack([kink * x, kink + (top - kink) * x]), np.hstack([kink * w, (top - kink) * w])
+    return np.asarray(
+        ((g(r / speeds) * speeds ** (mixture.n - 1) * widths)[:, None] @ _weights(speeds, b, mixture.folded))[
+            :, 0
+        ]
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _block(g: Table, mixture: Mixture, column: int, row: int) -> Floats:
+    """Patches (columns, rows, _PATCH).
+
+    Each block is built by itself, so its bits do not depend on the job.
+    """
+    v = _places(row, _BLOCK[1])
+    b = np.where(np.abs(v) <= _EVEN, v, np.sign(v) * _EVEN * np.exp(np.abs(v) - _EVEN))
+    values = (_of_jump if mixture.timed else _of_gaussian)(g, mixture, column, b)
+    logarithms = np.log(np.abs(values) / (2 * math.pi) ** (mixture.n / 2) + 1e-305)
+    patches = logarithms.reshape(-1, 8, len(b) // 8, 8).transpose(0, 2, 1, 3)
+    middle = patches[:, :, 3:4, 3:4]  # taken out first, so that rounding scales with the variation
+    to_series = np.linalg.inv(chebyshev.chebvander(_NODES, 7))
+    series = to_series @ (patches - middle) @ to_series.T
+    to_powers = np.array(
+        [np.pad(chebyshev.cheb2poly(term[: k + 1]), (0, 7 - k)) for k, term in enumerate(np.eye(8))]
+    )
+    powers = to_powers.T @ series @ to_powers
+    powers[:, :, :1, :1] += middle
+    # The terms fall geometrically. The first that is left out is foretold from the last two, and the two
+    # before.
+    sizes = [
+        np.abs(series[..., k, :]).sum(axis=-1) + np.abs(series[..., k]).sum(axis=-1) + 1e-300
+        for k in (5, 6, 7)
+    ]
+    foretold = np.maximum(
+        sizes[2] * np.minimum(sizes[2] / sizes[1], 1), sizes[1] * np.minimum(sizes[1] / sizes[0], 1) ** 2
+    )
+    errors = 4 * foretold + ROUNDING * (4 + np.abs(patches).max(axis=(2, 3)))
+    return np.concatenate([powers.reshape(*errors.shape, 64), errors[:, :, None]], axis=2)

@@ -1,0 +1,203 @@
+"""Escape or stay of a standard cell under a drifting velocity jump, over the bases of its derived cones.
+
+On the ray to a point w of a base, the law leaves Σ qₖ(w) Hₖ(|w|, ω), with a kernel of `directions` for each
+power of the cone's polynomials. A base at the height h sees the solid angle h dS / rⁿ. Its opposite is the
+same but for the sign of the drift, so the tables hold the two together.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...._base import check_patience, inlined, kernel
+from .beams import STRONG, Ray, along_beam, direction, ray_of
+from .directions import Directions, directed
+from .lines import Line, line_through
+from .quadrature import Goal
+from .tables import ANALYTIC
+from .vectors import (
+    TINY,
+    Array,
+    Found,
+    Triangle,
+    Vector,
+    cross,
+    mapped,
+    minus,
+    moved,
+    norm,
+    times,
+    triangle_at,
+    unit,
+    vector_at,
+)
+
+FORMS = 48  # floats for one base: three symmetric 4 × 4 forms in (1, w)
+
+
+class Bases(NamedTuple):
+    """Parts of bases in local coordinates: points, segments, or triangles and parallelograms.
+
+    Each has nine `corners`: A, B and C, so that B + C − A is a parallelogram's fourth, as `whole` marks. It
+    has the `volumes` det(A, B, C), and the `forms` of its qₖ.
+    """
+
+    dimension: int
+    corners: Array
+    whole: Array
+    volumes: Array
+    forms: Array
+
+
+class _Segment(NamedTuple):
+    """A segment on a base, with each qₖ along it as a quadratic in the share of the way."""
+
+    tables: Directions
+    dimension: int
+    distance: float
+    ray: Ray
+    weights: Triangle
+
+
+@inlined
+def _on_segment(x: _Segment, t: float, r: float, share: float) -> Found:
+    b, across = direction(x.ray, x.distance / r, t / r)
+    log_r, total, total_error = math.log(r), 0.0, 0.0
+    for k in range(x.tables.count):
+        q = x.weights[k]
+        value, error = directed(x.tables, k, log_r, abs(b), across)
+        weight = q[0] + share * (q[1] + share * q[2])
+        total, total_error = total + weight * value, total_error + abs(weight) * error
+    volume = 1.0 if x.dimension == 1 else r * r if x.dimension == 2 else r * r * r
+    return total / volume, total_error / volume
+
+
+_along_segment = along_beam(_on_segment)
+
+
+class _Cell(NamedTuple):
+    """One cell: the rows of the map from local coordinates, its drift, and the bases' `forms` from `at`
+    on."""
+
+    tables: Directions
+    dimension: int
+    frame: Triangle
+    drift: Vector
+    forms: Array
+    at: int
+
+
+@kernel
+def _quadratic(cell: _Cell, k: int, start: Vector, way: Vector) -> Vector:
+    """qₖ(start + s way), by the powers of s."""
+    point, move = (1.0, start[0], start[1], start[2]), (0.0, way[0], way[1], way[2])
+    constant = linear = square = 0.0
+    for entry in range(16 if k < cell.tables.count else 0):
+        i, j, form = entry >> 2, entry & 3, cell.forms[cell.at + 16 * k + entry]
+        constant, linear = constant + form * point[i] * point[j], linear + 2 * form * point[i] * move[j]
+        square += form * move[i] * move[j]
+    return constant, linear, square
+
+
+@kernel
+def _segment(cell: _Cell, start: Vector, edge: Vector, share: float, goal: Goal) -> Found:
+    """The mean of Σ qₖ Hₖ / rⁿ on the segment from `start` along that share of `edge`, in local
+    coordinates."""
+    way, along = times(share, edge), mapped(cell.frame, edge)
+    moment, first, last, length = line_through(
+        mapped(cell.frame, start), mapped(cell.frame, moved(start, 1.0, way)), along
+    )
+    line, tangent = Line(norm(moment), first, last, length * share), unit(along)
+    ray = ray_of(cell.drift, unit(cross(tangent, moment)), tangent)
+    weights = (
+        _quadratic(cell, 0, start, way),
+        _quadratic(cell, 1, start, way),
+        _quadratic(cell, 2, start, way),
+    )
+    x = _Segment(cell.tables, cell.dimension, line.distance, ray, weights)
+    value, error = _along_segment(x, line, ray, Goal(goal.atol * line.length, goal.rtol, ANALYTIC))
+    return value / (line.length + TINY), error / (line.length + TINY)
+
+
+@kernel
+def _across(arguments: tuple[_Cell, Triangle, bool, Goal], _: float, __: float, share: float) -> Found:
+    """The segments along `edge` that start on the way from a corner, and in a triangle shrink to its tip."""
+    cell, (corner, edge, way), whole, goal = arguments
+    check_patience()
+    width = 1.0 if whole else max(1 - share, 0.0)
+    value, error = _segment(cell, moved(corner, share, way), edge, width, goal)
+    return width * value, width * error
+
+
+_across_base = along_beam(_across)
+
+
+@kernel
+def _flat_base(cell: _Cell, corners: Triangle, whole: bool, volume: float, goal: Goal) -> Found:
+    """A triangle or parallelogram, as segments parallel to its longest edge. `volume` is det(A, B, C)."""
+    corner, edge, way = corners[0], minus(corners[1], corners[0]), minus(corners[2], corners[0])
+    if norm(mapped(cell.frame, way)) > norm(mapped(cell.frame, edge)):
+        edge, way = way, edge
+    if not whole and norm(mapped(cell.frame, minus(way, edge))) > norm(mapped(cell.frame, edge)):
+        corner, edge, way = moved(corner, 1.0, edge), minus(way, edge), times(-1.0, edge)
+    # Seen along that edge, the base is a line.
+    tangent = unit(mapped(cell.frame, edge))
+    first, last = (
+        cross(mapped(cell.frame, corner), tangent),
+        cross(mapped(cell.frame, moved(corner, 1.0, way)), tangent),
+    )
+    across = cross(mapped(cell.frame, way), tangent)
+    moment, start, end, length = line_through(first, last, across)
+    ray = ray_of(cross(cell.drift, tangent), unit(cross(across, moment)), unit(across))
+    inner = Goal(goal.atol / volume / 4, goal.rtol / 2, ANALYTIC)
+    outer = Goal(goal.atol * length / volume / 2, goal.rtol / 2, ANALYTIC)
+    value, error = _across_base(
+        (cell, (corner, edge, way), whole, inner), Line(norm(moment), start, end, length), ray, outer
+    )
+    return value * volume / length, error * volume / length
+
+
+@kernel
+def _probability(
+    tables: Directions, bases: Bases, frame: Triangle, size: float, drift: Vector, goal: Goal
+) -> Found:
+    total = total_error = 0.0
+    for k in range(len(bases.volumes)):
+        cell = _Cell(tables, bases.dimension, frame, drift, bases.forms, FORMS * k)
+        corners, volume = triangle_at(bases.corners, 9 * k), size * bases.volumes[k]
+        if bases.dimension == 1:
+            weights = _quadratic(cell, 0, corners[0], corners[0])
+            x = _Segment(tables, 1, size, Ray(drift[0], 0.0, 0.0), ((weights[0], 0.0, 0.0), weights, weights))
+            value, error = _on_segment(x, 0.0, size, 0.0)
+        elif bases.dimension == 2:
+            value, error = _segment(
+                cell,
+                corners[0],
+                minus(corners[1], corners[0]),
+                1.0,
+                Goal(goal.atol / volume, goal.rtol, ANALYTIC),
+            )
+            value, error = value * volume, error * volume
+        else:
+            value, error = _flat_base(cell, corners, bases.whole[k] > 0, volume, goal)
+        total, total_error = total + value, total_error + error
+    return total, total_error
+
+
+@kernel
+def cone_probabilities(
+    tables: Directions, bases: Bases, cells: Array, atol: float, rtol: float, values: Array, errors: Array
+) -> None:
+    """For cells of thirteen floats each: the rows of the frame, the drift, and the frame's determinant."""
+    for row in range(len(values)):
+        frame, drift, size = (
+            triangle_at(cells, 13 * row),
+            vector_at(cells, 13 * row + 9),
+            cells[13 * row + 12],
+        )
+        # Outside a beam the integrand is nil. A rough first pass tells how small, so that it is not resolved.
+        allowed, value, error = atol, 0.0, 0.0
+        for last in range(0 if norm(drift) > STRONG else 1, 2):
+            goal = Goal(allowed / (4 * len(bases.volumes)), rtol if last else 0.5, ANALYTIC)
+            value, error = _probability(tables, bases, frame, size, drift, goal)
+            allowed = max(atol, rtol * (abs(value) - error) / 2)
+        values[row], errors[row] = value, error

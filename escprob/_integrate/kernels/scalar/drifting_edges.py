@@ -1,0 +1,212 @@
+"""A drifting velocity jump over one pair of edges, in the units of `directions`.
+
+Along each line of direction ω, two cells are a few intervals. So with Φ_ω″ = r p(r ω), their double integral
+is −∮∮ (n · ω)(n′ · ω) Φ_ω(r) / r, whether or not the law is isotropic.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...._base import ROUNDING, check_patience, inlined, kernel
+from .beams import STRONG, Ray, along_beam, direction, ray_of
+from .cells import over_facets
+from .cones import FARTHEST, are_parallel, better, opposite_side, segments_apex
+from .directions import Directions, directed
+from .facets import Facet, View, differences
+from .lines import Line, line_through
+from .parallel import are_collinear, trapezoid
+from .quadrature import Goal, adaptive
+from .sweeps import graded_cut
+from .tables import SMOOTH
+from .vectors import (
+    TINY,
+    Array,
+    Found,
+    Segment,
+    Vector,
+    between,
+    cross,
+    dot,
+    mapped,
+    minus,
+    norm,
+    unit,
+)
+
+
+class Jump(NamedTuple):
+    """The tables of |Φ| / r and of its mean over a cone, and the `signs` of those two."""
+
+    tables: Directions
+    signs: Found
+    dimension: int
+    smoothness: int
+    leniency: float
+
+
+class _Edges(NamedTuple):
+    """A line of differences between two edges. Each edge's normal is given along and across that line."""
+
+    tables: Directions
+    which: int
+    distance: float
+    ray: Ray
+    ours: Found
+    theirs: Found
+    weights: Found  # at the line's start and end
+
+
+@inlined
+def _between_edges(x: _Edges, t: float, r: float, share: float) -> Found:
+    cosine, sine = x.distance / (r + TINY), t / (r + TINY)
+    b, across = direction(x.ray, cosine, sine)
+    value, error = directed(x.tables, x.which, math.log(r + TINY), b, across)
+    weight = (x.ours[0] * cosine + x.ours[1] * sine) * (x.theirs[0] * cosine + x.theirs[1] * sine)
+    weight *= x.weights[0] + share * (x.weights[1] - x.weights[0])
+    return weight * value, abs(weight) * error
+
+
+_along_edges = along_beam(_between_edges)
+
+
+class _Pair(NamedTuple):
+    """Two edges' differences d[i][j] = bⱼ − aᵢ, their unit normals, and the drift."""
+
+    tables: Directions
+    d: tuple[Segment, Segment]
+    normals: Segment
+    drift: Vector
+    smoothness: int
+
+
+@kernel
+def _line_integral(
+    pair: _Pair, which: int, moment: Vector, edge: Vector, line: Line, weights: Found, atol: float
+) -> Found:
+    tangent = unit(edge)
+    towards = (tangent[1], -tangent[0], 0.0) if moment[2] >= 0 else (-tangent[1], tangent[0], 0.0)
+    ours, theirs = pair.normals
+    ray = ray_of(pair.drift, towards, tangent)
+    x = _Edges(
+        pair.tables,
+        which,
+        line.distance,
+        ray,
+        (dot(ours, towards), dot(ours, tangent)),
+        (dot(theirs, towards), dot(theirs, tangent)),
+        weights,
+    )
+    return _along_edges(x, line, ray, Goal(atol, 0.0, pair.smoothness))
+
+
+@kernel
+def _line_mean(pair: _Pair, which: int, ends: Segment, edge: Vector, atol: float) -> Found:
+    moment, start, end, length = line_through(ends[0], ends[1], edge)
+    return _line_integral(
+        pair, which, moment, edge, Line(norm(moment), start, end, length), (1 / length, 1 / length), atol
+    )
+
+
+@kernel
+def _from_point(arguments: tuple[_Pair, float], t: float) -> Found:
+    pair, atol = arguments
+    d = pair.d
+    return _line_mean(
+        pair, 0, (between(d[0][0], d[1][0], t), between(d[0][1], d[1][1], t)), minus(d[0][1], d[0][0]), atol
+    )
+
+
+_over_points = adaptive(_from_point)
+
+
+@kernel
+def _swept(pair: _Pair, atol: float) -> Found:
+    """One edge swept numerically. It is cut where an end of the other comes close, or crosses the beam."""
+    d, speed = pair.d, norm(pair.drift)
+    total = total_error = t = 0.0
+    while t < 1:
+        check_patience()
+        heights = dot(d[0][0], pair.normals[1]), dot(d[1][0], pair.normals[1])
+        cut = graded_cut(t, (heights[0], 0.0, 0.0), (heights[1], 0.0, 0.0), math.inf)
+        for j in range(2):
+            cut = min(cut, graded_cut(t, d[0][j], d[1][j], 0.0))
+            if speed > STRONG:
+                width = min(norm(d[0][j]), norm(d[1][j]))
+                cut = min(cut, graded_cut(t, cross(d[0][j], pair.drift), cross(d[1][j], pair.drift), width))
+        value, error = _over_points(
+            (pair, atol / 4), t, cut, Goal(atol * max(cut - t, 0.05) / 2, 0.0, SMOOTH)
+        )
+        total, total_error, t = total + value, total_error + error, cut
+    return total, total_error
+
+
+@kernel
+def _parallel(pair: _Pair, atol: float) -> Found:
+    moment, parts, top, tilt = trapezoid(pair.d)
+    edge, total, total_error = minus(pair.d[0][1], pair.d[0][0]), 0.0, 0.0
+    collinear = are_collinear(parts)  # then no ray crosses them
+    tilt += parts[0].distance * collinear
+    for k in range(0 if collinear else 3):
+        value, error = _line_integral(
+            pair, 0, moment, edge, parts[k], (top * (k > 0), top * (k < 2)), atol / 3
+        )
+        total, total_error = total + value, total_error + error
+    # A tilt turns the normals, and the directions between the edges.
+    reach = math.sqrt(parts[0].distance * parts[0].distance + parts[0].length * parts[0].length)
+    largest = directed(pair.tables, 0, math.log(reach), norm(pair.drift), 0.0)[0]
+    return total, total_error + 4 * largest * tilt / parts[0].length * (1 + norm(pair.drift))
+
+
+@kernel
+def _by_cones(pair: _Pair, atol: float) -> Found:
+    """The kernel's direction does not change along a ray, so the cones of `cones.segments` serve."""
+    weights, total, total_error = segments_apex(pair.d)[0], 0.0, 0.0
+    if not max(weights) < FARTHEST:
+        return 0.0, math.inf
+    for k in range(4):
+        if weights[k]:
+            ends = opposite_side(pair.d, k)
+            value, error = _line_mean(pair, 1, ends, minus(ends[1], ends[0]), atol / 4 / abs(weights[k]))
+            total, total_error = total + weights[k] * value, total_error + abs(weights[k]) * error
+    return total, total_error
+
+
+@kernel
+def _falls_short(law: Jump, found: Found, atol: float) -> bool:
+    """As `cones.falls_short`. These tables are some ten times less exact."""
+    return not found[1] <= law.leniency * max(atol, 256 * ROUNDING * abs(found[0]))
+
+
+@kernel
+def drifting_pair(law: Jump, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
+    """∫∫ (n · ω)(n′ · ω) Φ_ω(r) / r over two edges in 2D; or Φ_ω(r) for two points in 1D."""
+    full = differences(view, (0.0, 0.0, 0.0), a.corners, b.corners)
+    if law.dimension == 1:
+        r = norm(full[0][0])
+        value, error = directed(law.tables, 0, math.log(r + TINY), dot(view.shift, unit(full[0][0])), 0.0)
+        return law.signs[0] * r * view.volume * value, r * view.volume * (error + ROUNDING * value)
+    d = (full[0][0], full[0][1]), (full[1][0], full[1][1])
+    ours, theirs = (
+        mapped(view.whitening, minus(a.corners[1], a.corners[0])),
+        mapped(view.whitening, minus(b.corners[1], b.corners[0])),
+    )
+    pair = _Pair(
+        law.tables,
+        d,
+        (unit((ours[1], -ours[0], 0.0)), unit((theirs[1], -theirs[0], 0.0))),
+        view.shift,
+        law.smoothness,
+    )
+    weight = norm(ours) * norm(theirs) * view.volume
+    atol /= weight
+    nearly, exactly = are_parallel(d)
+    found = _parallel(pair, atol) if nearly else (0.0, math.inf)
+    if not exactly and _falls_short(law, found, atol):
+        value, error = _by_cones(pair, atol)
+        found = better(found, (value * law.signs[1] * law.signs[0], error))
+    if _falls_short(law, found, atol):
+        found = better(found, _swept(pair, atol))
+    return law.signs[0] * weight * found[0], weight * found[1]
+
+
+drifting_sums = over_facets(drifting_pair)

@@ -1,0 +1,185 @@
+"""One pair of facets: ∫∫ Φ n·n′, in the law's own units, by the cheapest way that meets the tolerance."""
+
+from typing import NamedTuple
+
+from ...._base import EPS, ROUNDING, inlined, kernel
+from .apart import HIGHEST_ORDER, Simplex, apart, distances
+from .cones import Numbers, better, falls_short, segments, triangles
+from .parallel import PARALLEL, parallel_triangles
+from .sweeps import swept_triangles
+from .tables import Kernels, look_up, slope_at
+from .vectors import (
+    TINY,
+    Array,
+    Found,
+    Triangle,
+    Vector,
+    cross,
+    dot,
+    magnitudes,
+    mapped,
+    minus,
+    moved,
+    nearest_corner,
+    norm,
+    normal_of,
+    times,
+    transposed,
+    unit,
+)
+
+_BEFORE_CONES = 3  # the highest order of a rule on two triangles that costs less than their cones
+Differences = tuple[Triangle, Triangle, Triangle]
+
+
+class Facet(NamedTuple):
+    """A point, a segment or a triangle. Any corners that it lacks repeat the first."""
+
+    corners: Triangle
+    numbers: Numbers
+
+
+class View(NamedTuple):
+    """The source's law, as the map z = `whitening` (step − `shift`) under which it is isotropic at unit
+    scale.
+
+    `volume` is that of a unit cube of z. Under a drifting jump, `shift` is the drift in thermal speeds.
+    """
+
+    whitening: Triangle
+    shift: Vector
+    volume: float
+
+
+@kernel
+def _difference(view: View, shift: Vector, a: Vector, b: Vector, least: float) -> Vector:
+    """Vertices that differ by no more than `least` count as one."""
+    way = minus(b, a)
+    return mapped(view.whitening, minus(way if max(magnitudes(way)) > least else (0.0, 0.0, 0.0), shift))
+
+
+@kernel
+def _row(view: View, shift: Vector, a: Vector, b: Triangle, least: float) -> Triangle:
+    return (
+        _difference(view, shift, a, b[0], least),
+        _difference(view, shift, a, b[1], least),
+        _difference(view, shift, a, b[2], least),
+    )
+
+
+@kernel
+def differences(view: View, shift: Vector, a: Triangle, b: Triangle) -> Differences:
+    """d[i][j] = bⱼ − aᵢ − shift, in the law's units."""
+    least = 0.0
+    for k in range(3):
+        least = max(
+            least, 4 * EPS * max(magnitudes(minus(b[k], a[0]))), 4 * EPS * max(magnitudes(minus(b[0], a[k])))
+        )
+    return (
+        _row(view, shift, a[0], b, least),
+        _row(view, shift, a[1], b, least),
+        _row(view, shift, a[2], b, least),
+    )
+
+
+@inlined
+def _simplices(view: View, a: Triangle, b: Triangle) -> tuple[Simplex, Simplex]:
+    """Both facets in the law's units, from the first one's first corner."""
+    zero, start = (0.0, 0.0, 0.0), mapped(view.whitening, minus(minus(b[0], a[0]), view.shift))
+    ours = zero, mapped(view.whitening, minus(a[1], a[0])), mapped(view.whitening, minus(a[2], a[0])), zero
+    second, third = mapped(view.whitening, minus(b[1], b[0])), mapped(view.whitening, minus(b[2], b[0]))
+    return ours, (start, moved(start, 1.0, second), moved(start, 1.0, third), start)
+
+
+@kernel
+def _position_error(law: Kernels, d: Differences, a: Triangle, b: Triangle) -> float:
+    """How far rounding may have moved a vertex of a across the facet b, if it is near that and not its
+    own."""
+    n = law.dimension
+    normal = unit(normal_of(d[0]) if n == 3 else cross(minus(d[0][1], d[0][0]), (0.0, 0.0, 1.0)))
+    gaps = _least_gap(d[0], normal), _least_gap(d[1], normal), _least_gap(d[2], normal)
+    error = 0.0
+    for i in range(n):
+        if gaps[i] <= min(gaps) + 10 * law.median and a[i] != b[0] and a[i] != b[1] and a[i] != b[2]:
+            for j in range(n):
+                error = max(error, 2 * EPS * dot(magnitudes(d[i][j]), magnitudes(normal)))
+    return error
+
+
+@kernel
+def _least_gap(corners: Triangle, normal: Vector) -> float:
+    """A lower bound on a facet's distance from the origin."""
+    way = corners[nearest_corner(corners)]
+    aside = min(dot(corners[0], way), dot(corners[1], way), dot(corners[2], way)) / (norm(way) + TINY)
+    return max(abs(dot(way, normal)), aside)
+
+
+@kernel
+def _with_position_error(
+    law: Kernels, found: Found, d: Differences, a: Triangle, b: Triangle, gap: float
+) -> Found:
+    moved_by = max(_position_error(law, d, a, b), _position_error(law, transposed(d), b, a))
+    return found[0], found[1] + (abs(found[0]) * moved_by * slope_at(law, gap) if moved_by else 0.0)
+
+
+@inlined
+def _is_good(found: Found, atol: float) -> bool:
+    return found[1] <= max(atol, 8 * ROUNDING * abs(found[0]))
+
+
+@inlined
+def edge_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
+    """Two segments in 2D, or two points in 1D. Their normals are as the order of their corners has them."""
+    if law.dimension == 1:
+        r = norm(_difference(view, view.shift, a.corners[0], b.corners[0], 0.0))
+        value = look_up(law.data, law.potential, r) * view.volume
+        return value, (ROUNDING + 4 * EPS * r * slope_at(law, r)) * abs(value)
+    ours, theirs = _simplices(view, a.corners, b.corners)
+    edge = mapped(view.whitening, minus(b.corners[1], b.corners[0]))
+    weight = dot(ours[1], edge) * view.volume
+    if not weight:
+        return 0.0, 0.0
+    found = apart(law, ours, theirs, 2, HIGHEST_ORDER[2], atol / abs(weight))
+    if not _is_good(found, atol / abs(weight)):
+        d = differences(view, view.shift, a.corners, b.corners)
+        found = segments(law, law.potential, ((d[0][0], d[0][1]), (d[1][0], d[1][1])), atol / abs(weight))
+        found = _with_position_error(law, found, d, a.corners, b.corners, distances(ours, theirs, 2)[0])
+    weight_error = 4 * EPS * dot(magnitudes(ours[1]), magnitudes(edge)) * view.volume
+    return found[0] * weight, found[1] * abs(weight) + abs(found[0]) * weight_error
+
+
+@kernel
+def _normal(view: View, corners: Triangle) -> tuple[Vector, Vector]:
+    """A facet's normal, as long as it is large, and the sizes of the products in it: on a needle they
+    cancel."""
+    u, v = (
+        mapped(view.whitening, minus(corners[1], corners[0])),
+        mapped(view.whitening, minus(corners[2], corners[0])),
+    )
+    p, q = magnitudes(u), magnitudes(v)
+    sizes = p[1] * q[2] + p[2] * q[1], p[2] * q[0] + p[0] * q[2], p[0] * q[1] + p[1] * q[0]
+    return times(0.5, cross(u, v)), times(0.5, sizes)
+
+
+@kernel
+def triangle_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
+    """Two triangles in 3D."""
+    (one, one_sizes), (two, two_sizes) = _normal(view, a.corners), _normal(view, b.corners)
+    weight = dot(one, two) * view.volume
+    if not weight:
+        return 0.0, 0.0
+    ours, theirs = _simplices(view, a.corners, b.corners)
+    atol /= abs(weight)
+    found = apart(law, ours, theirs, 3, _BEFORE_CONES, atol)
+    if not _is_good(found, atol):
+        d = differences(view, view.shift, a.corners, b.corners)
+        found = triangles(law, memo, d, (a.numbers, b.numbers), atol)
+        if falls_short(law, found, atol):
+            found = better(found, apart(law, ours, theirs, 3, HIGHEST_ORDER[3], atol))
+        if falls_short(law, found, atol) and norm(cross(unit(one), unit(two))) <= PARALLEL:
+            found = better(found, parallel_triangles(law, d, atol))
+        if falls_short(law, found, atol):
+            found = better(found, swept_triangles(law, d, atol))
+        found = _with_position_error(law, found, d, a.corners, b.corners, distances(ours, theirs, 3)[0])
+    weight_error = 2 * EPS * (dot(one_sizes, magnitudes(two)) + dot(magnitudes(one), two_sizes)) * view.volume
+    return found[0] * weight, found[1] * abs(weight) + abs(found[0]) * weight_error

@@ -1,0 +1,234 @@
+"""Closed forms for parallel simplices, where no cone has an apex.
+
+Their differences fill a line or a plane, with a weight that is the overlap of their shadows there: piecewise
+linear or quadratic. Each function adds the error of neglecting a slight tilt, so the caller can tell whether
+they were parallel enough.
+"""
+
+import math
+
+from ...._base import EPS, ROUNDING, inlined, kernel
+from .lines import Line, along_radial, line_through
+from .polygons import NO_SIDE, Side, polygon
+from .tables import Kernels, look_up, slope_at
+from .vectors import (
+    TINY,
+    Array,
+    Found,
+    Segment,
+    Triangle,
+    Vector,
+    cross,
+    dot,
+    minus,
+    norm,
+    normal_of,
+    times,
+    unit,
+)
+
+PARALLEL = 1e-9  # a tilt up to this angle may be neglected. Past it no tolerance would let that pass
+_Affine = Vector  # (a, b, c) stands for the weight a ρ₁ + b ρ₂ + c
+_ONE = (0.0, 0.0, 1.0)
+
+
+@inlined
+def _ramp(arguments: tuple[Array, int, float, float], _: float, r: float, share: float) -> Found:
+    data, table, first, last = arguments
+    return (first + share * (last - first)) * look_up(data, table, r), 0.0
+
+
+_along_ramp = along_radial(_ramp)
+
+
+@kernel
+def trapezoid(d: tuple[Segment, Segment]) -> tuple[Vector, tuple[Line, Line, Line], float, float]:
+    """The differences of two parallel segments lie on one line, with a density that rises, stays and falls.
+
+    Returns that line's moment, those three parts of it, the density on the second, and how far the ends of
+    the shorter segment are off the direction of the longer.
+    """
+    ours, theirs = minus(d[0][0], d[1][0]), minus(d[0][1], d[0][0])
+    if dot(ours, theirs) < 0:
+        d, ours = (d[1], d[0]), times(-1.0, ours)
+    longer, shorter = (ours, theirs) if norm(ours) > norm(theirs) else (theirs, ours)
+    second, third = (d[1][1], d[0][0]) if norm(ours) > norm(theirs) else (d[0][0], d[1][1])
+    moment, start, end, length = line_through(second, third, longer)
+    tangent, short, distance = unit(longer), norm(shorter), norm(moment)
+    parts = (
+        Line(distance, dot(d[1][0], tangent), start, short),
+        Line(distance, start, max(start, end), length - short),
+        Line(distance, end, dot(d[0][1], tangent), short),
+    )
+    return moment, parts, 1 / (length + TINY), norm(cross(shorter, tangent))
+
+
+@kernel
+def are_collinear(parts: tuple[Line, Line, Line]) -> bool:
+    """Whether the segments of a `trapezoid` lie on one line, but for rounding."""
+    return parts[0].distance <= 4 * EPS * max(-parts[0].start, parts[2].end)
+
+
+@kernel
+def parallel_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol: float) -> Found:
+    """The kernel's mean over two parallel segments, with d[i][j] = bⱼ − aᵢ."""
+    _, parts, top, tilt = trapezoid(d)
+    total, total_error = 0.0, math.inf
+    if law.dimension == 2 and are_collinear(parts):
+        # On one line, as an edge is with itself, that is a second difference of the second antiderivative.
+        outer = look_up(law.data, law.twice, abs(parts[0].start)) + look_up(
+            law.data, law.twice, abs(parts[2].end)
+        )
+        inner = look_up(law.data, law.twice, abs(parts[0].end)) + look_up(
+            law.data, law.twice, abs(parts[2].start)
+        )
+        scale, tilt = top / (parts[0].length + TINY), tilt + parts[0].distance
+        total, total_error = (outer - inner) * scale, 2 * ROUNDING * (abs(outer) + abs(inner)) * scale
+    if total_error > max(atol, 8 * ROUNDING * abs(total)):
+        total = total_error = 0.0
+        for k in range(3):
+            value, error = _along_ramp(
+                law, (law.data, table, top * (k > 0), top * (k < 2)), parts[k], atol / 3
+            )
+            total, total_error = total + value, total_error + error
+    along = max(parts[0].start, -parts[2].end, 0.0)
+    gap = math.sqrt(parts[0].distance * parts[0].distance + along * along)
+    # In space the kernel is like 1 / r, and the mean like the logarithm of the gap.
+    scale = gap if law.dimension == 3 else max(gap, parts[0].length)
+    return total, total_error + abs(total) * min(tilt * (slope_at(law, gap) + 2 / (scale + TINY)), 1.0)
+
+
+@kernel
+def _weighted_side(first: Vector, second: Vector, p: _Affine, q: _Affine) -> Side:
+    """A side in the plane's own coordinates, for the weight p q."""
+    edge = minus(second, first)
+    moment, start, end, length = line_through(first, second, edge)
+    tangent, offset = unit(edge), moment[2]
+    outward = (tangent[1], -tangent[0], 0.0)
+    p_out, q_out = dot(p, outward), dot(q, outward)
+    level = p[2] * q_out + q[2] * p_out + offset * p_out * q_out
+    second_order = -offset * (p[0] * q[0] + p[1] * q[1])
+    return Side(
+        offset, start, end, length, offset * p[2] * q[2], level, dot(p, tangent) * q_out, second_order
+    )
+
+
+@kernel
+def _weighted(
+    law: Kernels,
+    table: int,
+    height: float,
+    corners: tuple[Vector, Vector, Vector, Vector],
+    p: _Affine,
+    q: _Affine,
+    atol: float,
+) -> Found:
+    """∫ p q f over a convex polygon, negative if it runs clockwise. A triangle repeats its first corner."""
+    sides = (
+        _weighted_side(corners[0], corners[1], p, q),
+        _weighted_side(corners[1], corners[2], p, q),
+        _weighted_side(corners[2], corners[3], p, q),
+        _weighted_side(corners[3], corners[0], p, q) if corners[3] != corners[0] else NO_SIDE,
+    )
+    offsets = (sides[0].offset, sides[1].offset, sides[2].offset, sides[3].offset)
+    return polygon(law, table, height, sides, min(offsets) < 0 < max(offsets), atol)
+
+
+@kernel
+def _slid(
+    law: Kernels, table: int, height: float, near: Triangle, far: Triangle, q: _Affine, atol: float
+) -> tuple[float, float, float]:
+    """The mean over s of I(s) = ∫ q f on a triangle that slides in its plane from `near` to `far`.
+
+    By parts that is I(1) − ∫ s I′(s) ds, and I′ is the flux through the sides, each of which sweeps a
+    parallelogram. Returns it, its error, and the width of the widest parallelogram that was taken for a line.
+    """
+    total, total_error = _weighted(law, table, height, (far[0], far[1], far[2], far[0]), _ONE, q, atol / 4)
+    way, neglected = minus(near[0], far[0]), 0.0
+    for k in range(3):
+        edge = minus(near[(k + 1) % 3], near[k])
+        area = cross(way, edge)[2]
+        if abs(area) <= PARALLEL * norm(way) * norm(edge):
+            neglected = max(neglected, abs(area) / (norm(edge) + TINY))
+            continue
+        s = (-edge[1] / area, edge[0] / area, cross(near[k], edge)[2] / area)
+        corners = (near[k], near[(k + 1) % 3], far[(k + 1) % 3], far[k])
+        value, error = _weighted(law, table, height, corners, s, q, atol / 4)
+        total, total_error = total + value, total_error + error
+    return total, total_error, neglected
+
+
+@kernel
+def _axes(corners: Triangle) -> Triangle:
+    """Unit vectors along a triangle's longest edge, across it in its plane, and normal to it."""
+    along = minus(corners[1], corners[0])
+    for k in (0, 1):
+        edge = minus(corners[2], corners[k])
+        if norm(edge) > norm(along):
+            along = edge
+    normal = unit(normal_of(corners))
+    return unit(along), cross(normal, unit(along)), normal
+
+
+@kernel
+def _shadow(corners: Triangle, axes: Triangle) -> Triangle:
+    return (
+        (dot(corners[0], axes[0]), dot(corners[0], axes[1]), 0.0),
+        (dot(corners[1], axes[0]), dot(corners[1], axes[1]), 0.0),
+        (dot(corners[2], axes[0]), dot(corners[2], axes[1]), 0.0),
+    )
+
+
+@kernel
+def _tilt_error(law: Kernels, value: float, tilt: float, d: Triangle, area: float) -> float:
+    """What moving a vertex by `tilt` may do to a mean over the triangle d, of that area."""
+    reach = max(norm(d[0]), norm(d[1]), norm(d[2]))
+    longest = max(norm(minus(d[1], d[0])), norm(minus(d[2], d[0])), norm(minus(d[2], d[1])))
+    return abs(value) * tilt * (max(slope_at(law, reach), 2 / law.median) + longest / abs(area))
+
+
+@kernel
+def parallel_prism(law: Kernels, table: int, near: Triangle, far: Triangle, atol: float) -> Found:
+    """The kernel's mean over a segment and a triangle parallel to it, given less each end of the segment."""
+    axes = _axes(near)
+    first, last = _shadow(near, axes), _shadow(far, axes)
+    area, heights = normal_of(first)[2] / 2 + TINY, (dot(near[0], axes[2]), dot(far[0], axes[2]))
+    value, error, neglected = _slid(
+        law, table, (heights[0] + heights[1]) / 2, first, last, _ONE, atol * abs(area)
+    )
+    tilt = abs(heights[0] - heights[1]) + neglected
+    return value / area, error / abs(area) + _tilt_error(law, value / area, tilt, near, area)
+
+
+@kernel
+def parallel_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: float) -> Found:
+    """The potential's mean over two parallel triangles, with d[i][j] = bⱼ − aᵢ.
+
+    The weight of a difference is the area of the triangles' overlap, ½ ∮ (x − a₀) × dx. That boundary is made
+    of the parts of each triangle's sides that lie in the other: a prism for each side, but for those at a₀.
+    """
+    axes = _axes(d[0])
+    flat = (_shadow(d[0], axes), _shadow(d[1], axes), _shadow(d[2], axes))
+    heights = (dot(d[0][0], axes[2]), dot(d[1][0], axes[2]), dot(d[2][0], axes[2]))
+    height = (heights[0] + heights[1] + heights[2]) / 3
+    ours, theirs = (
+        normal_of((flat[0][0], flat[1][0], flat[2][0]))[2] / 2 + TINY,
+        normal_of(flat[0])[2] / 2 + TINY,
+    )
+    value, error, neglected = _slid(
+        law, law.potential, height, flat[1], flat[2], _ONE, atol * abs(theirs) / 4
+    )
+    total, total_error = value / theirs, error / abs(theirs)
+    for j in range(3):
+        k = (j + 1) % 3
+        edge = minus(flat[0][k], flat[0][j])
+        # On that side, x is its point less the difference ρ. So the weight is ½ (bⱼ − a₀ − ρ) × edge.
+        near, far = (flat[0][j], flat[1][j], flat[2][j]), (flat[0][k], flat[1][k], flat[2][k])
+        weight = (-edge[1] / 2, edge[0] / 2, cross(flat[0][j], edge)[2] / 2)
+        value, error, width = _slid(
+            law, law.potential, height, near, far, weight, atol * abs(ours * theirs) / 4
+        )
+        total += value / ours / theirs
+        total_error, neglected = total_error + error / abs(ours) / abs(theirs), max(neglected, width)
+    tilt = max(heights) - min(heights) + neglected
+    return total, total_error + _tilt_error(law, total, tilt, d[0], theirs)

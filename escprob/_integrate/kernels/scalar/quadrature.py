@@ -1,0 +1,92 @@
+"""Adaptive Gauss quadrature of one integrand over one interval, with the rule and estimate of
+`rules.adaptive`."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ...._base import ROUNDING, inlined, kernel_for
+from ...rules.adaptive import KINK, interval_rule
+from .tables import ANALYTIC, EASY, ROUGH
+from .vectors import TINY, Found
+
+Integrand = Callable[[Any, float], Found]  # (its own arguments, a place) -> a value and its error
+
+# Each node's place and weight; its shares in the two highest Legendre terms; and in the misfits at the ends,
+# where the last two nodes lie. The short rule follows the long one.
+_RULE = tuple(map(tuple, [*interval_rule(16).tolist(), *interval_rule(8).tolist()]))
+_DEEPEST = 50  # halvings of one panel: floats go no further
+_BUDGET = 200  # halvings in one integral
+
+
+class Goal(NamedTuple):
+    """An integral should be within `atol`, or each of its panels within `rtol`.
+
+    See `tables` for `smoothness`.
+    """
+
+    atol: float
+    rtol: float
+    smoothness: int
+
+
+def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]:
+    """The function integrate(arguments, lower, upper, goal)."""
+
+    @inlined
+    @kernel_for(integrand)
+    def rule(arguments: Any, lower: float, width: float, smoothness: int) -> tuple[float, float, float]:
+        """The integral over one panel, its quadrature error and its rounding error."""
+        total = size = rounding_error = high = highest = left = right = 0.0
+        for k in range(18 if smoothness == EASY else 0, (18, 16, 16, 26)[smoothness]):
+            place, weight, in_high, in_highest, in_left, in_right = _RULE[k]
+            value, error = integrand(arguments, lower + width * place)
+            total += weight * value
+            size += weight * abs(value)
+            rounding_error += weight * error
+            high += in_high * value
+            highest += in_highest * value
+            left += in_left * value
+            right += in_right * value
+        error = abs(high) + abs(highest)
+        if smoothness == ROUGH:
+            error = KINK * (error + abs(left) + abs(right))
+        elif smoothness >= ANALYTIC:
+            # Where the terms fall geometrically, the rule's error is about their square.
+            error *= min(
+                max(3 * math.sqrt(error / (size + TINY)), 1e-3 if smoothness == ANALYTIC else 3e-2), 1.0
+            )
+        return total * width, error * width, (rounding_error + ROUNDING * size) * width
+
+    @kernel_for(integrand)
+    def integrate(arguments: Any, lower: float, upper: float, goal: Goal) -> Found:
+        """Halve from left to right. The panel at hand is number `index` of those that are `width` wide."""
+        total = total_error = floor = 0.0
+        width, index, depth, halvings, last = upper - lower, 0, 0, 0, math.inf
+        smoothness = goal.smoothness
+        while depth or not index:
+            value, error, rounding_error = rule(arguments, lower + index * width, width, smoothness)
+            share = goal.atol / (1 << min(depth, 4))
+            # An error near rounding that halving has not shrunk is rounding that the integrand did not
+            # declare.
+            ratio = error / (rounding_error + TINY)
+            stalled = last / 3 < ratio < 1e4
+            enough = error <= max(share, goal.rtol * abs(value), rounding_error, floor / 16)
+            if smoothness == EASY and not enough:
+                smoothness = ANALYTIC
+                continue
+            if not (enough or stalled) and depth < _DEEPEST and halvings < _BUDGET:
+                width, index, depth, halvings, last = width / 2, 2 * index, depth + 1, halvings + 1, ratio
+                continue
+            total, total_error, floor = (
+                total + value,
+                total_error + error + rounding_error,
+                floor + rounding_error,
+            )
+            while depth and index & 1:
+                width, index, depth = 2 * width, index >> 1, depth - 1
+            index += 1
+            last = last if depth else math.inf
+        return total, total_error
+
+    return integrate
