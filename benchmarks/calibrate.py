@@ -73,33 +73,50 @@ def random_problem(rng: np.random.Generator) -> tuple[Any, ...]:
     return (source, law) if target is None else (source, target, law)
 
 
-def reference(*problem: Any) -> float | None:
-    """The escape or transition probability, or None where the reference would take minutes."""
+def reference(*problem: Any) -> tuple[float, float] | None:
+    """The escape or transition probability and its error, or None where the reference would take a minute or
+    more."""
     *cells, law = problem
-    corners = [len(cell.vertices) for cell in cells]
-    if cells[0].dimension == 3 and (
-        sum(corners) > 10 or (getattr(law, "sigma", None) and law.drift is not None and corners != [4])
-    ):
+    n, corners = cells[0].dimension, sum(len(cell.vertices) for cell in cells)
+    if isinstance(law, ep.VelocityJump) and law.drift is not None:
+        return _over_time(cells, law) if n < 3 or corners == 4 else None
+    if n == 3 and corners > (8 if isinstance(law, ep.VelocityJump) else 10):
         return None
     exact = [[[Fraction(x) for x in point] for point in cell.vertices] for cell in cells]
     function = ep.reference.transition_probability if cells[1:] else ep.reference.escape_probability
-    return float(function(*exact, law, digits=16).value)
+    return tuple(map(float, function(*exact, law, digits=15)))
+
+
+def _over_time(cells: list[ep.Cell], law: Any) -> tuple[float, float]:
+    """A drifting jump takes the reference too long.
+
+    Its Gaussians, which are calibrated here, are mixed instead.
+    """
+    times = np.exp(np.arange(-38, 4, spacing := 1 / (8 + 4 * np.linalg.norm(law.drift))))[:, None]
+    steps = ep.Wiener((times[:, 0] / law.rate) ** 2, drift=law.drift * law.rate / times)
+    function = ep.transition_probability if cells[1:] else ep.escape_probability
+    weights = spacing * times[:, 0] * np.exp(-times[:, 0])
+    value, error = np.array(function(*cells, steps, rtol=1e-13, atol=1e-15)) @ weights
+    return value, error + 1e-16
 
 
 def methods(rng: np.random.Generator) -> Findings:
     """One escape or transition, by each method of its route."""
     *given, law = random_problem(rng)
-    if (truth := reference(*given, law)) is None:
+    if (known := reference(*given, law)) is None:
         return
+    truth, truth_error = known
     source, target, *_ = [*(Batch([cell._block]) for cell in given), None]
     row = np.zeros(1, int)
     problem = Problem(source, target, row, row, prepare(law, source.dimension)[row], escape=target is None)
     ((cells, family, _),) = choose.alike(problem)
     for method, rtol in itertools.product(choose.route(cells, family).methods, TOLERANCES):
+        if method is choose.OVER_TIME and rtol < 1e-6:
+            continue  # it takes seconds, and is what the truth is made of
         value, error = in_turn([method], problem, Tolerance(rtol, np.full(1, rtol * 1e-5)))
         if error[0] < 1:
             error += law_error(problem, value) + shape_error(problem, value)
-            yield method.name, abs(value[0] - truth), error[0]
+            yield method.name, max(abs(value[0] - truth) - truth_error, 0), error[0]
 
 
 def low_rank(rng: np.random.Generator) -> Findings:
@@ -164,7 +181,7 @@ def densities(rng: np.random.Generator) -> Findings:
     )
 
 
-JOBS = {methods: 400, low_rank: 60, row_sums: 30, densities: 100}  # with their numbers of problems
+JOBS = {methods: 300, low_rank: 60, row_sums: 30, densities: 100}  # with their numbers of problems
 
 
 def run(job: Any, seed: int, k: int) -> list[tuple[str, float, float]]:

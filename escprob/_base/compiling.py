@@ -134,7 +134,7 @@ def _compiled(entry: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
                 lambda *_, faster=faster: faster
             )
         else:
-            register_jitable(**options, forceinline=function in _inlined)(function)
+            register_jitable(**options, no_cpython_wrapper=True, forceinline=function in _inlined)(function)
 
     class Notice(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:

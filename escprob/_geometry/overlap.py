@@ -14,6 +14,7 @@ from .tilings import tiling
 from .vectors import cross, determinants, dot, magnitudes, normals, perpendicular
 
 _MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with more is tiled
+_BOXES_AT_ONCE = 1 << 22  # pairs of them that are compared in one array
 
 
 def overlap_volume(source: Block, target: Block, steps: Floats) -> Floats:
@@ -146,12 +147,15 @@ def _meeting(
     first: tuple[Floats, Floats], second: tuple[Floats, Floats], cost: int
 ) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Batches of (row, i, j) for which box i of the first (m, p, n) meets box j of the second (m, q, n)."""
-    meets: Bools = np.ones((), dtype=bool)
-    for axis in range(first[0].shape[2]):
-        meets = meets & (first[0][:, :, None, axis] <= second[1][:, None, :, axis])
-        meets &= first[1][:, :, None, axis] >= second[0][:, None, :, axis]
-    rows, i, j = np.nonzero(meets)
-    return ((rows[part], i[part], j[part]) for part in chunks(len(rows), cost))
+    (count, ours, n), theirs = first[0].shape, second[0].shape[1]
+    stride = max(1, _BOXES_AT_ONCE // (count * theirs))  # detailed outlines have 1e8 pairs
+    for start in range(0, ours, stride):
+        meets: Bools = np.ones((), dtype=bool)
+        for axis in range(n):
+            low, high = (x[:, start : start + stride, None, axis] for x in first)
+            meets = meets & (low <= second[1][:, None, :, axis]) & (high >= second[0][:, None, :, axis])
+        rows, i, j = np.nonzero(meets)
+        yield from ((rows[part], i[part] + start, j[part]) for part in chunks(len(rows), cost))
 
 
 def _gather(array: Floats, rows: Ints, parts: Ints) -> Floats:

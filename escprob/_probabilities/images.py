@@ -84,6 +84,8 @@ def sum_over_images(problem: Problem, originals: Ints, tolerance: Tolerance) -> 
     work = np.cumsum(source.facet_counts[i] * target.facet_counts[j]) // _FACET_PAIRS
     for part in np.split(np.arange(len(i)), np.flatnonzero(np.diff(work)) + 1):
         value[part], error[part] = solve(problem[part], tolerance[part])
+    if len(np.unique(originals)) == len(originals):
+        return i, originals[j], value, error
     width = originals.max() + 1
     keys, places = np.unique(i * width + originals[j], return_inverse=True)
     return *np.divmod(keys, width), summed(places, value, len(keys)), summed(places, error, len(keys))

@@ -15,7 +15,7 @@ from .images import enclosing, imaged, reach_boxes
 from .rows import Task
 
 _BYTES_AN_ENTRY = 48  # at the peak of assembly; the matrix itself takes 12
-_TASK_COST = {1: 1 << 22, 2: 1 << 22, 3: 1 << 26}  # in the units of a route's cost: some seconds' worth
+_TASK_COST = {1: 1 << 22, 2: 1 << 22, 3: 1 << 23}  # in the units of a route's cost: some seconds' worth
 
 
 class Plan:
@@ -32,13 +32,13 @@ class Plan:
 
         n = cells.dimension
         filled = (1, 1, 0.85, 0.7)[n]  # the steps' ball fills less than the box around it
-        entries = len(cells) * self._typical(folded=True) * filled
+        entries = len(cells) * (targets := self._typical(folded=True)) * filled
         if (needed := entries * _BYTES_AN_ENTRY) > (memory := _memory()):
             raise InputError(
                 f"the matrix would have about {entries:.2g} entries and need {needed / 1e9:,.0f} GB, but "
                 f"memory holds {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
             )
-        self.pairs = max(1.0, self._typical(folded=bool(self.served.all())))
+        self.pairs = max(1.0, targets if walls is None or self.served.all() else self._typical(folded=False))
         self.groups = list(self.neighbours.groups(self._fits))
         self.ranks = np.argsort(np.concatenate(self.groups))
 

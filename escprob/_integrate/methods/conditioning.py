@@ -17,7 +17,7 @@ def within_tables(problem: Problem) -> tuple[Problem, Bools]:
     if not isinstance(law, ProfileLaw) or not law.profile.name:
         return problem, np.zeros(len(problem.i), dtype=bool)
     span = source.diameters.copy()
-    if problem.target is not None:
+    if problem.target is not None and (law.scale > span * _WIDEST).any():
         np.maximum.at(span, problem.i, problem.distances[1])
     scale = np.where(law.scale > 0, law.scale.clip(source.diameters / _WIDEST, span * _WIDEST), 0)
     changed = (scale != law.scale)[problem.i]

@@ -69,6 +69,8 @@ def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:
 
 def _request(value: Floats, error: Floats, tolerance: Tolerance) -> Floats:
     """Half the absolute tolerance of the value as it is known so far."""
+    if not tolerance.rtol and tolerance.atol.min(initial=1) >= 4 * EPS:  # then the values have no say
+        return tolerance.atol / 2
     known = np.isinf(error) | (np.abs(value) > 2 * error)
     size = np.where(known, np.abs(value), _LEAP * np.minimum(error, 1) ** _LEAP_POWER)
     allowed = np.maximum(tolerance.atol, max(tolerance.rtol, 4 * EPS) * size)

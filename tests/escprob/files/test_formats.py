@@ -161,7 +161,7 @@ def test_what_meshio_writes_is_read(tmp_path, suffix):
 
 
 ZONE = "ZONE N=3, E=1, F=FEPOINT, ET=TRIANGLE|0 0|1 0|0 1|1 2 3"
-PLY = "ply|format ascii 1.0|element vertex 3|property float x|property float y|property float w|property float z|"
+PLY = "ply|format ascii 1.0|element vertex 3|" + "".join(f"property float {x}|" for x in "xywz")
 GRID = '<Grid><Topology TopologyType="2DCoRectMesh"/><Geometry/></Grid>'
 
 

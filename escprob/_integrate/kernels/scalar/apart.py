@@ -3,7 +3,7 @@
 import math
 
 from ...._base import EPS, ROUNDING, inlined
-from .tables import Kernels, breaks_up_to, look_up
+from .tables import Kernels, breaks_up_to, look_up_in_place
 from .vectors import TINY, Found, Vector, dot, index_of, minus, moved, norm
 
 Simplex = tuple[Vector, Vector, Vector, Vector]  # any vertices that it lacks repeat the first
@@ -11,6 +11,7 @@ HIGHEST_ORDER = (0, 0, 10, 7, 4)  # by a simplex's vertices. Past these a rule c
 RULE_SLOTS = 16
 # A segment may lie along the worst direction as a whole; of a triangle or a solid, little does.
 _WORST_SHARE = (0.0, 0.0, 1.0, 0.4, 0.05)
+_THIRDS = tuple(1 / (3 * max(order, 1)) for order in range(RULE_SLOTS))
 
 
 @inlined
@@ -42,6 +43,15 @@ def _gauss(law: Kernels, a: Simplex, b: Simplex, vertices: int, order: int) -> f
     first, last = rule + 1, rule + 1 + 4 * index_of(data[rule])
     ours = minus(a[1], a[0]), minus(a[2], a[0]), minus(a[3], a[0])
     theirs = minus(b[1], b[0]), minus(b[2], b[0]), minus(b[3], b[0])
+    if law.dimension == 2 and vertices == 2:  # most of a 2D matrix's time is spent here
+        x, y, _ = minus(b[0], a[0])
+        for p in range(first, last, 4):
+            from_x, from_y, inner = x - data[p] * ours[0][0], y - data[p] * ours[0][1], 0.0
+            for q in range(first, last, 4):
+                dx, dy = from_x + data[q] * theirs[0][0], from_y + data[q] * theirs[0][1]
+                inner += data[q + 3] * look_up_in_place(data, law.potential, math.sqrt(dx * dx + dy * dy))
+            total += data[p + 3] * inner
+        return total
     for p in range(first, last, 4):
         start = moved(
             moved(moved(minus(b[0], a[0]), -data[p], ours[0]), -data[p + 1], ours[1]), -data[p + 2], ours[2]
@@ -51,7 +61,7 @@ def _gauss(law: Kernels, a: Simplex, b: Simplex, vertices: int, order: int) -> f
             way = moved(start, data[q], theirs[0])
             if vertices > 2:
                 way = moved(moved(way, data[q + 1], theirs[1]), data[q + 2], theirs[2])
-            inner += data[q + 3] * look_up(data, law.potential, norm(way))
+            inner += data[q + 3] * look_up_in_place(data, law.potential, norm(way))
         total += data[p + 3] * inner
     return total
 
@@ -64,7 +74,10 @@ def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, ato
     way from the nearest to the farthest points, and its curvature across that way.
     """
     gap, middle, far, longest = distances(a, b, vertices)
-    inner, outer = look_up(law.data, law.potential, gap), look_up(law.data, law.potential, far)
+    inner, outer = (
+        look_up_in_place(law.data, law.potential, gap),
+        look_up_in_place(law.data, law.potential, far),
+    )
     spread, size = abs(inner - outer) + ROUNDING * abs(outer), max(abs(inner), abs(outer))
     if spread > atol and gap > 0 and breaks_up_to(law, gap) == breaks_up_to(law, far):
         room = max(2 * gap / (longest + TINY), EPS)
@@ -72,12 +85,15 @@ def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, ato
         curvature = fall * gap / max(far - gap, EPS * far) / (room * room)
         near = 1 / (room + math.sqrt(1 + room * room))
         for order in range(2, highest + 1):
-            gain = (near + fall / (6 * order)) * (near + fall / (6 * order)) + curvature / (3 * order)
+            share = _THIRDS[order]
+            gain = (near + fall * share / 2) * (near + fall * share / 2) + curvature * share
             bound = size * _WORST_SHARE[vertices]
             for _ in range(order):
                 bound *= min(gain, 1.0)
             if gain < 0.5 and bound <= max(atol / 2, ROUNDING * size):
                 # The coarser rule shows if the kernel is rougher than the bound assumes.
-                coarse, fine = _gauss(law, a, b, vertices, order - 1), _gauss(law, a, b, vertices, order)
+                coarse = fine = 0.0
+                for k in range(order - 1, order + 1):
+                    coarse, fine = fine, _gauss(law, a, b, vertices, k)
                 return fine, bound + abs(fine - coarse) * min(8 * gain, 1.0) + ROUNDING * abs(fine)
-    return look_up(law.data, law.potential, middle), spread
+    return look_up_in_place(law.data, law.potential, middle), spread

@@ -16,7 +16,7 @@ from .lines import line_through
 from .memo import recalled, remembered
 from .parallel import PARALLEL, parallel_prism, parallel_segments
 from .polygons import Side, point_triangle, polygon
-from .sweeps import swept_mean, swept_segments
+from .sweeps import swept_prism, swept_segments
 from .tables import Kernels, look_up
 from .vectors import (
     TINY,
@@ -206,7 +206,7 @@ def prism(
         if abs(dot(way, normal)) <= PARALLEL * norm(way) * norm(normal):
             found = better(found, parallel_prism(law, law.once, near, far, atol))
     if falls_short(law, found, atol):
-        found = better(found, swept_mean(law, law.once, near, far, atol))
+        found = better(found, swept_prism(law, law.once, near, far, (1.0, 1.0), (0.0, 0.0, 0.0), atol))
     return remembered(memo, ours[2], theirs[6], atol, found)
 
 

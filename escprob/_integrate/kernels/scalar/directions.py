@@ -25,13 +25,16 @@ from ...rules.tables import Table
 from .vectors import Array, Found, index_of
 
 _PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leaves some 1e-14 of log H
-_FINER = 4  # in log r, for a Gaussian: its edge is as sharp as it is far, and no time smooths it
+# Times as many in b where opposite directions are added, since log cosh has poles; and in log r for a
+# Gaussian, whose edge no time smooths.
+_FINER = 4
 GAUSSIAN_SPEED = 4.0  # the strongest drift of a Gaussian that those patches resolve
 _BLOCK = (4, 2)  # units of each that are built together, and kept
 _PATCH = 65  # floats: the coefficients, and the relative error of H
 _EVEN = 10.0  # beyond this speed H varies with log |b|, and the density of s is nil at 0
 _AGAINST = -38.0  # against a stronger drift the weight underflows
 _SPACING = 1 / 32  # of the trapezoid rule in log s, whose integrand is a peak no narrower than 1/15
+_COSH_TERMS = 60  # enough for s b up to 52, which is the most at GAUSSIAN_SPEED
 _NODES = chebyshev.chebpts1(8)
 
 
@@ -43,6 +46,10 @@ class Mixture(NamedTuple):
     timed: bool
     folded: bool
 
+    @property
+    def per_unit(self) -> tuple[int, int]:
+        return _PER_UNIT * (1 if self.timed else _FINER), _PER_UNIT * (_FINER if self.folded else 1)
+
 
 class Directions(NamedTuple):
     """`count` tables in `data`, one after the other, each of rows × columns patches from (`left`,
@@ -50,7 +57,7 @@ class Directions(NamedTuple):
 
     data: Array
     count: int
-    per_unit: int  # patches in a unit of log r
+    per_unit: tuple[int, int]  # patches in a unit of log r, and of b
     left: float
     bottom: float
     columns: int
@@ -67,8 +74,8 @@ def stretched(b: float) -> float:
 @inlined
 def directed(tables: Directions, which: int, log_r: float, b: float, across: float) -> Found:
     """Kernel number `which` at the distance r, with its error. `across` is |u × ω|²."""
-    x = min(max((log_r - tables.left) * tables.per_unit, 0.0), tables.columns - 1e-9)
-    y = min(max((stretched(b) - tables.bottom) * _PER_UNIT, 0.0), tables.rows - 1e-9)
+    x = min(max((log_r - tables.left) * tables.per_unit[0], 0.0), tables.columns - 1e-9)
+    y = min(max((stretched(b) - tables.bottom) * tables.per_unit[1], 0.0), tables.rows - 1e-9)
     data, at = tables.data, index_of(_PATCH * ((which * tables.columns + int(x)) * tables.rows + int(y)))
     x, y, total = 2 * (x - int(x)) - 1, 2 * (y - int(y)) - 1, 0.0
     square = y * y
@@ -98,7 +105,7 @@ def tabulated(kernels: Sequence[Table], mixture: Mixture, columns: range, rows: 
     return Directions(
         data.ravel(),
         len(kernels),
-        data.shape[1] // (len(columns) * _BLOCK[0]),
+        mixture.per_unit,
         float(left),
         float(bottom),
         *data.shape[1:3],
@@ -152,15 +159,16 @@ def _of_jump(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
 
 def _of_gaussian(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
     """The same by a Gauss rule on each side of the kink at s = r, out to 9 deviations past the drift."""
-    r, (x, w) = np.exp(_places(column, _BLOCK[0], _FINER * _PER_UNIT))[:, None], gauss(32)
+    r, (x, w) = np.exp(_places(column, _BLOCK[0], mixture.per_unit[0]))[:, None], gauss(32)
     top = max(b.max(), 0) + 9
     kink = np.minimum(r, top)
     speeds, widths = np.hstack([kink * x, kink + (top - kink) * x]), np.hstack([kink * w, (top - kink) * w])
-    return np.asarray(
-        ((g(r / speeds) * speeds ** (mixture.n - 1) * widths)[:, None] @ _weights(speeds, b, mixture.folded))[
-            :, 0
-        ]
-    )
+    # Folded, the weight is 2 exp(−(s² + b²) / 2) cosh(s b). The series of cosh separates s from b.
+    term, total = g(r / speeds) * speeds ** (mixture.n - 1) * widths * np.exp(-(speeds**2) / 2), []
+    for k in range(0, 2 * _COSH_TERMS, 2):
+        total.append(term.sum(axis=1))
+        term = term * (speeds * speeds / ((k + 1) * (k + 2)))
+    return np.asarray(np.transpose(total) @ np.vander(b * b, _COSH_TERMS, True).T * 2 * np.exp(-(b**2) / 2))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -169,7 +177,7 @@ def _block(g: Table, mixture: Mixture, column: int, row: int) -> Floats:
 
     Each block is built by itself, so its bits do not depend on the job.
     """
-    v = _places(row, _BLOCK[1])
+    v = _places(row, _BLOCK[1], mixture.per_unit[1])
     b = np.where(np.abs(v) <= _EVEN, v, np.sign(v) * _EVEN * np.exp(np.abs(v) - _EVEN))
     values = (_of_jump if mixture.timed else _of_gaussian)(g, mixture, column, b)
     logarithms = np.log(np.abs(values) / (2 * math.pi) ** (mixture.n / 2) + 1e-305)

@@ -13,7 +13,7 @@ from .beams import STRONG, Ray, along_beam, direction, ray_of
 from .directions import Directions, directed
 from .lines import Line, line_through
 from .quadrature import Goal
-from .tables import ANALYTIC
+from .tables import NESTED
 from .vectors import (
     TINY,
     Array,
@@ -114,7 +114,7 @@ def _segment(cell: _Cell, start: Vector, edge: Vector, share: float, goal: Goal)
         _quadratic(cell, 2, start, way),
     )
     x = _Segment(cell.tables, cell.dimension, line.distance, ray, weights)
-    value, error = _along_segment(x, line, ray, Goal(goal.atol * line.length, goal.rtol, ANALYTIC))
+    value, error = _along_segment(x, line, ray, Goal(goal.atol * line.length, goal.rtol, NESTED))
     return value / (line.length + TINY), error / (line.length + TINY)
 
 
@@ -148,8 +148,8 @@ def _flat_base(cell: _Cell, corners: Triangle, whole: bool, volume: float, goal:
     across = cross(mapped(cell.frame, way), tangent)
     moment, start, end, length = line_through(first, last, across)
     ray = ray_of(cross(cell.drift, tangent), unit(cross(across, moment)), unit(across))
-    inner = Goal(goal.atol / volume / 4, goal.rtol / 2, ANALYTIC)
-    outer = Goal(goal.atol * length / volume / 2, goal.rtol / 2, ANALYTIC)
+    inner = Goal(goal.atol / volume / 4, goal.rtol / 2, NESTED)
+    outer = Goal(goal.atol * length / volume / 2, goal.rtol / 2, NESTED)
     value, error = _across_base(
         (cell, (corner, edge, way), whole, inner), Line(norm(moment), start, end, length), ray, outer
     )
@@ -174,7 +174,7 @@ def _probability(
                 corners[0],
                 minus(corners[1], corners[0]),
                 1.0,
-                Goal(goal.atol / volume, goal.rtol, ANALYTIC),
+                Goal(goal.atol / volume, goal.rtol, NESTED),
             )
             value, error = value * volume, error * volume
         else:
@@ -197,7 +197,7 @@ def cone_probabilities(
         # Outside a beam the integrand is nil. A rough first pass tells how small, so that it is not resolved.
         allowed, value, error = atol, 0.0, 0.0
         for last in range(0 if norm(drift) > STRONG else 1, 2):
-            goal = Goal(allowed / (4 * len(bases.volumes)), rtol if last else 0.5, ANALYTIC)
+            goal = Goal(allowed / (4 * len(bases.volumes)), rtol if last else 0.5, NESTED)
             value, error = _probability(tables, bases, frame, size, drift, goal)
             allowed = max(atol, rtol * (abs(value) - error) / 2)
         values[row], errors[row] = value, error

@@ -29,6 +29,7 @@ from .vectors import (
 )
 
 _BEFORE_CONES = 3  # the highest order of a rule on two triangles that costs less than their cones
+_STEEPEST = 1400  # times the median length: `slope_at` where the tail underflows
 Differences = tuple[Triangle, Triangle, Triangle]
 
 
@@ -116,10 +117,20 @@ def _least_gap(corners: Triangle, normal: Vector) -> float:
 
 @kernel
 def _with_position_error(
-    law: Kernels, found: Found, d: Differences, a: Triangle, b: Triangle, gap: float
+    law: Kernels, found: Found, d: Differences, a: Triangle, b: Triangle, atol: float
 ) -> Found:
+    """Mostly even the steepest kernel could not make that matter, and it need not be worked out."""
+    # No difference is longer.
+    reach = norm(d[0][0]) + norm(d[0][1]) + norm(d[0][2]) + norm(d[1][0]) + norm(d[2][0])
+    crude = abs(found[0]) * 2 * EPS * reach * _STEEPEST / law.median
+    if crude < atol / 64:
+        return found[0], found[1] + crude
     moved_by = max(_position_error(law, d, a, b), _position_error(law, transposed(d), b, a))
-    return found[0], found[1] + (abs(found[0]) * moved_by * slope_at(law, gap) if moved_by else 0.0)
+    start, zero = d[0][0], (0.0, 0.0, 0.0)
+    gap = distances(
+        (zero, minus(start, d[1][0]), minus(start, d[2][0]), zero), (start, d[0][1], d[0][2], start), 3
+    )[0]
+    return found[0], found[1] + abs(found[0]) * moved_by * slope_at(law, gap)
 
 
 @inlined
@@ -143,7 +154,7 @@ def edge_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: f
     if not _is_good(found, atol / abs(weight)):
         d = differences(view, view.shift, a.corners, b.corners)
         found = segments(law, law.potential, ((d[0][0], d[0][1]), (d[1][0], d[1][1])), atol / abs(weight))
-        found = _with_position_error(law, found, d, a.corners, b.corners, distances(ours, theirs, 2)[0])
+        found = _with_position_error(law, found, d, a.corners, b.corners, atol / abs(weight))
     weight_error = 4 * EPS * dot(magnitudes(ours[1]), magnitudes(edge)) * view.volume
     return found[0] * weight, found[1] * abs(weight) + abs(found[0]) * weight_error
 
@@ -162,6 +173,11 @@ def _normal(view: View, corners: Triangle) -> tuple[Vector, Vector]:
 
 
 @kernel
+def _triangles_apart(law: Kernels, ours: Simplex, theirs: Simplex, highest: int, atol: float) -> Found:
+    return apart(law, ours, theirs, 3, highest, atol)
+
+
+@kernel
 def triangle_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
     """Two triangles in 3D."""
     (one, one_sizes), (two, two_sizes) = _normal(view, a.corners), _normal(view, b.corners)
@@ -170,16 +186,16 @@ def triangle_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, ato
         return 0.0, 0.0
     ours, theirs = _simplices(view, a.corners, b.corners)
     atol /= abs(weight)
-    found = apart(law, ours, theirs, 3, _BEFORE_CONES, atol)
+    found = _triangles_apart(law, ours, theirs, _BEFORE_CONES, atol)
     if not _is_good(found, atol):
         d = differences(view, view.shift, a.corners, b.corners)
         found = triangles(law, memo, d, (a.numbers, b.numbers), atol)
         if falls_short(law, found, atol):
-            found = better(found, apart(law, ours, theirs, 3, HIGHEST_ORDER[3], atol))
+            found = better(found, _triangles_apart(law, ours, theirs, HIGHEST_ORDER[3], atol))
         if falls_short(law, found, atol) and norm(cross(unit(one), unit(two))) <= PARALLEL:
             found = better(found, parallel_triangles(law, d, atol))
         if falls_short(law, found, atol):
             found = better(found, swept_triangles(law, d, atol))
-        found = _with_position_error(law, found, d, a.corners, b.corners, distances(ours, theirs, 3)[0])
+        found = _with_position_error(law, found, d, a.corners, b.corners, atol)
     weight_error = 2 * EPS * (dot(one_sizes, magnitudes(two)) + dot(magnitudes(one), two_sizes)) * view.volume
     return found[0] * weight, found[1] * abs(weight) + abs(found[0]) * weight_error

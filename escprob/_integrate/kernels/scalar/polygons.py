@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ...._base import ROUNDING, inlined, kernel
 from .lines import Line, along_radial, least_distance, line_through
-from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up
+from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up, look_up_in_place
 from .vectors import (
     TINY,
     Array,
@@ -68,7 +68,7 @@ class _Plane(NamedTuple):
 @inlined
 def _on_side(both: tuple[_Plane, Side], t: float, r: float, _: float) -> Found:
     plane, side = both
-    psi, rho = look_up(plane.data, plane.first, r), t * t + side.offset * side.offset + TINY
+    psi, rho = look_up_in_place(plane.data, plane.first, r), t * t + side.offset * side.offset + TINY
     rise, size = psi - plane.first_at_foot, abs(psi) + abs(plane.first_at_foot)
     if rho < plane.close and abs(rise) <= _CLOSE * size:  # it is the integral of f / 2 over r²
         rise = look_up(plane.data, plane.kernel, math.sqrt(plane.squared + _NODE * rho))

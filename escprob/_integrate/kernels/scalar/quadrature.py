@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...._base import ROUNDING, inlined, kernel_for
+from ...._base import ROUNDING, kernel_for
 from ...rules.adaptive import KINK, interval_rule
 from .tables import ANALYTIC, EASY, ROUGH
 from .vectors import TINY, Found
@@ -13,8 +13,9 @@ from .vectors import TINY, Found
 Integrand = Callable[[Any, float], Found]  # (its own arguments, a place) -> a value and its error
 
 # Each node's place and weight; its shares in the two highest Legendre terms; and in the misfits at the ends,
-# where the last two nodes lie. The short rule follows the long one.
-_RULE = tuple(map(tuple, [*interval_rule(16).tolist(), *interval_rule(8).tolist()]))
+# where the last two nodes lie. There are three rules, one after the other.
+_RULE = tuple(map(tuple, [row for order in (16, 8, 20) for row in interval_rule(order).tolist()]))
+_FIRST, _LAST = (0, 0, 0, 18, 28), (18, 16, 16, 26, 48)  # the rows for each kind of smoothness
 _DEEPEST = 50  # halvings of one panel: floats go no further
 _BUDGET = 200  # halvings in one integral
 
@@ -33,12 +34,11 @@ class Goal(NamedTuple):
 def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]:
     """The function integrate(arguments, lower, upper, goal)."""
 
-    @inlined
     @kernel_for(integrand)
     def rule(arguments: Any, lower: float, width: float, smoothness: int) -> tuple[float, float, float]:
         """The integral over one panel, its quadrature error and its rounding error."""
         total = size = rounding_error = high = highest = left = right = 0.0
-        for k in range(18 if smoothness == EASY else 0, (18, 16, 16, 26)[smoothness]):
+        for k in range(_FIRST[smoothness], _LAST[smoothness]):
             place, weight, in_high, in_highest, in_left, in_right = _RULE[k]
             value, error = integrand(arguments, lower + width * place)
             total += weight * value
@@ -53,9 +53,7 @@ def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]
             error = KINK * (error + abs(left) + abs(right))
         elif smoothness >= ANALYTIC:
             # Where the terms fall geometrically, the rule's error is about their square.
-            error *= min(
-                max(3 * math.sqrt(error / (size + TINY)), 1e-3 if smoothness == ANALYTIC else 3e-2), 1.0
-            )
+            error *= min(max(3 * math.sqrt(error / (size + TINY)), 3e-2 if smoothness == EASY else 1e-3), 1.0)
         return total * width, error * width, (rounding_error + ROUNDING * size) * width
 
     @kernel_for(integrand)

@@ -239,9 +239,3 @@ def swept_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: 
                 value, error = swept_prism(law, law.potential, near, far, levels, slope, atol / 6 / abs(flux))
                 total, total_error = total + flux * value, total_error + abs(flux) * error
     return total, total_error
-
-
-@kernel
-def swept_mean(law: Kernels, table: int, near: Triangle, far: Triangle, atol: float) -> Found:
-    """`swept_prism` without a weight."""
-    return swept_prism(law, table, near, far, (1.0, 1.0), _NO_SLOPE, atol)

@@ -16,9 +16,10 @@ from .vectors import TINY, Array, index_of
 # Where a kernel f finds the antiderivatives Ψ of r f, from 0 and from infinity, and Ψ₂ of r Ψ.
 HEAD, TAIL, SECOND_HEAD, SECOND_TAIL = 1, 2, 3, 4
 HEADER = 8
-# Between its breaks a law may have unknown kinks, or none, or be analytic. If it is analytic and few digits
-# are asked, a short rule is tried first.
-ROUGH, SMOOTH, ANALYTIC, EASY = 0, 1, 2, 3
+# Between its breaks a law may have unknown kinks, or none, or be analytic. An analytic one is first tried
+# with a short rule if few digits are asked, and takes a long rule where halving is dear, as in nested
+# integrals.
+ROUGH, SMOOTH, ANALYTIC, EASY, NESTED = 0, 1, 2, 3, 4
 _SHIFT = 52 - BITS
 
 
@@ -70,7 +71,8 @@ def count_up_to(data: Array, first: int, count: int, r: float) -> int:
 
 
 @inlined
-def look_up(data: Array, table: int, r: float) -> float:
+def look_up_in_place(data: Array, table: int, r: float) -> float:
+    """For the innermost loops."""
     r = r if SMALLEST < r < LARGEST else LARGEST if r > 1 else SMALLEST
     panel, x = _unsplit_panel(r)
     if data[table]:  # the index has each unsplit panel's first part, and their number if they are equal
@@ -89,6 +91,11 @@ def look_up(data: Array, table: int, r: float) -> float:
     high = data[k + 5] + data[k + 6] * x + data[k + 7] * square
     value: float = data[k] + x * (low + high * (square * square))
     return value
+
+
+@kernel
+def look_up(data: Array, table: int, r: float) -> float:
+    return look_up_in_place(data, table, r)
 
 
 @inlined
