@@ -42,3 +42,36 @@ def fields(count: int = 155, side: float = 2000) -> ep.Mesh:
     return ep.Mesh.from_cells(
         shapely.union_all(shapely.polygons(triangles[owner == k])) for k in range(count)
     )
+
+
+def grid(cells: str, count: int) -> ep.Mesh:
+    """The unit box with that many cells along each side.
+
+    Unless they are regular, the inner nodes are moved.
+    """
+    if cells in ("triangles", "tetrahedra"):
+        return box(*[count] * (2 + (cells == "tetrahedra")))
+    n = 2 if cells == "quadrilaterals" else 3
+    nodes = np.indices([count + 1] * n).reshape(n, -1).T
+    moves = (
+        np.random.default_rng(0).uniform(-0.15, 0.15, nodes.shape)
+        * (nodes % count > 0)
+        * ("regular" not in cells)
+    )
+    if cells == "prisms":  # extruded straight
+        moves = np.repeat(moves[:: count + 1], count + 1, axis=0) * [1, 1, 0]
+    strides = (count + 1) ** np.arange(n)[::-1]
+    ring = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) @ strides[:2]
+    bases = ring[[[0, 1, 2], [0, 2, 3]]] if cells == "prisms" else ring[None]
+    shapes = bases if n == 2 else np.hstack([bases, bases + 1])
+    corners = np.flatnonzero((nodes < count).all(axis=1))[:, None, None] + shapes
+    name = {4: "quad", 6: "wedge", 8: "hexahedron"}[shapes.shape[1]]
+    return ep.Mesh((nodes + moves) / count, {name: corners.reshape(-1, shapes.shape[1])})
+
+
+def outline(count: int) -> ep.Polygon:
+    """An island whose shore winds on every scale."""
+    rng, waves = np.random.default_rng(0), np.arange(1, count // 2 + 1)
+    spectrum = np.append(1, 0.05 * waves**-1.5 * np.exp(2j * np.pi * rng.random(len(waves))))
+    shore = count * np.fft.irfft(spectrum, count) * np.exp(2j * np.pi * np.arange(count) / count)
+    return ep.Polygon(np.column_stack([shore.real, shore.imag]))

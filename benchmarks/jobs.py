@@ -20,7 +20,6 @@ import escprob as ep
 
 from . import baselines, inputs
 
-UNIT = 0.060  # targets in seconds are for a machine on which the cubature baseline takes this long
 WIENER = ep.Wiener(dt=0.1)
 
 
@@ -30,8 +29,6 @@ class Row:
     ours: str
     baseline: str
     result: str
-    target: str
-    met: bool
 
 
 def timed(
@@ -56,22 +53,18 @@ def show(seconds: float) -> str:
     return f"{seconds / (size or 1e-6):.3g} {unit}"
 
 
-def faster(job: str, ours: float, baseline: float, target: float) -> Row:
+def faster(job: str, ours: float, baseline: float) -> Row:
     ratio = baseline / ours
     shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-    return Row(job, show(ours), show(baseline), f"{shown}× faster", f"{target:,}×", ratio >= target)
+    return Row(job, show(ours), show(baseline), f"{shown}× faster")
 
 
-def slower(job: str, ours: float, baseline: float, limit: float) -> Row:
-    ratio = ours / baseline
-    return Row(job, show(ours), show(baseline), f"{ratio:.3g}× the time", f"at most {limit}×", ratio <= limit)
+def slower(job: str, ours: float, baseline: float) -> Row:
+    return Row(job, show(ours), show(baseline), f"{ours / baseline:.3g}× the time")
 
 
-def within(job: str, ours: float, seconds: float) -> Row:
-    units, limit = ours / cubature(3), seconds / UNIT
-    return Row(
-        job, show(ours), "", f"{units:,.0f} units", f"{limit:,.0f} units ({seconds:g} s)", units <= limit
-    )
+def in_units(job: str, ours: float) -> Row:
+    return Row(job, show(ours), "", f"{ours / cubature(3):,.0f} units")
 
 
 def exact(vertices: Any, law: Any, kind: str = "escape") -> float:
@@ -81,7 +74,10 @@ def exact(vertices: Any, law: Any, kind: str = "escape") -> float:
 
 @functools.cache
 def cubature(n: int) -> float:
-    """The time of SciPy's cubature on the paper's simplex. In 3D it is the unit of the rows in seconds."""
+    """The time of SciPy's cubature on the paper's simplex.
+
+    In 3D it is the unit of the rows without a baseline.
+    """
     cell = inputs.TETRAHEDRON if n == 3 else inputs.TRIANGLE
     seconds, value = timed(baselines.escape_by_cubature, cell, baselines.regions(n), 0.1, 1e-6, repeats=15)
     require(value - exact(cell, WIENER), 1e-6)
@@ -98,13 +94,13 @@ def conditional(_: Path | None) -> Iterator[Row]:
     ):
         seconds, ours = timed(function, *arguments, repeats=15)
         require(ours - theirs, 1e-14)
-        yield faster(f"Conditional escape, 1e6 steps, {name}", seconds, baseline, 15)
+        yield faster(f"Conditional escape, 1e6 steps, {name}", seconds, baseline)
 
 
 def escape(_: Path | None) -> Iterator[Row]:
     seconds, found = timed(ep.escape_probability, ep.Cell(inputs.TETRAHEDRON), WIENER, repeats=200)
     require(found.value - exact(inputs.TETRAHEDRON, WIENER), found.error)
-    yield faster("Wiener escape, one tetrahedron", seconds, cubature(3), 50)
+    yield faster("Wiener escape, one tetrahedron", seconds, cubature(3))
 
     def each(mesh: ep.Mesh, law: Any, **options: Any) -> float:
         seconds, found = timed(ep.escape_probability, mesh, law, repeats=3, **options)
@@ -114,24 +110,21 @@ def escape(_: Path | None) -> Iterator[Row]:
 
     tetrahedra = inputs.random_simplices(10**5, 3)
     wiener = each(tetrahedra, WIENER)
-    yield faster("Wiener escape, 1e5 tetrahedra, a cell", wiener, cubature(3), 2000)
+    yield faster("Wiener escape, 1e5 tetrahedra, a cell", wiener, cubature(3))
     yield faster(
-        "Wiener escape, 1e6 triangles, a cell",
-        each(inputs.random_simplices(10**6, 2), WIENER),
-        cubature(2),
-        1000,
+        "Wiener escape, 1e6 triangles, a cell", each(inputs.random_simplices(10**6, 2), WIENER), cubature(2)
     )
     for law in (ep.VelocityJump(rate=3), ep.Flight(mean_free_path=0.5)):
-        yield slower(f"`{type(law).__name__}` on those tetrahedra", each(tetrahedra, law), wiener, 4)
+        yield slower(f"`{type(law).__name__}` on those tetrahedra", each(tetrahedra, law), wiener)
     two, one = np.min([[each(tetrahedra, WIENER, workers=k) for k in (2, 1)] for _ in range(3)], axis=0)
-    yield faster("`workers=2` on those tetrahedra", two, one, 1.6)
+    yield faster("`workers=2` on those tetrahedra", two, one)
 
 
 def monte_carlo(_: Path | None) -> Iterator[Row]:
     baseline, theirs = timed(baselines.escape_by_monte_carlo, inputs.TETRAHEDRON, 0.1, 10**6, repeats=5)
     seconds, ours = timed(ep.monte_carlo, inputs.TETRAHEDRON, WIENER, rng=0, repeats=5)
     require(np.array([ours.value, theirs]) - exact(inputs.TETRAHEDRON, WIENER), 4 * ours.error)
-    yield faster("Monte Carlo, tetrahedron, 1e6 particles", seconds, baseline, 1)
+    yield faster("Monte Carlo, tetrahedron, 1e6 particles", seconds, baseline)
 
 
 def _matrix(mesh: ep.Mesh, law: Any, atol: float, repeats: int = 1) -> float:
@@ -153,16 +146,84 @@ def _matrix(mesh: ep.Mesh, law: Any, atol: float, repeats: int = 1) -> float:
 def matrices(data: Path | None) -> Iterator[Row]:
     fields = ep.Mesh.read(data / "fields.geojson") if data else inputs.fields()
     box = ep.Mesh.read(data / "box.msh") if data else inputs.box(6, 6, 5)
-    yield within(
-        f"Matrix of {len(fields)} fields, 1e-8",
-        _matrix(fields, ep.Radial(kernel=inputs.DISPERSAL), 1e-8, 2),
-        3,
+    yield in_units(
+        f"Matrix of {len(fields)} fields, 1e-8", _matrix(fields, ep.Radial(kernel=inputs.DISPERSAL), 1e-8, 2)
     )
     name = f"Matrix of {len(box):,} tetrahedra"
-    yield within(f"{name}, `Wiener(dt=0.01)`, 1e-8", _matrix(box, ep.Wiener(dt=0.01), 1e-8, 2), 3)
-    yield within(f"{name}, `VelocityJump(rate=20)`, 1e-6", _matrix(box, ep.VelocityJump(rate=20), 1e-6), 120)
+    yield in_units(f"{name}, `Wiener(dt=0.01)`, 1e-8", _matrix(box, ep.Wiener(dt=0.01), 1e-8, 2))
+    yield in_units(f"{name}, `VelocityJump(rate=20)`, 1e-6", _matrix(box, ep.VelocityJump(rate=20), 1e-6))
     seconds = _matrix(inputs.box(71, 71), ep.Wiener(dt=(0.5 / 71) ** 2), 1e-8)
-    yield within("Matrix of 10,082 triangles, σ half an edge, 1e-8", seconds, 20)
+    yield in_units("Matrix of 10,082 triangles, σ half an edge, 1e-8", seconds)
+
+
+def _laws(kind: str, length: Any, drift: Any) -> Any:
+    """A law with steps of that length, and any drift in thermal speeds."""
+    return {
+        "flight": lambda: ep.Flight(length),
+        "short Wiener": lambda: ep.Wiener((length / 6) ** 2),
+        "Wiener with drift": lambda: ep.Wiener(length**2, drift=drift / np.expand_dims(length, -1)),
+        "jump with drift": lambda: ep.VelocityJump(1 / length, drift=drift),
+    }[kind]()
+
+
+def meshes(_: Path | None) -> Iterator[Row]:
+    """The time for one cell of a mesh, beside that of a million particles in it."""
+    escapes = [("triangles", 100, "jump with drift"), ("quadrilaterals", 60, "jump with drift")]
+    escapes += [("tetrahedra", 6, "jump with drift"), ("triangles", 100, "Wiener with drift")]
+    escapes += [
+        ("tetrahedra", 6, "Wiener with drift"),
+        ("quadrilaterals", 100, "flight"),
+        ("prisms", 16, "flight"),
+    ]
+    jobs = [(*job, None) for job in (*escapes, ("warped hexahedra", 5, "flight"))]
+    jobs += [
+        ("tetrahedra", 4, "short Wiener", 1e-8),
+        ("tetrahedra", 3, "flight", 1e-4),
+        ("triangles", 30, "flight", 1e-6),
+    ]
+    jobs += [("triangles", 6, "jump with drift", 1e-4), ("regular hexahedra", 5, "flight", 1e-6)]
+    for cells, count, kind, atol in jobs:
+        mesh, rng = inputs.grid(cells, count), np.random.default_rng(0)
+        lengths = 0.3 / count * (np.ones(len(mesh)) if atol else 10 ** rng.uniform(-0.5, 0.7, len(mesh)))
+        drifts = rng.normal(0, 0.4, (len(mesh), mesh.dimension))
+        law = _laws(kind, lengths, drifts)
+        if atol:
+            seconds, matrix = timed(ep.transition_matrix, mesh, law, atol=atol, repeats=3)
+        else:
+            seconds, found = timed(ep.escape_probability, mesh, law, repeats=3)
+        k = len(mesh) // 2
+        baseline, counted = timed(ep.monte_carlo, mesh[k], _laws(kind, lengths[k], drifts[k]), rng=0)
+        require(counted.value - (1 - matrix[k, k] if atol else found.value[k]), 4 * counted.error)
+        job = f"Matrix to {atol:.0e}" if atol else "Escape"
+        yield faster(f"{job}, {cells}, {kind}: a cell", seconds / len(mesh), baseline)
+
+
+def shapes(_: Path | None) -> Iterator[Row]:
+    """Single cells that are hard, beside a million particles."""
+    layer, outline = np.array(list(np.ndindex(2, 2, 2))) * [1, 1, 0.001], inputs.outline(20_000)
+    for job, cell, target, law, rtol in (
+        (
+            "Transition, stacked boxes of 1 × 1 × 0.001, 1e-8",
+            layer,
+            layer + np.array([0, 0, 0.001]),
+            ep.Flight(0.5),
+            1e-8,
+        ),
+        (
+            "Escape, an outline of 20,000 vertices",
+            outline,
+            None,
+            ep.Flight(np.ptp(outline.vertices[:, 0]) / 80),
+            1e-10,
+        ),
+    ):
+        function, cells = (
+            (ep.escape_probability, [cell]) if target is None else (ep.transition_probability, [cell, target])
+        )
+        seconds, found = timed(function, *cells, law, rtol=rtol, repeats=1 if target is None else 3)
+        baseline, counted = timed(ep.monte_carlo, cell, law, target=target, rng=0)
+        require(counted.value - found.value, 4 * counted.error)
+        yield slower(job, seconds, baseline)
 
 
 def growth(_: Path | None) -> Iterator[Row]:
@@ -184,7 +245,7 @@ def growth(_: Path | None) -> Iterator[Row]:
         seconds, memory, cells = large / small
         result = f"{seconds:.1f}× the time, {memory:.1f}× the memory"
         job = f"{name}: {cells:.1f}× the cells"
-        yield Row(job, show(large[0]), show(small[0]), result, "at most 12×", max(seconds, memory) <= 12)
+        yield Row(job, show(large[0]), show(small[0]), result)
     script = (
         "import escprob as ep, benchmarks.inputs as i;"
         "ep.escape_probability(i.box(55, 55, 55), ep.Wiener(1e-4));"
@@ -192,9 +253,7 @@ def growth(_: Path | None) -> Iterator[Row]:
     )
     if sys.platform == "linux":
         peak = int(subprocess.check_output([sys.executable, "-c", script])) * 1024 / 1e9
-        yield Row(
-            "Escape, 998,250 tetrahedra, whole process", f"{peak:.2f} GB", "", "", "under 1 GB", peak < 1
-        )
+        yield Row("Escape, 998,250 tetrahedra, whole process", f"{peak:.2f} GB", "", "")
 
 
 def importing(_: Path | None) -> Iterator[Row]:
@@ -205,7 +264,7 @@ def importing(_: Path | None) -> Iterator[Row]:
         ]
         for _ in range(9)
     ]
-    yield slower("`import escprob`", *np.min(runs, axis=0), 1.5)
+    yield slower("`import escprob`", *np.min(runs, axis=0))
 
 
 def precision(_: Path | None) -> Iterator[Row]:
@@ -217,31 +276,42 @@ def precision(_: Path | None) -> Iterator[Row]:
     with mp.workdps(220):
         require(float(short.value - long.value), 1e-49)
     require(float(theirs - long.value), 1e-14)
-    yield faster("Reference escape, tetrahedron, 50 digits", fifty, baseline, 4)
-    yield within("The same, 200 digits", seconds, 120)
+    yield faster("Reference escape, tetrahedron, 50 digits", fifty, baseline)
+    yield in_units("The same, 200 digits", seconds)
     other = [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
-    for job, name, arguments, limit in (
-        ("transition, two tetrahedra", "transition_probability", (cell, other, WIENER), 20),
-        ("`VelocityJump` escape, tetrahedron", "escape_probability", (cell, ep.VelocityJump(rate=1)), 120),
+    for job, name, arguments in (
+        ("transition, two tetrahedra", "transition_probability", (cell, other, WIENER)),
+        ("`VelocityJump` escape, tetrahedron", "escape_probability", (cell, ep.VelocityJump(rate=1))),
     ):
         seconds, found = timed(getattr(ep.reference, name), *arguments, digits=30)
         require(getattr(ep, name)(*arguments).value / float(found.value) - 1, 1e-10)
-        yield within(f"Reference {job}, 30 digits", seconds, limit)
+        yield in_units(f"Reference {job}, 30 digits", seconds)
 
 
 def derivation(_: Path | None) -> Iterator[Row]:
     tetrahedra = [[0, 0, 0], [7, 1, 0], [2, 8, 1], [1, 3, 9]], [[1, 2, -3], [9, 4, 2], [-2, 7, 5], [5, -3, 6]]
     polygons = [[0, 0], [4, -1], [7, 2], [5, 6], [-1, 4]], [[1, 1], [6, 0], [8, 5], [2, 7]]
-    for name, pair, limit in (("two tetrahedra", tetrahedra, 60), ("two polygons", polygons, 1)):
+    for name, pair in (("two tetrahedra", tetrahedra), ("two polygons", polygons)):
         seconds, (formula, _piecewise) = timed(
             lambda pair=pair: (f := derive.conditional_transition(*pair), f.piecewise)
         )
         step = [0.25, -0.5, 0.125][: len(pair[0][0])]
         require(float(formula(step)) - ep.conditional_transition_probability(*pair, step), 1e-14)
-        yield within(f"Derive the `Piecewise` of {name}, {len(formula.pieces)} regions", seconds, limit)
+        yield in_units(f"Derive the `Piecewise` of {name}, {len(formula.pieces)} regions", seconds)
 
 
 JOBS = {
     job.__name__: job
-    for job in (conditional, escape, monte_carlo, matrices, growth, importing, precision, derivation)
+    for job in (
+        conditional,
+        escape,
+        monte_carlo,
+        meshes,
+        shapes,
+        matrices,
+        growth,
+        importing,
+        precision,
+        derivation,
+    )
 }

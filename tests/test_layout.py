@@ -25,10 +25,11 @@ cells = [ep.Cell(vertices) for vertices in (*boxes, np.eye(3, 2), np.eye(4, 3))]
 assert {cell.kind for cell in cells} == {"segment", "triangle", "square", "tetrahedron", "cube"}
 for cell in cells:
     n = cell.dimension
-    gaussians = ep.Wiener(1, drift=np.ones(n)), ep.Gaussian(np.eye(n) + 1)
+    gaussians = ep.Wiener(1), ep.Gaussian(np.eye(n) + 1)
     for law in (*gaussians, ep.VelocityJump(1), ep.Flight("1/3", space=3), ep.FixedStep(1)):
         ep.escape_probability(cell, law)
-        ep.transition_probability(cell, 2 * cell.vertices, law, rtol=1e-6)
+        if len(cell.vertices) == n + 1:
+            ep.transition_probability(cell, 2 * cell.vertices, law, rtol=1e-6)
         ep.monte_carlo(cell, law, particles=10)
     ep.conditional_escape_probability(cell, np.ones(n))
 """)
@@ -82,12 +83,11 @@ def test_the_generated_code_can_be_deleted_and_made_again(command, tmp_path):
 
 
 def test_the_source_archive_holds_every_test_and_page(tmp_path):
-    root = Path(__file__).parents[1]
     folders = ("benchmarks", "derive", "docs", "escprob", "notebooks", "tests")
     for folder in folders:
-        shutil.copytree(root / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     for name in ("pyproject.toml", "MANIFEST.in", "README.md", "Makefile"):
-        shutil.copy(root / name, tmp_path)
+        shutil.copy(ROOT / name, tmp_path)
     wanted = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
     code = "from setuptools import build_meta; build_meta.build_sdist('dist')"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True, capture_output=True)

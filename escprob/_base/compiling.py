@@ -112,7 +112,7 @@ def call_plainly(entry: Callable[..., None], *arguments: Any) -> None:
 
 def call_compiled(entry: Callable[..., None], *arguments: Any) -> None:
     """Numba would compile again for an array that is read-only, as one from another machine may be."""
-    arguments = _converted(arguments, lambda array: np.require(array, requirements="CW"))
+    arguments = _converted(arguments, lambda array: np.require(array, requirements=["C", "W"]))
     if entry not in _entries:
         with _lock:
             _entries[entry] = _entries.get(entry) or _compiled(entry, arguments)

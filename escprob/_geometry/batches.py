@@ -104,7 +104,7 @@ class Batch:
         return np.array([block.kind for block in self.blocks])[self._block]
 
     def kind_of(self, cell: int) -> str:
-        return self.blocks[self._block[cell]].kind
+        return self.blocks[int(self._block[cell])].kind
 
     def frames(self, cells: Ints) -> Floats:
         """The first n + 1 points (m, n + 1, n) of those cells, which span a standard one."""

@@ -85,7 +85,9 @@ class ProfileLaw:
     def stretches(self) -> Floats:
         """For m laws, the largest entry (m,) of their `whitening`; infinite for one without a spread."""
         largest = 1.0 if self.root is None else np.abs(np.linalg.inv(self.root)).max(axis=(1, 2))
-        return np.divide(largest, self.scale, out=np.full(len(self.scale), np.inf), where=self.scale > 0)
+        stretches: Floats = np.full(len(self.scale), np.inf)
+        np.divide(largest, self.scale, out=stretches, where=self.scale > 0)
+        return stretches
 
     def whitening(self) -> Floats:
         """For m laws, the maps (m, n, n) under which the step less its shift is z."""

@@ -63,7 +63,7 @@ def surface_of(cells: Batch, labels: Ints, first_number: int = 0) -> Surface:
 
 def in_calls(counts: Ints, pairs: Pairs) -> tuple[Ints, list[tuple[slice, Pairs]]]:
     """Rows with `counts` pairs of facets each, in parts of bounded work: each part's row, and the calls."""
-    rows = np.arange(len(counts))
+    rows: Ints = np.arange(len(counts))
     if counts.max() > MANY:
         parts = np.minimum(-(-counts // _FACET_PAIRS_AT_ONCE), pairs.last - pairs.first)
         rows, k = enumerated(parts)

@@ -198,4 +198,4 @@ class Table:
     def last_above(self, levels: Floats) -> Floats:
         """Distances beyond which the function stays below those levels in size."""
         envelope = np.maximum.accumulate(np.abs(self.values).max(axis=0)[::-1])
-        return self.grid.edges[::-1][(np.searchsorted(envelope, levels) - 1).clip(0)]
+        return np.asarray(self.grid.edges[::-1][(np.searchsorted(envelope, levels) - 1).clip(0)])

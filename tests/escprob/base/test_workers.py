@@ -1,4 +1,8 @@
+import os
 import pickle
+import re
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -52,8 +56,14 @@ def test_a_task_carries_only_the_cells_that_it_needs():
     assert max(sizes) < len(pickle.dumps(MESH._blocks)) / 4
 
 
-def test_progress_goes_to_standard_error(capsys):
-    ep.escape_probability(MESH, WIDE, progress=True)
-    out, err = capsys.readouterr()
-    assert not out
-    assert "cells" in err
+def test_progress_goes_to_standard_error_with_the_time_left():
+    code = "import escprob as ep; ep.escape_probability([0, 1], ep.Wiener([1] * 10**5), progress=True)"
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | {"TQDM_MININTERVAL": "0"},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert not done.stdout
+    assert re.search(r"\d+/100000 \[\d\d:\d\d<\d\d:\d\d, .* cells", done.stderr)

@@ -1,6 +1,7 @@
 """The table of routes, and each method by itself, so that a fallback cannot hide one that fails."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,10 @@ from escprob._integrate.methods.problem import Method
 TRIANGLE = [[0, 0], [2, 0], [3, 2]]
 TETRAHEDRON = [[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]]
 NEIGHBOUR = [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
+PRISM = [[0, 0, 0], [2, 0, 0], [1, 1, 0], [0.5, 0, 1], [2.5, 0, 1], [1.5, 1, 1]]
+PYRAMID = [[0.5, 0.25, 1], [0, 0, 0], [2, 0, 0], [1, 1, 0], [3, 1, 0]]
+QUADRILATERAL = [[0, 0], [3, 0], [2, 2], [0, 1]]
+DRIFTING = (choose.DRIFTING_BOUNDARIES, choose.STRICT_DRIFTING, choose.OVER_TIME)
 FAMILIES = ("still", "centred", "shifted", "timed", "density")
 
 
@@ -40,16 +45,18 @@ def test_the_manual_shows_the_table_as_it_is():
     ("method", "source", "target", "law"),
     [
         (choose.OVERLAP, TRIANGLE, np.add(TRIANGLE, [0.5, 0]), ep.Wiener(0)),
-        (choose.RAYS, TETRAHEDRON, None, ep.Flight(0.5)),
-        (choose.BASES, TETRAHEDRON, None, ep.Flight(0.5)),
+        *((choose.RAYS, cell, None, ep.Flight(0.5)) for cell in (TETRAHEDRON, PRISM, PYRAMID)),
+        *((choose.BASES, cell, None, ep.Flight(0.5)) for cell in (TETRAHEDRON, PYRAMID)),
         (choose.VOLUMES, TRIANGLE, np.add(TRIANGLE, 400), ep.Flight(300)),
         (choose.BOUNDARIES, TETRAHEDRON, NEIGHBOUR, ep.Flight(0.5)),
-        (choose.SWEPT_BOUNDARIES, TETRAHEDRON, np.add(NEIGHBOUR, 0.25), ep.Flight(0.5)),
+        (choose.STRICT_BOUNDARIES, TETRAHEDRON, np.add(NEIGHBOUR, 0.25), ep.Flight(0.5)),
         (choose.OTHER_POTENTIAL, TETRAHEDRON, NEIGHBOUR, ep.Flight(0.5)),
         (choose.CUBATURE, TRIANGLE, np.negative(TRIANGLE), ep.Wiener(1)),
-        (choose.WIDE_CUBATURE, TETRAHEDRON, None, ep.Wiener(0.5, drift=[1, 0, 0.5])),
         (choose.BRIEF_CUBATURE, TRIANGLE, np.add(TRIANGLE, 3), ep.Flight(2)),
-        (choose.OVER_TIME, [0, 2], [1, 4], ep.VelocityJump(2, drift=1)),
+        (choose.DRIFTING_RAYS, TRIANGLE, None, ep.Gaussian([[0.5, 0.1], [0.1, 0.2]], mean=[1, 0.5])),
+        (choose.DRIFTING_RAYS, PRISM, None, ep.Wiener(0.5, drift=[1, 0, 0.5])),
+        (choose.DRIFTING_RAYS, [0, 2], None, ep.VelocityJump(2, drift=1)),
+        *((method, [0, 2], [1, 4], ep.VelocityJump(2, drift=1)) for method in DRIFTING),
     ],
     ids=lambda x: x.name if isinstance(x, Method) else "",
 )
@@ -60,6 +67,35 @@ def test_each_method_meets_the_tolerance_by_itself(method, source, target, law):
     )
     assert abs(value[0] - expected.value) <= error[0] + expected.error
     assert error[0] <= 1e-9 * value[0]
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "law", "method"),
+    [
+        *((cell, None, ep.Flight(0.5), "rays") for cell in (TRIANGLE, TETRAHEDRON, PRISM, PYRAMID)),
+        (QUADRILATERAL, None, ep.Flight(0.5), "boundaries"),
+        (TRIANGLE, None, ep.Wiener(0.1, drift=[1, 2]), "drifting rays"),
+        (TRIANGLE, None, ep.VelocityJump(2, drift=[1, 2]), "drifting rays"),
+        (np.multiply(TRIANGLE, [1, 1e-5]), None, ep.VelocityJump(20, drift=[30, 2]), "drifting rays"),
+        (TETRAHEDRON, None, ep.VelocityJump(2, drift=[1, 0, 0.5]), "drifting rays"),
+        (QUADRILATERAL, None, ep.VelocityJump(2, drift=[1, 2]), "drifting boundaries"),
+        (TRIANGLE, np.add(TRIANGLE, [2, 0]), ep.VelocityJump(2, drift=[1, 0.5]), "drifting boundaries"),
+        (TETRAHEDRON, NEIGHBOUR, ep.Wiener(0.1), "volumes, boundaries"),
+    ],
+    ids=lambda x: x if isinstance(x, str) else "",
+)
+def test_an_ordinary_case_is_settled_without_a_fallback(monkeypatch, source, target, law, method):
+    called = []
+
+    def watched(methods, *rest):
+        def watch(x):
+            return replace(x, compute=lambda *arguments: called.append(x.name) or x.compute(*arguments))
+
+        return in_turn(list(map(watch, methods)), *rest)
+
+    monkeypatch.setattr(choose, "in_turn", watched)
+    ep.escape_probability(source, law) if target is None else ep.transition_probability(source, target, law)
+    assert ", ".join(dict.fromkeys(called)) == method
 
 
 def answering(value, error, calls):

@@ -52,11 +52,11 @@ class Mixture(NamedTuple):
 
 
 class Directions(NamedTuple):
-    """`count` tables in `data`, one after the other, each of rows × columns patches from (`left`,
-    `bottom`)."""
+    """As many tables as `kernels` in `data`, one after the other, each of rows × columns patches from
+    (`left`, `bottom`)."""
 
     data: Array
-    count: int
+    kernels: int
     per_unit: tuple[int, int]  # patches in a unit of log r, and of b
     left: float
     bottom: float

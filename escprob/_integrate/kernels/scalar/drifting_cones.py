@@ -62,7 +62,7 @@ class _Segment(NamedTuple):
 def _on_segment(x: _Segment, t: float, r: float, share: float) -> Found:
     b, across = direction(x.ray, x.distance / r, t / r)
     log_r, total, total_error = math.log(r), 0.0, 0.0
-    for k in range(x.tables.count):
+    for k in range(x.tables.kernels):
         q = x.weights[k]
         value, error = directed(x.tables, k, log_r, abs(b), across)
         weight = q[0] + share * (q[1] + share * q[2])
@@ -91,7 +91,7 @@ def _quadratic(cell: _Cell, k: int, start: Vector, way: Vector) -> Vector:
     """qₖ(start + s way), by the powers of s."""
     point, move = (1.0, start[0], start[1], start[2]), (0.0, way[0], way[1], way[2])
     constant = linear = square = 0.0
-    for entry in range(16 if k < cell.tables.count else 0):
+    for entry in range(16 if k < cell.tables.kernels else 0):
         i, j, form = entry >> 2, entry & 3, cell.forms[cell.at + 16 * k + entry]
         constant, linear = constant + form * point[i] * point[j], linear + 2 * form * point[i] * move[j]
         square += form * move[i] * move[j]
