@@ -90,7 +90,8 @@ def _apply(
         unresolved = tail * np.minimum(2.5 * tail / (before + tail + 1e-300), 1) ** 4 + np.maximum(
             misfit - tail / 2, 0
         )
-        error, axis = 2 * np.abs(sums[0] - sums[-1]) + unresolved.sum(axis=0), (tail + misfit).argmax(axis=0)
+        error = 2 * np.abs(sums[0] - sums[-1]) + unresolved.sum(axis=0) * (KINK if rough else 1)
+        axis = (tail + misfit).argmax(axis=0)
     return np.array([sums[0], error, rounding_error + ROUNDING * size]) * width.prod(axis=0), axis
 
 

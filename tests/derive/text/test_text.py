@@ -121,13 +121,14 @@ def test_text_beyond_the_limits_is_refused(text):
 def test_a_call_gives_exact_numbers_names_and_the_text_of_expressions():
     name, args, kwargs = parse_call("Law(1/3 + 2^-1, [mfp, (-0.1, None)], k=exp(-r), s=(0, inf), f='a^b')")
     assert (name, args) == ("Law", [Fraction(5, 6), [Name("mfp"), [Fraction(-1, 10), None]]])
-    assert kwargs == {"k": "exp(-r)", "s": [0, math.inf], "f": "a^b"}
+    assert (kwargs.pop("k").text, kwargs) == ("exp(-r)", {"s": [0, math.inf], "f": "a^b"})
 
 
 def test_lambda_is_a_name_like_any_other():
     rate, other = sp.symbols("lambda Lambda", real=True)
     assert parse_expression("lambda*exp(-Lambda)", None) == rate * sp.exp(-other)
-    assert parse_call("Law(lambda, '1/lambda', 2*lambda)")[1] == [Name("lambda"), "1/lambda", "2*lambda"]
+    name, quoted, doubled = parse_call("Law(lambda, '1/lambda', 2*lambda)")[1]
+    assert (name, quoted, doubled.operands) == (Name("lambda"), "1/lambda", (2, Name("lambda")))
 
 
 @pytest.mark.parametrize(

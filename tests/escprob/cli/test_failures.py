@@ -173,8 +173,12 @@ def test_stopping_workers_prints_one_line(tmp_path, victim, status, said):
     meshio.write_points_cells(tmp_path / "a.vtu", np.eye(4, 3), [("tetra", [range(4)] * 2000)])
     words = ["escape", "a.vtu", "--law", f"Flight({[[1]] * 1000})", "--json", "--workers", "2", "--quiet"]
     command = [sys.executable, "-m", "escprob", *words]
+
+    def listen():  # a suite that runs in the background hands on its deafness to Ctrl-C
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=listen
     ) as job:
         workers = []
         while len(workers) < 2 and job.poll() is None:

@@ -43,7 +43,7 @@ def pin(run):
     ids=lambda x: x if isinstance(x, str) else "",
 )
 def test_each_cell_gets_its_own_value(run, pin, text, law):
-    status, out, err = run(f'escape pin.vtu --law "{text}" --json')
+    status, out, err = run(f'escape pin.vtu --law "{text}" --json --quiet')
     assert (status, err) == (0, "")
     assert json.loads(out)["value"] == pytest.approx(ep.escape_probability(pin, law).value, rel=1e-12, abs=0)
 

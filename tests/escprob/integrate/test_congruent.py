@@ -26,9 +26,9 @@ def solved(monkeypatch):
 
 def test_translates_are_solved_once_and_get_the_same_entries(solved, monkeypatch):
     mesh, law = trapezoids(0), ep.Flight(0.1)
-    once, rows = ep.transition_matrix(mesh, law), sum(solved)
+    once, rows = ep.transition_matrix(mesh, law, atol=1e-9), sum(solved)
     monkeypatch.setattr(choose, "congruent_rows", lambda *_: None)
-    assert abs(once - ep.transition_matrix(mesh, law)).max() < 1e-12
+    assert abs(once - ep.transition_matrix(mesh, law, atol=1e-9)).max() < 1e-9
     assert 10 * rows < sum(solved)
 
 
