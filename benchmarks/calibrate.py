@@ -74,13 +74,13 @@ def random_problem(rng: np.random.Generator) -> tuple[Any, ...]:
 
 
 def reference(*problem: Any) -> tuple[float, float] | None:
-    """The escape or transition probability and its error, or None where the reference would take a minute or
-    more."""
+    """The escape or transition probability and its error, or None where the reference would be too slow."""
     *cells, law = problem
     n, corners = cells[0].dimension, sum(len(cell.vertices) for cell in cells)
     if isinstance(law, ep.VelocityJump) and law.drift is not None:
-        return _over_time(cells, law) if n < 3 or corners == 4 else None
-    if n == 3 and corners > (8 if isinstance(law, ep.VelocityJump) else 10):
+        quick = n < 3 or (corners == 4 and np.linalg.norm(law.drift) < 4)
+        return _over_time(cells, law) if quick else None
+    if n == 3 and corners > (4 if isinstance(law, ep.VelocityJump) else 9):
         return None
     exact = [[[Fraction(x) for x in point] for point in cell.vertices] for cell in cells]
     function = ep.reference.transition_probability if cells[1:] else ep.reference.escape_probability
@@ -181,7 +181,7 @@ def densities(rng: np.random.Generator) -> Findings:
     )
 
 
-JOBS = {methods: 300, low_rank: 60, row_sums: 30, densities: 100}  # with their numbers of problems
+JOBS = {methods: 250, low_rank: 40, row_sums: 20, densities: 60}  # with their numbers of problems
 
 
 def run(job: Any, seed: int, k: int) -> list[tuple[str, float, float]]:

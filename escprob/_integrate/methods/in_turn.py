@@ -14,6 +14,7 @@ from ..._base import EPS, Bools, Floats, Result
 from ..kernels.laws import ProfileLaw
 from .problem import Method, Problem, Tolerance
 
+_FOR_ROUNDING = 0.05  # of an absolute tolerance, for what a method adds after its quadrature
 _NEIGHBOUR = 0.03  # about a transition to a neighbour
 # A value that is lost in its error e is next sought near _LEAP × e**_LEAP_POWER. The power makes each leap
 # longer than the last, so that 1e-300 is reached in ten calls or fewer.
@@ -68,9 +69,9 @@ def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:
 
 
 def _request(value: Floats, error: Floats, tolerance: Tolerance) -> Floats:
-    """Half the absolute tolerance of the value as it is known so far."""
+    """The absolute tolerance to ask for. Half of it is kept back where it rests on the value known so far."""
     if not tolerance.rtol and tolerance.atol.min(initial=1) >= 4 * EPS:  # then the values have no say
-        return tolerance.atol / 2
+        return tolerance.atol * (1 - _FOR_ROUNDING)
     known = np.isinf(error) | (np.abs(value) > 2 * error)
     size = np.where(known, np.abs(value), _LEAP * np.minimum(error, 1) ** _LEAP_POWER)
     allowed = np.maximum(tolerance.atol, max(tolerance.rtol, 4 * EPS) * size)
