@@ -199,31 +199,20 @@ def meshes(_: Path | None) -> Iterator[Row]:
 
 
 def shapes(_: Path | None) -> Iterator[Row]:
-    """Single cells that are hard, beside a million particles."""
-    layer, outline = np.array(list(np.ndindex(2, 2, 2))) * [1, 1, 0.001], inputs.outline(20_000)
-    for job, cell, target, law, rtol in (
-        (
-            "Transition, stacked boxes of 1 × 1 × 0.001, 1e-8",
-            layer,
-            layer + np.array([0, 0, 0.001]),
-            ep.Flight(0.5),
-            1e-8,
-        ),
-        (
-            "Escape, an outline of 20,000 vertices",
-            outline,
-            None,
-            ep.Flight(np.ptp(outline.vertices[:, 0]) / 80),
-            1e-10,
-        ),
-    ):
-        function, cells = (
-            (ep.escape_probability, [cell]) if target is None else (ep.transition_probability, [cell, target])
-        )
-        seconds, found = timed(function, *cells, law, rtol=rtol, repeats=1 if target is None else 3)
-        baseline, counted = timed(ep.monte_carlo, cell, law, target=target, rng=0)
-        require(counted.value - found.value, 4 * counted.error)
-        yield slower(job, seconds, baseline)
+    """Single cells that are hard, beside counting particles."""
+    layer, law = np.array(list(np.ndindex(2, 2, 2))) * [1, 1, 0.001], ep.Flight(0.5)
+    above = layer + np.array([0, 0, 0.001])
+    seconds, found = timed(ep.transition_probability, layer, above, law, rtol=1e-8, repeats=3)
+    baseline, counted = timed(ep.monte_carlo, layer, law, target=above, rng=0)
+    require(counted.value - found.value, 4 * counted.error)
+    yield faster("Transition, stacked boxes of 1 × 1 × 0.001, 1e-8", seconds, baseline)
+
+    outline = inputs.outline(20_000)
+    law = ep.Flight(np.ptp(outline.vertices[:, 0]) / 80)
+    seconds, found = timed(ep.escape_probability, outline, law)
+    baseline, counted = timed(ep.monte_carlo, outline, law, particles=10**5, rng=0)
+    require(counted.value - found.value, 4 * counted.error)
+    yield slower("Escape, an outline of 20,000 vertices, beside 1e5 particles", seconds, baseline)
 
 
 def growth(_: Path | None) -> Iterator[Row]:

@@ -30,6 +30,8 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
     if methods[0].relative:
         value, error = methods[0].compute(problem, tolerance)
         methods = methods[1:]
+        if (declined := np.isinf(error)).any():
+            value = np.where(declined, _first_guess(problem), value)
     else:
         value, error = _first_guess(problem), np.full(count, np.inf)
     disagreement = np.zeros(count)

@@ -60,3 +60,16 @@ def test_rays_meet_the_reference():
 def test_each_agrees_with_the_mixture_over_time(method, source, target, drift):
     law = ep.VelocityJump(4, drift=drift)
     assert agree(by(method, law, source, target), by(choose.OVER_TIME, law, source, target, rtol=1e-6), 1e-6)
+
+
+def test_rows_that_the_rays_decline_are_not_asked_for_every_digit():
+    asked = []
+
+    def record(problem, tolerance):
+        asked.append(tolerance.atol.min())
+        return choose.BOUNDARIES.compute(problem, tolerance)
+
+    cells, row = Batch([ep.Cell(TRIANGLE)._block]), np.zeros(1, dtype=int)
+    problem = Problem(cells, None, row, row, prepare(ep.Wiener(0.01, drift=[60, 0]), 2)[row], escape=True)
+    in_turn([choose.DRIFTING_RAYS, choose.Method("recorded", record)], problem, Tolerance(1e-9, np.zeros(1)))
+    assert min(asked) > 1e-13
