@@ -11,7 +11,7 @@ import escprob as ep
 TRIANGLE = np.array([[0, 0], [2, 0], [3, 2]], dtype=float)
 TETRAHEDRON = np.array([[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]], dtype=float)
 DISPERSAL = "15/(1600*pi) * (1 + r/40)**-7"
-_NAMES = {2: "triangle", 3: "tetra"}
+_NAMES = {1: "line", 2: "triangle", 3: "tetra"}
 
 
 def random_simplices(count: int, n: int) -> ep.Mesh:

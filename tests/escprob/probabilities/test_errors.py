@@ -108,3 +108,15 @@ def test_a_row_that_loses_mass_is_noticed_whatever_its_entries_claim(monkeypatch
     monkeypatch.setattr(rows, "sum_over_images", leaking)
     with pytest.warns(ep.AccuracyWarning, match="lacks 0.001 to 1"):
         ep.transition_matrix(triangles(8), law, atol=1e-5, boundary=boundary)
+
+
+def test_the_low_rank_bound_covers_long_tetrahedra_between_mirrors():
+    from benchmarks.inputs import box
+    from escprob._probabilities import matrix, rows
+
+    mesh, law = box(2, 2, 2), ep.Wiener(0.0063)
+    truth = ep.transition_matrix(mesh, law, atol=1e-13, boundary="reflecting").toarray()
+    for task in matrix.planned(mesh, law, 1e-8, "reflecting").tasks():
+        i, j, value, error = rows.entries(task)
+        assert task.at_once
+        assert (np.abs(value - truth[i, j]) <= error + 1e-13).all()
