@@ -6,7 +6,7 @@ _exact       rational vertices -> regions of steps, each with the overlap's poly
 _text        users' text -> numbers, calls and expressions
 _proof       two piecewise expressions -> the sets on which they may differ
 _formula     cells as users give them, symbols included -> a `Formula`; a claim -> a `Verdict`
-_integrals   formulas and laws -> their integrals in closed form
+_integrals   formulas and laws -> their means over directions, expectations and series
 _export      a formula -> source text, and the files of `escprob/generated`
 
 The first two load no SymPy, and this package loads a stage only when it is used.
@@ -20,7 +20,7 @@ from derive import _aliases  # noqa: F401 (stored pickles need it)
 if _TYPE_CHECKING:
     from derive._export import export
     from derive._formula import Formula, Verdict, conditional_escape, conditional_transition, overlap, verify
-    from derive._integrals import expectation
+    from derive._integrals import expectation, isotropic, series
 
 __all__ = [
     "Formula",
@@ -29,10 +29,12 @@ __all__ = [
     "conditional_transition",
     "expectation",
     "export",
+    "isotropic",
     "overlap",
+    "series",
     "verify",
 ]
-_HOMES = {"expectation": "_integrals", "export": "_export"}
+_HOMES = {"expectation": "_integrals", "isotropic": "_integrals", "series": "_integrals", "export": "_export"}
 
 
 def __getattr__(name: str) -> object:

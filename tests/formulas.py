@@ -5,11 +5,13 @@ import math
 import random
 from fractions import Fraction
 
+import sympy as sp
 from exact_overlap import _share, size
 from gmpy2 import mpq
 from hypothesis import assume
 from hypothesis import strategies as st
 
+import escprob as ep
 from derive._exact.polytope import REFERENCE_CELLS, hull
 
 NEIGHBOURS = [[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]], [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
@@ -71,3 +73,29 @@ def rational_cells(draw, n):
 rational_pairs = st.sampled_from([2, 1, 2, 2, 3]).flatmap(
     lambda n: st.tuples(rational_cells(n), rational_cells(n))
 )
+
+
+HEXAGON = "1,0; 1/2,sqrt(3)/2; -1/2,sqrt(3)/2; -1,0; -1/2,-sqrt(3)/2; 1/2,-sqrt(3)/2"
+OCTAHEDRON = "1,0,0; -1,0,0; 0,1,0; 0,-1,0; 0,0,1; 0,0,-1"
+ANY_TRIANGLE = "0,0; x1,y1; x2,y2"
+ANY_BOX = "; ".join(f"{x},{y},{z}" for x in "0a" for y in "0b" for z in "0c")
+TETRAHEDRON = [[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]]
+# Each law's text, with steps of the length s, and the same law in numbers.
+LAWS = {
+    "Wiener(s^2)": lambda s: ep.Wiener(s * s),
+    "Flight(s)": ep.Flight,
+    "Flight(s, space=3)": lambda s: ep.Flight(s, space=3),
+    "VelocityJump(2, sigma=2*s)": lambda s: ep.VelocityJump(1 / s),
+    "FixedStep(s)": ep.FixedStep,
+}
+
+
+def at(expression, **values):
+    """An expression with values for its symbols' names."""
+    return expression.subs({x: sp.S(values[x.name]) for x in expression.free_symbols})
+
+
+def vertices(text, **values):
+    """A cell's text as fractions, to 60 digits."""
+    points = [[at(sp.sympify(x), **values) for x in point.split(",")] for point in text.split(";")]
+    return [[Fraction(str(x if x.is_Rational else x.evalf(60))) for x in point] for point in points]

@@ -12,7 +12,9 @@ from derive._exact.jumps import (
     Combination,
     Edge,
     Rationals,
+    Seam,
     along,
+    boundary_of,
     enclosed_volume,
     find_edges,
     find_seams,
@@ -31,7 +33,7 @@ from derive._exact.polytope import (
     minus,
     primitive,
 )
-from derive._exact.regions import Polynomial, Region, evaluate, find_regions, overlap_at
+from derive._exact.regions import Polynomial, Region, evaluate, find_regions, merged, overlap_at
 
 __all__ = [
     "REFERENCE_CELLS",
@@ -44,8 +46,10 @@ __all__ = [
     "Polytope",
     "Rationals",
     "Region",
+    "Seam",
     "Vector",
     "along",
+    "boundary_of",
     "cross",
     "determinant",
     "dimension_of",
@@ -56,6 +60,7 @@ __all__ = [
     "find_regions",
     "find_seams",
     "hull",
+    "merged",
     "minus",
     "negate",
     "overlap_at",

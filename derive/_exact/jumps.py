@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 
 from gmpy2 import mpq
 
-from derive._exact.polytope import cross, dot, minus, primitive
+from derive._exact.polytope import Polytope, cross, determinant, dot, minus, primitive
 
 Rationals = tuple[Any, ...]
 Boundary = Sequence[Sequence[Rationals]]  # outward simplices; in 1D the left end, then the right
@@ -51,6 +51,17 @@ class Seam:
     def jump(self, step: Rationals) -> Any:
         z, contact = self.height(step), self.level + dot(self.slope, step)
         return sum(weight * z**j * contact ** (len(step) - j) for j, weight in self.weights.items())
+
+    def placed(self, axes: Sequence[Rationals], shift: Rationals) -> "Seam":
+        """The seam of g(u) as a function of d = shift + Σ uᵢ axes[i], whose numbers may be of any field."""
+        size = determinant(axes)
+        duals = [cross([*axes[:i], *axes[i + 1 :]]) for i in range(len(axes))]
+        inverse = [[(-1) ** i * dual[j] / size for i, dual in enumerate(duals)] for j in range(len(axes))]
+        normal, slope = (tuple(dot(row, form) for row in inverse) for form in (self.normal, self.slope))
+        rows = list(zip(*axes, strict=True))
+        corners = tuple(along(shift, tuple(dot(row, u) for row in rows), 1) for u in self.corners)
+        offset, level = self.offset + dot(normal, shift), self.level - dot(slope, shift)
+        return Seam(normal, offset, corners[:: 1 if size > 0 else -1], self.weights, level, slope)
 
     @cached_property
     def sides(self) -> list[tuple[Rationals, Rationals]]:
@@ -91,6 +102,14 @@ class Edge:
 
 def along(start: Rationals, direction: Rationals, amount: Any) -> Rationals:
     return tuple(x + amount * y for x, y in zip(start, direction, strict=True))
+
+
+def boundary_of(cell: Polytope) -> Boundary:
+    """A convex cell's facets, each cut into a fan of simplices."""
+    rings = [[cell.vertices[i] for i in facet.vertices] for facet in cell.facets]
+    if cell.dimension < 3:
+        return rings
+    return [(ring[0], *ring[k : k + 2]) for ring in rings for k in range(1, len(ring) - 1)]
 
 
 def enclosed_volume(cell: Boundary) -> Any:
@@ -135,7 +154,7 @@ def find_edges(seams: Sequence[Seam]) -> list[Edge]:
             direction = _canonical(minus(b, a))
             axes = (cross([direction, normal]) if n == 3 else (0,) * n, direction, normal)
             side, start, end = dot(axes[0], a), dot(direction, a), dot(direction, b)
-            x, y, z = (dot(seam.slope, axis) / mpq(dot(axis, axis) or 1) for axis in axes)
+            x, y, z = (dot(seam.slope, axis) / (dot(axis, axis) or mpq(1)) for axis in axes)
             contact = [(seam.level + x * side + z * seam.offset, ""), (x, "x"), (y, "y"), (z, "z")]
             jump: Combination = defaultdict(int)
             for j, weight in seam.weights.items():
@@ -180,9 +199,10 @@ def _generically(attempt: Callable[[Rationals], _T], n: int) -> _T:
 
 
 def _canonical(vector: Rationals) -> Rationals:
-    """One vector for all the non-zero multiples of a vector."""
-    integers = tuple(map(mpq, primitive(vector)))
-    return max(integers, tuple(-x for x in integers))
+    """One vector for all the non-zero multiples of a rational vector; of any other, for its opposite too."""
+    if all(hasattr(x, "denominator") for x in vector):
+        vector = tuple(map(mpq, primitive(vector)))
+    return max(vector, tuple(-x for x in vector))
 
 
 def _facets(cell: Boundary) -> Iterator[tuple[list[Rationals], Rationals]]:

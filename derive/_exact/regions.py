@@ -92,8 +92,8 @@ def find_regions(source: Polytope, target: Polytope, progress: bool = False) -> 
                 f"the formula has more than {MAX_REGIONS:,} regions; split the cells into simpler ones"
             )
         alike[frozenset(region.polynomial.items())].append(region)
-    merged = [region for group in alike.values() for region in _merge(group)]
-    return sorted(merged, key=lambda region: region.vertices, reverse=True)
+    joined = [region for group in alike.values() for region in merged(group)]
+    return sorted(joined, key=lambda region: region.vertices, reverse=True)
 
 
 def _forms(polytope: Polytope) -> tuple[Vector, ...]:
@@ -189,7 +189,7 @@ def _walk(shares: list[Region]) -> Iterator[Region]:
                 pending.append((beyond, door, _sum([(1, polynomial), *changes])))
 
 
-def _merge(group: list[Region]) -> list[Region]:
+def merged(group: list[Region]) -> list[Region]:
     """Join regions of one polynomial where their union is convex: all at once, or else two at a time."""
     if len(group) == 1:
         return group
@@ -197,5 +197,5 @@ def _merge(group: list[Region]) -> list[Region]:
         union = hull(vertex for part in parts for vertex in part.vertices)
         if union.volume == sum(hull(part.vertices).volume for part in parts):
             joined = Region(group[0].polynomial, tuple(sorted(_forms(union))), tuple(sorted(union.vertices)))
-            return _merge([joined, *(region for region in group if region not in parts)])
+            return merged([joined, *(region for region in group if region not in parts)])
     return group

@@ -1,16 +1,19 @@
 """A formula in, source text out.
 
-program      a formula -> floating-point assignments that belong to no language
+statements   floating-point statements that belong to no language: a `Program`
+program      a formula of the step -> a program
+integrated   a mean over directions, an expectation or a series -> a program, with `rules` and `pieces`
 printer      expressions and names, as one language spells them
 languages    a program -> NumPy, C, Fortran or MATLAB
-typeset      a formula -> LaTeX
-choose       `export`, which picks one of those
+layout       expressions -> LaTeX that fits a line, with names for what repeats
+typeset      a formula -> a LaTeX document, or its display in a notebook
+choose       `export`, which picks among those
 tables       the cells' corners and cones and the laws' lengths -> Python tables
 generator    writes the reference cells' functions and those tables into `escprob/generated`
 """
 
-from derive._export.choose import export
+from derive._export.choose import export, numpy_callable
 from derive._export.generator import generate
 from derive._export.typeset import display
 
-__all__ = ["display", "export", "generate"]
+__all__ = ["display", "export", "generate", "numpy_callable"]

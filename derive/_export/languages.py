@@ -2,15 +2,16 @@
 
 import keyword
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
 
 from derive._export.printer import Printer, Syntax
-from derive._export.program import Assignments, Case, Choice, Program
+from derive._export.statements import Assignments, Case, Choice, Program, Sum
 
 _WIDTH = 100
+_CHUNK = 32768  # numbers in one array, in the languages that work on arrays
 _MAX_CONTINUATIONS = 255  # in Fortran 2008
 
 _PYTHON = Syntax(
@@ -19,6 +20,8 @@ _PYTHON = Syntax(
     extremes=("abs", "minimum", "maximum"),
     power="np.power({}, {})",
     first="[A-Za-z_]",
+    calls={name: f"np.arc{name[1:]}({{}})" for name in ("acos", "asin", "atan")}
+    | {name: f"{name}({{}})" for name in ("erf", "erfc")},
 )
 _C = Syntax(
     """auto break case char const continue default do double else enum extern float for goto if inline int
@@ -42,6 +45,7 @@ _FORTRAN = Syntax(
     abs min max transfer selected_int_kind""",
     number=lambda x: repr(x).replace("e", "d") if "e" in repr(x) else f"{x!r}d0",
     fold=str.lower,
+    calls={"expm1": "(tanh(0.5d0 * ({0})) * (exp({0}) + 1.0d0))"},
 )
 _MATLAB = Syntax(
     """break case catch classdef continue do else elseif end endfor endfunction endif endparfor endswitch
@@ -57,7 +61,7 @@ NUMPY_HELPER = '''
 def _in_chunks(evaluate{function}, *arguments{like}){returns}:
     """Broadcast the arguments, and evaluate them in chunks that stay in the processor's cache."""
     operands{operands} = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768) as chunks:
+    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize={size}) as chunks:
         for *inputs, output in chunks:
             output[...] = evaluate(*inputs)
         result{array} = chunks.operands[-1][()]
@@ -70,6 +74,7 @@ NUMPY_TYPES = {
     "array": ": _Array",
     "returns": " -> _Array",
     "inner": " -> Any",
+    "size": str(_CHUNK),
 }
 
 
@@ -77,6 +82,15 @@ def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
     """One function that relies on `NUMPY_HELPER`, with these annotations."""
     show, arguments = _start(_PYTHON, program, name)
     body = _assignments(show, program.assignments, "{} = {}")
+    tables = [
+        line
+        for symbol, values in _tables(program).items()
+        for line in _wrapped([f"{show(symbol)} = np.array([{_listed(show, values)}])[:, None]"], "")
+    ]
+    for total in program.sums:  # the terms lie along a new first axis
+        body += [f"{show(total.index)} = np.arange({total.count})[:, None]"] * total.counts
+        body += _assignments(show, total.assignments, "{} = {}")
+        body.append(f"{show(total.symbol)} = np.sum({show(total.value)}, axis=0)")
     valid = [f"({show(x)} > 0.0)" for x in program.positive]
     if choice := program.choice:
         share, todo, hit = (show(x) for x in (choice.symbol, sp.Dummy("todo"), sp.Dummy("hit")))
@@ -95,27 +109,43 @@ def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
     body.append(f"return np.where({' & '.join(valid)}, {result}, np.nan)" if valid else f"return {result}")
     outer, inner_names = (", ".join(x + types[kind] for x in arguments) for kind in ("like", "array"))
     notes = "\n    ".join(_notes(show, program))
-    lines = [
-        f'"""{notes}' + "\n    " * ("\n" in notes) + '"""',
-        "",
-        f"def _evaluate({inner_names}){types['inner']}:",
-        *_indent(body),
-        "",
-        f"return _in_chunks(_evaluate, {', '.join(arguments)})",
-    ]
+    call = [f"return _in_chunks(_evaluate, {', '.join(arguments)})"]
+    if program.sums or program.functions() & {"exp", "expm1", "acos", *program.helpers}:
+        call = ['with np.errstate(all="ignore"):', *_indent(call)]  # tails underflow
+    lines = [f'"""{notes}' + "\n    " * ("\n" in notes) + '"""', *tables, ""]
+    lines += [f"def _evaluate({inner_names}){types['inner']}:", *_indent(body), "", *call]
+    lines = lines if arguments else [lines[0], *body]
     return "\n".join([f"def {name}({outer}){types['returns']}:", *_indent(lines), ""])
 
 
 def numpy(program: Program, name: str) -> str:
-    bare = dict.fromkeys(NUMPY_TYPES, "")
-    return f"import numpy as np\n\n\n{numpy_function(program, name, bare)}\n{NUMPY_HELPER.format(**bare)}"
+    bare = dict.fromkeys(NUMPY_TYPES, "") | {"size": str(_chunk(program))}
+    head = "import numpy as np\n"
+    if special := sorted(program.functions() & {"erf", "erfc"}):
+        head += f"from scipy.special import {', '.join(special)}\n"
+    functions = [numpy_function(*pair, bare) for pair in ((program, name), *_helpers(program, name))]
+    return "\n\n".join([head, *functions, NUMPY_HELPER.format(**bare).lstrip("\n")])
 
 
 def c(program: Program, name: str) -> str:
+    helpers = [line for pair in _helpers(program, name) for line in (*_c_function(*pair, "static "), "")]
+    return "\n".join(["#include <math.h>", "", *helpers, *_c_function(program, name, ""), ""])
+
+
+def _c_function(program: Program, name: str, storage: str) -> list[str]:
     show, arguments = _start(_C, program, name)
     invalid = [f"isnan({x})" for x in arguments] + [f"!({show(x)} > 0.0)" for x in program.positive]
-    body = [f"if ({' || '.join(invalid)})", "    return NAN;"]
+    body = [
+        f"static const double {show(x)}[] = {{{_listed(show, values)}}};"
+        for x, values in _tables(program).items()
+    ]
+    body += [f"if ({' || '.join(invalid)})", "    return NAN;"] * bool(invalid)
     body += _assignments(show, program.assignments, "const double {} = {};")
+    for total in program.sums:
+        k, entries = _entries(show, total, "{}[{}]")
+        inner = _assignments(show, total.assignments, "const double {} = {};", entries)
+        body += [f"double {show(total.symbol)} = 0.0;", f"for (int {k} = 0; {k} < {total.count}; {k}++) {{"]
+        body += [*_indent([*inner, f"{show(total.symbol)} += {show(total.value, entries)};"]), "}"]
     if choice := program.choice:
         body.append(f"double {show(choice.symbol)} = {show(choice.otherwise)};")
         for i, case in enumerate(choice.cases):
@@ -123,17 +153,50 @@ def c(program: Program, name: str) -> str:
             body.append(f"{'} else if' if i else 'if'} ({' && '.join(_tests(show, choice, case))}) {{")
             body += _indent([*inner, f"{show(choice.symbol)} = {show(case.value)};"])
         body.append("}")
-    head = f"double {name}({', '.join(f'double {x}' for x in arguments)})"
+    head = f"{storage}double {name}({', '.join(f'double {x}' for x in arguments) or 'void'})"
     code = _wrapped([head, "{", *_indent([*body, f"return {show(program.result)};"]), "}"], "")
-    return "\n".join(["#include <math.h>", "", *(f"// {x}" for x in _notes(show, program)), *code, ""])
+    return [*(f"// {x}" for x in _notes(show, program)), *code]
 
 
-def fortran(program: Program, name: str) -> str:
+def fortran(program: Program, name: str, module: str | None = None) -> str:
+    """A pure function with its helpers inside it; or a module that offers it as an elemental one."""
+    lines = _fortran_function(program, name, "pure" if module is None else "elemental")
+    if module is not None:
+        Printer(_FORTRAN, module, set())  # which checks the name
+        if module.lower() == name.lower():
+            raise ValueError(f"the module and its function cannot both be called {name!r}")
+        opening = _indent(["implicit none", "private", f"public :: {name}"])
+        lines = [f"module {module}", *opening, "contains", *_indent(lines), f"end module {module}"]
+    broken = [[line] if line.lstrip().startswith("!") else _wrapped([line], " &") for line in lines]
+    if any(len(statement) > _MAX_CONTINUATIONS for statement in broken):
+        raise ValueError(
+            "a statement is too long for Fortran; put symbols in place of long vertex expressions"
+        )
+    return "\n".join([*(line for statement in broken for line in statement), ""])
+
+
+def _fortran_function(program: Program, name: str, prefix: str) -> list[str]:
     show, arguments = _start(_FORTRAN, program, name)
     valid = [f"abs({x}) >= 0.0d0" for x in arguments] + [f"{show(x)} > 0.0d0" for x in program.positive]
-    nan = "transfer(9221120237041090560_long, 1.0d0)".replace("long", long := show(sp.Dummy("long")))
-    body = [f"if (.not. ({' .and. '.join(valid)})) then", f"    {name} = {nan}", "    return", "end if"]
+    declarations, body = ["implicit none"], []
+    if arguments:
+        long = show(sp.Dummy("long"))
+        declarations.append(f"integer, parameter :: {long} = selected_int_kind(18)")
+        declarations.append(f"double precision, intent(in) :: {', '.join(arguments)}")
+        nan = f"transfer(9221120237041090560_{long}, 1.0d0)"
+        body += [f"if (.not. ({' .and. '.join(valid)})) then", f"    {name} = {nan}", "    return", "end if"]
+    for symbol, values in _tables(program).items():
+        declarations.append(
+            f"double precision, parameter :: {show(symbol)}(0:{len(values) - 1}) = [{_listed(show, values)}]"
+        )
+    declarations += [f"integer :: {show(total.index)}" for total in program.sums[:1]]
+    declared = set(show.names.values())
     body += _assignments(show, program.assignments, "{} = {}")
+    for total in program.sums:
+        k, entries = _entries(show, total, "{}({})")
+        inner = _assignments(show, total.assignments, "{} = {}", entries)
+        inner.append(f"{show(total.symbol)} = {show(total.symbol)} + ({show(total.value, entries)})")
+        body += [f"{show(total.symbol)} = 0.0d0", f"do {k} = 0, {total.count - 1}", *_indent(inner), "end do"]
     if choice := program.choice:
         body.append(f"{show(choice.symbol)} = {show(choice.otherwise)}")
         for i, case in enumerate(choice.cases):
@@ -141,31 +204,46 @@ def fortran(program: Program, name: str) -> str:
             body += _indent(_assignments(show, [*case.assignments, (choice.symbol, case.value)], "{} = {}"))
         body.append("end if")
     body.append(f"{name} = {show(program.result)}")
-    variables = [x for x in show.names.values() if x not in (*arguments, long)]
-    declarations = [
-        "implicit none",
-        f"integer, parameter :: {long} = selected_int_kind(18)",
-        f"double precision, intent(in) :: {', '.join(arguments)}",
-        f"double precision :: {', '.join([name, *variables])}",
-    ]
-    lines = [
-        f"pure function {name}({', '.join(arguments)})",
+    declarations.append(
+        f"double precision :: {', '.join([name, *(x for x in show.names.values() if x not in declared)])}"
+    )
+    helpers = [line for pair in _helpers(program, name) for line in _fortran_function(*pair, "pure")]
+    return [
+        *(f"! {x}" for x in _notes(show, program)),
+        f"{prefix} function {name}({', '.join(arguments)})",
         *_indent(declarations + body),
+        *(["contains", *_indent(helpers)] if helpers else []),
         f"end function {name}",
     ]
-    if any(len(_wrapped([line], " &")) > _MAX_CONTINUATIONS for line in lines):
-        raise ValueError(
-            "a statement is too long for Fortran; put symbols in place of long vertex expressions"
-        )
-    return "\n".join([*(f"! {x}" for x in _notes(show, program)), *_wrapped(lines, " &"), ""])
 
 
 def matlab(program: Program, name: str) -> str:
+    return "\n".join(_matlab_function(*pair) for pair in ((program, name), *_helpers(program, name)))
+
+
+def _matlab_function(program: Program, name: str) -> str:
     show, arguments = _start(_MATLAB, program, name)
     result, zero, todo, hit = (show(sp.Dummy(x)) for x in ("result", "zero", "todo", "hit"))
-    body = [f"{zero} = zeros(size({' + '.join(f'double({x})' for x in arguments)}));"]
-    body += [f"{x} = double({x}) + {zero};" for x in arguments]
+    body = [f"{zero} = zeros(size({' + '.join(f'double({x})' for x in arguments)}));"] * bool(arguments)
+    # For a sum, the arguments lie in a row and the terms in a column.
+    body += [
+        f"{x} = reshape(double({x}) + {zero}, 1, []);" if program.sums else f"{x} = double({x}) + {zero};"
+        for x in arguments
+    ]
+    body += [f"{show(x)} = [{_listed(show, values)}].';" for x, values in _tables(program).items()]
     body += _assignments(show, program.assignments, "{} = {};")
+    for total in program.sums:
+        first, part, size = show(sp.Dummy("first")), show(sp.Dummy("part")), _chunk(program)
+        masked = {
+            x: f"{show(x)}({part})"
+            for x in (*program.arguments, *(x for x, value in program.assignments if value.free_symbols))
+        }
+        inner = [f"{part} = {first}:min({first} + {size - 1}, numel({zero}));"]
+        inner += _assignments(show, total.assignments, "{} = {};", masked)
+        inner.append(f"{show(total.symbol)}({part}) = sum({show(total.value, masked)}, 1);")
+        body += [f"{show(total.index)} = (0:{total.count - 1}).';"] * total.counts
+        body += [f"{show(total.symbol)} = zeros(1, numel({zero}));", f"for {first} = 1:{size}:numel({zero})"]
+        body += [*_indent(inner), "end"]
     if choice := program.choice:
         share = show(choice.symbol)
         body += [f"{share} = {zero} + {show(choice.otherwise)};", f"{todo} = true(size({zero}));"]
@@ -176,16 +254,47 @@ def matlab(program: Program, name: str) -> str:
             body.append(f"{hit} = {' & '.join([todo, *_tests(show, choice, case)])};")
             body += [f"if any({hit}(:))", *_indent(inner), "end"]
     invalid = [f"isnan({x})" for x in arguments] + [f"~({show(x)} > 0.0)" for x in program.positive]
-    body += [f"{result} = {show(program.result)};", f"{result}({' | '.join(invalid)}) = NaN;"]
+    body += [
+        f"{result} = {show(program.result)};",
+        *[f"{result}({' | '.join(invalid)}) = NaN;"] * bool(invalid),
+    ]
+    body += [f"{result} = reshape({result}, size({zero}));"] * bool(program.sums)
     head = _wrapped([f"function {result} = {name}({', '.join(arguments)})"], " ...")
     return "\n".join(
         [*head, *(f"% {x}" for x in _notes(show, program)), *_wrapped(_indent(body), " ..."), "end", ""]
     )
 
 
+def _helpers(program: Program, name: str) -> list[tuple[Program, str]]:
+    """Each with a name that begins like the function's, so that several exports can share a file."""
+    return [(helper, f"{name[:40]}_{key}") for key, helper in program.helpers.items()]
+
+
+def _tables(program: Program) -> dict[Any, Sequence[float]]:
+    return {symbol: values for total in program.sums for symbol, values in total.tables.items()}
+
+
+def _listed(show: Printer, values: Sequence[float]) -> str:
+    return ", ".join(map(show.syntax.number, values))
+
+
+def _entries(show: Printer, total: Sum, pattern: str) -> tuple[str, dict[Any, str]]:
+    """A loop's index, and how it spells each table's entry."""
+    return show(total.index), {x: pattern.format(show(x), show(total.index)) for x in total.tables}
+
+
+def _chunk(program: Program) -> int:
+    """How many arguments to take at once, if each has a value for every term of a sum."""
+    return _CHUNK // max(
+        (total.count for x in (program, *program.helpers.values()) for total in x.sums), default=1
+    )
+
+
 def _start(syntax: Syntax, program: Program, name: str) -> tuple[Printer, list[str]]:
     """The printer, and the arguments' names, which have the first pick."""
-    show = Printer(syntax, name)
+    names = [name for _, name in _helpers(program, name)] if isinstance(name, str) else []
+    used = program.functions() | ({"sum", "numel", "reshape"} if program.sums else set())
+    show = Printer(syntax, name, used, dict(zip(program.helpers, names, strict=False)))
     return show, [show(x) for x in program.arguments]
 
 

@@ -1,6 +1,7 @@
 """Expressions and names as a programming language spells them."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -8,9 +9,26 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 _SHARED_FUNCTIONS = "sqrt exp log sin cos tan sinh cosh tanh"
+# Their names are taken only where they are used.
+_RARE_FUNCTIONS = {"acos", "asin", "atan", "erf", "erfc", "expm1"}
 _LONGEST_NAME = 63  # in Fortran 2008 and MATLAB
+
+
+def greek(letter: str) -> str | None:
+    """The name of a Greek letter, such as "sigma" or "Delta"."""
+    *kind, name = unicodedata.name(unicodedata.normalize("NFKC", letter)[0], "?").split()
+    if kind[:1] != ["GREEK"] or "LETTER" not in kind or "WITH" in kind:
+        return None
+    name = name.lower().replace("lamda", "lambda")
+    return name.title() if "CAPITAL" in kind else name
+
+
+def spelled_out(name: str) -> str:
+    """Greek letters by their names, and subscripts and the like by their plain forms."""
+    return "".join(f"_{word}_" if (word := greek(x)) else x for x in unicodedata.normalize("NFKC", name))
 
 
 @dataclass(frozen=True)
@@ -26,6 +44,8 @@ class Syntax:
     number: Callable[[float], str] = repr
     fold: Callable[[str], str] = str  # names that fold to the same text clash
     first: str = "[A-Za-z]"
+    # A pattern for each function that it spells otherwise.
+    calls: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -34,11 +54,17 @@ class Printer:
 
     syntax: Syntax
     function: str
+    used: set[str]  # the functions that this code calls
+    helpers: dict[str, str] = field(default_factory=dict)  # the names by which it calls its own
     names: dict[Any, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         syntax, name = self.syntax, self.function
         words = [*syntax.reserved.split(), *_SHARED_FUNCTIONS.split() * (not syntax.prefix)]
+        words += [
+            *(self.used - set(self.helpers) - {"Abs", "Min", "Max"} - set(_SHARED_FUNCTIONS.split())),
+            *self.helpers.values(),
+        ]
         self._taken = set(map(syntax.fold, words))
         if not isinstance(name, str) or not re.fullmatch(f"{syntax.first}[A-Za-z0-9_]*", name):
             raise ValueError(
@@ -54,7 +80,7 @@ class Printer:
         # The variables of different cases are never alive together, so equal names are one variable.
         key = (symbol.is_Dummy, symbol.name)
         if key not in self.names:
-            name = re.sub("[^A-Za-z0-9]+", "_", symbol.name).strip("_")[: _LONGEST_NAME - 8]
+            name = re.sub("[^A-Za-z0-9]+", "_", spelled_out(symbol.name)).strip("_")[: _LONGEST_NAME - 8]
             name = stem = name if name[:1].isalpha() else f"p{name}"
             for number in range(1, len(self._taken) + 2):
                 if self.syntax.fold(name) in self._taken:
@@ -84,7 +110,11 @@ class Printer:
         if e.is_Pow:
             return syntax.power.format(text(e.base), e.exp if e.exp.is_Integer else text(e.exp))
         spelled = dict(zip((sp.Abs, sp.Min, sp.Max), syntax.extremes, strict=True))
-        if e.func not in spelled and e.func.__name__ not in _SHARED_FUNCTIONS.split():
+        if isinstance(e, AppliedUndef) and e.name in self.helpers:
+            return f"{self.helpers[e.name]}({text(e.args[0])})"
+        if pattern := syntax.calls.get(e.func.__name__):
+            return pattern.format(text(e.args[0]))
+        if e.func not in spelled and e.func.__name__ not in (*_SHARED_FUNCTIONS.split(), *_RARE_FUNCTIONS):
             raise ValueError(
                 f"cannot export {e.func.__name__}(...); put a symbol in its place in the vertices"
             )

@@ -9,7 +9,6 @@ A compact formula is one product of widths. Any other is a list of cases, one fo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
 from math import log2
@@ -17,45 +16,12 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import Point, Polynomial, Region, dot, evaluate, hull, minus
-from derive._formula import Formula, Product
+from derive._exact import Point, Region, dot, evaluate, hull, minus
+from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, Program, assign
+from derive._formula import Formula, Product, composed
 from derive._text import to_fraction
 
-Assignments = list[tuple[Any, Any]]
-
-_CONDITION_ERROR = sp.Rational(2, 10**15)  # bounds the error of a condition, relative to the step's 1-norm
 _LOSS = 100  # the cancellation, and the aspect ratio, up to which a region needs no care
-
-
-@dataclass(frozen=True)
-class Case:
-    """Where no margin is below minus the rounding error, the value after these assignments."""
-
-    margins: list[Any]
-    assignments: Assignments
-    value: Any
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Sets `symbol` by the first case that holds, or else to `otherwise`."""
-
-    symbol: Any
-    rounding_error: Any
-    cases: list[Case]
-    otherwise: Any
-
-
-@dataclass(frozen=True)
-class Program:
-    """The assignments, the choice if any, then the result; it is NaN unless all of `positive` are."""
-
-    summary: str
-    arguments: tuple[Any, ...]
-    positive: list[Any]
-    assignments: Assignments
-    choice: Choice | None
-    result: Any
 
 
 def program(formula: Formula, summary: str) -> Program:
@@ -66,7 +32,7 @@ def program(formula: Formula, summary: str) -> Program:
     if derived.frame:
         names = (sp.Dummy(f"c{i}") for i in count(1))
         assignments, (scale, *values) = sp.cse([scale, *local.values()], names)
-        local = {x: _assign(assignments, f"local_{x}", value) for x, value in zip(local, values, strict=True)}
+        local = {x: assign(assignments, f"local_{x}", value) for x, value in zip(local, values, strict=True)}
 
     corners = [vertex for region in derived.regions for vertex in region.vertices]
     frames = [_centre_and_unit(column) for column in zip(*corners, strict=True)]
@@ -74,26 +40,19 @@ def program(formula: Formula, summary: str) -> Program:
     if product := formula._product:
         for x, (centre, _) in zip(derived.step, frames, strict=False):
             if centre:
-                local[x] = _assign(assignments, x.name[1], local[x] - centre) + centre
+                local[x] = assign(assignments, x.name[1], local[x] - centre) + centre
         result = _product(product, local, assignments, formula._kind == "escape") * scale
     else:
         point = [
-            _assign(assignments, x.name[1], _clip((local[x] - centre) / unit, -100, 100))
+            assign(assignments, x.name[1], _clip((local[x] - centre) / unit, -100, 100))
             for x, (centre, unit) in zip(derived.step, frames, strict=True)
         ]
-        rounding_error = _assign(
-            assignments, "rounding_error", _CONDITION_ERROR * sp.Add(*map(sp.Abs, point))
-        )
+        rounding_error = assign(assignments, "rounding_error", CONDITION_ERROR * sp.Add(*map(sp.Abs, point)))
         share = _cases(formula, point, frames)
         choice = Choice(sp.Dummy("share", real=True), rounding_error, share, formula._outside)
         result = _clip(choice.symbol, 0, 1) * (1 if formula._kind == "escape" else scale * derived.volume)
     arguments = (*derived.step, *derived.parameters)
     return Program(summary, arguments, derived.assumed(), assignments, choice, result)
-
-
-def _assign(assignments: Assignments, name: str, value: Any) -> Any:
-    assignments.append((symbol := sp.Dummy(name, real=True), value))
-    return symbol
 
 
 def _clip(value: Any, lower: int, upper: int) -> Any:
@@ -113,24 +72,24 @@ def _product(product: Product, local: dict[Any, Any], assignments: Assignments, 
     """The overlap volume or, keeping the relative accuracy of a small one, the escape probability."""
     if not escape:
         values = {
-            w: _assign(assignments, w.name, sp.Max(0, x.xreplace(local))) for w, x in product.widths.items()
+            w: assign(assignments, w.name, sp.Max(0, x.xreplace(local))) for w, x in product.widths.items()
         }
         for symbol, (extreme, group) in product.extremes.items():
-            values[symbol] = _assign(assignments, symbol.name, extreme(*(values[w] for w in group)))
+            values[symbol] = assign(assignments, symbol.name, extreme(*(values[w] for w in group)))
         return product.polynomial.xreplace(values)
 
     # Write each width as its value at rest times 1 - s. Then no 1 is ever subtracted from a 1.
     at_rest = {x: 0 for x in local if x.name in ("dx", "dy", "dz")}
     whole = {w: x.xreplace(at_rest) for w, x in product.widths.items()}
     shrinkage = {
-        w: _assign(assignments, f"s{i}", sp.Min(1, ((whole[w] - x) / whole[w]).xreplace(local)))
+        w: assign(assignments, f"s{i}", sp.Min(1, ((whole[w] - x) / whole[w]).xreplace(local)))
         for i, (w, x) in enumerate(product.widths.items(), 1)
     }
     for symbol, (extreme, group) in product.extremes.items():
         whole[symbol] = extreme(*(whole[w] for w in group))
         shares = (1 - whole[w] / whole[symbol] * (1 - shrinkage[w]) for w in group)
         opposite = sp.Max if extreme is sp.Min else sp.Min
-        shrinkage[symbol] = _assign(assignments, f"s_{symbol}", opposite(*shares))
+        shrinkage[symbol] = assign(assignments, f"s_{symbol}", opposite(*shares))
     values = {w: whole[w] * (1 - s) for w, s in shrinkage.items()}
     factors = sp.factor_list(product.polynomial)[1]
     result = None
@@ -138,8 +97,8 @@ def _product(product: Product, local: dict[Any, Any], assignments: Assignments, 
         # 1 - (1 - s)(1 - e) = s + (1 - s) e, a sum of positive terms
         s = shrinkage.get(factor) or sp.expand(1 - factor.xreplace(values) / factor.xreplace(whole))
         if not s.is_Symbol:
-            s = _assign(assignments, f"s{len(assignments) + 1}", s)
-        kept = _assign(assignments, f"not_{s.name}", 1 - s) if power > 1 else 1 - s
+            s = assign(assignments, f"s{len(assignments) + 1}", s)
+        kept = assign(assignments, f"not_{s.name}", 1 - s) if power > 1 else 1 - s
         for _ in range(power):
             result = s if result is None else s + kept * result
     return result
@@ -158,7 +117,7 @@ def _cases(formula: Formula, point: list[Any], frames: list[tuple[Any, Any]]) ->
         share[(0,) * len(unit)] = share.get((0,) * len(unit), Fraction(0)) + constant
         forms = [(*(dot(form[:-1], axis) for axis in axes), dot(form, (*centre, 1))) for form in region.forms]
         corners = [tuple(x / u for x, u in zip(minus(v, centre), unit, strict=True)) for v in region.vertices]
-        moved.append(Region(_composed(share, centre, axes), tuple(forms), tuple(corners)))
+        moved.append(Region(composed(share, centre, axes), tuple(forms), tuple(corners)))
     top = max(evaluate(r.polynomial, [sum(x) / len(x) for x in zip(*r.vertices, strict=True)]) for r in moved)
     cases = [_case(region, point, top) for region in moved]
     return [case for _, case in sorted(cases, key=lambda pair: -pair[0])]
@@ -183,12 +142,12 @@ def _case(region: Region, point: list[Any], top: Fraction) -> tuple[Fraction, Ca
     polynomial, variables = region.polynomial, point
     reach = [max(map(abs, column)) for column in zip(*region.vertices, strict=True)]
     if evaluate({powers: abs(c) for powers, c in polynomial.items()}, reach) > _LOSS * top:
-        polynomial = _composed(polynomial, origin, axes)
+        polynomial = composed(polynomial, origin, axes)
         variables = [0] * len(axes)
         for i, dual in enumerate(duals):
             if squares[i] > Fraction(1, 10**200):
                 along = _linear([*dual, -dot(dual, origin)], [*point, 1])
-                variables[i] = _assign(assignments, "uvw"[i], _clip(along, -1, 1))
+                variables[i] = assign(assignments, "uvw"[i], _clip(along, -1, 1))
     monomials = [sp.Mul(*(x**k for x, k in zip(variables, powers, strict=True))) for powers in polynomial]
     value = _linear(list(polynomial.values()), monomials)
     used = [assignment for assignment in assignments if assignment[0] in value.free_symbols]
@@ -210,25 +169,3 @@ def _own_axes(vertices: Sequence[Point]) -> tuple[Point, list[Point]]:
         along = [dot(v, axis) / dot(axis, axis) for v in rest]
         rest = [minus(v, (t * x for x in axis)) for v, t in zip(rest, along, strict=True)]
     return origin, axes
-
-
-def _composed(polynomial: Polynomial, origin: Sequence[Any], axes: Sequence[Sequence[Any]]) -> Polynomial:
-    """The polynomial at origin + Σ u axis, as one in u."""
-    ring, *u = sp.ring(["u", "v", "w"][: len(axes)], sp.QQ)
-
-    def constant(x: Fraction) -> Any:
-        return ring(sp.QQ(x.numerator, x.denominator))
-
-    point = [constant(x) + dot(map(constant, column), u) for x, *column in zip(origin, *axes, strict=True)]
-
-    def horner(terms: Polynomial, i: int) -> Any:
-        if i == len(point):
-            return constant(*terms.values())
-        total = ring.zero
-        for k in range(max(powers[i] for powers in terms), -1, -1):
-            part = {powers: c for powers, c in terms.items() if powers[i] == k}
-            total = total * point[i] + (horner(part, i + 1) if part else 0)
-        return total
-
-    result = horner(polynomial, 0)
-    return {powers: Fraction(int(c.numerator), int(c.denominator)) for powers, c in result.items()}

@@ -1,88 +1,110 @@
 """A formula as typeset mathematics: a LaTeX document, and the display in a notebook."""
 
-import re
 import textwrap
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
-from derive._formula import Formula
+from derive._exact import dot
+from derive._export.layout import abbreviated, free_letters, show, word
+from derive._formula import Folded, Formula, as_pieces, folded_cases
+from derive._integrals import FAMILIES, IsotropicFormula
 
-_SHOWN_REGIONS = 16
-_LONG = 10**20
-
-
-class _Printer(LatexPrinter):  # type: ignore[misc]
-    """Sets long fractions as p/q, which can break across lines, and keeps symbols' names as text."""
-
-    def _print_Symbol(self, symbol: Any, style: str = "plain") -> Any:
-        if symbol.is_Dummy:
-            return symbol.name
-        if symbol.name in ("dx", "dy", "dz"):
-            return rf"\Delta {symbol.name[1]}"
-        if re.fullmatch("[A-Za-z]+_?[A-Za-z0-9]*", symbol.name):
-            return super()._print_Symbol(symbol, style)
-        return _word("mathit", symbol.name)
-
-    _print_Dummy = _print_Symbol
-
-    def _print_Rational(self, number: Any) -> Any:
-        if max(abs(number.p), number.q) < _LONG:
-            return super()._print_Rational(number)
-        digits = re.sub(r"(\d{20})", r"\1\\allowbreak ", str(abs(number)))
-        return "- " * (number.p < 0) + (digits if number.q == 1 else f"({digits})")
-
-    def _print_Mul(self, product: Any) -> Any:
-        number, rest = product.as_coeff_Mul()
-        if max(abs(number.p), number.q) < _LONG:
-            return super()._print_Mul(product)
-        return rf"{self._print(number)} \cdot {self.parenthesize(rest, 50, strict=True)}"
-
-    def _print_And(self, conditions: Any) -> str:
-        return r",\allowbreak\ ".join(sorted(map(self._print, conditions.args), key=lambda x: (len(x), x)))
+_SHOWN_CASES = 16
 
 
-def _word(font: str, name: str) -> str:
-    letters = re.sub("[^A-Za-z0-9_]", lambda match: f"[{ord(match[0]):x}]", name)
-    return f"\\{font}{{" + letters.replace("_", r"\_") + "}"
+@dataclass
+class _Statement:
+    """`left` is the value of the first case that holds, or else `otherwise`.
+
+    Notes say what the symbols are.
+    """
+
+    title: str
+    left: str
+    cases: list[tuple[Any, Any]]
+    otherwise: Any
+    numbered: bool = False  # as in `pieces` and in the pictures
+    notes: list[Any] = field(default_factory=list)  # LaTeX, or relations
+
+    def typeset(self) -> tuple[list[tuple[str, str]], str, list[str]]:
+        """The cases, `otherwise` and the notes, with further notes for the names that they are given."""
+        relations = [x for x in self.notes if not isinstance(x, str)]
+        given = [self.otherwise, *(x for case in self.cases for x in case), *relations]
+        short, names = abbreviated(given)
+        text = dict(zip(given, map(show, short), strict=True))
+        notes = [f"{show(name)} = {show(meaning)}" for name, meaning in names]
+        notes += [x if isinstance(x, str) else text[x] for x in self.notes]
+        k, x, t = sp.symbols("k x t")
+        for family in FAMILIES[1:]:
+            if any(e.has(family) for e in given):
+                notes.append(f"{show(family(k, x))} = {show(family.definition(k, x, t))}")
+        return [(text[value], text[test]) for value, test in self.cases], text[self.otherwise], notes
 
 
-def _show(expression: Any) -> str:
-    text: str = _Printer().doprint(expression)
-    # TeX never breaks a line between \left and \right.
-    return re.sub(r"\\(left|right)(?=[()])", "", text) if "allowbreak " in text else text
-
-
-def _parts(
-    formula: Formula, name: str | None, limit: int | None
-) -> tuple[str, list[tuple[str, str]], list[str]]:
-    """The left side (with the right, if it is compact), the cases if not, and definitions and conditions."""
-    derived = formula._derivation
-    notes = []
+def _statement(formula: Any, name: str | None) -> _Statement:
+    is_volume = isinstance(formula, Formula) and formula._kind == "overlap"
+    symbol = word("operatorname", name) if name else "V" if is_volume else "P"
+    if not isinstance(formula, Formula):
+        *cases, (otherwise, last) = (
+            [x.args for x in formula.args] if formula.is_Piecewise else [(formula, sp.true)]
+        )
+        cases, otherwise = (cases, otherwise) if last is sp.true else ([], formula)
+        return _Statement("probability", symbol, cases, otherwise)
+    left = f"{symbol}({', '.join(map(show, formula.step))})"
+    if isinstance(formula, IsotropicFormula):
+        return _Statement(formula._title, left, list(formula.pieces), formula._outside, True)
+    derived, notes, given = formula._derivation, [], formula._given
     if derived.frame:  # written out in full, the local step would fill pages
         greek = (sp.Dummy(rf"\Delta\{x}", real=True) for x in ("xi", "eta", "zeta"))
         local = dict(zip(derived.step, greek, strict=False))
-        notes = [f"{_show(local[x])} = {_show(value)}" for x, value in derived.local.items()]
+        notes = [sp.Eq(local[x], value, evaluate=False) for x, value in derived.local.items()]
         formula = formula._in_terms_of(local)
-    notes += map(_show, formula._given)
-    symbol = _word("operatorname", name) if name else "V" if formula._kind == "overlap" else "P"
-    left = f"{symbol}({', '.join(map(_show, formula.step))})"
     if formula._product:
-        return f"{left} = {_show(formula.compact)}", [], notes
-    return left, [(_show(value), _show(condition)) for value, condition in formula.pieces[:limit]], notes
+        return _Statement(formula._title, left, [], formula.compact, notes=[*notes, *given])
+    if folded := folded_cases(derived):
+        cases, meaning = _folded(formula, folded)
+        return _Statement(formula._title, left, cases, formula._outside, notes=[*meaning, *notes, *given])
+    return _Statement(formula._title, left, list(formula.pieces), formula._outside, True, [*notes, *given])
 
 
-def latex(formula: Formula, name: str | None) -> str:
-    """A whole document. Regions are paragraphs, since a `cases` block breaks over neither lines nor pages."""
+def _folded(formula: Formula, folded: Folded) -> tuple[list[tuple[Any, Any]], list[str]]:
+    """The cases in absolute values, and what their letters stand for."""
+    local = list(formula._derivation.local.values())
+    forms = [sp.Abs(dot(map(sp.Rational, form), local), evaluate=False) for form in folded.forms]
+    letters = free_letters(formula._derivation.parameters, "abcpst")
+    variables = [sp.Dummy(next(letters)) for _ in local]
+    if folded.is_sorted:
+        which = "" if len(forms) == len(local) else rf"\text{{the largest {len(local)} of }}"
+        order, values = r" \geq ".join(map(show, variables)), r",\allowbreak\ ".join(map(show, forms))
+        notes = [rf"{order} \text{{ are }} {which} {values} \text{{, sorted}}"]
+    else:
+        absolute = {form.args[0]: form for form in forms}
+        variables = [new if x in absolute else x for new, x in zip(variables, local, strict=True)]
+        notes = [
+            f"{show(new)} = {show(absolute[x])}"
+            for new, x in zip(variables, local, strict=True)
+            if x in absolute
+        ]
+    pieces = as_pieces(folded.regions, stand_ins := [sp.Dummy() for _ in local])
+    shown = dict(zip(stand_ins, variables, strict=True))
+    return [(formula._scaled(value).xreplace(shown), test.xreplace(shown)) for value, test in pieces], notes
+
+
+def latex(formula: Any, name: str | None) -> str:
+    """A whole document. Cases are paragraphs, since a `cases` block breaks over neither lines nor pages."""
     if name is not None and not (isinstance(name, str) and name.isascii() and name.isidentifier()):
         raise ValueError(f"the name {name!r} is not an identifier; use a letter, then letters, digits or _")
-    head, cases, notes = _parts(formula, name, None)
-    body = [f"The {formula._title} is", "", rf"$\displaystyle {head}$"]
+    statement = _statement(formula, name)
+    cases, otherwise, notes = statement.typeset()
+    body = [f"The {statement.title} is", "", rf"$\displaystyle {statement.left} = {otherwise}$"]
     if cases:
+        # Cases that stand for several regions each have no number, which would not be that of a picture.
+        kind, start = ("enumerate", [r"\setcounter{enumi}{-1}"]) if statement.numbered else ("itemize", [])
         items = (rf"\item $\displaystyle {value}$ \\*[1ex] if $ {condition}$;" for value, condition in cases)
-        body = [f"The {formula._title} ${head}$ is", r"\begin{enumerate}", *items, r"\end{enumerate}"]
-        body.append(f"and ${formula._outside}$ otherwise.")
+        body = [f"The {statement.title} ${statement.left}$ is", rf"\begin{{{kind}}}", *start, *items]
+        body += [rf"\end{{{kind}}}", f"and ${otherwise}$ otherwise."]
     for i, note in enumerate(notes):
         body += ["", rf"{'and' if i else 'Here'} $\displaystyle {note}$"]
     preamble = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\setlength{\parskip}{1ex}"]
@@ -93,11 +115,12 @@ def latex(formula: Formula, name: str | None) -> str:
 
 
 def display(formula: Formula) -> str:
-    head, cases, notes = _parts(formula, None, _SHOWN_REGIONS)
+    statement = _statement(formula, None)
+    hidden, statement.cases = len(statement.cases[_SHOWN_CASES:]), statement.cases[:_SHOWN_CASES]
+    cases, right, notes = statement.typeset()
     if cases:
         rows = [rf"{value} & \text{{if }} {condition}" for value, condition in cases]
-        if hidden := len(formula._derivation.regions) - len(cases):
-            rows.append(rf"\vdots & \text{{{hidden} more regions}}")
-        rows.append(rf"{formula._outside} & \text{{otherwise}}")
-        head += r" = \begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
-    return r"$\displaystyle " + r",\quad ".join([head, *notes]).replace(r"\allowbreak", "") + "$"
+        rows += [rf"\vdots & \text{{{hidden} more regions}}"] * bool(hidden)
+        right = r"\begin{cases} " + r" \\ ".join([*rows, rf"{right} & \text{{otherwise}}"]) + r" \end{cases}"
+    lines = r" \\ & ".join([f"{statement.left} = {right}", *notes])
+    return rf"$\displaystyle \begin{{aligned}} & {lines} \end{{aligned}}$".replace(r"\allowbreak", "")

@@ -5,10 +5,13 @@ SymPy, evaluating the claim by itself, confirms the difference. Samples only eve
 """
 
 import random
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
-from itertools import chain, islice
+from functools import cache, partial
+from itertools import chain, islice, zip_longest
 from typing import Any, Literal
 
 import sympy as sp
@@ -16,11 +19,13 @@ import sympy as sp
 from derive._exact import Convex, Point, dot, primitive
 from derive._formula.formula import Formula, require_formula
 from derive._formula.vertices import by_name, exact
-from derive._proof import unproved_sets
-from derive._text import MAX_EXPONENT, check_size, parse_expression
+from derive._proof import Unproved, unproved_sets
+from derive._text import MAX_EXPONENT, check_size, parse_expression, to_fraction
 
 _SAMPLES_PER_SET = 8
 _SAMPLED_SETS = 300
+_DECIMAL = re.compile(r"(?<![\w.])\d*\.\d+(?:[eE][-+]?\d+)?")
+_FLOAT_DIGITS = 15  # a decimal with more came from float64, and is no better than that
 
 
 class _Values(dict[Any, Any]):
@@ -37,24 +42,30 @@ class Counterexample:
     at: dict[Any, Any]
     claimed: Any
     actual: Any
+    only_rounding: bool = False  # whether the rounding of the claim's decimals explains the difference
 
     def __str__(self) -> str:
         where = ", ".join(f"{symbol} = {value}" for symbol, value in self.at.items())
-        return f"at {where} the claim gives {self.claimed}, the truth is {self.actual}"
+        hint = "; they differ only by the rounding of its decimals, so write those exactly, as 1/3 or sqrt(2)"
+        return (
+            f"at {where} the claim gives {self.claimed}, the truth is {self.actual}"
+            + hint * self.only_rounding
+        )
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found. It is true only if the claim was proved."""
+    """What `verify` found. It is true only if the claim was proved. An undecided one has a `reason`."""
 
     status: Literal["proved", "almost everywhere", "refuted", "undecided"]
     counterexample: Counterexample | None = None
+    reason: str | None = None
 
     def __bool__(self) -> bool:
         return self.status == "proved"
 
     def __str__(self) -> str:
-        return f"{self.status}: {self.counterexample}" if self.counterexample else self.status
+        return f"{self.status}: {detail}" if (detail := self.counterexample or self.reason) else self.status
 
     def __repr__(self) -> str:
         return f"<Verdict: {self}>"
@@ -64,7 +75,8 @@ def verify(claim: Any, formula: Formula) -> Verdict:
     """Decide whether a claim, as text or a SymPy expression, equals the formula at every step.
 
     The decision is exact for ratios of polynomials, Abs, Min, Max and Piecewise whose conditions
-    factor into linear forms. Any other claim is refuted by a counterexample or left undecided.
+    factor into linear forms, with irrational constants in them or not. Any other claim is refuted by a
+    counterexample or left undecided.
 
     >>> from derive import overlap
     >>> verify("max(0, 1 - abs(dx))", overlap("segment"))
@@ -73,16 +85,41 @@ def verify(claim: Any, formula: Formula) -> Verdict:
     <Verdict: almost everywhere: at dx = 0 the claim gives 0, the truth is 1>
     """
     require_formula(formula)
-    derived = formula._derivation
-    claim = _read(claim, (*derived.step, *derived.parameters))
-    verdict = Verdict("undecided")
+    variables = (*formula.step, *formula._derivation.parameters)
+    given, claim = claim, _read(claim, variables)
+    if claim == formula.compact:
+        return Verdict("proved")
+    neighbours = cache(lambda: [_read(x, variables) for x in _rounded_otherwise(given)])
+    verdicts = []
     # A symbolic cell's conditions are linear in its local step; a claim's may be so in either.
-    for frame in ([derived.frame] if derived.frame else []) + [derived.step]:
-        found, final = _decide(claim, formula, dict(zip(derived.step, frame, strict=True)))
+    for frame in ([formula._frame] if formula._frame else []) + [formula.step]:
+        found, final = _decide(claim, neighbours, formula, dict(zip(formula.step, frame, strict=True)))
         if final:
             return found
-        verdict = found if found.counterexample else verdict
-    return verdict
+        verdicts.append(found)
+    return next((found for found in reversed(verdicts) if found.counterexample), verdicts[0])
+
+
+def _rounded_otherwise(claim: Any) -> Iterator[Any]:
+    """The claim with one decimal larger by a unit of its last digit, for each of three digits or more."""
+
+    def larger(text: str) -> Decimal | None:
+        number = Decimal(text)
+        _, digits, last = number.as_tuple()
+        unit = Decimal(1).scaleb(max(int(last), number.adjusted() + 1 - _FLOAT_DIGITS))
+        return number + unit if len(digits) >= 3 else None
+
+    def replaced(text: str, other: Decimal) -> str:
+        return _DECIMAL.sub(lambda match: str(other) if match[0] == text else match[0], claim)
+
+    if isinstance(claim, str):
+        for text in list(dict.fromkeys(_DECIMAL.findall(claim)))[:_SAMPLED_SETS]:
+            if (other := larger(text)) is not None:
+                yield replaced(text, other)
+    elif isinstance(claim, sp.Expr):
+        for number in claim.atoms(sp.Float):
+            if (other := larger(repr(float(number)))) is not None:
+                yield claim.xreplace({number: sp.Rational(to_fraction(other))})
 
 
 def _read(claim: Any, variables: tuple[Any, ...]) -> Any:
@@ -102,40 +139,73 @@ def _read(claim: Any, variables: tuple[Any, ...]) -> Any:
     return claim
 
 
-def _decide(claim: Any, formula: Formula, meaning: dict[Any, Any]) -> tuple[Verdict, bool]:
+def _decide(
+    claim: Any, neighbours: Callable[[], list[Any]], formula: Formula, meaning: dict[Any, Any]
+) -> tuple[Verdict, bool]:
     """The verdict with the step replaced by its `meaning`, and whether nothing was left open."""
     derived = formula._derivation
-    variables, positive = (*derived.step, *derived.parameters), derived.assumed()
+    variables, positive = (*formula.step, *derived.parameters), derived.assumed()
 
-    def counterexample(point: Point) -> Counterexample | None:
-        values = {x.name: sp.Rational(value) for x, value in zip(variables, point, strict=True)}
-        at = _Values({x: by_name(meaning.get(x, x), values) for x in variables})
-        if not all(value.is_Rational and sp.check_assumptions(value, x) for x, value in at.items()):
+    def counterexample(place: Unproved, point: Point) -> Counterexample | None:
+        values = _exactly_on(place, variables, len(formula.step), point)
+        at = _Values({x: sp.expand(by_name(meaning.get(x, x), values)) for x in variables})
+        if not all(value.is_real and sp.check_assumptions(value, x) for x, value in at.items()):
+            return None
+        named = {x.name: value for x, value in at.items()}
+        if not all(by_name(x, named).is_real for x in derived.local.values()):  # then there are no such cells
             return None
         try:
-            claimed, actual = _value(claim, {x.name: value for x, value in at.items()}), formula(at)
+            claimed, actual = _value(claim, named), formula(at)
             difference = (claimed - actual).evalf(strict=True)
+            if claimed is sp.nan:
+                return Counterexample(at, claimed, actual)
+            if not (difference.is_number and difference.is_zero is False):
+                return None
+            # Each decimal may be off by half a unit of its last digit.
+            leeway = sp.Add(*(abs(_value(x, named) - claimed).evalf() for x in neighbours())) / 2
         except (ValueError, ArithmeticError):  # outside the formula's domain, or too close to call
             return None
-        differs = claimed is sp.nan or (difference.is_number and difference.is_zero is False)
-        return Counterexample(at, claimed, actual) if differs else None
+        return Counterexample(at, claimed, actual, bool(leeway.is_positive and abs(difference) <= leeway))
 
-    open_sets, open_volume = 0, False
+    reasons, open_volume, rounded = list[str](), False, list[Verdict]()
+    known = {"fixed": derived.parameters, "terms": derived.terms()}
     # Skipping the boundaries is sound only if there is something between them.
-    solid = next(unproved_sets(sp.S.Zero, sp.S.One, variables, positive, False), None)
+    solid = next(unproved_sets(sp.S.Zero, sp.S.One, variables, positive, False, None, **known), None)
     boundaries = not (solid and _continuous(claim, positive))
-    for convex, certain in unproved_sets(claim, formula.compact, variables, positive, boundaries, meaning):
-        tries = 100 if certain else _SAMPLES_PER_SET if open_sets < _SAMPLED_SETS else 0
-        simple = _simpler(convex, next(_points(convex)))
+    for place in unproved_sets(claim, formula.compact, variables, positive, boundaries, meaning, **known):
+        convex, check = place.convex, partial(counterexample, place)
+        tries = 100 if place.certain else _SAMPLES_PER_SET if len(reasons) < _SAMPLED_SETS else 0
+        simple = _simpler(convex, next(_points(convex)), len(variables))
         for point in chain(islice(_points(convex), tries), islice(simple, tries)):
-            if found := counterexample(point):
-                found = next(filter(None, map(counterexample, _simpler(convex, point))), found)
-                if convex.equations and not open_volume:
-                    return Verdict("almost everywhere", found), True
-                return Verdict("refuted", found), certain and not convex.equations
-        open_sets += 1
+            if found := check(point):
+                found = next(filter(None, map(check, _simpler(convex, point, len(variables)))), found)
+                thin = convex.equations and not open_volume
+                verdict = Verdict("almost everywhere" if thin else "refuted", found)
+                if not found.only_rounding:
+                    return verdict, bool(thin or (place.certain and not convex.equations))
+                rounded.append(verdict)  # a real fault elsewhere would say more
+                break
+        reasons.append(place.why)
         open_volume |= not convex.equations
-    return Verdict("undecided" if open_sets else "proved"), not open_sets
+        if rounded and len(reasons) >= _SAMPLED_SETS:
+            break
+    if rounded or not reasons:
+        return (rounded[0] if rounded else Verdict("proved")), True
+    return Verdict("undecided", reason=f"the claim {reasons[0]}, and no sample refutes it"), False
+
+
+def _exactly_on(place: Unproved, variables: tuple[Any, ...], n: int, point: Point) -> dict[str, Any]:
+    """The variables at a point. Where the set's equations hold constants, the step is moved to meet them."""
+    values = {x.name: sp.Rational(value) for x, value in zip(variables, point, strict=False)}
+    if place.convex.equations and len(point) > len(variables):
+        moves = [sp.Dummy() for _ in range(n)]
+        true = [by_name(x, values) + move for x, move in zip_longest(place.coordinates, moves, fillvalue=0)]
+        for solution in sp.solve(
+            [dot(form, (*true, 1)) for form in place.convex.equations], moves, dict=True
+        ):
+            for x, move in zip(variables, moves, strict=False):
+                values[x.name] += solution.get(move, move).xreplace(dict.fromkeys(moves, 0))
+    return values
 
 
 def _continuous(claim: Any, positive: list[Any]) -> bool:
@@ -143,6 +213,7 @@ def _continuous(claim: Any, positive: list[Any]) -> bool:
     nonzero = {str(x) for x in positive}
     return all(
         x.is_Atom
+        or x.is_number
         or isinstance(x, sp.Add | sp.Mul | sp.Abs | sp.Min | sp.Max)
         or (x.is_Pow and x.exp.is_Integer and (x.exp > 0 or str(x.base) in nonzero))
         for x in sp.preorder_traversal(claim)
@@ -164,12 +235,12 @@ def _points(convex: Convex) -> Iterator[Point]:
         yield tuple(point)
 
 
-def _simpler(convex: Convex, point: Point) -> Iterator[Point]:
-    """Points of the set with short coordinates, the shortest first."""
+def _simpler(convex: Convex, point: Point, free: int) -> Iterator[Point]:
+    """Points of the set whose first, `free` coordinates are short; the shortest first."""
     near = [point, *islice(_points(convex), 20)]
     for denominator in (1, 2, 4, 3, 8, 10, 16, 100, 1000, 10**4, 10**6):
         for candidate in dict.fromkeys(
-            tuple(Fraction(round(x * denominator), denominator) for x in p) for p in near
+            (*(Fraction(round(x * denominator), denominator) for x in p[:free]), *p[free:]) for p in near
         ):
             if convex.contains(primitive((*candidate, 1))):
                 yield candidate

@@ -21,11 +21,12 @@ from derive._exact import (
     determinant,
     dot,
     find_regions,
+    hull,
     minus,
     negate,
     primitive,
 )
-from derive._formula.vertices import STEP, Vertices, by_name, convex_cell, read_vertices
+from derive._formula.vertices import STEP, Vertices, alphabetical, by_name, convex_cell, read_vertices
 from derive._text import to_fraction
 
 Intervals = tuple[tuple[Any, Any], ...]
@@ -57,6 +58,31 @@ class Derivation:
         """The expressions in the parameters that must be positive for the cells to exist."""
         return [x for x in dict.fromkeys((*map(self.actual, self.given), self.jacobian)) if x.free_symbols]
 
+    def terms(self) -> list[Any]:
+        """The expressions besides the step in which two boxes' conditions are linear."""
+        return list(self.local.values())[len(self.step) :]
+
+    def placement(self) -> list[tuple[Any, ...]]:
+        """The step as a function of the local one: the image of each local axis, and last that of the
+        origin."""
+        frame, origin = self.frame or self.step, dict.fromkeys(self.step, sp.S.Zero)
+        return [
+            *(tuple(x.diff(u) for x in frame) for u in self.step),
+            tuple(x.xreplace(origin) for x in frame),
+        ]
+
+    def cells(self) -> tuple[Polytope, Polytope]:
+        """The source and the target in local variables, where those are rational."""
+        forms: tuple[list[Vector], list[Vector]] = [], []
+        for normal, bounds in self.bounds.items():
+            for bound in bounds:  # the target's bounds move with the step
+                offset = to_fraction(bound.as_coeff_Add()[0])
+                forms[bound.has(*self.step)].append(primitive((*negate(normal), offset)))
+        source, target = (Convex.space(len(self.step)).where(*cell) for cell in forms)
+        assert source is not None
+        assert target is not None
+        return hull(source.vertices()), hull(target.vertices())
+
 
 def derivation(source: Any, target: Any, progress: bool) -> Derivation:
     first = read_vertices(source)
@@ -75,8 +101,7 @@ def derivation(source: Any, target: Any, progress: bool) -> Derivation:
         found = _rational(convex_cell(first, first), convex_cell(second, second), progress)
     else:
         found = _boxes(*boxes) if boxes else _affine(first, second, progress)
-    alphabetical = sorted(named, key=lambda name: (name.casefold(), name))
-    return replace(found, parameters=tuple(named[name] for name in alphabetical), boxes=boxes)
+    return replace(found, parameters=alphabetical(named.values()), boxes=boxes)
 
 
 def _rational(source: Polytope, target: Polytope, progress: bool) -> Derivation:
@@ -158,6 +183,11 @@ def _affine(source: Vertices, target: Vertices, progress: bool) -> Derivation:
     duals = [cross([*edges[:i], *edges[i + 1 :]]) for i in range(n)]
 
     def coordinates(vector: Iterable[Any]) -> tuple[Any, ...]:
+        if size.is_number:  # without roots in the denominator, and multiplied out
+            return tuple(
+                sp.expand((-1) ** i * dot(dual, vector) * sp.radsimp(1 / size))
+                for i, dual in enumerate(duals)
+            )
         return tuple((-1) ** i * dot(dual, vector) / size for i, dual in enumerate(duals))
 
     cells = [[tuple(map(_tidy, coordinates(point))) for point in cell] for cell in (ours, theirs)]

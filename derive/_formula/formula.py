@@ -1,19 +1,19 @@
 """A derivation as SymPy expressions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import Point, Region, Vector, dot, negate, overlap_at
+from derive._exact import Convex, Point, dot, overlap_at, primitive
 from derive._formula.compact import Product, proved_product
 from derive._formula.derivations import Derivation, derivation
+from derive._formula.polynomials import as_pieces
 from derive._formula.vertices import by_name, exact
 from derive._text import to_fraction
 
-_MAX_FACTORED_REGIONS = 64  # beyond this nobody reads the polynomials, and factoring them takes seconds
 _TITLES = {
     "overlap": "overlap volume",
     "escape": "conditional escape probability",
@@ -55,6 +55,17 @@ class Formula:
     def compact(self) -> Any:
         """The shortest form, with Abs, Min and Max, that was proved equal to `piecewise`; else that."""
         return self._scaled(self._product.expression()) if self._product else self.piecewise
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        """The formula as a generated NumPy function, which broadcasts. It has the arguments of its export.
+
+        >>> overlap("segment").function([-0.25, 2])
+        array([0.75, 0.  ])
+        """
+        from derive._export import numpy_callable
+
+        return numpy_callable(self)
 
     def __call__(self, step: Any, *more: Any) -> Any:
         """The exact value at a step: its components, or a mapping from symbols or names to values.
@@ -113,6 +124,15 @@ class Formula:
         return sp.S.One if self._kind == "escape" else sp.S.Zero
 
     @property
+    def _per_volume(self) -> Any:
+        """What the value gains for each unit of local overlap volume."""
+        return self._scaled(sp.S.One) - self._outside
+
+    @property
+    def _frame(self) -> tuple[Any, ...] | None:
+        return self._derivation.frame
+
+    @property
     def _given(self) -> list[Any]:
         """The conditions on the parameters, beyond their own assumptions, under which the formula holds."""
         assumed = self._derivation.assumed()
@@ -129,22 +149,7 @@ class Formula:
 
     @cached_property
     def _local_pieces(self) -> list[tuple[Any, Any]]:
-        variables, regions = list(self._derivation.local), self._derivation.regions
-
-        @cache
-        def inequality(form: Vector) -> Any:
-            if next(a for a in form if a) > 0:
-                return sp.Ge(dot(form[:-1], variables), -form[-1], evaluate=False)
-            return sp.Le(dot(negate(form[:-1]), variables), form[-1], evaluate=False)
-
-        def polynomial(region: Region) -> Any:
-            terms = {powers: sp.Rational(c) for powers, c in region.polynomial.items()}
-            expanded = sp.Poly.from_dict(terms, *variables, domain=sp.QQ).as_expr()
-            if len(regions) > _MAX_FACTORED_REGIONS:
-                return expanded
-            return min(expanded, sp.factor(expanded), key=lambda x: len(str(x)))
-
-        return [(polynomial(region), sp.And(*map(inequality, region.forms))) for region in regions]
+        return as_pieces(self._derivation.regions, list(self._derivation.local))
 
     @cached_property
     def _product(self) -> Product | None:
@@ -159,12 +164,23 @@ class Formula:
         return other
 
     def _region_vertices(self) -> list[tuple[Point, ...]]:
-        """The vertices of each region, in the order of `pieces`, for cells with rational vertices."""
+        """The vertices of each region, in the order of `pieces`. Irrational ones are rounded to 40 digits."""
         derived = self._derivation
-        if derived.frame or len(derived.local) > len(derived.step):
-            names = ", ".join(map(str, derived.parameters)) or "irrational numbers"
-            raise ValueError(f"the regions depend on {names}; derive the formula for rational vertices")
-        return [region.vertices for region in derived.regions]
+        if derived.parameters:
+            names = ", ".join(map(str, derived.parameters))
+            raise ValueError(f"the regions depend on {names}; derive the formula with numbers there")
+
+        def rounded(vector: Any) -> Point:
+            return tuple(to_fraction(x if x.is_Rational else sp.Rational(x.evalf(40))) for x in vector)
+
+        n = len(derived.step)
+        if bounds := rounded(derived.terms()):  # of irrational boxes
+            pieces = zip(derived.regions, self._local_pieces, strict=True)
+            kept = [region for region, (_, condition) in pieces if derived.actual(condition) is not sp.false]
+            forms = ([primitive((*f[:n], dot(f[n:], (*bounds, 1)))) for f in region.forms] for region in kept)
+            return [part.vertices() if (part := Convex.space(n).where(*region)) else () for region in forms]
+        rows = list(zip(*map(rounded, derived.placement()), strict=True))
+        return [tuple(tuple(dot(row, (*u, 1)) for row in rows) for u in x.vertices) for x in derived.regions]
 
 
 def require_formula(formula: object) -> None:

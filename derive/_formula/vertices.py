@@ -46,6 +46,11 @@ def by_name(expression: Any, values: Mapping[str, Any]) -> Any:
     return expression.xreplace({x: values[x.name] for x in expression.atoms(sp.Symbol) if x.name in values})
 
 
+def alphabetical(symbols: Iterable[Any]) -> tuple[Any, ...]:
+    """The order of an exported function's arguments."""
+    return tuple(sorted(symbols, key=lambda x: (x.name.casefold(), x.name)))
+
+
 def read_vertices(cell: Any) -> Vertices:
     """The distinct vertices of a cell, in the order given."""
     if isinstance(cell, str):

@@ -1,25 +1,48 @@
-"""Formulas and laws in, their integrals in closed form out.
+"""Formulas and laws in; their integrals out, in closed form or in one variable.
 
+under_laws       `expectation` and `series`, which choose among the next four
+  directions     any cells without symbols -> the mean over directions, in pieces
+  boxes          boxes and a law -> a closed form, or a mixture of those
+  polygons       an affine image of two polygons, and a law -> an integral over each cone's angle
+  densities      a density of the user's -> a closed form by `antiderivatives`, or an integral for each region
 lengths          the built-in laws -> the density of the step's length, and its moments
+laws             a law's text -> its scale, and those densities' tails in closed form, some of them `special`
+sphere           the overlap's jumps -> its mean over a sphere, in any arithmetic
+surds, angles    the exact arithmetic for that
+quadrature       the integrals that remain, and their digits, by `evaluation` in gmpy2
 cones            a standard cell -> its stay probability along the rays of each cone
-sphere           a jump's monomial -> its part of the overlap's mean over a sphere of steps
-antiderivatives  piecewise polynomials times exp(quadratic) -> their antiderivatives
-densities        a formula and a density of the step -> `expectation`
 """
 
 from derive._integrals.cones import STANDARD_KINDS, standard_cones
-from derive._integrals.densities import expectation
+from derive._integrals.directions import IsotropicFormula, isotropic
+from derive._integrals.evaluation import Evaluator
 from derive._integrals.lengths import DENSITIES, closed_form, moments, r, sphere_area, u
-from derive._integrals.sphere import edge_antiderivatives
+from derive._integrals.quadrature import LineIntegral, node
+from derive._integrals.special import FAMILIES, TRAPEZOID_STEP, at_zero, mixture
+from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
+from derive._integrals.under_laws import expectation, series
 
 __all__ = [
     "DENSITIES",
+    "FAMILIES",
+    "ONE",
     "STANDARD_KINDS",
+    "TRAPEZOID_STEP",
+    "Arithmetic",
+    "Evaluator",
+    "IsotropicFormula",
+    "LineIntegral",
+    "at_zero",
     "closed_form",
-    "edge_antiderivatives",
     "expectation",
+    "factor_value",
+    "isotropic",
+    "mean_over_spheres",
+    "mixture",
     "moments",
+    "node",
     "r",
+    "series",
     "sphere_area",
     "standard_cones",
     "u",

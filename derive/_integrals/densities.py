@@ -14,28 +14,18 @@ from derive._formula import (
     by_name,
     count_terms,
     exact,
-    require_formula,
     without_floats,
 )
 from derive._integrals.antiderivatives import NoClosedForm, Order, antiderivative, smooth_pieces, terms
 from derive._text import parse_expression
 
 
-def expectation(formula: Formula, density: Any) -> Any:
-    """The formula's mean over steps of this density, an expression or text in dx, dy and dz.
-
-    The result is a closed form for segments and axis-aligned boxes if the density is a sum of
-    products of one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise
-    it holds one unevaluated Integral for each region. Escape is 1 minus the probability to stay, so
-    there the density must integrate to 1 over all steps; it is refused if it is seen not to.
-
-    >>> from derive import conditional_escape
-    >>> expectation(conditional_escape("segment"), "exp(-abs(dx)) / 2")
-    1 - exp(-1)
-    """
-    require_formula(formula)
+def under_a_density(formula: Formula, density: Any) -> Any:
+    """`expectation`, for a density in the step's components."""
     derived = formula._derivation
     density = _read(density, formula)
+    if density.has(sp.DiracDelta) and not derived.boxes:
+        return _with_atoms(formula, density)
     # Users' symbols need not be declared real, and SymPy splits Abs only at real arguments.
     plain = {x for x in density.free_symbols | set(derived.parameters) if not x.is_real}
     real = {x: sp.Dummy(x.name, real=True) for x in plain}
@@ -52,12 +42,59 @@ def expectation(formula: Formula, density: Any) -> Any:
                 density.xreplace(real), derived.step, knots, order, formula._kind == "escape"
             )
         except NoClosedForm:
+            if density.has(sp.DiracDelta):
+                return _with_atoms(formula, density)
             volume = sp.Add(*_box_integrals(density.xreplace(real), derived.step, knots, order))
         volume = volume.xreplace({dummy: x for x, dummy in real.items()})
     else:
         volume = sp.Add(*_region_integrals(density, formula))
-    # Only the scale is local here, so it is taken at a volume of 1.
-    return formula._outside + (formula._scaled(sp.S.One) - formula._outside) * volume
+    return formula._outside + formula._per_volume * volume
+
+
+def _atom(factor: Any, variables: Sequence[Any]) -> tuple[Any, Any, Any] | None:
+    """A product with a DiracDelta in one of the variables: that variable, the atom's place, and its mass."""
+    parts = sp.Mul.make_args(factor)
+    for k, part in enumerate(parts):
+        if isinstance(part, sp.DiracDelta) and len(part.args) == 1:
+            for x in variables:
+                if (slope := part.args[0].diff(x)) != 0 and not slope.has(*variables):
+                    place = -part.args[0].subs(x, 0) / slope
+                    mass = sp.Mul(*parts[:k], *parts[k + 1 :]).subs(x, place) / abs(slope)
+                    if mass.has(sp.DiracDelta(0)):
+                        raise ValueError("the density holds a product of two DiracDelta at one place")
+                    return x, place, mass
+    if any(part.has(*variables) for part in factor.atoms(sp.DiracDelta)):
+        raise ValueError(
+            "a DiracDelta must be a plain factor that is linear in the step, as in DiracDelta(dx - 1) / 2; "
+            'for one length in any direction, name the law "FixedStep(r)"'
+        )
+    return None
+
+
+def _split_at_atoms(density: Any) -> tuple[list[Any], Any]:
+    """The terms that hold a DiracDelta, and the sum of the others."""
+    hidden = {x: sp.Dummy() for x in density.atoms(sp.Function, sp.Pow) if not isinstance(x, sp.DiracDelta)}
+    expanded = sp.expand_mul(density.xreplace(hidden)).xreplace({dummy: x for x, dummy in hidden.items()})
+    atoms = [term for term in sp.Add.make_args(expanded) if term.has(sp.DiracDelta)]
+    return atoms, expanded - sp.Add(*atoms) if atoms else density
+
+
+def _with_atoms(formula: Formula, density: Any) -> Any:
+    """An atom often lies where regions meet, so it is put into the formula as a whole."""
+    atoms, smooth = _split_at_atoms(density)
+    total, masses = under_a_density(formula, smooth) if smooth != 0 else formula._outside, []
+    for mass in atoms:
+        step, free = sp.Tuple(*formula.step), list(formula.step)
+        while free and (found := _atom(mass, free)):
+            x, place, mass = found
+            step = step.subs(x, place)
+            free.remove(x)
+        value = mass * (formula(list(step)) - formula._outside)
+        total += sp.Integral(value, *((x, -sp.oo, sp.oo) for x in free)) if free else value
+        masses.append(sp.nan if free else mass)
+    if formula._kind == "escape" and smooth == 0:
+        _require_unit_mass(sp.Add(*masses))
+    return total
 
 
 def _read(density: Any, formula: Formula) -> Any:
@@ -92,24 +129,39 @@ def _closed_form(
     if any(count_terms(power) > MAX_TERMS for power in density.atoms(sp.Pow)):
         raise NoClosedForm
     volume, mass = sp.S.Zero, sp.S.Zero
-    for term in terms(density, step) if len(step) > 1 else [density]:
+    atoms, smooth = _split_at_atoms(density)
+    for term in [*atoms, *([] if smooth == 0 else terms(smooth, step) if len(step) > 1 else [smooth])]:
         constant, factors = _separated(term, step)
-        pieces = [list(smooth_pieces(factor, x, order)) for x, factor in zip(step, factors, strict=True)]
-        means = [_trapezoid_mean(*axis, order) for axis in zip(pieces, step, knots, strict=True)]
+        means, masses = zip(
+            *(_along(*axis, order, escape) for axis in zip(factors, step, knots, strict=True)), strict=True
+        )
         # Each axis takes an equal share of the constant, which normalises an isotropic density's factors.
         share = sp.powdenest(constant ** sp.Rational(1, len(step)), force=True)
         share, rest = (share, 1) if share ** len(step) == constant and not share.has(sp.I) else (1, constant)
         volume += rest * sp.Mul(*(_collected(share * mean) for mean in means))
-        if escape:
-            mass += constant * sp.Mul(*map(_mass, pieces, step))
+        mass += constant * sp.Mul(*masses)
     if escape:
-        mass = sp.factor(mass.xreplace({x: sp.Dummy(positive=True) for x in mass.free_symbols}))
-        if mass.is_number and mass is not sp.nan and abs(mass.evalf() - 1) > 1e-6:
-            raise ValueError(
-                f"the density integrates to {mass.evalf(7)} over all steps, not 1; normalise it, "
-                "and give a one-sided density its support with Piecewise or Heaviside"
-            )
+        _require_unit_mass(mass)
     return volume
+
+
+def _require_unit_mass(mass: Any) -> None:
+    mass = sp.factor(mass.xreplace({x: sp.Dummy(positive=True) for x in mass.free_symbols}))
+    if mass.is_number and mass is not sp.nan and abs(mass.evalf() - 1) > 1e-6:
+        raise ValueError(
+            f"the density integrates to {mass.evalf(7)} over all steps, not 1; normalise it, "
+            "and give a one-sided density its support with Piecewise or Heaviside"
+        )
+
+
+def _along(factor: Any, x: Any, knots: list[Any], order: Order, with_mass: bool) -> tuple[Any, Any]:
+    """The integral of the trapezoid times one axis's factor of the density; and if wanted, of that alone."""
+    if atom := _atom(factor, [x]):
+        _, place, mass = atom
+        ramps = (order.sorted(sp.S.Zero, place - knot)[1] for knot in knots)
+        return mass * dot((1, -1, -1, 1), ramps), mass
+    pieces = list(smooth_pieces(factor, x, order))
+    return _trapezoid_mean(pieces, x, knots, order), _mass(pieces, x) if with_mass else sp.nan
 
 
 def _separated(term: Any, step: Sequence[Any]) -> tuple[Any, list[Any]]:

@@ -15,7 +15,7 @@ import sympy as sp
 
 from derive._exact import Convex
 from derive._proof.ratios import Ratio, subtract
-from derive._proof.trees import OPAQUE, Compiler, Node, applied, compared
+from derive._proof.trees import Compiler, Node, applied, compared
 
 MAX_CASES = 200_000
 
@@ -25,6 +25,8 @@ class Unproved(NamedTuple):
 
     convex: Convex
     certain: bool
+    why: str  # it follows the words "the claim"
+    coordinates: list[Any]  # what the set's axes stand for: the variables, then any constants and products
 
 
 def unproved_sets(
@@ -34,13 +36,17 @@ def unproved_sets(
     positive: Sequence[Any] = (),
     boundaries: bool = True,
     meaning: Mapping[Any, Any] | None = None,
+    fixed: Sequence[Any] = (),
+    terms: Sequence[Any] = (),
 ) -> Iterator[Unproved]:
     """The sets on which equality is not proved, those of full dimension first.
 
     Only values of the `variables` count at which all of `positive` are positive, and which their own
     assumptions allow. `meaning` replaces variables on both sides. Symbols are matched by name.
+    Functions of the `fixed` variables count as constants. Conditions may be linear in the `terms` too.
     """
-    compiler = Compiler(variables, meaning or {})
+    compiler = Compiler(variables, meaning or {}, [left, right, *positive], fixed, terms)
+    coordinates = compiler.coordinates()
     tests = [(x, ">") for x in positive]
     for x in variables:
         signs = {">": x.is_positive, "<": x.is_negative, ">=": x.is_nonnegative, "<=": x.is_nonpositive}
@@ -56,7 +62,8 @@ def unproved_sets(
         for x in sp.Mul.make_args(term)
     ]
     curved = list({f: None for x in known if isinstance(x, Ratio) for f, _ in compiler.factors(x.above)[2]})
-    space = Convex.space(len(variables))
+    space = Convex.space(len(coordinates)).where(*compiler.enclosures())
+    assert space is not None
     solid = [(space, root, dict(zip(curved, s, strict=True))) for s in product((-1, 1), repeat=len(curved))]
     thin: list[tuple[Convex, Any, dict[Any, int]]] = []
     for _ in range(MAX_CASES):
@@ -66,14 +73,20 @@ def unproved_sets(
         tree = _Reducer(convex, compiler.factors, assumed).reduce(tree)
         if isinstance(tree, Ratio):
             if not compiler.vanishes(tree.above, convex.equations):
-                yield Unproved(convex, True)
+                yield Unproved(
+                    convex,
+                    True,
+                    "differs as a polynomial, but at no point that could be checked",
+                    coordinates,
+                )
         elif tree.cut is None:
-            yield Unproved(convex, False)
+            yield Unproved(convex, False, tree.why, coordinates)
         else:
             for part in reversed(convex.split(tree.cut)):
                 if boundaries or not part.equations:
                     (thin if part.equations else solid).append((part, tree, assumed))
-    yield from (Unproved(case[0], False) for case in (solid or thin)[-1:])
+    why = f"needs more than {MAX_CASES:,} cases"
+    yield from (Unproved(case[0], False, why, coordinates) for case in (solid or thin)[-1:])
 
 
 class _Reducer:
@@ -84,7 +97,7 @@ class _Reducer:
         self.done: dict[Node, Any] = {}
 
     def reduce(self, tree: Any) -> Any:
-        if not isinstance(tree, Node) or tree is OPAQUE:
+        if not isinstance(tree, Node) or tree.kind == "opaque":
             return tree
         if tree not in self.done:
             self.done[tree] = self._step(tree)
@@ -116,7 +129,8 @@ class _Reducer:
             if not any(isinstance(argument, Node) for argument in arguments):
                 return data(*arguments) if node.kind == "apply" else self._choose(arguments[0], data)
         cut = next((x.cut for x in arguments if isinstance(x, Node) and x.cut), None)
-        return Node(node.kind, tuple(arguments), data, cut)
+        why = next((x.why for x in arguments if isinstance(x, Node) and x.why), None)
+        return Node(node.kind, tuple(arguments), data, cut, why)
 
     def _choose(self, test: Ratio, branches: dict[int, Any]) -> Any:
         signs: list[tuple[int | None, int]] = []
@@ -130,5 +144,7 @@ class _Reducer:
         if any(sign == 0 for sign, _ in signs):
             return self.reduce(branches[0])
         if any(sign is None for sign, _ in signs):
-            return Node("select", (test,), branches, cut)
+            return Node(
+                "select", (test,), branches, cut, "has a condition or a denominator that is not linear"
+            )
         return self.reduce(branches[prod(sign**k for sign, k in signs if sign)])

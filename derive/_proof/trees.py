@@ -8,10 +8,12 @@ from typing import Any
 import sympy as sp
 
 from derive._exact import Vector, dot, primitive
+from derive._proof.constants import constants_in, enclosure, factored_roots, is_root
 from derive._proof.ratios import Ratio, add, multiply, negated, power, subtract
 from derive._text import to_fraction
 
 _MAX_FACTORED_DEGREE = 24
+_MOST_ENCLOSED = 6
 _TRUTH = {"<": "100", "<=": "110", "==": "010", "!=": "101", ">=": "011", ">": "001"}  # at -, 0, +
 
 
@@ -21,6 +23,7 @@ class Node:
 
     apply: `data` of all the arguments        select: `data[sign]` of the one argument
     cases: the value in `data` whose argument, a condition, is the first to hold
+    opaque: undefined, or outside the class that can be decided
     junction: `data` (True: or, False: and) if any argument is, else its opposite
     """
 
@@ -28,9 +31,10 @@ class Node:
     arguments: tuple[Any, ...] = ()
     data: Any = None
     cut: Vector | None = None  # a form whose sign is needed next
+    why: str | None = None  # what keeps it from being decided, if no cut would help
 
 
-OPAQUE = Node("opaque")  # undefined, or outside the class that can be decided
+UNDEFINED = Node("opaque", why="is undefined in places")
 
 
 def applied(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -55,15 +59,72 @@ def _extreme(trees: list[Any], largest: bool) -> Any:
 
 
 class Compiler:
-    def __init__(self, variables: Sequence[Any], meaning: Mapping[Any, Any]) -> None:
-        self.ring = sp.ring([f"x{i}" for i in range(len(variables))], sp.QQ)[0]
-        self.symbols = {
-            x.name: Ratio(g, self.ring.one) for x, g in zip(variables, self.ring.gens, strict=True)
-        }
+    """Expressions as trees over one ring of polynomials.
+
+    Space has a coordinate for each variable, and then one for each of `monomials`: the products of the
+    `fixed` variables and of constants that may stand in a condition beside the others.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[Any],
+        meaning: Mapping[Any, Any],
+        expressions: Sequence[Any],
+        fixed: Sequence[Any],
+        terms: Sequence[Any],
+    ) -> None:
+        self._fixed = {x.name: x for x in fixed}
+        constants = constants_in(map(self._own, (*meaning.values(), *terms, *expressions)), set(self._fixed))
+        # The outermost constant leads, so that the relations are a Gröbner basis.
+        self.meanings = [*variables, *(x ** sp.Rational(1, q) for (x, _), q in reversed(constants.items()))]
+        self.ring = sp.ring([f"x{i}" for i in range(len(self.meanings))], sp.QQ)[0]
+        plain = [Ratio(g, self.ring.one) for g in self.ring.gens]
+        self.symbols = {x.name: g for x, g in zip(variables, plain, strict=False)}
+        self._constants = {x: (constants[x], g) for x, g in zip(constants, reversed(plain), strict=False)}
+        self._relations = [x for pair in self._constants.items() if (x := self._relation(*pair)) is not None]
+        self.monomials = [g.LM for g in self.ring.gens]
+        for term in map(self._plain, terms):
+            if isinstance(term, Ratio) and term.below.is_one:
+                self.monomials += [m for m in self._reduced(term.above) if any(m) and m not in self.monomials]
         self.symbols |= {x.name: self._tree(value, self._plain) for x, value in meaning.items()}
         self.tree: Callable[[Any], Any] = cache(lambda expression: self._tree(expression, self.tree))
         self.factors = cache(self._factors)
         self._echelon = cache(self._basis)
+
+    def _own(self, e: Any) -> Any:
+        """With the fixed variables in place of their namesakes. Rebuilding a Piecewise is slow."""
+        namesakes = {x: own for x in e.free_symbols if (own := self._fixed.get(x.name, x)) != x}
+        return e.xreplace(namesakes) if namesakes else e
+
+    def _relation(self, key: tuple[Any, bool], entry: tuple[int, Ratio]) -> Any:
+        (constant, rooted), (order, variable) = key, entry
+        if isinstance(constant, sp.sin) and not rooted:
+            return variable.above**2 + self._constants[sp.cos(*constant.args), False][1].above ** 2 - 1
+        base = self._plain(constant) if rooted else None
+        return variable.above**order - base.above if isinstance(base, Ratio) and base.below.is_one else None
+
+    def _reduced(self, p: Any) -> Any:
+        return p.rem(self._relations) if self._relations else p
+
+    def coordinates(self) -> list[Any]:
+        """What each coordinate of space stands for."""
+        return [sp.Mul(*(x**k for x, k in zip(self.meanings, m, strict=True))) for m in self.monomials]
+
+    def enclosures(self) -> list[Vector]:
+        """Forms that are positive because the coordinates that are numbers lie in narrow intervals.
+
+        Each interval doubles the corners of every set, so they are given only while they are few.
+        """
+        numbers = [(k, x) for k, x in enumerate(self.coordinates()) if x.is_number][:_MOST_ENCLOSED]
+        forms = []
+        for k, number in numbers:
+            for sign, end in zip((1, -1), enclosure(number), strict=True):
+                forms.append(
+                    primitive(
+                        [*(sign * (i == k) for i in range(len(self.monomials))), -sign * to_fraction(end)]
+                    )
+                )
+        return forms
 
     def _plain(self, expression: Any) -> Any:
         return self._tree(expression, self._plain)
@@ -75,6 +136,8 @@ class Compiler:
             return Ratio(self.ring(sp.QQ(*to_fraction(e).as_integer_ratio())), self.ring.one)
         if e is sp.true or e is sp.false:
             return bool(e)
+        if self._constants and (constant := self._as_constant(e)) is not None:
+            return constant
         if e.is_Add or e.is_Mul:
             return applied(lambda *xs: reduce(add if e.is_Add else multiply, xs), *map(tree, e.args))
         if e.is_Pow and (e.exp.is_Rational or e.exp.is_Float) and to_fraction(e.exp).denominator == 1:
@@ -82,7 +145,7 @@ class Compiler:
             if exponent > 0:
                 return applied(lambda x: power(x, exponent), base)
             inverse = Node("apply", (base,), lambda x: power(x, exponent))
-            return _select(base, inverse, OPAQUE, inverse) if exponent else tree(sp.S.One)
+            return _select(base, inverse, UNDEFINED, inverse) if exponent else tree(sp.S.One)
         if isinstance(e, sp.Abs):
             return _select(x := tree(e.args[0]), applied(negated, x), x, x)
         if isinstance(e, sp.Max | sp.Min):
@@ -93,7 +156,7 @@ class Compiler:
             return _select(tree(e.args[0]), tree(sp.S.Zero), tree(e.args[1]), tree(sp.S.One))
         if isinstance(e, sp.Piecewise):
             values, conditions = zip(*(map(tree, pair.args) for pair in e.args), strict=True)
-            return Node("cases", (*conditions, True), (*values, OPAQUE))
+            return Node("cases", (*conditions, True), (*values, UNDEFINED))
         if e.is_Relational and isinstance(e.lhs, sp.Expr):
             left, right = map(tree, e.args)
             if len(ends := [x for x in e.args if x in (sp.oo, -sp.oo)]) == 1:  # as from Interval(0, oo)
@@ -106,27 +169,67 @@ class Compiler:
             return applied(lambda truth: not truth, tree(e.args[0]))
         if isinstance(e, sp.ITE | sp.Xor | sp.Implies | sp.Equivalent):
             return tree(e.to_nnf(simplify=False))
-        return OPAQUE
+        name = "a power" if e.is_Pow else type(e).__name__
+        return Node(
+            "opaque", why=f"holds {'a root' if is_root(e) else name}, which is no ratio of polynomials"
+        )
+
+    def _as_constant(self, e: Any) -> Any:
+        if not (is_root(e) or isinstance(e, sp.Function | sp.NumberSymbol | sp.Pow)):
+            return None
+        e = self._own(e)
+        if not is_root(e):
+            return self._constants.get((e, False), (1, None))[1]
+        factors = []
+        for base, exponent in factored_roots(e):
+            order, variable = self._constants.get((base, True), (0, None))
+            if not (order and (exponent * order).is_Integer and variable):
+                return None
+            value = power(variable, int(exponent * order))
+            factors.append(
+                value if exponent > 0 or e.is_number else _select(variable, value, UNDEFINED, value)
+            )
+        return applied(lambda *xs: reduce(multiply, xs), *factors)
 
     def _factors(self, p: Any) -> tuple[int, list[tuple[Vector, int]], list[tuple[Any, int]]]:
         """The sign of a polynomial's constant factor, its linear factors and its others, with powers."""
+        p = self._reduced(p)
         degree = max(map(sum, p), default=0)
         if degree == 0:
             constant, factors = p.LC, []
         else:
-            constant, factors = p.factor_list() if 1 < degree <= _MAX_FACTORED_DEGREE else (1, [(p, 1)])
-        linear = [
-            (primitive([*map(f.coeff, self.ring.gens), f.coeff(1)]), k) for f, k in factors if f.is_linear
-        ]
-        return (constant > 0) - (constant < 0), linear, [(f, k) for f, k in factors if not f.is_linear]
+            whole = self._is_linear(p) or degree > _MAX_FACTORED_DEGREE
+            constant, factors = (1, [(p, 1)]) if whole else p.factor_list()
+        linear, curved = [], []
+        for f, k in factors:
+            if self._constants and (sign := _sign(f.as_expr(*self.meanings))):
+                constant *= sign**k
+            elif self._is_linear(f):
+                linear.append((primitive([*(f.get(m, 0) for m in self.monomials), f.coeff(1)]), k))
+            else:
+                curved.append((f, k))
+        return (constant > 0) - (constant < 0), linear, curved
+
+    def _is_linear(self, p: Any) -> bool:
+        return all(m in self.monomials or not any(m) for m in p)
 
     def _basis(self, equations: tuple[Vector, ...]) -> list[Any]:
         if not equations:
             return []
         earlier = self._echelon(equations[:-1])
-        last = dot(equations[-1], (*self.ring.gens, 1))
-        return [*earlier, last.rem(earlier) if earlier else last]
+        last = dot(equations[-1], (*(self.ring({m: 1}) for m in self.monomials), 1))
+        last = last.rem(earlier) if earlier else last
+        return [*earlier, last] if last else earlier
 
     def vanishes(self, p: Any, equations: tuple[Vector, ...]) -> bool:
         # Linear forms with distinct leading variables are a Gröbner basis, so the remainder decides.
-        return not p or (bool(equations) and not p.rem(self._echelon(equations)))
+        known = [*self._echelon(equations), *self._relations]
+        return not p or (bool(known) and not p.rem(known))
+
+
+def _sign(e: Any) -> int | None:
+    """The sign of a number that is certainly not 0."""
+    try:
+        return int(sp.sign(e.evalf(15, strict=True))) if e.is_number else None
+    except ArithmeticError:
+        return None

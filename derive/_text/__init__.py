@@ -4,6 +4,7 @@ Text becomes a syntax tree, which a whitelist reads: none of it is ever run. Eve
 
 limits       how long and how large the input may be
 numbers      text or any kind of number -> a Fraction; text -> vertices
+notation     |Δx|² and the like -> plain text
 syntax       text -> a syntax tree
 calls        "Wiener(dt=1/10)" -> a name and its arguments
 expressions  text -> a SymPy expression. Only its `whitelist` loads SymPy, on first use

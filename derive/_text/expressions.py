@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from derive._text.limits import check_length
+from derive._text.notation import in_plain_notation
 from derive._text.syntax import Parsed
 
 
@@ -14,4 +16,13 @@ def parse_expression(text: str, names: Mapping[str, Any] | Iterable[Any] | None)
     """
     from derive._text.whitelist import read_expression
 
-    return read_expression(Parsed(text), names)
+    names = names if names is None or isinstance(names, Mapping) else list(names)
+    try:
+        return read_expression(Parsed(text), names)
+    except ValueError:
+        # Only text that cannot be read as it stands is read as print, so none changes its meaning.
+        check_length(text)
+        plain = in_plain_notation(text, None if names is None else [str(x) for x in names])
+        if "".join(plain.split()) == "".join(text.split()):
+            raise
+    return read_expression(Parsed(plain), names)

@@ -20,6 +20,37 @@ _QUOTED_OR_SIGN = re.compile(r"""'[^']*'|"[^"]*"|[\s^−≤≥#]""")
 _LAMBDA = re.compile(r"""('[^']*'|"[^"]*")|\blambda\b(?![^:]{0,40}:)""")
 _SIGNS = {"^": "**", "−": "-", "≤": "<=", "≥": ">=", "#": "?"}  # "#" would silently drop the rest
 
+_OPERAND = r"(?!(if|else|and|or|not)\b)[^\W\d]"  # how a name begins
+_PRODUCT = "a product needs its sign, as in 2*x"
+# What is commonly typed, and what to write instead. The first that is found is named.
+_HINTS = {
+    r"^$": "it is empty",
+    r"\\": "LaTeX is not read; write (a + b)/2, sqrt(x) and abs(x)",
+    r"√": "write a root as sqrt(x)",
+    r"&&|\|\|": "join conditions with and, or with or",
+    r"\.(\*|/)": "write * and / without a dot",
+    r"[-+*/<>=&|]$": "it ends in an operator",
+    r"\?.*:": "write a choice as: a if condition else b",
+    rf"(?<![\w.])[\d.]+\s*(?![eE][-+]?\d){_OPERAND}|\)\s*{_OPERAND}|\b{_OPERAND}\w*\s+{_OPERAND}": _PRODUCT,
+    r"(?<![<>=!])=(?!=)": "give only the right side of an equation, and compare with ==",
+    r"\bif\b(?!.*\belse\b)": "an if needs its else",
+}
+
+
+def _cause(line: str, error: Exception) -> str:
+    why = str(getattr(error, "msg", error)).partition(";")[0]
+    if re.search("never closed|unmatched|does not match", why) and "\\" not in line:
+        return f"{why}; check the brackets"
+    hint = next(
+        (
+            hint
+            for pattern, hint in _HINTS.items()
+            if re.search(pattern, line[:2000] + "x" * (len(line) > 2000))
+        ),
+        None,
+    )
+    return hint or f"{why}; write it as in Python"
+
 
 class Parsed:
     """Text within the limits on length and nesting, and its syntax tree."""
@@ -37,8 +68,7 @@ class Parsed:
             # lambda is a common name, but Python's keyword. Names are read back from the text as typed.
             self.tree = ast.parse(_LAMBDA.sub(lambda m: m[1] or "Lambda", line), mode="eval").body
         except (SyntaxError, ValueError) as error:
-            why = str(getattr(error, "msg", error)).partition(";")[0]
-            raise ValueError(f"cannot read {quote(text)}: {why}; write it as in Python, as 2*x") from None
+            raise ValueError(f"cannot read {quote(text)}: {_cause(line, error)}") from None
         except (RecursionError, MemoryError):
             raise ValueError("the text chains too many operations; group them in brackets") from None
 

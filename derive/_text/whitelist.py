@@ -12,11 +12,15 @@ from derive._text.syntax import ARITHMETIC, Parsed
 MAX_ARGUMENT = 10_000
 
 _NAMES = (
-    "Abs Min Max sign Heaviside sqrt cbrt exp log gamma erf erfc expint sin cos tan asin acos atan "
+    "Abs Min Max sign Heaviside DiracDelta sqrt cbrt exp log gamma erf erfc expint sin cos tan asin acos "
+    "atan "
     "sinh cosh tanh besseli besselj besselk bessely"
 )
 _FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES.split()} | {
     "ln": sp.log,
+    "fabs": sp.Abs,
+    "fmin": sp.Min,
+    "fmax": sp.Max,
     "minimum": sp.Min,
     "maximum": sp.Max,
     "rational": lambda above, below=1: above / below,
@@ -83,14 +87,7 @@ class _Reader:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
                 return self.value(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
             case ast.BinOp(op=ast.Pow()):
-                base, exponent = self.value(node.left), self.value(node.right)
-                if self.names is None and str(base) in ("e", "E") and not exponent.is_Rational:
-                    base = sp.E  # e^-x is the exponential even where e could be a parameter
-                _check_argument(exponent)
-                if base is sp.E and not exponent.has(sp.log):
-                    return sp.exp(exponent)
-                _check_power(base, exponent)
-                return base**exponent
+                return self.power(node.left, node.right)
             case ast.BinOp() if type(node.op) in ARITHMETIC:
                 return self.arithmetic(node)
             case ast.IfExp():
@@ -98,7 +95,25 @@ class _Reader:
                 return sp.Piecewise(first, (self.value(node.orelse), True))
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self.call(name.lower(), node)
+            case ast.Call(func=ast.Attribute(attr=name)) | ast.Attribute(attr=name):
+                raise self.refusal(node, f"write {quote(name)} without what stands before the dot")
+            case ast.Call(keywords=[]):
+                raise self.refusal(node, "a product needs its sign, as in 2*(x + 1)")
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+                raise self.refusal(node, "& and | join conditions, each in brackets: (0 <= x) & (x < 1)")
+            case ast.Compare() | ast.BoolOp():
+                raise self.refusal(node, "a condition is no number; write: 1 if condition else 0")
         raise self.refusal(node, "expected arithmetic on numbers, variables and functions such as abs or max")
+
+    def power(self, left: ast.expr, right: ast.expr) -> Any:
+        base, exponent = self.value(left), self.value(right)
+        if self.names is None and str(base) in ("e", "E") and not exponent.is_Rational:
+            base = sp.E  # e^-x is the exponential even where e could be a parameter
+        _check_argument(exponent)
+        if base is sp.E and not exponent.has(sp.log):
+            return sp.exp(exponent)
+        _check_power(base, exponent)
+        return base**exponent
 
     def name(self, node: ast.Name) -> Any:
         name = self.parsed.text(node)
@@ -127,6 +142,12 @@ class _Reader:
                 raise self.refusal(node, "write Piecewise((value, condition), ..., (value, True))")
             cases = [(self.value(value), self.condition(test)) for value, test in pairs]
             return sp.Piecewise(*cases, evaluate=not any(x.free_symbols for _, x in cases))
+        if name == "pow":
+            if len(node.args) != 2:
+                raise self.refusal(node, "wrong number of arguments")
+            return self.power(*node.args)
+        if self.parsed.text(node.func) in (*(self.names or ()), "pi") and name not in _FUNCTIONS:
+            raise self.refusal(node, "a product needs its sign, as in x*(1 - x)")
         if name not in _FUNCTIONS:
             raise self.refusal(node.func, f"unknown function; use one of Piecewise {_NAMES}")
         arguments = [self.value(argument) for argument in node.args]

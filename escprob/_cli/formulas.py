@@ -10,6 +10,7 @@ from .._cells import AnyCell, Cell
 from .cell_text import one_cell, read_argument
 from .parser import refuse
 from .pictures import picture
+from .running import say
 
 
 def _convex(text: str) -> Any:
@@ -31,15 +32,52 @@ def _derived(options: Namespace) -> "derive.Formula":
     return function(source, target, progress=progress)
 
 
+def _stated(found: "derive.Formula") -> "derive.Formula":
+    """Say on standard error what the cells' symbols are taken to obey."""
+    if given := found._given:
+        say("note", f"assuming {' and '.join(map(_in_words, given))}")
+    return found
+
+
+def _in_words(condition: Any) -> str:
+    """−h > 0 as h < 0, and b − a > 0 as a < b."""
+    if condition.rel_op == "!=":
+        return f"{condition.lhs} != 0"
+    terms = condition.lhs.as_ordered_terms()
+    below = sum(-x for x in terms if x.could_extract_minus_sign())
+    return f"{below} < {condition.lhs + below}" if below else str(condition)
+
+
 def formula(options: Namespace) -> None:
     if options.to in (None, "latex"):
         refuse(options, "--name", "unless --to names a programming language")
+    if options.to not in ("fortran", "f90"):
+        refuse(options, "--fortran-module", "without --to fortran")
+    if options.law is None:
+        refuse(options, "--series", "without --law")
+    if options.law is not None or options.isotropic:
+        refuse(options, "--plot", "on a mean over steps, which has no regions")
     draw = picture(options.plot)
-    found = _derived(options)
-    named = {} if options.name is None else {"name": options.name}
-    text = derive.export(found, options.to, **named) if options.to else _plain(found)
+    found: Any = _stated(_derived(options))
+    if options.isotropic:
+        found = derive.isotropic(found)
+    elif options.law is not None:
+        found = _under_a_law(found, options.law, options.series, bare=options.to in (None, "latex"))
+    if options.to:
+        text = derive.export(found, options.to, options.name, module=options.fortran_module)
+    else:
+        text = _plain(found) if isinstance(found, derive.Formula) else str(found)
     draw("regions", found)
     print(text.rstrip("\n"))
+
+
+def _under_a_law(found: "derive.Formula", law: str, short: bool, bare: bool) -> Any:
+    """If `bare`, what has been stated to be positive loses its bars. Code keeps them for any caller."""
+    import sympy as sp
+
+    result = (derive.series if short else derive.expectation)(found, law)
+    sides = [x for x in found._derivation.assumed() if not x.has(sp.Abs)]
+    return result.xreplace({abs(x): x for x in sides}) if bare else result
 
 
 def _plain(found: "derive.Formula") -> str:
@@ -62,7 +100,7 @@ def verify(options: Namespace) -> bool:
         raise ValueError(
             '--claim needs its cell, as in: escprob verify segment --claim "max(0, 1 - abs(dx))"'
         )
-    verdict = derive.verify(options.claim.strip(), _derived(options))
+    verdict = derive.verify(options.claim.strip(), _stated(_derived(options)))
     print(verdict)
     return not verdict
 

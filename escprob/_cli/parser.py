@@ -18,6 +18,10 @@ A law is written as in Python, in any letter case:
 A list of values is a sweep. With a mesh file, a parameter may be a field, arithmetic
 on fields, Flight(1/sigma_t), or a value for each group, Flight({fuel: 0.1, gap: inf})."""
 
+_FORMULA_LAWS = """\
+--law takes Wiener(dt), Flight(l), Flight(l, space=3), VelocityJump(rate, sigma)
+or FixedStep(r), with numbers or positive symbols; or a density in dx, dy and dz."""
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -142,14 +146,30 @@ def _build() -> _Parser:
         "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy), .mtx (Matrix Market) or .csv"
     )
     formula = command(
-        "formula", ".formulas", "derive the exact formula for a fixed step (dx, dy, dz)",
-        "--of --plot --quiet", _CELLS,
+        "formula", ".formulas", "derive the exact formula for a step (dx, dy, dz), a length or a law",
+        "--of --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
+        'cube --of escape --isotropic --to latex', '"0; L" --of escape --law "Flight(l, space=3)"',
+        '"0,0; x1,y1; x2,y2" --of escape --law "Wiener(dt)" --to fortran --fortran-module',
         "tetrahedron --of escape --to fortran --name tet_escape",
         'triangle "1,0; 0,1; 1,1" --plot regions.png', '"a; b" "c; d" --of transition',
     )  # fmt: skip
-    languages = ["latex", "numpy", "c", "fortran", "matlab"]
+    languages = ["latex", "numpy", "python", "c", "fortran", "f90", "matlab", "octave"]
     formula.add_argument("--to", choices=languages, type=str.lower, help="print source text in this language")
     formula.add_argument("--name", help="the name of the exported function")
+    formula.add_argument(
+        "--fortran-module",
+        "--module",
+        nargs="?",
+        const=True,
+        metavar="NAME",
+        help="wrap the Fortran in a module, as an elemental function",
+    )
+    mean = formula.add_mutually_exclusive_group()
+    mean.add_argument(
+        "--isotropic", action="store_true", help="the mean over all directions, in the length r"
+    )
+    mean.add_argument("--law", help='the mean under a law, such as "Wiener(dt)"')
+    formula.add_argument("--series", action="store_true", help="with --law: the polynomial for short steps")
     verify = command(
         "verify", ".formulas", "prove or refute a claimed formula; exit 1 unless proved",
         "--of --quiet", _CELLS,

@@ -12,14 +12,14 @@ from typing import Any
 from .._base import require_derive
 
 
-def _say(kind: str, message: object) -> None:
+def say(kind: str, message: object) -> None:
     line = " ".join(str(message).split())
     write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print  # above any progress bar
     write(f"escprob: {kind}: " + "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", message)
+    say("warning", message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,9 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except MemoryError:
-        _say("error", "out of memory; use a smaller mesh, a shorter step or a larger --atol")
+        say("error", "out of memory; use a smaller mesh, a shorter step or a larger --atol")
     except BrokenExecutor:
-        _say("error", "a worker process was killed, most likely for lack of memory; use fewer --workers")
+        say("error", "a worker process was killed, most likely for lack of memory; use fewer --workers")
     except (ValueError, OSError, ModuleNotFoundError) as error:
-        _say("error", error)
+        say("error", error)
     return 2

@@ -38,10 +38,14 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes
     except ValueError as error:
         raise InputError(str(error)) from None
     if n == 3:
-        heights = np.concatenate(corners)[:, 2]
-        level = (3 * heights.min() + 5 * heights.max()) / 8 if level is None else level
+        heights = np.concatenate([points for points in corners if len(points)])[:, 2]
+        if level is None:  # among irrational cells' heights, a short number nearby
+            level = (3 * heights.min() + 5 * heights.max()) / 8
+            level = level if level.denominator < 10**6 else to_fraction(f"{float(level):.4g}")
         if not heights.min() < level < heights.max():
-            raise InputError(f"the cells overlap only for dz between {heights.min()} and {heights.max()}")
+            raise InputError(
+                f"the cells overlap only for dz between {float(heights.min()):g} and {float(heights.max()):g}"
+            )
         corners, title = [_section(points, level) for points in corners], f"{title} at dz = {level}"
     panel: Axes = axes(ax)
     shown = [i for i, points in enumerate(corners) if len(points)]

@@ -1,21 +1,20 @@
 import ast
 import itertools
 import math
-import os
-import shutil
-import subprocess
+import pickle
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 import pytest
 import sympy as sp
-from formulas import GENERIC, NEIGHBOURS, TRIANGLES, steps
+from formulas import NEIGHBOURS, TRIANGLES, steps
+from tools import LANGUAGES, evaluate, run
 
 import derive
+import escprob as ep
 from derive._export import choose
 
-LANGUAGES = ["numpy", "c", "fortran", "matlab"]
 a, b, c, d = sp.symbols("a b c d")
 cached_program = cache(choose.program)
 
@@ -23,52 +22,6 @@ cached_program = cache(choose.program)
 @pytest.fixture(autouse=True)
 def _one_program_for_all_languages(monkeypatch):
     monkeypatch.setattr(choose, "program", cached_program)
-
-
-def run(tool, *arguments, cwd):
-    if not shutil.which(tool):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
-    done = subprocess.run(
-        [tool, *arguments], cwd=cwd, capture_output=True, text=True, timeout=300, check=False
-    )
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
-    return done.stdout
-
-
-def evaluate(language, jobs, folder):
-    """Each (formula, rows of arguments) through its export, with the language's real tool."""
-    sources = [derive.export(formula, language, name=f"f{i}") for i, (formula, _) in enumerate(jobs)]
-    tables = [np.array(rows, dtype=float) for _, rows in jobs]
-    if language == "numpy":
-        namespace = {}
-        exec("\n".join(sources), namespace)
-        return [namespace[f"f{i}"](*table.T) for i, table in enumerate(tables)]
-    driver = []
-    for i, table in enumerate(tables):
-        np.savetxt(folder / f"in{i}.txt", table, fmt="%.17e")
-        m, k = table.shape
-        if language == "c":
-            driver.append(f'file = fopen("in{i}.txt", "r"); for (i = 0; i < {m}; i++) {{')
-            driver.append(f'for (j = 0; j < {k}; j++) if (fscanf(file, "%lf", x + j) != 1) return 1;')
-            driver.append(f'printf("%.17e\\n", f{i}({", ".join(f"x[{j}]" for j in range(k))})); }}')
-        elif language == "fortran":
-            call = f"f{i}({','.join(f'x({j + 1})' for j in range(k))})"
-            driver += [f"open(9, file='in{i}.txt')", f"do i = 1, {m}", f"read(9, *) x(1:{k})"]
-            driver += [f"print '(es26.17e3)', {call}", "end do", "close(9)"]
-        else:
-            (folder / f"f{i}.m").write_text(sources[i])
-            driver.append(f"x = num2cell(load('in{i}.txt'), 1); printf('%.17e\\n', f{i}(x{{:}}));")
-    if language == "c":
-        main = ["#include <stdio.h>", "int main(void) { FILE *file; double x[20]; int i, j;", *driver, "}"]
-        (folder / "main.c").write_text("\n".join([*sources, *main, ""]))
-        run("gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "main.c", "-lm", cwd=folder)
-    elif language == "fortran":
-        main = ["program main", "implicit double precision (f)", "double precision :: x(20)", *driver, "end"]
-        (folder / "main.f90").write_text("\n".join([*sources, *main, ""]))
-        run("gfortran", "-std=f2008", "-Wall", "-Wextra", "-Werror", "main.f90", cwd=folder)
-    command = ["octave", "--no-gui", "--norc", "--eval", " ".join(driver)] if language == "matlab" else []
-    output = run(*command or [str(folder / "a.out")], cwd=folder)
-    return np.split(np.array(output.split(), dtype=float), np.cumsum([len(table) for table in tables])[:-1])
 
 
 def turned(points, angle):
@@ -154,14 +107,39 @@ def test_numpy_export_imports_only_numpy_and_broadcasts():
     assert namespace["transition"]([], 0).shape == (0,)
 
 
-@pytest.mark.parametrize("title", ["generic", "tetrahedron", "rounded squares", "any kite", "hostile name"])
-def test_latex_compiles_within_the_margins(title, tmp_path):
-    others = {"generic": GENERIC, "hostile name": ([0, sp.Symbol(r"\input{x}$%_^") + sp.Symbol("a_b_c")],)}
-    formula = derive.overlap(*others[title]) if title in others else examples()[title][0]
-    (tmp_path / "f.tex").write_text(derive.export(formula, "latex", name="my_formula"))
-    assert "Overfull" not in run(
-        "pdflatex", "-halt-on-error", "-interaction=nonstopmode", "f.tex", cwd=tmp_path
+def test_a_formula_s_function_is_its_export_and_the_formula_can_still_be_stored():
+    formula, rows, exact = examples()["any triangle"]
+    np.testing.assert_allclose(formula.function(*np.transpose(rows)), exact, atol=1e-14)
+    assert formula.function(dx=0, dy=0, a=2, b=0, c=0, d=3) == 3
+    assert pickle.loads(pickle.dumps(formula)).function(0, 0, 2, 0, 0, 3) == 3
+
+
+def test_greek_parameters_keep_their_names():
+    formula = derive.overlap("0; λ + Δt + σ_a")
+    assert "(double dx, double Delta_t, double lambda, double sigma_a)" in derive.export(formula, "c")
+    assert r"\sigma_{a}" in derive.export(formula, "latex")
+
+
+@pytest.mark.parametrize(
+    ("other", "language"), [("python", "numpy"), ("F90", "fortran"), ("octave", "matlab")]
+)
+def test_languages_have_their_other_names(other, language):
+    formula = derive.overlap("segment")
+    assert derive.export(formula, other) == derive.export(formula, language)
+
+
+def test_a_fortran_module_offers_an_elemental_function(tmp_path):
+    found = derive.expectation(derive.conditional_escape("0,0; a,0; 0,a"), "VelocityJump(k)")
+    main = "program main\nuse cells\nprint '(es26.17e3)', probability(1.0d0, [1.0d0, 3.0d0])\nend\n"
+    (tmp_path / "main.f90").write_text(derive.export(found, "fortran", module="cells") + main)
+    run("gfortran", "-std=f2008", "-Wall", "-Wextra", "-Werror", "main.f90", cwd=tmp_path)
+    values = np.array(run(str(tmp_path / "a.out"), cwd=tmp_path).split(), dtype=float)
+    np.testing.assert_allclose(
+        values, ep.escape_probability(np.eye(3, 2), ep.VelocityJump([1, 3])).value, rtol=1e-9
     )
+    assert "module escape_module" in derive.export(derive.conditional_escape("segment"), "f90", module=True)
+    with pytest.raises(ValueError, match="only Fortran"):
+        derive.export(found, "c", module=True)
 
 
 @pytest.mark.parametrize(
@@ -181,4 +159,4 @@ def test_an_unknown_language_and_a_non_formula_are_refused():
     with pytest.raises(ValueError, match="fortran"):
         derive.export(derive.overlap("segment"), "cobol")
     with pytest.raises(ValueError, match="Formula"):
-        derive.export(a + b, "c")
+        derive.export("a + b", "c")

@@ -1,3 +1,4 @@
+import re
 from fractions import Fraction
 from functools import cache
 
@@ -101,7 +102,8 @@ def test_a_symbolic_simplex_is_decided_in_its_own_frame_for_either_orientation()
 
 def test_running_out_of_cases_is_never_a_proof(monkeypatch):
     formula = overlap("triangle")
-    claim = formula.compact
+    claim = formula.piecewise
+    assert derive.verify(claim, formula)
     monkeypatch.setattr(decide, "MAX_CASES", 5)
     assert derive.verify(claim, formula).status == "undecided"
 
@@ -140,3 +142,71 @@ def test_swapping_the_tetrahedrons_cases_3_and_4_is_caught():
     step = [Fraction(str(verdict.counterexample.at[x])) for x in formula.step]
     assert verdict.status == "refuted"
     assert verdict.counterexample.claimed != 1 - 6 * clipped("tetrahedron", "tetrahedron", step)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["0; sqrt(2)", "1; sqrt(3)"],
+        ["0; a^2", "1; 3"],
+        ["0,0; pi,0; 0,sqrt(6); pi,sqrt(6)"],
+        ["0,0; a,0; a/2,a*sqrt(3)/2"],
+        ["0,0; cos(t),sin(t); -sin(t),cos(t)"],
+        ["0,0; 1,0; cos(pi/5),sin(pi/5)"],
+        ["0,0; sqrt(a),0; 0,1+2^(1/3)"],
+        ["triangle", "sqrt(2),0; 1+sqrt(2),0; sqrt(2),2"],
+    ],
+    ids=range(8),
+)
+def test_a_formula_with_irrational_numbers_is_proved_in_its_other_forms(cells):
+    formula = derive.overlap(*cells)
+    claims = formula.piecewise, str(formula.compact), formula.compact * sp.Rational(1001, 1000)
+    assert [derive.verify(claim, formula).status for claim in claims] == ["proved", "proved", "refuted"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "cell", "said"),
+    [
+        ("max(0, sqrt(2) - |Δx|)", "0; sqrt(2)", "^proved"),
+        ("fmax(0, π − fabs(dx))", "0; pi", "^proved"),
+        ("0.5·max(0, 1 - (|dx| + |Δy| + |dx + dy|)/2)²", "triangle", "^proved"),
+        ("pow(1 - fmin(1, ||dx||), 1)", "segment", "^proved"),
+        ("1 - |dx| if (|dx| < 1) | (dx == 0) else 0", "segment", "^proved"),
+        (
+            "1 if dx^1 == sqrt(2) else max(0, sqrt(2) - |dx|)",
+            "0; sqrt(2)",
+            r"^almost everywhere: at dx = sqrt\(2\)",
+        ),
+        ("max(0, 1.41421356 - |dx|)", "0; sqrt(2)", "^refuted.*only by the rounding"),
+        ("0.333333 * max(0, 1 - 3*|dx|)", "0; 1/3", "^refuted.*only by the rounding"),
+        ("1.001 * max(0, 1 - |dx|)", "segment", "^refuted[^;]*$"),
+        ("max(0, 1.41421356 - |dx|) if dx > 0 else 0", "0; sqrt(2)", "^refuted[^;]*$"),
+        ("max(0, 1 - |dx|) if dx^2 < 2 else 0", "segment", "^undecided.*not linear"),
+        ("max(0, 1 - |dx|) * (sin(dx)^2 + cos(dx)^2)", "segment", "^undecided.*holds (sin|cos)"),
+    ],
+)
+def test_a_verdict_says_why(claim, cell, said):
+    assert re.search(said, str(derive.verify(claim, derive.overlap(cell))))
+
+
+@pytest.mark.parametrize(
+    ("claim", "hint"),
+    [
+        *[(text, "product needs its sign") for text in ("2dx", "dx(1 - dx)", "(1 - dx)(1 + dx)")],
+        ("(1 - dx", "check the brackets"),
+        ("1 - |dx", "bar is not closed"),
+        ("np.abs(dx)", "before the dot"),
+        ("P = 1 - dx", "right side"),
+        (r"\frac{1}{2}", "LaTeX"),
+        ("1 if dx < 1 | dx > 0 else 0", "each in brackets"),
+        ("1 if dx < 1", "needs its else"),
+    ],
+)
+def test_a_refusal_s_hint_fits_its_cause(claim, hint):
+    with pytest.raises(ValueError, match=hint):
+        derive.verify(claim, derive.overlap("segment"))
+
+
+def test_names_that_look_like_notation_keep_their_meaning():
+    formula = derive.overlap("0; π + Δx + a·b")
+    assert derive.verify("max(0, π + Δx + a·b - abs(dx))", formula)

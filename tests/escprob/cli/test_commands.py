@@ -113,3 +113,23 @@ def test_generate_reports_stale_files_by_its_status(run, monkeypatch):
     monkeypatch.setattr("derive._export.generator.FILES", {"a.py": lambda: "x = 1\n"})
     monkeypatch.setattr("derive._export.generator.DIRECTORY", Path.cwd())
     assert [run(f"generate {flag}").status for flag in ("--check", "--check", "", "--check")] == [1, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("line", "printed", "said"),
+    [
+        ("formula square --of escape --isotropic", "(-r**2/pi + 4*r/pi, r <= 1)", ""),
+        ('formula "0; L" --of escape --law "Flight(l, space=3)"', "expint(3, L/l))/L", "assuming L > 0"),
+        ('formula square --of escape --law "Flight(l)" --series', "-2*l**2/pi + 4*l/pi", ""),
+        (
+            'formula segment --law "Wiener(dt)" --to f90 --fortran-module',
+            "elemental function probability(dt)",
+            "",
+        ),
+        ('formula "h/2; -h/2"', "-h", "assuming h < 0"),
+        ('verify "a; b" --claim "max(0, b - a - |dx|)"', "proved", "assuming a < b"),
+    ],
+)
+def test_formulas_under_laws_and_what_they_assume(run, line, printed, said):
+    status, out, err = run(f"{line} --quiet")
+    assert (status, printed in out, err) == (0, True, said and f"escprob: note: {said}\n"), out

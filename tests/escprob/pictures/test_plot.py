@@ -108,3 +108,17 @@ def test_a_slice_covers_the_section_once_with_the_right_cells(ax, cut):
 def test_what_cannot_be_drawn_is_refused_with_the_cause(ax, draw, cause):
     with pytest.raises(ep.InputError, match=cause):
         draw(ax)
+
+
+@pytest.mark.parametrize(
+    ("cell", "reach"),
+    [
+        ("0; sqrt(2)", 2**0.5),
+        ("0,0; pi,0; 0,1; pi,1", np.pi),
+        ("0,0; 1,0; 1/2,sqrt(3)/2", 1),
+        ("0,0,0; 1,0,0; 0,1,0; 0,0,pi", 1),
+    ],
+)
+def test_the_regions_of_irrational_cells_are_drawn_in_place(ax, cell, reach):
+    plot.regions(derive.overlap(cell), ax)
+    assert max(abs(patch.get_xy()[:, 0]).max() for patch in ax.patches) == pytest.approx(reach)

@@ -1,0 +1,92 @@
+"""Arctangents as exact numbers, written in as few independent angles as there are.
+
+The angles of a mean over a sphere obey many identities: those around a point add up to 2π, for one. With
+rational vertices each has the tangent b √d / a, for integers a, b and d, so it is the argument of
+z = a + b √−d. Arguments add as the z multiply, and z factors uniquely into prime ideals. So a combination of
+such angles is a rational multiple of π exactly when the exponents of each prime and its conjugate balance
+(Conway, Radin and Sadun, 1999). Any other angle is left as it is.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from math import lcm
+from typing import Any
+
+import gmpy2
+import sympy as sp
+from gmpy2 import mpq
+
+from derive._integrals.surds import Surd, from_sympy, from_terms, power, terms_of, to_sympy
+
+PI = power(sp.pi)
+_TRIAL_DIVISORS = 10**4  # a larger composite is taken for a prime, which can only hide an identity
+_Exponents = dict[tuple[int, int], Any]  # by d and a prime
+
+
+def arctangent(tangent: Any) -> Any:
+    """The angle of a tangent that is not negative."""
+    if tangent > 1:
+        return PI / 2 - arctangent(1 / tangent)
+    return _arctangent(to_sympy(tangent)) if tangent else mpq(0)
+
+
+@lru_cache(maxsize=1 << 14)
+def _arctangent(tangent: Any) -> Any:
+    return from_sympy(sp.atan(tangent))
+
+
+def _integers(angle: Any) -> tuple[int, int, int] | None:
+    """(a, b, d), if the angle has that form."""
+    if isinstance(angle, sp.atan):
+        ((d, atoms), ratio), *others = terms_of(from_sympy(angle.args[0])).items()
+        if not (atoms or others):
+            return int(ratio.denominator), int(ratio.numerator), d
+    return None
+
+
+def _exponents(a: int, b: int, d: int) -> _Exponents:
+    """How much more often each prime ideal divides z than its conjugate does."""
+    exponents = {}
+    for p, k in sp.factorint(a * a + b * b * d, limit=_TRIAL_DIVISORS, use_rho=False, use_pm1=False).items():
+        if p == 2 and d % 8 == 7 and k > 2:  # then 2 splits, and z / 2 is an integer
+            exponents[d, 2] = mpq(k - 2 if a * b % 4 == 1 else 2 - k)
+        elif gmpy2.gcd(p, 2 * d) == 1:  # a / b is one of the two roots of −d modulo p
+            exponents[d, p] = mpq(k if 2 * (a * pow(b, -1, p) % p) < p else -k)
+    return exponents
+
+
+def identities(numbers: Iterable[Any]) -> dict[Any, Any]:
+    """Each angle in these numbers that follows from simpler ones, in terms of those and π."""
+    angles = {atom for number in numbers for _, atoms in terms_of(number) for atom, _ in atoms}
+    forms = {angle: form for angle in angles if (form := _integers(angle))}
+    rows: list[tuple[tuple[int, int], _Exponents, Any]] = []  # in echelon form, each with its sum of angles
+    found = {}
+    for angle, (a, b, d) in sorted(
+        forms.items(), key=lambda x: (x[1][0] ** 2 + x[1][1] ** 2 * x[1][2], x[1])
+    ):
+        exponents, total = _exponents(a, b, d), power(angle)
+        for pivot, row, row_total in rows:
+            if share := exponents.get(pivot, 0) / row[pivot]:
+                exponents = {p: exponents.get(p, 0) - share * row.get(p, 0) for p in exponents | row}
+                total -= share * row_total
+        if pivots := [p for p, k in exponents.items() if k]:
+            rows.append((max(pivots), exponents, total))
+            continue
+        # A whole multiple of the sum is the argument of a root of unity, whose order divides 12.
+        parts = 12 * lcm(*(int(value.denominator) for value in total.terms.values()))
+        rest = total - PI * mpq(int(gmpy2.rint((total * parts / PI).value)), parts)
+        if not rest:
+            found[angle] = power(angle) - rest
+    return found
+
+
+def reduced(number: Any, known: dict[Any, Any]) -> Any:
+    """A number that is linear in its angles, after the `identities` that are known."""
+    total: Any = mpq(0)
+    kept = {}
+    for (d, atoms), value in terms_of(number).items():
+        if angle := next((pair for pair in atoms if pair[0] in known), None):
+            total += Surd({(d, atoms - {angle}): value}) * known[angle[0]]
+        else:
+            kept[d, atoms] = value
+    return total + from_terms(kept)

@@ -1,0 +1,167 @@
+"""A formula's mean over all directions of the step, piece by piece in its length."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any
+
+import sympy as sp
+from gmpy2 import inf, mpq
+
+from derive._exact import (
+    REFERENCE_CELLS,
+    Combination,
+    Seam,
+    boundary_of,
+    find_edges,
+    find_seams,
+    hull,
+    overlay,
+)
+from derive._formula import Formula, require_formula
+from derive._integrals.angles import PI, arctangent, identities, reduced
+from derive._integrals.boxes import even_sides
+from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
+from derive._integrals.surds import from_sympy, root, terms_of, to_sympy
+
+LENGTH = sp.Symbol("r", nonnegative=True)
+_EXACT = Arithmetic(root, arctangent, PI)
+
+
+class IsotropicFormula(Formula):
+    """What `isotropic` returns: a `Formula` whose step is the length r."""
+
+    def __init__(self, formula: Formula) -> None:
+        super().__init__(formula._derivation, formula._kind)
+        self._directed = formula
+
+    @property
+    def step(self) -> tuple[Any, ...]:
+        """The length r."""
+        return (LENGTH,)
+
+    @cached_property
+    def pieces(self) -> tuple[tuple[Any, Any], ...]:
+        """(value, condition) for each range of r in which the cells can overlap, in order."""
+        return self._pieces_in(LENGTH)
+
+    @cached_property
+    def _ranges(self) -> list[tuple[Any, Any, Any]]:
+        """(value, lower, upper) for each piece."""
+        return list(ranges_of_length(self._directed))
+
+    def _pieces_in(self, length: Any) -> tuple[tuple[Any, Any], ...]:
+        def within(lower: Any, upper: Any) -> Any:
+            below = sp.Le(length, upper, evaluate=False)
+            return sp.And(sp.Ge(length, lower, evaluate=False), below) if lower else below
+
+        return tuple((value.xreplace({LENGTH: length}), within(a, b)) for value, a, b in self._ranges)
+
+    def _at(self, length: Any) -> Any:
+        """The value at a length that is not negative, or may hold symbols."""
+        if length.free_symbols:
+            return sp.Piecewise(*self._pieces_in(length), (self._outside, True), evaluate=False)
+        given = from_sympy(length)
+        values = (x for x, lower, upper in self._ranges if from_sympy(lower) <= given <= from_sympy(upper))
+        return next(values, self._outside).xreplace({LENGTH: length})
+
+    def __call__(self, step: Any, *more: Any) -> Any:
+        """The exact value at one length."""
+        length = self._values((step, *more) if more else step)[LENGTH.name]
+        if length.is_negative:
+            raise ValueError(f"r is the step's length, so it cannot be {length}")
+        return self._at(length)
+
+    def __repr__(self) -> str:
+        return f"<Formula: {self._title}(r), {len(self._ranges)} pieces>"
+
+    @property
+    def _title(self) -> str:
+        return f"mean {super()._title}"
+
+    @property
+    def _frame(self) -> None:
+        return None
+
+    @cached_property
+    def _product(self) -> None:
+        return None
+
+    def _region_vertices(self) -> Any:
+        raise ValueError("a mean over directions has no regions of steps; draw the formula that it came from")
+
+
+def isotropic(formula: Formula) -> Formula:
+    """The formula's mean over all directions of the step, in closed form in the length r.
+
+    The cells must hold no symbols. The first piece is a polynomial, unless the cells lie apart.
+
+    >>> from derive import conditional_escape
+    >>> isotropic(conditional_escape("square")).pieces[0]
+    (-r**2/pi + 4*r/pi, r <= 1)
+    """
+    require_formula(formula)
+    if symbols := formula._derivation.parameters:
+        raise ValueError(
+            f"the order of the pieces depends on {', '.join(map(str, symbols))}; give numbers there, "
+            'or ask for expectation(formula, "FixedStep(r)")'
+        )
+    return formula if isinstance(formula, IsotropicFormula) else IsotropicFormula(formula)
+
+
+def ranges_of_length(formula: Formula) -> Iterator[tuple[Any, Any, Any]]:
+    """(value, lower, upper) in order, wherever the mean is not the formula's value outside all regions."""
+    origin, outside = (mpq(0),) * len(formula.step), from_sympy(formula._outside)
+    shells = [(mpq(0), inf(), {(0, ONE, 0): outside})]
+    for seams, scale in _scaled_seams(formula):
+        for inner, outer, line, terms in mean_over_spheres(find_edges(seams), origin, scale, 0, _EXACT):
+            shells.append((inner, outer, {(line, *key): value for key, value in terms.items()}))
+    for inner, outer, terms in overlay(shells):
+        if outer != inf():
+            yield _expression(terms), to_sympy(root(inner)), to_sympy(root(outer))
+
+
+def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
+    """Overlaps by their seams, each with a factor, whose sum has the formula's mean."""
+    derived, n = formula._derivation, len(formula.step)
+    scale = from_sympy(formula._per_volume)
+    if derived.boxes and derived.terms():  # irrational boxes, which are no image of a rational pair
+        cube = boundary_of(hull(REFERENCE_CELLS[("segment", "square", "cube")[n - 1]]))
+        seams = find_seams(cube, cube)
+        for box in product(*(even_sides(*axis).items() for axis in zip(*derived.boxes, strict=True))):
+            sides = [from_sympy(side) for side, _ in box]
+            axes = [tuple(side * (i == j) for j in range(n)) for i, side in enumerate(sides)]
+            weight = prod(sides) * prod(from_sympy(weight) for _, weight in box)
+            yield [seam.placed(axes, (mpq(0),) * n) for seam in seams], scale * weight
+        return
+    seams = find_seams(*map(boundary_of, derived.cells()))
+    if derived.frame:
+        *axes, shift = (tuple(map(from_sympy, vector)) for vector in derived.placement())
+        seams = [seam.placed(axes, shift) for seam in seams]
+    yield seams, scale
+
+
+def _expression(terms: Combination) -> Any:
+    """One Laurent polynomial in r for each factor."""
+    known, polynomials = identities(terms.values()), defaultdict(list)
+    for (line, factor, k), value in terms.items():
+        polynomials[line, factor].append((reduced(value, known), LENGTH**k))
+    total = []
+    for (line, (name, ratio)), polynomial in polynomials.items():
+        if name == "one":
+            total += [_over_pi([term]) for term in polynomial]
+        elif name == "psi":
+            total.append(_over_pi(polynomial) * sp.acos(to_sympy(root(line)) / LENGTH))
+        else:
+            t = sp.sqrt(LENGTH**2 - to_sympy(line))
+            total.append(_over_pi(polynomial) * factor_value(name, to_sympy(ratio), t, LENGTH, sp.atan))
+    return sp.Add(*total)
+
+
+def _over_pi(polynomial: list[tuple[Any, Any]]) -> Any:
+    """Σ number × power, with 1 / π taken out if every term has it."""
+    shared = all((sp.pi, -1) in atoms for number, _ in polynomial for _, atoms in terms_of(number))
+    total = sp.Add(*(to_sympy(number * PI if shared else number) * power for number, power in polynomial))
+    return total / sp.pi if shared else total

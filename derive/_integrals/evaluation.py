@@ -1,0 +1,83 @@
+"""An expression's values at gmpy2's working precision, some hundred times as fast as by `evalf`."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import gmpy2
+import sympy as sp
+from gmpy2 import mpfr
+
+
+def _clipped(function: Callable[[Any], Any], lower: Any, upper: Any) -> Callable[[Any], Any]:
+    """At the end of a piece, rounding may carry an argument just out of its function's domain."""
+    return lambda x: function(min(max(x, lower), upper))
+
+
+_OPERATIONS: dict[Any, Callable[..., Any]] = {
+    sp.Add: lambda *terms: gmpy2.fsum(terms),
+    sp.Mul: lambda *factors: math.prod(factors),
+    sp.Pow: operator.pow,
+    sp.Abs: abs,
+    sp.Min: min,
+    sp.Max: max,
+    sp.acos: _clipped(gmpy2.acos, -1, 1),
+    sp.asin: _clipped(gmpy2.asin, -1, 1),
+    **{
+        getattr(sp, x): getattr(gmpy2, x)
+        for x in ["exp", "log", "erf", "erfc", "sin", "cos", "tan", "atan", "cosh"]
+    },
+}
+_ROOT = _clipped(gmpy2.sqrt, 0, math.inf)
+
+
+class Evaluator:
+    """A function of the variables. Equal parts are computed once, and constants at the precision of today's
+    context. NotImplementedError says that a function is not known here."""
+
+    def __init__(self, expression: Any, *variables: Any) -> None:
+        self._places = {x: k for k, x in enumerate(variables)}
+        self._values: list[Any] = [None] * len(variables)  # None for what varies
+        self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+        self._result = self._place(expression)
+
+    def __call__(self, *arguments: Any) -> Any:
+        values = [*arguments, *self._values[len(arguments) :]]
+        for place, operation, operands in self._steps:
+            values[place] = operation(*[values[k] for k in operands])
+        return values[self._result]
+
+    def _place(self, e: Any) -> int:
+        if e not in self._places:
+            operation, arguments = getattr(e, "at_precision", None) or _OPERATIONS.get(e.func), e.args
+            if e.is_Pow and e.exp is sp.S.Half:
+                operation, arguments = _ROOT, [e.base]
+            value = None
+            if operation is None:
+                value = _constant(e)
+            else:
+                operands = [self._place(x) for x in arguments]
+                if any(self._values[k] is None for k in operands):
+                    self._steps.append((len(self._values), operation, operands))
+                else:
+                    value = operation(*(self._values[k] for k in operands))
+            self._places[e] = len(self._values)
+            self._values.append(value)
+        return self._places[e]
+
+
+def _constant(e: Any) -> Any:
+    if e.is_Rational:
+        return mpfr(gmpy2.mpq(e.p, e.q))
+    if e is sp.oo:
+        return gmpy2.inf()
+    if not (value := e.evalf(gmpy2.get_context().precision // 3 + 3)).is_Number:
+        raise NotImplementedError(f"cannot evaluate {e.func.__name__}")
+    return mpfr(str(value))
+
+
+def to_float(value: Any, bits: int) -> Any:
+    """As SymPy's Float of that precision."""
+    mantissa, exponent = value.as_mantissa_exp()
+    return sp.Float(int(mantissa), precision=bits) * sp.Float(2, precision=bits) ** int(exponent)

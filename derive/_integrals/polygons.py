@@ -1,0 +1,144 @@
+"""Two polygons under a law without drift, by the cones from the origin to their seams.
+
+The polygons may be any affine image of a rational pair, so their vertices may be symbols. Along the ray
+through a point w of a seam, that seam adds a polynomial P(s) at the steps s w with s < 1, and nothing beyond.
+Integrating by parts, with the law's tails T_k and x = |w| / scale, its mean is
+
+    P(0) + Σ (P⁽ᵏ⁾(0) T_(k+1)(0) − P⁽ᵏ⁾(1) T_(k+1)(x)) / xᵏ,        k = 1, 2.
+
+What remains is an integral over the angle θ from the seam's normal, for which |w| = h / cos θ.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import sympy as sp
+
+from derive._exact import boundary_of, determinant, dot, find_seams, minus, primitive
+from derive._formula import Formula
+from derive._integrals.laws import Law, free_name
+from derive._integrals.quadrature import LineIntegral
+from derive._integrals.special import as_drops
+from derive._integrals.sphere import around, in_the_angle
+
+_U = sp.symbols("u v", cls=sp.Dummy)  # the local step, counted from the step 0
+_X, _Y = sp.symbols("x y", cls=sp.Dummy)
+Corners = tuple[tuple[Any, ...], tuple[Any, ...]]
+
+
+def local_origin(formula: Formula) -> tuple[Any, ...] | None:
+    """The step 0 in local variables, if it is rational there."""
+    derived = formula._derivation
+    origin = tuple(sp.simplify(x.xreplace(dict.fromkeys(derived.step, 0))) for x in derived.local.values())
+    return origin if len(origin) == 2 and all(x.is_Rational for x in origin) else None
+
+
+def _cones(formula: Formula) -> dict[Corners, Any]:
+    """The polynomial in `_U` on each cone, by its base's corners. Opposite cones are added."""
+    origin, cones = local_origin(formula), defaultdict[Corners, Any](int)
+    assert origin is not None
+    for seam in find_seams(*map(boundary_of, formula._derivation.cells())):
+        if height := sp.sympify(seam.height(origin)):
+            a, b = (tuple(map(sp.sympify, minus(corner, origin))) for corner in seam.corners)
+            flip = 1 if (a[0] + b[0], a[1] + b[1]) > (0, 0) else -1
+            a, b = (tuple(flip * x for x in corner) for corner in (a, b))
+            jump = seam.jump(tuple(x + flip * u for x, u in zip(origin, _U, strict=True)))
+            cones[(a, b) if determinant([a, b]) > 0 else (b, a)] += sp.sign(height) * sp.expand(jump)
+    return {corners: polynomial for corners, polynomial in cones.items() if polynomial != 0}
+
+
+def _actual(axes: list[tuple[Any, ...]], local: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(sp.expand(dot(row, local)) for row in zip(*axes, strict=True))
+
+
+def polygons_under(formula: Formula, law: Law) -> Any:
+    """One integral for each cone; under a fixed step, a closed form."""
+    derived = formula._derivation
+    axes, at_rest = derived.placement()[:2], _at_rest(formula)
+    angle = free_name("theta", "phi", among=sp.Tuple(law.scale, *derived.parameters), real=True)
+    # The cones' P(0) add up to the value at rest. Where that is 0, they would only cancel.
+    with_constant, total = at_rest != 0, sp.S.Zero
+    for (a, b), polynomial in _cones(formula).items():
+        edge = _actual(axes, minus(b, a))
+        area, square = derived.jacobian * determinant([a, b]), dot(edge, edge)
+        before, after = (sp.factor_terms(dot(_actual(axes, corner), edge)) for corner in (a, b))
+        height, ends = area / sp.sqrt(square), (sp.atan(before / area), sp.atan(after / area))
+        s, t, place = sp.Dummy(), sp.Dummy(), (area * sp.tan(angle) - before) / square
+        along = {u: s * (x + t * (y - x)) for u, x, y in zip(_U, a, b, strict=True)}
+        on_ray = sp.expand(polynomial.xreplace(along) * formula._per_volume / (2 * sp.pi))
+        if law.name == "fixed_step":
+            on_ray = on_ray.xreplace({s: _X * law.scale / height, t: (area * _Y / _X - before) / square})
+            total += _outside_a_circle(on_ray, height / law.scale, *ends)
+        else:
+            x = sp.Dummy(positive=True)
+            constant, kernel = sp.factor_terms(_mean_on_ray(on_ray, s, x, law, with_constant)).as_independent(
+                x, t, as_Add=False
+            )
+            kernel = kernel.xreplace({x: height / (law.scale * sp.cos(angle)), t: place})
+            total += constant * LineIntegral(kernel, (angle, *ends))
+    return total + formula._outside if with_constant or law.name == "fixed_step" else total
+
+
+def _at_rest(formula: Formula) -> Any:
+    return sp.simplify(formula([0, 0]))
+
+
+def _mean_on_ray(polynomial: Any, s: Any, x: Any, law: Law, with_constant: bool) -> Any:
+    mean = polynomial.subs(s, 0) if with_constant else sp.S.Zero
+    for k in (1, 2):
+        slope = polynomial.diff(s, k)
+        mean += (slope.subs(s, 0) * law.tail(k + 1, sp.S.Zero) - slope.subs(s, 1) * law.tail(k + 1, x)) / x**k
+    # With erf, and one bracket for each power of x, a long step loses only what that bracket cancels.
+    mean = mean.replace(sp.erfc, lambda z: 1 - sp.erf(z))
+    hidden = {f: sp.Dummy() for f in mean.atoms(sp.Function) if f.has(x)}
+    powers = sp.collect(sp.expand(mean.xreplace(hidden)), x, evaluate=False)
+    shown = {dummy: f for f, dummy in hidden.items()}
+    return sp.Add(*(power * as_drops(sp.factor(part).xreplace(shown)) for power, part in powers.items()))
+
+
+def _outside_a_circle(quadratic: Any, height: Any, first: Any, last: Any) -> Any:
+    """The integral over those angles at which a line at that height lies outside the unit circle."""
+    antiderivative = in_the_angle(sp.expand(quadratic, power_base=False), _X, _Y)
+    half = sp.acos(sp.Min(1, height, evaluate=False))
+    enters, leaves = (sp.Min(sp.Max(x, first, evaluate=False), last, evaluate=False) for x in (-half, half))
+    return antiderivative(enters) - antiderivative(first) + antiderivative(last) - antiderivative(leaves)
+
+
+def polygons_at_short_steps(formula: Formula, length: Any) -> Any:
+    """The mean over directions at a length that reaches no seam: a term for each side and each corner.
+
+    It is simplified for a general frame, and the cells' own is put in last.
+    """
+    frame = [sp.symbols("a b", cls=sp.Dummy), sp.symbols("c d", cls=sp.Dummy)]
+    axes, size = formula._derivation.placement()[:2], determinant(frame)
+    local = [determinant([(_X, _Y), frame[1]]) / size, determinant([frame[0], (_X, _Y)]) / size]
+    sides, corners, rest = defaultdict[Any, Any](int), [], sp.S.Zero
+    for (a, b), polynomial in _cones(formula).items():
+        mean, periodic = around(sp.expand(polynomial.xreplace(dict(zip(_U, local, strict=True)))), _X, _Y, 1)
+        corners.append((mean - polynomial.xreplace(dict.fromkeys(_U, 0)), a, b))
+        for sign, corner in ((-1, a), (1, b)):
+            way = primitive([sp.Rational(x) for x in corner])
+            point = _actual(frame, way)
+            for (i, j), c in sp.Poly(periodic, _X, _Y).terms():
+                # The frame may turn the plane over, which the factor size / |size| undoes.
+                term = sign * c * size * point[0] ** i * point[1] ** j / dot(point, point)
+                if i + j == 1:
+                    sides[max(way, tuple(-x for x in way))] += term
+                else:
+                    rest += term
+    own = dict(zip((*frame[0], *frame[1]), (*axes[0], *axes[1]), strict=True))
+    ways = {way for _, a, b in corners for way in (a, b, minus(a, b))}
+    squares = {sp.expand(dot(*[_actual(frame, way)] * 2)): dot(*[_actual(axes, way)] * 2) for way in ways}
+    area = formula._derivation.jacobian
+
+    def tidy(x: Any) -> Any:
+        return sp.factor(x).xreplace(squares | {size**-2: area**-2} | own)
+
+    def norm(way: tuple[Any, ...]) -> Any:
+        return sp.sqrt(dot(*[_actual(axes, way)] * 2))
+
+    first = sp.Add(*(tidy(c) * norm(way) for way, c in sides.items())) / area
+    second = tidy(rest) / area
+    for mean, a, b in corners:
+        second += tidy(mean) * sp.acos(dot(_actual(axes, a), _actual(axes, b)) / norm(a) / norm(b))
+    return _at_rest(formula) + formula._per_volume * (first * length + second * length**2) / (2 * sp.pi)

@@ -1,0 +1,91 @@
+"""The integrals that remain under a law: they print at once, and `evalf` gives all the digits asked for."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import gmpy2
+import sympy as sp
+from gmpy2 import mpfr
+
+from derive._integrals.evaluation import Evaluator, to_float
+
+_GRAIN = 48  # SymPy asks for one integral at several precisions. Those that round up alike share a result
+_FINEST = 13  # halvings of the step. A layer 1e-30 as thick as its interval takes 11
+_MOST_GUARD_BITS = 1 << 13
+
+
+class LineIntegral(sp.Integral):  # type: ignore[misc]
+    """An integral in one variable whose integrand is analytic between the limits."""
+
+    __slots__ = ()
+    # SymPy evaluates whatever calls itself a number, merely to sort the terms of a sum that it prints.
+    is_number = False
+
+    def doit(self, **_: Any) -> Any:
+        """It has no antiderivative that SymPy would find, and the search takes minutes."""
+        return self
+
+    def _eval_is_zero(self) -> bool | None:
+        return self.limits[0][1] == self.limits[0][2] or None
+
+    def _eval_evalf(self, prec: int) -> Any:
+        if self.free_symbols:
+            return None
+        return to_float(_integral(self.function, *self.limits[0], _GRAIN * (prec // _GRAIN + 1)), prec)
+
+
+def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
+    """The double exponential rule's place at v, and its derivative."""
+    growth, rate = gmpy2.exp(gmpy2.const_pi() * gmpy2.sinh(v)), gmpy2.const_pi() * gmpy2.cosh(v)
+    if gmpy2.is_infinite(upper):
+        return lower + gmpy2.sqrt(growth), gmpy2.sqrt(growth) * rate / 2
+    distance = (upper - lower) * growth / (1 + growth)
+    return lower + distance, distance * rate / (1 + growth)
+
+
+@lru_cache(maxsize=1024)
+def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
+    """The working precision rises until it covers what cancels, and then the step is halved."""
+    # The nodes come twice as close to the ends as the digits need, for a law that is far shorter than the
+    # cell.
+    reach = math.ceil(4 * math.asinh(2 * bits * math.log(2) / math.pi)) / 4
+
+    def rule(precision: int) -> Any:
+        with gmpy2.context(precision=precision):
+            integrand, ends = Evaluator(function, x), (Evaluator(lower)(), Evaluator(upper)())
+
+        def terms(grid: Iterable[float]) -> list[Any]:
+            with gmpy2.context(precision=precision):
+                return [
+                    weight and weight * integrand(place)
+                    for place, weight in (node(mpfr(v), *ends) for v in grid)
+                ]
+
+        return terms
+
+    guard, grid = 32, [k / 4 - reach for k in range(int(8 * reach) + 1)]
+    with gmpy2.context(precision=bits + 32):
+        while True:
+            terms = rule(bits + guard)
+            first, better = terms(grid), rule(bits + guard + 64)(grid)
+            rounding_error = gmpy2.fsum(abs(a - b) for a, b in zip(first, better, strict=True))
+            if rounding_error <= gmpy2.mul_2exp(size := gmpy2.fsum(map(abs, better)), -bits):
+                break
+            if (guard := 4 * guard) > _MOST_GUARD_BITS:
+                raise ValueError("the integrand cancels or is undefined for these values; is a cell flat?")
+        # Far from the largest terms the rest add nothing, at any step.
+        kept = [
+            v for v, term in zip(grid, first, strict=True) if abs(term) >= gmpy2.mul_2exp(size, -bits - 8)
+        ]
+        start, width, total = kept[0] - 0.25, kept[-1] - kept[0] + 0.5, gmpy2.fsum(first) / 4
+        for level in range(3, _FINEST + 1):
+            step = 2.0**-level
+            middles = terms(start + k * step for k in range(1, int(width / step), 2))
+            before, total = total, total / 2 + step * gmpy2.fsum(middles)
+            # Each halving about doubles the digits. Here half as many again are relied on.
+            scale = 2 * step * gmpy2.fsum(map(abs, middles))
+            if abs(total - before) <= gmpy2.mul_2exp(scale, -2 * bits // 3):
+                return total
+    raise ValueError("the integral does not converge; its steps are too short or too long beside the cell")

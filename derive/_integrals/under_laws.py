@@ -1,0 +1,134 @@
+"""`expectation` and `series`: which way of integrating serves which cells."""
+
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from derive._formula import Formula, require_formula
+from derive._integrals.boxes import boxes_at_short_steps, boxes_under
+from derive._integrals.densities import under_a_density
+from derive._integrals.directions import LENGTH, IsotropicFormula, ranges_of_length
+from derive._integrals.laws import Law, free_name, names_a_law, read_law
+from derive._integrals.polygons import local_origin, polygons_at_short_steps, polygons_under
+from derive._integrals.quadrature import LineIntegral
+
+
+def expectation(formula: Formula, density: Any) -> Any:
+    """The formula's mean over the steps of a named law, or of a density in dx, dy and dz.
+
+    The law is "Wiener(dt)", "Flight(l)", "Flight(l, space=3)", "VelocityJump(rate, sigma)" or "FixedStep(r)",
+    with numbers or positive symbols. The result is a closed form, or else holds integrals in one variable,
+    which `float` and `evalf` evaluate.
+
+    >>> from derive import conditional_escape
+    >>> expectation(conditional_escape("segment"), "Flight(l, space=3)")
+    l*(1 - 2*expint(3, 1/l))/2
+
+    A density gives a closed form for segments and axis-aligned boxes if it is a sum of products of
+    one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise the result holds one
+    unevaluated Integral for each region. Escape is 1 minus the probability to stay, so there the density
+    must integrate to 1 over all steps; it is refused if it is seen not to.
+
+    >>> expectation(conditional_escape("segment"), "exp(-abs(dx)) / 2")
+    1 - exp(-1)
+    """
+    require_formula(formula)
+    if not names_a_law(density):
+        if isinstance(formula, IsotropicFormula):
+            raise ValueError(
+                "a mean over directions takes only a named law; give a density the formula itself"
+            )
+        return under_a_density(formula, density)
+    formula, law = _read(formula, density)
+    derived = formula._derivation
+    # Among numbers, a fixed step's pieces say more than Min and Max would.
+    in_pieces = law.name == "fixed_step" and law.n > 1 and not derived.parameters
+    if derived.boxes and not in_pieces:
+        return boxes_under(formula, law)
+    cones_only = all(any(not any(vertex) for vertex in region.vertices) for region in derived.regions)
+    if cones_only and not in_pieces and local_origin(formula) == (0, 0):
+        return polygons_under(formula, law)
+    if found := _at_unit_size(formula):
+        unit, size, factor = found
+        return _over_lengths(IsotropicFormula(unit), replace(law, scale=law.scale / size), factor)
+    _require_polygons(formula)
+    return polygons_under(formula, law)
+
+
+def series(formula: Formula, law: str) -> Any:
+    """The polynomial that `expectation` tends to as the law's steps get short.
+
+    It is one in √dt, the mean free path, sigma / rate or the length. Its terms are those of the surface,
+    the edges and the corners, and what it leaves out falls faster than any power.
+
+    >>> from derive import conditional_escape
+    >>> series(conditional_escape("square"), "Flight(l)")
+    -2*l**2/pi + 4*l/pi
+    """
+    require_formula(formula)
+    formula, named = _read(formula, law)
+    length = sp.Dummy(positive=True)
+    if formula._derivation.boxes:
+        polynomial = boxes_at_short_steps(formula, length)
+    elif found := _at_unit_size(formula):
+        unit, size, factor = found
+        value, lower, _ = next(ranges_of_length(unit))
+        polynomial = factor * (formula._outside if lower else value.xreplace({LENGTH: length / size}))
+    else:
+        _require_polygons(formula)
+        polynomial = polygons_at_short_steps(formula, length)
+    terms = (polynomial.diff(length, k).subs(length, 0) / sp.factorial(k) for k in range(named.n + 1))
+    return sp.Add(*(sp.factor_terms(c * named.moment(k)) * named.scale**k for k, c in enumerate(terms)))
+
+
+def _read(formula: Formula, text: Any) -> tuple[Formula, Law]:
+    """These laws favour no direction, so a mean over directions stands for its formula."""
+    formula = formula._directed if isinstance(formula, IsotropicFormula) else formula
+    return formula, read_law(text, len(formula.step), {x.name: x for x in formula._derivation.parameters})
+
+
+def _at_unit_size(formula: Formula) -> tuple[Formula, Any, Any] | None:
+    """If the only symbol is the cells' size: the formula at size 1, that size, and its factor."""
+    derived = formula._derivation
+    if not derived.parameters:
+        return formula, sp.S.One, sp.S.One
+    size, *others = derived.parameters
+    if others or not derived.frame or any(sp.expand(x - size * x.subs(size, 1)) for x in derived.frame):
+        return None
+    unit = replace(
+        derived,
+        local={x: value.subs(size, 1) for x, value in derived.local.items()},
+        frame=tuple(x.subs(size, 1) for x in derived.frame),
+        jacobian=derived.jacobian.subs(size, 1),
+        parameters=(),
+    )
+    return (
+        Formula(unit, formula._kind),
+        abs(size),
+        abs(size) ** (len(derived.step) if formula._kind == "overlap" else 0),
+    )
+
+
+def _require_polygons(formula: Formula) -> None:
+    if local_origin(formula) is None:
+        raise ValueError(
+            f"these cells cannot be integrated with symbols; give numbers for "
+            f"{', '.join(map(str, formula._derivation.parameters))}. Symbols may stand in segments, in "
+            "axis-aligned "
+            "boxes, in one affine map of two polygons, such as any triangle against itself, and for the "
+            "cells' size"
+        )
+
+
+def _over_lengths(mean: IsotropicFormula, law: Law, factor: Any) -> Any:
+    """One integral for each piece of the mean over directions, times the factor."""
+    if law.name == "fixed_step":
+        found = mean._at(law.scale)
+        if isinstance(found, sp.Piecewise):
+            return sp.Piecewise(*((factor * value, test) for value, test in found.args), evaluate=False)
+        return factor * found
+    r = free_name("r", "rho", among=law.scale, positive=True)
+    density = factor * law.tail(0, r / law.scale) / law.scale
+    pieces = (LineIntegral(value.xreplace({LENGTH: r}) * density, (r, a, b)) for value, a, b in mean._ranges)
+    return sp.Add(*pieces) + mean._outside * law.tail(1, mean._ranges[-1][2] / law.scale)
