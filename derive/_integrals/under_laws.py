@@ -23,7 +23,7 @@ def expectation(formula: Formula, density: Any) -> Any:
 
     >>> from derive import conditional_escape
     >>> expectation(conditional_escape("segment"), "Flight(l, space=3)")
-    l*(1 - 2*expint(3, 1/l))/2
+    l*(1/2 - expint(3, 1/l))
 
     A density gives a closed form for segments and axis-aligned boxes if it is a sum of products of
     one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise the result holds one

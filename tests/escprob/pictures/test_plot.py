@@ -121,4 +121,4 @@ def test_what_cannot_be_drawn_is_refused_with_the_cause(ax, draw, cause):
 )
 def test_the_regions_of_irrational_cells_are_drawn_in_place(ax, cell, reach):
     plot.regions(derive.overlap(cell), ax)
-    assert max(abs(patch.get_xy()[:, 0]).max() for patch in ax.patches) == pytest.approx(reach)
+    assert max(abs(patch.get_xy()[:, 0]).max() for patch in ax.patches) == pytest.approx(reach, abs=1e-12)
