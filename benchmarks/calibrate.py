@@ -210,7 +210,7 @@ def main() -> bool:
     for name, found in sorted(ratios.items()):
         covered = np.count_nonzero(np.less_equal(found, 1))
         print(f"| {name} | {len(found)} | {covered} | {np.median(found):.1g} | {max(found):.2g} |")
-    return max(map(max, ratios.values())) > 1
+    return bool(max(map(max, ratios.values())) > 1)
 
 
 if __name__ == "__main__":

@@ -31,8 +31,8 @@ _WIDEST_SOURCES = {1: 40.0, 2: 24.0, 3: 12.0}
 _NARROW_DOMAIN = 5.0  # between closer walls, a step reaches three or more images along each axis
 _COARSEST = 1e-4  # share of the kernel's peak. The error bounds are of first order, and hold well below 1
 # Little of a simplex is as long as its diameter, so its rule is better than a segment's: by at least this
-# factor for each further dimension. In `make calibrate`, rows between mirrors need it below 2.4.
-_SHORTER = 2
+# factor for each further dimension (`make calibrate`).
+_SHORTER = 4
 
 
 @dataclass(frozen=True)

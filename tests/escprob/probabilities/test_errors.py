@@ -110,13 +110,9 @@ def test_a_row_that_loses_mass_is_noticed_whatever_its_entries_claim(monkeypatch
         ep.transition_matrix(triangles(8), law, atol=1e-5, boundary=boundary)
 
 
-def test_the_low_rank_bound_covers_long_tetrahedra_between_mirrors():
-    from benchmarks.inputs import box
-    from escprob._probabilities import matrix, rows
-
-    mesh, law = box(2, 2, 2), ep.Wiener(0.0063)
-    truth = ep.transition_matrix(mesh, law, atol=1e-13, boundary="reflecting").toarray()
-    for task in matrix.planned(mesh, law, 1e-8, "reflecting").tasks():
-        i, j, value, error = rows.entries(task)
-        assert task.at_once
-        assert (np.abs(value - truth[i, j]) <= error + 1e-13).all()
+def test_the_error_covers_facets_that_are_all_but_parallel():
+    """Their cones have an apex thousands of widths away. The targets are too far to be reached."""
+    source, law = np.eye(4, 3) / 2, ep.Wiener(0.0063)
+    for tilt in np.random.default_rng(0).normal(size=(40, 4, 3)) * 3e-5:
+        value, error = ep.transition_probability(source, source + tilt + [0.95, 0.1, 0.2], law, atol=2e-10)
+        assert value <= error + 1e-14

@@ -122,10 +122,14 @@ def _height(corners: Triangle, normal: Vector) -> float:
 
 
 @kernel
-def _coordinates(corners: Triangle) -> Vector:
-    """The barycentric coordinates of the origin's foot in a triangle, found from its nearest corner."""
+def _coordinates(corners: Triangle, like: Triangle) -> Vector:
+    """The barycentric coordinates of the origin's foot in a triangle, found from its nearest corner.
+
+    The edges are taken from its translate `like`: those of a distant triangle have lost digits, and its large
+    coordinates would multiply that loss.
+    """
     k = nearest_corner(corners)
-    first, second = minus(corners[(k + 1) % 3], corners[k]), minus(corners[(k + 2) % 3], corners[k])
+    first, second = minus(like[(k + 1) % 3], like[k]), minus(like[(k + 2) % 3], like[k])
     normal = cross(first, second)
     size = dot(normal, normal) + TINY
     one, two = dot(cross(second, corners[k]), normal) / size, dot(cross(corners[k], first), normal) / size
@@ -142,14 +146,14 @@ def prism_apex(near: Triangle, far: Triangle) -> tuple[float, Vector, float]:
     normal = normal_of(near)
     first, last = _height(near, normal), _height(far, normal)
     if first == last == 0:
-        s = 0.0 if max(magnitudes(_coordinates(near))) <= max(magnitudes(_coordinates(far))) else 1.0
+        at_near, at_far = _coordinates(near, near), _coordinates(far, far)
+        s = 0.0 if max(magnitudes(at_near)) <= max(magnitudes(at_far)) else 1.0
     elif abs(first - last) * FARTHEST > abs(first):
         s = first / (first - last)
     else:
         return 0.0, (0.0, 0.0, 0.0), math.inf
-    beta = _coordinates(
-        (between(near[0], far[0], s), between(near[1], far[1], s), between(near[2], far[2], s))
-    )
+    corners = between(near[0], far[0], s), between(near[1], far[1], s), between(near[2], far[2], s)
+    beta = _coordinates(corners, near if s < 0.5 else far)
     return s, beta, abs(s) + abs(1 - s) + abs(beta[0]) + abs(beta[1]) + abs(beta[2])
 
 
