@@ -4,7 +4,7 @@ from . import _aliases, _base, reference  # noqa: F401 (stored pickles need the 
 from ._base import AccuracyWarning, Estimate, InputError
 from ._cells import Cell, Mesh, Polygon, Polyhedron
 from ._laws import Density, FixedStep, Flight, Gaussian, Radial, VelocityJump, Wiener
-from ._particles import monte_carlo
+from ._particles import Trace, monte_carlo, trace
 from ._probabilities import (
     conditional_escape_probability,
     conditional_transition_probability,
@@ -27,6 +27,7 @@ __all__ = [
     "Polygon",
     "Polyhedron",
     "Radial",
+    "Trace",
     "VelocityJump",
     "Wiener",
     "conditional_escape_probability",
@@ -35,6 +36,7 @@ __all__ = [
     "monte_carlo",
     "reference",
     "stay_probability",
+    "trace",
     "transition_matrix",
     "transition_probability",
 ]

@@ -4,7 +4,9 @@ arrays     the array types, the size of a rounding error, and bookkeeping on row
 compiling  scalar kernels -> their results, from plain Python or from Numba
 errors     `InputError`, `AccuracyWarning`, and how they reach the user
 estimate   a value with its error
+memory     whether a matrix will fit
 numbers    users' numbers -> checked float arrays
+triples    three floats as a vector, for kernels
 workers    tasks -> their results in order, from this process or others
 """
 
@@ -12,7 +14,8 @@ from .arrays import EPS, ROUNDING, Bools, Floats, Ints, chunks, enumerated, numb
 from .compiling import Call, check_patience, compiled_as, inlined, kernel, kernel_for, run_kernels
 from .errors import AccuracyWarning, InputError, missing_package, require_derive, warn, warn_inaccurate
 from .estimate import Estimate, Result
-from .numbers import check_tolerance, read_floats, require_finite
+from .memory import require_memory
+from .numbers import check_tolerance, read_floats, read_rng, require_finite
 from .workers import check_workers, run_tasks
 
 __all__ = [
@@ -38,8 +41,10 @@ __all__ = [
     "missing_package",
     "numbered",
     "read_floats",
+    "read_rng",
     "require_derive",
     "require_finite",
+    "require_memory",
     "run_kernels",
     "run_tasks",
     "summed",

@@ -27,6 +27,8 @@ Call = Callable[..., None]  # runs a kernel, which writes its results into array
 _SMALL_JOB = 0.3  # a job that is expected to take less is not worth loading Numba for
 _PATIENCE = 2.0  # a job that proves to take longer is started again, compiled
 _ALL_SMALL_JOBS = 10.0  # once they have added up to this, more are likely to follow
+# All that a package's kernels take functions or constants from, beside this folder.
+_KERNEL_FOLDERS = {"_integrate": ("_integrate/kernels", "_integrate/rules"), "_particles": ("_particles",)}
 
 _kernels: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _inlined: set[Callable[..., Any]] = set()
@@ -143,7 +145,8 @@ def _compiled(entry: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
         def on_end(self, _: Any) -> None:
             pass
 
-    folder, usual = _cache_folder(numba.__version__), numba.config.CACHE_DIR
+    package = entry.__module__.removeprefix("escprob.").partition(".")[0]
+    folder, usual = _cache_folder(numba.__version__, package), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
         compiled = numba.njit(entry, cache=folder is not None, nogil=True, **options)
@@ -163,12 +166,12 @@ def _say_compiling() -> None:
 
 
 @functools.cache
-def _cache_folder(version: str) -> Path | None:
-    """A folder that can be written, named for the kernels' source: Numba itself watches only one file."""
-    digest = hashlib.sha256(version.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        digest.update(source if path.parent.name in ("_base", "kernels", "rules", "scalar") else b"")
+def _cache_folder(version: str, package: str) -> Path | None:
+    """A folder that can be written, named for the source of a package's kernels: Numba watches one file."""
+    digest, root = hashlib.sha256(version.encode()), Path(__file__).parents[1]
+    for folder_name in ("_base", *_KERNEL_FOLDERS.get(package, ())):
+        for path in sorted((root / folder_name).rglob("*.py")):
+            digest.update(path.read_bytes())
     homes = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
     user = os.getuid() if hasattr(os, "getuid") else 0
     folders = [

@@ -1,4 +1,4 @@
-"""Users' numbers as checked floats."""
+"""Users' numbers as checked floats, tolerances and seeds."""
 
 from typing import Any
 
@@ -62,3 +62,13 @@ def check_tolerance(name: str, value: Any) -> float:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} must be a number of 0 or more, not {value!r}")
+
+
+def read_rng(rng: Any) -> "np.random.Generator":
+    """A generator from a seed, or the caller's own."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}"
+        ) from None

@@ -16,7 +16,7 @@ outlines     a 2D mesh -> the rings of its cells
 
 from .conversion import as_cell, as_pair, polygon_parts
 from .elements import element_type, is_inside_out
-from .facets import facet_centres
+from .facets import Facets, facet_centres
 from .labels import SET_PREFIX, Fields, Labels, groups_among, of_features
 from .mesh import Mesh
 from .origins import common_origin, near_origin
@@ -27,6 +27,7 @@ __all__ = [
     "SET_PREFIX",
     "AnyCell",
     "Cell",
+    "Facets",
     "Fields",
     "Labels",
     "Mesh",

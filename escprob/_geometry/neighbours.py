@@ -1,10 +1,11 @@
 """Spatial queries on a mesh: compact groups of cells, and the cells that meet a box."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain, product
 
 import numpy as np
 
-from .._base import Bools, Floats, Ints
+from .._base import Bools, Floats, Ints, chunks
 
 
 class Neighbours:
@@ -32,6 +33,16 @@ class Neighbours:
         )
         near = near[((self._boxes[0, near] <= box[1]) & (self._boxes[1, near] >= box[0])).all(axis=1)]
         return np.asarray(np.sort(near))
+
+    def pairs(self, boxes: Floats) -> Iterator[tuple[Ints, Ints]]:
+        """Each of many boxes (2, k, n) with each cell whose box meets it, some at a time."""
+        centres, halves = boxes.mean(axis=0), (boxes[1] - boxes[0]).max(axis=1) / 2
+        for rows, (cells, tree, half) in product(chunks(len(centres), 128), self._trees):
+            near = tree.query_ball_point(centres[rows], (halves[rows] + half) * 1.001, p=np.inf)
+            i = np.repeat(np.arange(rows.start, rows.stop), list(map(len, near)))
+            j = cells[np.fromiter(chain.from_iterable(near), np.intp, len(i))]
+            meet = ((self._boxes[0, j] <= boxes[1, i]) & (self._boxes[1, j] >= boxes[0, i])).all(axis=1)
+            yield i[meet], j[meet]
 
     def groups(self, fits: Callable[[Ints], bool]) -> Iterator[Ints]:
         """All cells, halved across their longest side until each group `fits`."""

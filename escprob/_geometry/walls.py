@@ -46,7 +46,7 @@ class Walls:
         if (count := self.count(box)) > _MOST_IMAGES:
             raise InputError(
                 f"the steps reach {count:.2g} images of the box, more than the {_MOST_IMAGES:,} that can be "
-                "summed; loosen the tolerance, or shorten the steps or their tail"
+                "summed; loosen the tolerance, shorten the steps or their tail, or use escprob.trace"
             )
         axes = [self.along(axis, *ends).T for axis, ends in enumerate(box.T)]
         return np.array(list(itertools.product(*axes))).transpose(2, 0, 1)

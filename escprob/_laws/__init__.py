@@ -4,6 +4,7 @@ The samplers use nothing of the integrators, so Monte Carlo is an independent wi
 
 law            what all laws share
 built_in       `Wiener`, `Gaussian`, `VelocityJump`, `Flight` and `FixedStep`
+draws          uniform directions and normal vectors
 covariance     checks a covariance, and finds its principal axes for sampling
 radial         `Radial`: a user's density of the length
 lengths        such a density -> its checked distribution, for sampling
@@ -16,7 +17,7 @@ from .built_in import FixedStep, Flight, Gaussian, VelocityJump, Wiener
 from .density import Density
 from .distributions import KernelEstimate, known_breaks
 from .functions import MASS_TOLERANCE, evaluated, refuse_values
-from .law import Law, as_law
+from .law import Law, as_law, require_one_a_cell
 from .lengths import wrong_mass
 from .radial import SPHERE, Radial
 
@@ -36,5 +37,6 @@ __all__ = [
     "evaluated",
     "known_breaks",
     "refuse_values",
+    "require_one_a_cell",
     "wrong_mass",
 ]

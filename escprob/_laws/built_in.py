@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from .._base import Bools, Floats, InputError
 from .covariance import check_covariance, principal_axes
-from .law import Law, directions
+from .draws import SELDOM, directions, directions_from, normals_from
+from .law import Law
 
 
 class Wiener(Law):
@@ -27,6 +29,12 @@ class Wiener(Law):
         steps = rng.standard_normal((count, n))
         steps *= np.sqrt(self.dt)
         return steps if self.drift is None else steps + self.drift * self.dt
+
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        return _plus(self.drift, self.dt) + np.sqrt(self.dt) * normals_from(uniforms, n)
+
+    def _speeds(self, n: int) -> Floats:
+        return np.asarray(_largest(self.drift) * self.dt + SELDOM * np.sqrt(self.dt))
 
 
 class Gaussian(Law):
@@ -52,6 +60,12 @@ class Gaussian(Law):
         steps = rng.standard_normal((count, n)) @ self._axes.T
         return steps if self.mean is None else steps + self.mean
 
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        return _plus(self.mean) + self._axes @ normals_from(uniforms, n)
+
+    def _speeds(self, n: int) -> Floats:
+        return np.asarray(_largest(self.mean) + SELDOM * np.sqrt(self.cov.max(axis=(-2, -1))))
+
 
 class VelocityJump(Law):
     """One leg of a velocity-jump process: v t, with t exponential of that rate and v ~ N(drift, sigma² I).
@@ -76,6 +90,17 @@ class VelocityJump(Law):
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         velocities = rng.normal(0 if self.drift is None else self.drift, self.sigma, (count, n))
         return velocities * rng.exponential(1 / self.rate, (count, 1))
+
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        return _plus(self.drift) + self.sigma * normals_from(uniforms, n)
+
+    @property
+    def _rates(self) -> Floats:
+        return self.rate
+
+    def _speeds(self, n: int) -> Floats:
+        """It is seldom both fast and late to collide, so half the deviations do."""
+        return np.asarray(_largest(self.drift) + SELDOM / 2 * self.sigma)
 
 
 class Flight(Law):
@@ -108,6 +133,17 @@ class Flight(Law):
         lengths = rng.exponential(self.mean_free_path, (count, 1))
         return directions(count, self.space or n, rng)[:, :n] * lengths
 
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        return directions_from(uniforms, self.space or n, n)
+
+    @property
+    def _rates(self) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.asarray(1 / np.abs(self.mean_free_path))
+
+    def _speeds(self, n: int) -> Floats:
+        return np.ones(())
+
 
 class FixedStep(Law):
     """A uniform direction and a fixed length."""
@@ -121,3 +157,19 @@ class FixedStep(Law):
 
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         return directions(count, n, rng) * self.length
+
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        return directions_from(uniforms, n, n) * self.length
+
+    def _speeds(self, n: int) -> Floats:
+        return self.length
+
+
+def _plus(drift: Floats | None, time: Any = 1) -> Floats:
+    """What a single law's drift adds to vectors (n, count)."""
+    return np.zeros(()) if drift is None else drift[:, None] * time
+
+
+def _largest(drift: Floats | None) -> Floats:
+    """The size of each drift's largest component."""
+    return np.zeros(()) if drift is None else np.abs(drift).max(axis=-1)

@@ -15,8 +15,8 @@ class Density(Law):
 
     `pdf` is a `scipy.stats` distribution (a frozen one, a random variable, a histogram or a `gaussian_kde`),
     or a function of steps (m, n) that returns (m,). A function needs `bounds`, the (lower, upper) corners of
-    a box that holds its mass to within 1e-6; it counts as 0 outside and is normalised. Monte Carlo needs
-    `sample`, a function (count, rng) -> steps.
+    a box that holds its mass to within 1e-6; it counts as 0 outside and is normalised. `monte_carlo` and
+    `trace` need `sample`, a function (count, rng) -> steps.
     """
 
     pdf: Any
@@ -57,7 +57,7 @@ class Density(Law):
         elif self._frozen is not None:
             steps = np.reshape(self._frozen.rvs(size=count, random_state=rng), (count, -1))
         else:
-            raise InputError("Monte Carlo needs to draw from this Density: give sample=(count, rng) -> steps")
+            raise InputError("particles need to draw from this Density: give sample=(count, rng) -> steps")
         steps = steps[:, None] if steps.ndim == 1 else steps
         if steps.shape != (count, n) or not np.isfinite(steps).all():
             raise InputError(f"sample must return finite steps of shape {(count, n)}, not {steps.shape}")

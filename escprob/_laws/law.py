@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._base import Bools, Floats, InputError, read_floats
+from .._base import Bools, Floats, InputError, Ints, read_floats
 
 
 class Law(ABC):
@@ -37,6 +38,22 @@ class Law(ABC):
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         """Steps of a single law, shape (count, n)."""
 
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        """A single law's steps, or if it has `_rates`, its velocities: (components, count).
+
+        A law that makes them a smooth function of `uniforms`, each (count,), is traced with fewer paths.
+        """
+        return self._sample(count, n, rng).T
+
+    @property
+    def _rates(self) -> Floats | None:
+        """The rates at which a particle collides on its way, or None if the whole step is drawn at once."""
+        return None
+
+    def _speeds(self, n: int) -> Floats:
+        """For each law, a size that its `_velocities` seldom exceed. Nothing but speed depends on it."""
+        return np.asarray(1.5 * np.abs(self._sample(1 << 14, n, np.random.default_rng(0))).max())
+
     @property
     def _voids(self) -> Bools:
         """Which of the laws never collide, so that the step has no end."""
@@ -62,6 +79,14 @@ class Law(ABC):
                 typed = np.array(self._given[name], dtype=object).reshape(value.shape)
                 picked[name] = np.broadcast_to(typed, self._shape + value.shape[value.ndim - rank :])[index]
         return self._replace(**picked) if self._shape else self
+
+    def _take(self, rows: Ints) -> Self:
+        """Some laws out of a list of them."""
+        picked = {}
+        for name, rank in self._ranks.items():
+            if (value := getattr(self, name)) is not None:
+                picked[name] = np.broadcast_to(value, self._shape + value.shape[value.ndim - rank :])[rows]
+        return self._replace(**picked)
 
     def _require(self, name: str, *, positive: bool) -> None:
         value = getattr(self, name)
@@ -106,6 +131,14 @@ def as_law(law: Any, n: int) -> Law:
     return law
 
 
+def require_one_a_cell(law: Law, count: int) -> None:
+    if law._shape not in ((), (1,), (count,)):
+        raise InputError(
+            f"the law's parameters have shape {law._shape}, but a matrix needs one law, or one for each of "
+            f"the {count} cells"
+        )
+
+
 def rebuild_law(kind: type[Law], arguments: dict[str, Any]) -> Law:
     """A stored law is its class and its arguments."""
     return kind(**arguments)
@@ -137,10 +170,3 @@ def read_parameter(name: str, value: Any, rank: int = 0, *, finite: bool = True)
         )
     array.flags.writeable = False
     return array
-
-
-def directions(count: int, n: int, rng: np.random.Generator) -> Floats:
-    """Uniform unit vectors, shape (count, n)."""
-    vectors = rng.standard_normal((count, n))
-    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
-    return vectors

@@ -29,9 +29,9 @@ class LengthDistribution:
     radii: Floats
     probabilities: Floats
 
-    def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """Lengths (count,). They are uniform between two radii, which differ by 0.3% at most."""
-        return np.asarray(np.interp(rng.random(count), self.probabilities, self.radii))
+    def quantiles(self, shares: Floats) -> Floats:
+        """Lengths are uniform between two radii, which differ by 0.3% at most."""
+        return np.asarray(np.interp(shares, self.probabilities, self.radii))
 
 
 def length_distribution(density: _Density, breaks: Sequence[float]) -> LengthDistribution:

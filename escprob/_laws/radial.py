@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from .._base import Floats, InputError, require_derive
 from .distributions import as_frozen, known_breaks
+from .draws import directions, directions_from
 from .functions import evaluated
-from .law import Law, directions, read_parameter
+from .law import Law, read_parameter
 from .lengths import LengthDistribution, length_distribution
 
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
@@ -87,7 +88,10 @@ class Radial(Law):
         self._lengths(n)
 
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
-        return directions(count, n, rng) * self._lengths(n).sample(count, rng)[:, None]
+        return directions(count, n, rng) * self._lengths(n).quantiles(rng.random(count))[:, None]
+
+    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
+        return directions_from(uniforms, n, n) * self._lengths(n).quantiles(next(uniforms))
 
 
 def _expression_in_r(given: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Estimate, Floats, InputError
+from .._base import Estimate, Floats, InputError, read_rng
 from .._cells import as_cell, as_pair
 from .._laws import Law
 from .local_cell import PARTICLES_AT_ONCE, LocalCell, Start, read_rows
@@ -48,12 +48,7 @@ def monte_carlo(
         )
     if start is not None and not callable(start):
         raise InputError("start must be a function (count, rng) -> positions, or None for a uniform start")
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"rng must be a whole number of at least 0 or a NumPy Generator, not {rng!r}"
-        ) from None
+    generator = read_rng(rng)
     count = int(particles)
     run = partial(_count, source, others[0] if others else None, start, count, generator)
     if isinstance(law, Law):

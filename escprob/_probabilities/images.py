@@ -24,14 +24,14 @@ def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
     if len(kinds) != n or not all(isinstance(kind, str) and kind in WALL_KINDS for kind in kinds):
         raise InputError(
             f"boundary must be 'open', 'reflecting' or 'periodic', or one of these for each of the {n} "
-            f"axes, not {boundary!r}"
+            f"axes, not {boundary!r}; escprob.trace takes diffuse and named walls"
         )
     if set(kinds) == {"open"}:
         return None
     if law._voids.any():
         raise InputError(
-            "a step from a void never ends, so between walls it lands nowhere; use boundary='open', or give "
-            "every cell a finite mean free path"
+            "a step from a void never ends, so between walls it lands nowhere; escprob.trace follows it "
+            "into the cells beyond"
         )
     corners = np.array([cells.boxes[0].min(axis=0), cells.boxes[1].max(axis=0)])
     sides = corners[1] - corners[0]
@@ -39,7 +39,7 @@ def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
     if abs(filled - 1) > 1e-10 + 8 * EPS * (np.abs(corners).max(axis=0) / sides).sum():
         raise InputError(
             f"walls need cells that fill a box along the axes, but these have {filled:.10g} times the "
-            "volume of their bounding box; use boundary='open'"
+            "volume of their bounding box; escprob.trace takes walls of any shape"
         )
     if (
         isinstance(law, Wiener)

@@ -22,7 +22,7 @@ from .._base import (
 from .._cells import Mesh, common_origin
 from .._geometry import Batch, meets_any
 from .._integrate import prepare
-from .._laws import Law, as_law
+from .._laws import Law, as_law, require_one_a_cell
 from .images import Entries, walls_around
 from .plan import Plan
 from .rows import entries, row_error_of
@@ -97,11 +97,7 @@ def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> Plan:
     """The tasks of a matrix, once the law and the walls are checked."""
     cells = Batch(mesh._near_origin)
     prepared = prepare(as_law(law, cells.dimension), cells.dimension)
-    if law._shape not in ((), (1,), (len(cells),)):
-        raise InputError(
-            f"the law's parameters have shape {law._shape}, but a matrix needs one law, or one for each of "
-            f"the {len(cells)} cells"
-        )
+    require_one_a_cell(law, len(cells))
     return Plan(
         cells,
         prepared[np.arange(len(cells)) % math.prod(law._shape)],

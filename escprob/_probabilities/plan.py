@@ -1,21 +1,18 @@
 """Splitting a matrix into tasks, each a compact group of source cells and what lies within their reach."""
 
-import contextlib
-import math
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from .._base import Floats, InputError, Ints
+from .._base import Floats, Ints, require_memory, warn
 from .._geometry import Batch, Neighbours, Walls
 from .._integrate import PreparedLaw, ProfileLaw, cost, method_at_once
 from .images import enclosing, imaged, reach_boxes
 from .rows import Task
 
-_BYTES_AN_ENTRY = 48  # at the peak of assembly; the matrix itself takes 12
 _TASK_COST = {1: 1 << 22, 2: 1 << 22, 3: 1 << 23}  # in the units of a route's cost: some seconds' worth
+# A matrix crawls if each target has this many images, and the whole is this many tasks' worth.
+_MANY_IMAGES, _MANY_TASKS = 10, 20
 
 
 class Plan:
@@ -32,13 +29,16 @@ class Plan:
 
         n = cells.dimension
         filled = (1, 1, 0.85, 0.7)[n]  # the steps' ball fills less than the box around it
-        entries = len(cells) * (targets := self._typical(folded=True)) * filled
-        if (needed := entries * _BYTES_AN_ENTRY) > (memory := _memory()):
-            raise InputError(
-                f"the matrix would have about {entries:.2g} entries and need {needed / 1e9:,.0f} GB, but "
-                f"memory holds {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
-            )
+        targets = self._typical(folded=True)
+        require_memory(len(cells) * targets * filled)
         self.pairs = max(1.0, targets if walls is None or self.served.all() else self._typical(folded=False))
+        work = self._work(np.arange(len(cells))) / _TASK_COST[n]
+        mirrors = walls is not None and "periodic" not in walls.kinds
+        if mirrors and self.pairs > _MANY_IMAGES * targets and work > _MANY_TASKS:
+            warn(
+                f"these steps are long beside the box, so each row adds up about {self.pairs:,.0f} images of "
+                "cells, which is slow; for three or four digits, escprob.trace is far faster"
+            )
         self.groups = list(self.neighbours.groups(self._fits))
         self.ranks = np.argsort(np.concatenate(self.groups))
 
@@ -55,9 +55,12 @@ class Plan:
         cells, method = self.cells, self.at_once
         if method and len(group) <= 2048 and method.spans(cells.balls[0][group]) and self._is_served(group):
             return True
-        pairs = self.pairs * cells.facet_counts[group].sum() * cells.facet_counts[group].mean()
-        work = pairs * cost("pair", self.law, cells.dimension)
-        return bool(work <= _TASK_COST[cells.dimension] and len(group) <= 512)
+        return self._work(group) <= _TASK_COST[cells.dimension] and len(group) <= 512
+
+    def _work(self, group: Ints) -> float:
+        """The cost of a group's rows, pair by pair."""
+        counts = self.cells.facet_counts[group]
+        return float(self.pairs * counts.sum() * counts.mean() * cost("pair", self.law, self.cells.dimension))
 
     def _is_served(self, group: Ints) -> bool:
         """Whether the method for all pairs at once serves these sources and all their targets."""
@@ -111,13 +114,3 @@ class Plan:
                 row_length,
                 self.at_once if folded else None,
             )
-
-
-def _memory() -> float:
-    """The bytes of memory that this process may use, as far as the system tells."""
-    limits = [math.inf]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits) if len(limits) > 1 else 64e9

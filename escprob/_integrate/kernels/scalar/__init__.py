@@ -3,7 +3,6 @@
 They are plain functions of floats and tuples, which `_base/compiling.py` runs compiled or not. Facets come
 as the differences b − a of their vertices, in units of the law. docs/method.md derives each identity.
 
-vectors     three floats as a vector
 packing     a law's tables -> one flat array
 tables      looking up a radial kernel in that array
 quadrature  an integrand -> its adaptive integral over an interval

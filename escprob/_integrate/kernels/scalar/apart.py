@@ -3,8 +3,8 @@
 import math
 
 from ...._base import EPS, ROUNDING, inlined
+from ...._base.triples import TINY, Found, Vector, dot, index_of, minus, moved, norm
 from .tables import Kernels, breaks_up_to, look_up_in_place
-from .vectors import TINY, Found, Vector, dot, index_of, minus, moved, norm
 
 Simplex = tuple[Vector, Vector, Vector, Vector]  # any vertices that it lacks repeat the first
 HIGHEST_ORDER = (0, 0, 10, 7, 4)  # by a simplex's vertices. Past these a rule costs more than any other way

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...._base import EPS, inlined, kernel, kernel_for
-from .lines import Line, LineIntegrand, along_part, part_of
-from .quadrature import Goal
-from .vectors import (
+from ...._base.triples import (
     Found,
     Vector,
     cross,
     dot,
 )
+from .lines import Line, LineIntegrand, along_part, part_of
+from .quadrature import Goal
 
 STRONG = 3.0  # thermal speeds. A stronger drift is a beam, which a rule over a whole line could miss
 _BEAM = (-9.0, -3.0, 3.0, 9.0)  # where lines are cut, in widths of the beam from its axis

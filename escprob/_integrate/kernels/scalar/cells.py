@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...._base import inlined, kernel, kernel_for
+from ...._base.triples import Array, Found, Vector, dot, mapped, minus, triangle_at, vector_at
 from .apart import HIGHEST_ORDER, Simplex, apart
 from .facets import Facet, View, edge_pair, triangle_pair
 from .memo import recalled, remembered
 from .tables import Kernels
-from .vectors import Array, Found, Vector, dot, mapped, minus, triangle_at, vector_at
 
 VIEW = 13  # floats of one `View`
 MANY = 4096  # two cells with more pairs of facets than this share none to speak of with other cells

@@ -12,13 +12,7 @@ cancel. Each function sees that in its error, and then sweeps instead.
 import math
 
 from ...._base import EPS, ROUNDING, inlined, kernel
-from .lines import line_through
-from .memo import recalled, remembered
-from .parallel import PARALLEL, parallel_prism, parallel_segments
-from .polygons import Side, point_triangle, polygon
-from .sweeps import swept_prism, swept_segments
-from .tables import Kernels, look_up
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -36,6 +30,12 @@ from .vectors import (
     times,
     transposed,
 )
+from .lines import line_through
+from .memo import recalled, remembered
+from .parallel import PARALLEL, parallel_prism, parallel_segments
+from .polygons import Side, point_triangle, polygon
+from .sweeps import swept_prism, swept_segments
+from .tables import Kernels, look_up
 
 Numbers = tuple[int, int, int, int, int, int, int]  # a facet's vertices, the edges opposite them, and itself
 FARTHEST = 1e7  # the sum of an apex's coordinates beyond which no digits would be left

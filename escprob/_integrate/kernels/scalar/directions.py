@@ -20,9 +20,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...._base import ROUNDING, Floats, inlined
+from ...._base.triples import Array, Found, index_of
 from ...rules.gauss import gauss
 from ...rules.tables import Table
-from .vectors import Array, Found, index_of
 
 _PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leaves some 1e-14 of log H
 # Times as many in b where opposite directions are added, since log cosh has poles; and in log r for a

@@ -9,12 +9,7 @@ import math
 from typing import NamedTuple
 
 from ...._base import check_patience, inlined, kernel
-from .beams import STRONG, Ray, along_beam, direction, ray_of
-from .directions import Directions, directed
-from .lines import Line, line_through
-from .quadrature import Goal
-from .tables import NESTED
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -30,6 +25,11 @@ from .vectors import (
     unit,
     vector_at,
 )
+from .beams import STRONG, Ray, along_beam, direction, ray_of
+from .directions import Directions, directed
+from .lines import Line, line_through
+from .quadrature import Goal
+from .tables import NESTED
 
 FORMS = 48  # floats for one base: three symmetric 4 × 4 forms in (1, w)
 

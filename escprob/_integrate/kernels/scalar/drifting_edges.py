@@ -8,17 +8,7 @@ import math
 from typing import NamedTuple
 
 from ...._base import ROUNDING, check_patience, inlined, kernel
-from .beams import STRONG, Ray, along_beam, direction, ray_of
-from .cells import over_facets
-from .cones import FARTHEST, are_parallel, better, opposite_side, segments_apex
-from .directions import Directions, directed
-from .facets import Facet, View, differences
-from .lines import Line, line_through
-from .parallel import are_collinear, trapezoid
-from .quadrature import Goal, adaptive
-from .sweeps import graded_cut
-from .tables import SMOOTH
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -32,6 +22,16 @@ from .vectors import (
     norm,
     unit,
 )
+from .beams import STRONG, Ray, along_beam, direction, ray_of
+from .cells import over_facets
+from .cones import FARTHEST, are_parallel, better, opposite_side, segments_apex
+from .directions import Directions, directed
+from .facets import Facet, View, differences
+from .lines import Line, line_through
+from .parallel import are_collinear, trapezoid
+from .quadrature import Goal, adaptive
+from .sweeps import graded_cut
+from .tables import SMOOTH
 
 
 class Jump(NamedTuple):

@@ -3,12 +3,7 @@
 from typing import NamedTuple
 
 from ...._base import EPS, ROUNDING, inlined, kernel
-from .apart import HIGHEST_ORDER, Simplex, apart, distances
-from .cones import Numbers, better, falls_short, segments, triangles
-from .parallel import PARALLEL, parallel_triangles
-from .sweeps import swept_triangles
-from .tables import Kernels, look_up, slope_at
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -27,6 +22,11 @@ from .vectors import (
     transposed,
     unit,
 )
+from .apart import HIGHEST_ORDER, Simplex, apart, distances
+from .cones import Numbers, better, falls_short, segments, triangles
+from .parallel import PARALLEL, parallel_triangles
+from .sweeps import swept_triangles
+from .tables import Kernels, look_up, slope_at
 
 _BEFORE_CONES = 3  # the highest order of a rule on two triangles that costs less than their cones
 _STEEPEST = 1400  # times the median length: `slope_at` where the tail underflows

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...._base import EPS, inlined, kernel, kernel_for
+from ...._base.triples import TINY, Found, Vector, cross, dot, norm, times
 from ..lines import LONGEST
 from .quadrature import Goal, adaptive
 from .tables import SMOOTH, Kernels, breaks_up_to
-from .vectors import TINY, Found, Vector, cross, dot, norm, times
 
 # (its own arguments, the position t, the distance r, the share of the way from the start) -> value and error
 LineIntegrand = Callable[[Any, float, float, float], Found]

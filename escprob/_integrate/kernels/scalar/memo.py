@@ -8,7 +8,7 @@ is fixed. A slot holds the pair's key, a value, its error, and the tolerance tha
 import numpy as np
 
 from ...._base import Floats, inlined
-from .vectors import Array, Found, index_of
+from ...._base.triples import Array, Found, index_of
 
 _MOST_SLOTS = 1 << 18
 _STRIDE = 40_503  # odd, and 2**16 over the golden ratio: it spreads the first number over the slots

@@ -8,10 +8,7 @@ they were parallel enough.
 import math
 
 from ...._base import EPS, ROUNDING, inlined, kernel
-from .lines import Line, along_radial, line_through
-from .polygons import NO_SIDE, Side, polygon
-from .tables import Kernels, look_up, slope_at
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -26,6 +23,9 @@ from .vectors import (
     times,
     unit,
 )
+from .lines import Line, along_radial, line_through
+from .polygons import NO_SIDE, Side, polygon
+from .tables import Kernels, look_up, slope_at
 
 PARALLEL = 1e-9  # a tilt up to this angle may be neglected. Past it no tolerance would let that pass
 _Affine = Vector  # (a, b, c) stands for the weight a ρ₁ + b ρ₂ + c

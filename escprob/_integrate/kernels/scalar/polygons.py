@@ -10,9 +10,7 @@ import math
 from typing import NamedTuple
 
 from ...._base import ROUNDING, inlined, kernel
-from .lines import Line, along_radial, least_distance, line_through
-from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up, look_up_in_place
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -26,6 +24,8 @@ from .vectors import (
     normal_of,
     times,
 )
+from .lines import Line, along_radial, least_distance, line_through
+from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up, look_up_in_place
 
 _CLOSE = 1e-3  # ρ² / h² below which Ψ(r) − Ψ(h) cancels. Two Gauss nodes then give it to 1e-16
 _NODE = 0.5 - math.sqrt(1 / 12)

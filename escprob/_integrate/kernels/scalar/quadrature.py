@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...._base import ROUNDING, kernel_for
+from ...._base.triples import TINY, Found
 from ...rules.adaptive import KINK, interval_rule
 from .tables import ANALYTIC, EASY, ROUGH
-from .vectors import TINY, Found
 
 Integrand = Callable[[Any, float], Found]  # (its own arguments, a place) -> a value and its error
 

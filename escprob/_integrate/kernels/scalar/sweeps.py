@@ -8,11 +8,7 @@ the law's breaks. Panels are graded towards those places, so that no law is too 
 import math
 
 from ...._base import EPS, check_patience, inlined, kernel
-from .lines import Line, along_radial, line_through
-from .polygons import NO_SIDE, Side, Sides, polygon, triangle_sides
-from .quadrature import Goal, adaptive
-from .tables import SMOOTH, Kernels, breaks_up_to, look_up
-from .vectors import (
+from ...._base.triples import (
     TINY,
     Array,
     Found,
@@ -31,6 +27,10 @@ from .vectors import (
     transposed,
     unit,
 )
+from .lines import Line, along_radial, line_through
+from .polygons import NO_SIDE, Side, Sides, polygon, triangle_sides
+from .quadrature import Goal, adaptive
+from .tables import SMOOTH, Kernels, breaks_up_to, look_up
 
 _APART = 2.0**-46  # features that meet give the same cut but for rounding
 _NO_SLOPE = (0.0, 0.0, 0.0)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._base import compiled_as, inlined, kernel
+from ...._base.triples import TINY, Array, index_of
 from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, SMALLEST
-from .vectors import TINY, Array, index_of
 
 # Where a kernel f finds the antiderivatives Ψ of r f, from 0 and from infinity, and Ψ₂ of r Ψ.
 HEAD, TAIL, SECOND_HEAD, SECOND_TAIL = 1, 2, 3, 4

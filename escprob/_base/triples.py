@@ -1,9 +1,9 @@
-"""Three floats as a vector. In 1D and 2D the last ones are 0."""
+"""Three floats as a vector, for scalar kernels. In 1D and 2D the last ones are 0."""
 
 import math
 from typing import Any
 
-from ...._base import inlined
+from .compiling import inlined
 
 Vector = tuple[float, float, float]
 Segment = tuple[Vector, Vector]

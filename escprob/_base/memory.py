@@ -1,0 +1,28 @@
+"""Refusing a sparse matrix that would not fit in memory, before the system stops the process."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+from .errors import InputError
+
+_BYTES_AN_ENTRY = 48  # at the peak of assembly; a matrix itself takes 12
+
+
+def require_memory(entries: float) -> None:
+    if (needed := entries * _BYTES_AN_ENTRY) > (memory := _memory()):
+        raise InputError(
+            f"the matrix would have about {entries:.2g} entries and need {needed / 1e9:,.0f} GB, but "
+            f"memory holds {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
+        )
+
+
+def _memory() -> float:
+    """The bytes of memory that this process may use, as far as the system tells."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits) if len(limits) > 1 else 64e9
