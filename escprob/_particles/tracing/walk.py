@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from ..._base import check_patience, inlined, kernel
-from ..._base.triples import Array, Vector, cross, dot, index_of, moved, norm, times, unit, vector_at
+from ..._base.triples import TINY, Array, Vector, cross, dot, index_of, moved, norm, times, unit, vector_at
 
 OUTSIDE, ABSENT = -1, -2  # in place of the cell beyond a facet: there is none, or this task does not hold it
 MIRROR, DIFFUSE = -1, -2  # in place of an open boundary's number
@@ -23,10 +23,10 @@ _SMALL_DEPTH = 1e-3  # below it 1 − (1 − e⁻ᵀ) / τ cancels, and four ter
 class Cells(NamedTuple):
     """Cell c has the collision rate `rates[c]`, and the facets from `first[c]` up to `first[c + 1]`.
 
-    A facet is a simplex. It has its cell in `owners`, four floats in `planes`, and as many for each of its
-    sides in `rims`, whose normals point inward. `beyond` holds the cell that shares it. If that is OUTSIDE,
-    the facet may still lie against the `touched` ones, from `first_contact[f]` up to `first_contact[f + 1]`,
-    each to within its `slack`. Elsewhere it is one of the `walls`.
+    A facet is a simplex. It has its cell in `owners`, its area in `sizes`, four floats in `planes`, and as
+    many for each of its sides in `rims`, whose normals point inward. `beyond` holds the cell that shares it.
+    If that is OUTSIDE, the facet may still lie against the `touched` ones, from `first_contact[f]` up to
+    `first_contact[f + 1]`, each to within its `slack`. Elsewhere it is one of the `walls`.
     """
 
     dimension: int
@@ -34,6 +34,7 @@ class Cells(NamedTuple):
     first: Array
     rates: Array
     owners: Array
+    sizes: Array
     planes: Array
     rims: Array
     beyond: Array
@@ -102,7 +103,7 @@ def _margin(cells: Cells, facet: int, point: Vector) -> float:
     return margin
 
 
-@kernel
+@inlined
 def _way_out(cells: Cells, cell: int, point: Vector, velocity: Vector) -> tuple[float, int]:
     """The time until a path leaves its cell, and the facet; −1 if it never does.
 
@@ -184,12 +185,42 @@ def _taken(rules: Rules, weight: float, clock: float, lapse: float, chord: float
     return -weight * math.expm1(-min(lapse, rules.horizon - clock)) if clock < rules.horizon else 0.0
 
 
-@kernel
+@inlined
+def _first_exit(
+    cells: Cells, tally: Tally, source: int, scramble: int, velocity: Vector, beyond: int, weight: float
+) -> None:
+    """Count the weight that leaves the source towards the cell `beyond`.
+
+    A simplex has chords of the same lengths in front of each facet. So, given the velocity, its facets share
+    the weight as their shadows do, which varies far less than which of them a path happens to take.
+    """
+    first, last, columns = cells.first[source], cells.first[source + 1], len(cells.rates)
+    if last - first > cells.dimension + 1 or cells.first_contact[last] > cells.first_contact[first]:
+        _add(tally, columns + (source if beyond == OUTSIDE else beyond), scramble, weight)
+        return
+    shadows = 0.0
+    for facet in range(first, last):
+        shadows += _shadow(cells, facet, velocity)
+    for facet in range(first, last):
+        cell = cells.beyond[index_of(facet)]
+        if cell == ABSENT:
+            tally.counters[STRAYED] = 1
+        else:
+            share = _shadow(cells, facet, velocity) / (shadows + TINY)
+            _add(tally, columns + (source if cell == OUTSIDE else cell), scramble, weight * share)
+
+
+@inlined
+def _shadow(cells: Cells, facet: int, velocity: Vector) -> float:
+    return float(cells.sizes[index_of(facet)] * max(dot(vector_at(cells.planes, 4 * facet), velocity), 0.0))
+
+
+@inlined
 def _follow(
     cells: Cells, rules: Rules, tally: Tally, source: int, scramble: int, paths: Array, k: int
 ) -> None:
     """Share out the weight of path k."""
-    count, exits = len(paths) // PATH, len(cells.rates)
+    count = len(paths) // PATH
     point = paths[k], paths[count + k], paths[2 * count + k]
     velocity = paths[3 * count + k], paths[4 * count + k], paths[5 * count + k]
     overtime, state = paths[6 * count + k], int(paths[7 * count + k])
@@ -207,11 +238,11 @@ def _follow(
             tally.counters[STRAYED] = 1
             return
         if not crossings:
-            _add(tally, exits + (source if beyond == OUTSIDE else beyond), scramble, weight)
+            _first_exit(cells, tally, source, scramble, velocity, beyond, weight)
         if beyond != OUTSIDE:
             cell = beyond
         elif cells.walls[facet] >= 0:
-            _add(tally, 2 * exits + cells.walls[facet], scramble, weight)
+            _add(tally, 2 * len(cells.rates) + cells.walls[facet], scramble, weight)
             return
         else:
             check_patience()
