@@ -5,7 +5,7 @@ parser         the commands, their options and their help
 cell_text      an argument -> a cell or a mesh
 law_text       an argument -> a law
 parameters     fields, arithmetic on them, and values by group -> a parameter for each cell
-probabilities  the commands escape, transition and matrix
+probabilities  the commands escape, transition, matrix and trace
 formulas       the commands formula, verify and generate
 table          the command table
 printing       estimates -> text or JSON

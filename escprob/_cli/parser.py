@@ -59,6 +59,20 @@ def _boundary(text: str) -> str | tuple[str, ...]:
     return walls[0] if len(walls) == 1 else walls
 
 
+def _named_walls(text: str) -> str | dict[str, str]:
+    """One kind of wall, or NAME=KIND for several. A name keeps its case, and may hold spaces and commas."""
+    if "=" not in text:
+        return text.strip().lower()
+    pair, walls = r"([^=]+)=\s*(\w+)\s*(?:[,;]|$)", {}
+    if re.sub(pair, "", text).strip():
+        raise argparse.ArgumentTypeError(f'write walls as "pump=open,*=diffuse", not {text!r}')
+    for name, kind in re.findall(pair, text):
+        if (name := name.strip().strip("'\"")) in walls:
+            raise argparse.ArgumentTypeError(f"{name!r} is given twice")
+        walls[name] = kind.lower()
+    return walls
+
+
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--law": {"required": True, "help": 'the step law, such as "Wiener(dt=0.1)"'},
     "--digits": {
@@ -87,6 +101,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--quiet": {"action": "store_true", "help": "show no progress"},
 }
+_CELL_FILES = ".csv, .vtu, .vtk, .xdmf, .msh or .geojson"
 _ONE_CELL = "--law --digits --monte-carlo --seed --rtol --atol --json"
 
 
@@ -126,9 +141,7 @@ def _build() -> _Parser:
         'mesh.msh --law "Flight(mean_free_path=mfp)" -o escape.vtu --plot escape.png',
     )  # fmt: skip
     sub.add_argument("source", metavar="CELL", help="a cell or a mesh")
-    sub.add_argument(
-        "-o", "--output", metavar="FILE", help="for a mesh: .csv, .vtu, .vtk, .xdmf, .msh or .geojson"
-    )
+    sub.add_argument("-o", "--output", metavar="FILE", help=f"for a mesh: {_CELL_FILES}")
     sub = command(
         "transition", ".probabilities", "probability of stepping from one cell into another",
         _ONE_CELL, f"{_CELLS}\n\n{_LAWS}",
@@ -136,15 +149,32 @@ def _build() -> _Parser:
     )  # fmt: skip
     sub.add_argument("source", metavar="SOURCE", help="the cell in which the step starts")
     sub.add_argument("target", metavar="TARGET", help="the cell in which it ends")
-    sub = command(
+    matrix = command(
         "matrix", ".probabilities", "sparse matrix of transitions between the cells of a mesh",
         "--law --atol --boundary --workers --quiet", _LAWS,
         'mesh.msh --law "Wiener(dt=0.01)" -o matrix.npz --boundary reflecting',
     )  # fmt: skip
-    sub.add_argument("source", metavar="MESH", help="a mesh file, or a map of polygons")
-    sub.add_argument(
-        "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy), .mtx (Matrix Market) or .csv"
+    trace = command(
+        "trace", ".probabilities", "the same through materials and walls of any shape, with the leakage",
+        "--law --seed --workers --quiet",
+        f"{_LAWS}\nFlight and VelocityJump collide at the rate of the cell that is being crossed.",
+        'pin.msh --law "Flight(1/sigma_t, space=3)" --boundary reflecting -o matrix.npz',
+        'vessel.msh --law "VelocityJump(nu)" --boundary "pump=open,*=diffuse" -o p.npz --cells cells.vtu',
+    )  # fmt: skip
+    trace.add_argument("--atol", type=float, help="the largest standard error (default 1e-3)")
+    trace.add_argument(
+        "--boundary",
+        type=_named_walls,
+        help='open, reflecting or diffuse; or by name, with * for the rest: "pump=open,*=diffuse"',
     )
+    trace.add_argument(
+        "--cells", metavar="FILE", help=f"also write each cell's escape and leakage: {_CELL_FILES}"
+    )
+    for sub in (matrix, trace):
+        sub.add_argument("source", metavar="MESH", help="a mesh file, or a map of polygons")
+        sub.add_argument(
+            "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy), .mtx (Matrix Market) or .csv"
+        )
     formula = command(
         "formula", ".formulas", "derive the exact formula for a step (dx, dy, dz), a length or a law",
         "--of --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",

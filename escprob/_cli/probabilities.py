@@ -1,8 +1,9 @@
-"""The commands that compute probabilities: escape, transition and matrix."""
+"""The commands that compute probabilities: escape, transition, matrix and trace."""
 
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -85,10 +86,7 @@ def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | N
             f"the law's parameters have shape {law._shape}; give one value, or {len(mesh)}: one for each cell"
         )
     if output:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the real write repeats them
-            blank = result_fields(mesh, ep.Estimate(*np.zeros((2, len(mesh)))))
-            output.rehearse(lambda path: write_cells(path, mesh, blank))
+        _rehearse_cells(output, mesh)
     estimate = ep.escape_probability(mesh, law, progress=not options.quiet, **_given(options))
     if output:
         output.write(lambda path: write_cells(path, mesh, result_fields(mesh, estimate)))
@@ -102,19 +100,53 @@ def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | N
     return estimate
 
 
+def _rehearse_cells(output: Output, mesh: ep.Mesh, boundaries: Sequence[str] = ()) -> None:
+    """Find out before the run whether the format holds this mesh and the names of its results."""
+    zeros = np.zeros(len(mesh))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the real write repeats them
+        blank = result_fields(mesh, ep.Estimate(zeros, zeros), dict.fromkeys(boundaries, zeros))
+        output.rehearse(lambda path: write_cells(path, mesh, blank))
+
+
 def transition(options: Namespace) -> None:
     _check_method(options)
     cells = [one_cell(read_argument(text), text) for text in (options.source, options.target)]
     print_estimate(_estimate(options, read_law(options.law), *cells), options.json)
 
 
+def _read_mesh(text: str) -> ep.Mesh:
+    cells = read_argument(text)
+    return cells if isinstance(cells, ep.Mesh) else ep.Mesh.from_cells([cells])
+
+
 def matrix(options: Namespace) -> None:
     output = Output(options.output, MATRIX_SUFFIXES, [options.source])
-    cells = read_argument(options.source)
-    mesh = cells if isinstance(cells, ep.Mesh) else ep.Mesh.from_cells([cells])
+    mesh = _read_mesh(options.source)
     found = ep.transition_matrix(
         mesh, read_law(options.law, mesh), progress=not options.quiet, **_given(options)
     )
     output.write(lambda path: write_matrix(path, found))
     low, high = float(found.sum(axis=1).min()), float(found.sum(axis=1).max())
     print(f"{options.output}: {len(mesh)} cells, {found.nnz} entries, row sums from {low:.6g} to {high:.6g}")
+
+
+def trace(options: Namespace) -> None:
+    output = Output(options.output, MATRIX_SUFFIXES, [options.source])
+    cells = None if options.cells is None else Output(options.cells, CELL_SUFFIXES, [options.source])
+    if cells and cells.path == output.path:
+        raise ep.InputError(f"-o and --cells both name {options.cells}; give each a file of its own")
+    mesh = _read_mesh(options.source)
+    law = read_law(options.law, mesh)
+    if cells:
+        _rehearse_cells(cells, mesh, (*mesh.boundaries, "*"))
+    found = ep.trace(mesh, law, rng=options.seed, progress=not options.quiet, **_given(options))
+    output.write(lambda path: write_matrix(path, found.matrix))
+    print(
+        f"{options.output}: {len(mesh)} cells, {found.matrix.nnz} entries, "
+        f"standard errors up to {found.error.data.max(initial=0):.2g}"
+    )
+    if cells:
+        escapes = ep.Estimate(1 - found.matrix.diagonal(), found.error.diagonal())
+        cells.write(lambda path: write_cells(path, mesh, result_fields(mesh, escapes, found.leakage)))
+        print(f"{options.cells}: escape from {escapes.value.min():.3g} to {escapes.value.max():.3g}")

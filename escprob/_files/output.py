@@ -24,23 +24,23 @@ class Output:
     """A file that will be written later. Making one checks that it can be."""
 
     def __init__(self, name: str, suffixes: Collection[str], inputs: Collection[str] = ()) -> None:
-        self._name, self._path = name, Path(os.path.realpath(os.path.expanduser(name)))
+        self._name, self.path = name, Path(os.path.realpath(os.path.expanduser(name)))
         if Path(name).suffix.lower() not in suffixes:
             raise InputError(
                 f"cannot write {name}: that format would not hold the result; use one of {' '.join(suffixes)}"
             )
         with self._draft():
-            if self._path.exists():
-                if not self._path.is_file() or not os.access(self._path, os.W_OK):
+            if self.path.exists():
+                if not self.path.is_file() or not os.access(self.path, os.W_OK):
                     raise InputError("it is a folder or is write-protected; choose another name")
-                if any(os.path.exists(other) and self._path.samefile(other) for other in inputs):
+                if any(os.path.exists(other) and self.path.samefile(other) for other in inputs):
                     raise InputError("that would replace the input; choose another name")
 
     @contextmanager
     def _draft(self) -> Iterator[Path]:
         """A path on the output's own file system, so that renaming is atomic. It is removed afterwards."""
         try:
-            with tempfile.TemporaryDirectory(prefix=".escprob-", dir=self._path.parent) as folder:
+            with tempfile.TemporaryDirectory(prefix=".escprob-", dir=self.path.parent) as folder:
                 yield Path(folder, Path(self._name).name)
         except FileNotFoundError:
             raise InputError(f"cannot write {self._name}: its folder does not exist; make it first") from None
@@ -58,9 +58,9 @@ class Output:
             write(draft)
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-            if self._path.exists():
-                shutil.copymode(self._path, draft)
-            os.replace(draft, self._path)
+            if self.path.exists():
+                shutil.copymode(self.path, draft)
+            os.replace(draft, self.path)
 
 
 MATRIX_SUFFIXES = (".npz", ".mtx", ".csv")
@@ -88,15 +88,17 @@ def write_matrix(path: Path, matrix: Any) -> None:
             scipy.io.mmwrite(file, matrix, comment=" P(land in column | start in row)", symmetry="general")
 
 
-def result_fields(mesh: Mesh, estimate: Estimate) -> Fields:
-    """The estimate under names that none of the mesh's own fields has."""
-    names, copy = ("escape_probability", "escape_error"), 1
-    while any(name in mesh.fields for name in names):
+def result_fields(mesh: Mesh, estimate: Estimate, leakage: Fields | None = None) -> Fields:
+    """The escape, and the leakage through each boundary, under names that none of the mesh's fields has."""
+    results = {"escape_probability": estimate.value, "escape_error": estimate.error}
+    results |= {f"leakage:{name}": values for name, values in (leakage or {}).items()}
+    ending, copy = "", 1
+    while any(name + ending in mesh.fields for name in results):
         copy += 1
-        names = (f"escape_probability_{copy}", f"escape_error_{copy}")
-    if copy > 1:
-        warn(f"the mesh already holds a result, so the new one is named {names[0]}")
-    return dict(zip(names, map(np.asarray, estimate), strict=True))
+        ending = f"_{copy}"
+    if ending:
+        warn(f"the mesh already holds a result, so the new one is named escape_probability{ending}")
+    return {name + ending: np.asarray(values) for name, values in results.items()}
 
 
 def write_cells(path: Path, mesh: Mesh, results: Fields) -> None:

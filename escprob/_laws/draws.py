@@ -38,5 +38,5 @@ def normals_from(uniforms: Iterator[Floats], n: int) -> Floats:
     from scipy.special import ndtri
 
     if n == 2:  # a path depends most on its direction, so that gets a number of its own
-        return directions_from(uniforms, 2, 2) * np.sqrt(-2 * np.log(next(uniforms)))
+        return np.asarray(directions_from(uniforms, 2, 2) * np.sqrt(-2 * np.log(next(uniforms))))
     return np.array([ndtri(next(uniforms)) for _ in range(n)])

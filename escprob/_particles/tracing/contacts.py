@@ -59,7 +59,8 @@ def contacts_of(surface: Surface, cells: Batch, neighbours: Neighbours, sides: F
             f"{surface.place(a[k])}; such a gap is outside the mesh, so its sides count as boundary"
         )
     touching = np.flatnonzero(gaps <= slack)
-    a, b, slack = (x[touching[np.argsort(a[touching], kind="stable")]] for x in (a, b, slack))
+    touching = touching[np.argsort(a[touching], kind="stable")]
+    a, b, slack = a[touching], b[touching], slack[touching]
 
     exposed = surface.beyond < 0
     margins = surface.margins(b, surface.corners[a].mean(axis=1, keepdims=True))[:, 0]
@@ -72,9 +73,9 @@ def _scales(surface: Surface, cells: Batch) -> Floats:
     """For each simplex (f,), about its own least width or its cell's, whichever is less."""
     widths = (2 * cells.volumes / summed(surface.cells, surface.sizes, len(cells)))[surface.cells]
     if (n := cells.dimension) == 1:
-        return widths
+        return np.asarray(widths)
     longest = norm(surface.corners - np.roll(surface.corners, 1, axis=1)).max(axis=1)
-    return np.minimum(widths, surface.sizes / longest ** (n - 2))
+    return np.asarray(np.minimum(widths, surface.sizes / longest ** (n - 2)))
 
 
 def _gaps(surface: Surface, a: Ints, b: Ints, slack: Floats) -> Floats:
@@ -94,7 +95,7 @@ def _gaps(surface: Surface, a: Ints, b: Ints, slack: Floats) -> Floats:
 
 
 def _refuse_piercing(surface: Surface, a: Ints, b: Ints, slack: Floats) -> None:
-    """No edge of a simplex b may pass through the inside of its a."""
+    """No edge of a simplex b may pass through the inside of the side that its a is part of."""
     starts = surface.corners[b]
     ends, before = np.roll(starts, 1, axis=1), surface.heights(a, starts)
     after = np.roll(before, 1, axis=1)
@@ -103,7 +104,8 @@ def _refuse_piercing(surface: Surface, a: Ints, b: Ints, slack: Floats) -> None:
     )
     share = before[pair, edge] / (before - after)[pair, edge]
     points = starts[pair, edge] + share[:, None] * (ends - starts)[pair, edge]
-    inside = (surface.margins(a[pair], points[:, None])[:, 0] > slack[pair, None]).all(axis=1)
+    least = np.where(surface.diagonals(a[pair]), -1, 1) * slack[pair, None]
+    inside = (surface.margins(a[pair], points[:, None])[:, 0] > least).all(axis=1)
     if inside.any():
         k = pair[inside.argmax()]
         raise surface.overlap(a[k], surface.cells[b[k]])

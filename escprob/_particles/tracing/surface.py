@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base import Bools, Floats, InputError, Ints, summed
+from ..._base import Bools, Floats, InputError, Ints, enumerated, summed
 from ..._cells import Facets, facet_centres
 from ..._geometry import Batch, cross, dot, norm, normals
 
@@ -54,6 +54,21 @@ class Surface:
         edges = np.roll(corners, -1, axis=1) - corners
         inward = edges if corners.shape[1] == 2 else cross(self.normals[facets, None], edges)
         return inward / norm(inward)[..., None], corners
+
+    def diagonals(self, facets: Ints) -> Bools:
+        """Which (m, sides) of their rims lie inside a side, between two of its triangles."""
+        n = self.corners.shape[1]
+        if n < 3:
+            return np.zeros((len(facets), n if n > 1 else 0), dtype=bool)
+        cells = self.cells[facets]
+        rows, k = enumerated(self.first[cells + 1] - self.first[cells])
+        ours, others = facets[rows], self.first[cells][rows] + k
+        beside = (self.sides[others] == self.sides[ours]) & (others != ours)
+        rows, ours, others = rows[beside], ours[beside], others[beside]
+        shared = (self.corners[ours, :, None] == self.corners[others, None]).all(axis=3).any(axis=2)
+        found = np.zeros((len(facets), n), dtype=bool)
+        np.logical_or.at(found, rows, shared & np.roll(shared, -1, axis=1))
+        return found
 
     def margins(self, facets: Ints, points: Floats) -> Floats:
         """How far (m, k, sides) points (m, k, n) lie inside each side of facets (m,), along their planes."""
@@ -117,11 +132,12 @@ def _numbered_corners(corners: Floats, sides: Facets, origin: Floats) -> Ints:
 
     flat, points = corners.reshape(-1, len(origin)), sides.points - origin
     used = np.unique(sides.corners[sides.corners >= 0])
-    distances, nearest = KDTree(points[used]).query(flat)
+    distances, nearest = map(np.asarray, KDTree(points[used]).query(flat))
     numbers = used[nearest]
     polygons = np.flatnonzero((sides.corners >= 0).sum(axis=1) > 3)
     if len(others := np.flatnonzero(distances > sides.tolerance)) and len(polygons):
-        to_centre, nearest = KDTree(facet_centres(points, sides.corners[polygons])).query(flat[others])
+        centres = KDTree(facet_centres(points, sides.corners[polygons]))
+        to_centre, nearest = map(np.asarray, centres.query(flat[others]))
         nearer = to_centre < distances[others]
         numbers[others[nearer]] = _centre_numbers(sides)[polygons[nearest[nearer]]]
     return np.reshape(numbers, corners.shape[:2])

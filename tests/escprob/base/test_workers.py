@@ -12,7 +12,7 @@ from meshes import perturbed
 
 import escprob as ep
 
-MESH = ep.Mesh(*perturbed("triangle", 70))
+MESH, COARSE = ep.Mesh(*perturbed("triangle", 50)), ep.Mesh(*perturbed("triangle", 15))
 WIDE, NARROW = ep.Wiener(5e-5), ep.Radial(length_pdf=lambda r: 1e4 * np.exp(-1e4 * r))
 
 
@@ -20,6 +20,7 @@ def results(workers):
     return [
         *ep.escape_probability(MESH, NARROW, workers=workers),
         ep.transition_matrix(MESH, WIDE, atol=1e-5, workers=workers).data,
+        ep.trace(COARSE, NARROW, boundary="diffuse", atol=0.02, rng=0, workers=workers).matrix.data,
     ]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse
+from release.record import PLATE
 
 import escprob as ep
 
@@ -133,3 +134,21 @@ def test_generate_reports_stale_files_by_its_status(run, monkeypatch):
 def test_formulas_under_laws_and_what_they_assume(run, line, printed, said):
     status, out, err = run(f"{line} --quiet")
     assert (status, printed in out, err) == (0, True, said and f"escprob: note: {said}\n"), out
+
+
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".xdmf", ".msh", ".geojson"])
+@pytest.mark.filterwarnings("ignore:the coordinates look like")
+def test_trace_writes_the_librarys_matrix_and_each_cells_leakage(run, suffix):
+    name = "Pump, <upper> & left"
+    Path("plate.msh").write_text(PLATE.replace("pump", name))
+    line = "trace plate.msh --law 'Flight({fuel: 0.5, water: inf})' --seed 3 --atol 0.01 -o matrix.npz"
+    status, _, err = run(f"{line} --boundary '{name} = OPEN, *=diffuse' --cells cells{suffix} --quiet")
+    assert (status, "error" in err) == (0, False)
+
+    mesh, walls = ep.Mesh.read("plate.msh"), {name: "open", "*": "diffuse"}
+    found = ep.trace(mesh, ep.Flight([0.5, np.inf, np.inf]), boundary=walls, atol=0.01, rng=3)
+    assert not (scipy.sparse.load_npz("matrix.npz") != found.matrix).nnz
+    expected = {"escape_probability": 1 - found.matrix.diagonal(), "escape_error": found.error.diagonal()}
+    expected |= {f"leakage:{name}": found.leakage[name], "leakage:*": np.zeros(3)}
+    fields = ep.Mesh.read(f"cells{suffix}").fields
+    assert {key: fields[key].tolist() for key in expected} == {key: x.tolist() for key, x in expected.items()}

@@ -1,0 +1,78 @@
+"""A trace depends on its seed, and not on how its rows are shared out or whether they are compiled."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from meshes import mixed, perturbed
+
+import escprob as ep
+from escprob._base import compiling
+from escprob._particles.tracing import plan
+
+MESH = ep.Mesh(*perturbed("triangle", 30))
+SHORT = ep.Flight(np.geomspace(1e-3, 4e-3, len(MESH)))
+
+
+def numbers(found):
+    matrices = [found.matrix, found.error, found.exits]
+    return [*(x for m in matrices for x in (m.data, m.indices, m.indptr)), *found.leakage.values()]
+
+
+def same(first, second):
+    return all(map(np.array_equal, numbers(first), numbers(second)))
+
+
+def traced(mesh=MESH, law=SHORT, **options):
+    return ep.trace(mesh, law, **{"boundary": "diffuse", "atol": 0.02, "rng": 0} | options)
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return traced()
+
+
+def test_the_seed_decides_the_result(serial):
+    assert same(traced(rng=np.random.default_rng(0)), serial)
+    assert not same(traced(rng=1), serial)
+
+
+def test_a_task_carries_only_the_cells_within_reach(serial, monkeypatch):
+    monkeypatch.setattr(plan, "_CROSSINGS", 1 << 16)
+    sizes = []
+
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, *task):
+            sizes.append(len(pickle.dumps(task)))
+            return super().submit(*task)
+
+    with Weighing(2) as executor:
+        assert same(traced(workers=executor), serial)
+    whole = plan.Plan(MESH, SHORT, "diffuse", 0.02, (0,)).whole
+    assert np.median(sizes) < len(pickle.dumps(whole)) / 5
+
+
+def test_a_row_that_strays_from_its_tasks_cells_gets_the_same_result(serial, monkeypatch):
+    monkeypatch.setattr(plan.Plan, "_reached", lambda self, group: self.whole.part(np.sort(group)))
+    assert same(traced(), serial)
+
+
+def test_a_row_may_stray_across_a_hanging_node(monkeypatch):
+    rows = [np.arange(0, 13, 3), np.arange(0, 13, 2)]
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    mesh = ep.Mesh.from_cells(corners * [x[1], 1] + [a, y] for y, x in enumerate(rows) for a in x[:-1])
+    in_whole = traced(mesh, ep.Flight(0.02))
+    monkeypatch.setattr(plan.Plan, "_reached", lambda self, group: self.whole.part(np.sort(group)))
+    monkeypatch.setattr(plan, "_CROSSINGS", 1 << 13)
+    assert same(traced(mesh, ep.Flight(0.02)), in_whole)
+
+
+@pytest.mark.parametrize("law", [ep.Flight(0.3), ep.Wiener(0.1)], ids=["collisions", "whole steps"])
+def test_compiled_and_plain_walks_agree_to_the_last_bit(monkeypatch, law):
+    mesh = ep.Mesh(*mixed(3, 2)).with_boundaries({"left": lambda x: x[:, 0] < 1e-9})
+    options = {"boundary": {"left": "reflecting", "*": "diffuse"}, "atol": 0.1}
+    monkeypatch.setattr(compiling, "_SMALL_JOB", 0)
+    compiled = traced(mesh, law, **options)
+    monkeypatch.setattr(compiling, "call_compiled", compiling.call_plainly)
+    assert same(traced(mesh, law, **options), compiled)
