@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lint notebooks figures bench calibrate
+.PHONY: demo test test-slow lint notebooks figures bench calibrate
 
 demo: $(VENV)/.has-plot
 	@$(BIN)/escprob table
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -22,11 +26,12 @@ notebooks: $(VENV)/.has-notebooks
 figures: $(VENV)/.has-plot
 	for script in docs/figures/*.py; do $(BIN)/python "$$script" || exit; done
 
-bench: $(VENV)/.has-plot
+bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 calibrate: $(VENV)/.has-plot
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibrate $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibrate_trace
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -69,6 +69,7 @@ def test_derive_does_not_need_escprob():
     assert "escprob" not in modules
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["derive"], ["escprob", "generate"]])
 def test_the_generated_code_can_be_deleted_and_made_again(command, tmp_path):
     for package in ("derive", "escprob"):

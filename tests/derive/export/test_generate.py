@@ -23,6 +23,7 @@ def test_the_generated_code_is_not_stale():
     assert generator.generate(check=True) == [], "run `python -m derive`"
 
 
+@pytest.mark.slow
 def test_missing_files_are_written_again_byte_for_byte_without_escprob(tmp_path):
     shutil.copytree(Path(derive.__file__).parent, tmp_path / "derive")
     subprocess.run([sys.executable, "-m", "derive"], cwd=tmp_path, check=True, capture_output=True)

@@ -49,6 +49,7 @@ def examples():
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_an_expectation_is_good_to_eight_digits_from_short_steps_to_long(language, tmp_path):
     results = evaluate(language, [example[:2] for example in examples().values()], tmp_path)
@@ -75,6 +76,7 @@ def exact_means():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_a_mean_over_directions_keeps_its_digits_also_for_distant_cells(language, tmp_path):
     series = derive.series(derive.conditional_escape(ANY_TRIANGLE), "Wiener(dt)")

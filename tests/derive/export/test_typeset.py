@@ -35,6 +35,7 @@ def typeset(formula, folder):
     return run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "f.tex", cwd=folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", DOCUMENTS)
 def test_latex_compiles_within_the_margins(title, tmp_path):
     assert "Overfull" not in typeset(DOCUMENTS[title](), tmp_path)

@@ -50,6 +50,7 @@ def test_formula_equals_exact_clipping_at_inner_and_boundary_steps(pair):
         assert formula(step) == clipped(*pair, step)
 
 
+@pytest.mark.slow
 @given(rational_pairs)
 @example(MERGING)
 @example((REFERENCE_CELLS["prism"], REFERENCE_CELLS["pyramid"]))
@@ -58,6 +59,7 @@ def test_integral_over_all_steps_is_the_product_of_the_volumes(pair):
     assert sum(map(integral, regions.find_regions(source, target))) == source.volume * target.volume
 
 
+@pytest.mark.slow
 @given(rational_pairs)
 def test_swapping_the_cells_mirrors_the_step(pair):
     forth, back = regions.find_regions(*map(hull, pair)), regions.find_regions(*map(hull, pair[::-1]))
@@ -123,6 +125,7 @@ def box(*intervals):
     return list(itertools.product(*intervals))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target"),
     [

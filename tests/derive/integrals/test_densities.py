@@ -16,6 +16,7 @@ def normal(x, mean=0):
     return sp.exp(-((x - mean) ** 2) / (2 * s**2)) / (s * sp.sqrt(2 * sp.pi))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "density",
     [

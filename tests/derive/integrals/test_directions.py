@@ -33,6 +33,7 @@ def test_the_first_piece_is_the_published_polynomial(cell, coefficients):
     assert all(abs((x - y).evalf(40)) < 1e-35 for x, y in zip(found, coefficients, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cells",
     [

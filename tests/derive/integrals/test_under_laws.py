@@ -32,13 +32,20 @@ CELLS = [
 ]
 
 
+def slow_after(count, cases):
+    return [
+        pytest.param(x, id=str(k), marks=[pytest.mark.slow] if k >= count else [])
+        for k, x in enumerate(cases)
+    ]
+
+
 def truth(cells, law, digits):
     function = ep.reference.transition_probability if cells[1:] else ep.reference.escape_probability
     return sp.Float(function(*(vertices(cell, **SHAPE) for cell in cells), law, digits=digits).value, digits)
 
 
 @pytest.mark.parametrize("text", LAWS)
-@pytest.mark.parametrize("cells", CELLS, ids=range(len(CELLS)))
+@pytest.mark.parametrize("cells", slow_after(3, CELLS))
 def test_an_expectation_has_the_digits_of_the_reference(cells, text):
     found = derive.expectation((derive.conditional_transition if cells[1:] else escape)(*cells), text)
     assert all(len(x.limits) == 1 and not x.function.has(sp.Integral) for x in found.atoms(sp.Integral))
@@ -46,6 +53,7 @@ def test_an_expectation_has_the_digits_of_the_reference(cells, text):
     assert abs(value / truth(cells, LAWS[text](Fraction(4, 5)), 20) - 1) < 1e-18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "size"), [("Flight(s)", "1/3"), ("FixedStep(s)", "9/10"), ("Wiener(s^2)", "1/100000")]
 )
@@ -76,9 +84,7 @@ def test_integrals_print_and_are_stored_without_being_evaluated(monkeypatch):
 
 
 @pytest.mark.parametrize("text", list(LAWS))
-@pytest.mark.parametrize(
-    "cells", [*CELLS[:-1], (ANY_BOX,), ("0,0,0; c,0,0; 0,c,0; c,c,c",)], ids=range(len(CELLS) + 1)
-)
+@pytest.mark.parametrize("cells", slow_after(3, [*CELLS[:-1], (ANY_BOX,), ("0,0,0; c,0,0; 0,c,0; c,c,c",)]))
 def test_a_series_is_the_probability_of_short_steps(cells, text):
     formula = (derive.conditional_transition if cells[1:] else escape)(*cells)
     found, size = derive.series(formula, text), 1 / 2000
@@ -155,6 +161,7 @@ def test_atoms_that_do_not_add_up_to_one_are_refused():
         derive.expectation(escape("triangle"), "2 * DiracDelta(dx) * DiracDelta(dy)")
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.data(), st.sampled_from([1, 2, 2, 2]), st.sampled_from([0.5, 1, 4]), st.integers(0, 2**32))
 def test_a_random_pair_survives_the_whole_chain(data, n, path, seed):

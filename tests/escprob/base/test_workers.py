@@ -33,6 +33,7 @@ def test_processes_give_the_same_result(serial):
     assert all(map(np.array_equal, results(2), serial))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result(serial):
     with (
         LocalCluster(

@@ -26,6 +26,7 @@ def test_kind_survives_rotation_reordering_distance_and_scale(kind, data, offset
     )
 
 
+@pytest.mark.filterwarnings("ignore:vertex .* lies inside a face")
 @given(cases.standard_cells(2) | cases.standard_cells(3), st.data())
 def test_repeated_vertices_and_points_on_faces_change_nothing(cell, data):
     points = cell._block.points[0] @ data.draw(cases.rotations(cell.dimension)) + 10

@@ -41,6 +41,7 @@ def test_the_manual_shows_the_table_as_it_is():
     assert shown == [[", ".join(row.laws), ", ".join(x.name for x in row.methods)] for row in choose.ROUTES]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "source", "target", "law"),
     [

@@ -32,6 +32,7 @@ def test_every_way_to_give_a_radial_law_agrees(arguments):
     assert escape(ep.Radial(**arguments)) == pytest.approx(escape(ep.Flight(0.5)), rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -25,6 +25,7 @@ def agree(first, second, rtol):
     return abs(first[0] - second[0]) <= first[1] + second[1] <= 2 * rtol * first[0]
 
 
+@pytest.mark.slow
 @given(
     standard_cells(2),
     st.integers(-6, 6),
@@ -40,6 +41,7 @@ def test_rays_and_edges_agree_for_any_rate_and_drift(cell, rate, drift, strength
     assert rays[1] <= 1e-9 * rays[0]
 
 
+@pytest.mark.slow
 def test_rays_meet_the_reference():
     law = ep.VelocityJump(2, drift=[1, 0.5])
     expected = ep.reference.stay_probability(TRIANGLE, law, digits=11)

@@ -75,6 +75,7 @@ def test_parallel_facets_have_a_closed_form(other):
     assert holds(found, by_quadrature(potential, FLAT[:2], edge))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaussian", "fixed_step"])
 def test_the_closed_form_holds_where_parallel_facets_all_but_touch(name):
     law, d = kernels(name), differences(FLAT, FLAT[::-1] * [-1, 1, 1] + [0.8, 0.1, 1e-3])

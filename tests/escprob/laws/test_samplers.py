@@ -36,7 +36,7 @@ def test_a_radial_law_draws_its_own_lengths(arguments, n, cdf):
     law = ep.Radial(**arguments)
     table = law._lengths(n)
     if "(1-r)" not in str(arguments):  # there, 0.4% of the mass lies within 2e-10 of the singularity
-        assert table.probabilities == pytest.approx(cdf(table.radii), rel=0, abs=1e-7)
+        assert np.abs(table.probabilities - cdf(table.radii)).max() <= 1e-7
     assert stats.kstest(lengths(law, n), cdf).pvalue > 1e-4
 
 

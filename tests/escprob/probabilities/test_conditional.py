@@ -71,6 +71,7 @@ def test_rounded_rotations_of_tidy_cells_change_only_the_last_digits(pair, data)
         assert escape(source, size * step @ rotation) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(cases.pairs(), cases.seeds)
 def test_swapping_the_cells_mirrors_the_step(pair, seed):

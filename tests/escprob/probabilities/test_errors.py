@@ -25,6 +25,7 @@ def exactly(points):
     return [[Fraction(x) for x in point] for point in points]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "points"),
     [(ep.Cell, FIELD), (ep.Polygon, FIELD), (ep.Cell, BLOCK), (lambda x: ep.Polyhedron(x, FACES), WARPED)],

@@ -176,6 +176,7 @@ def test_bad_requests_name_their_fault(mesh, law, options, cause):
         ep.transition_matrix(mesh, law, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "law",
     [

@@ -93,6 +93,7 @@ def test_the_error_covers_the_distance_to_the_reference(problem, seed):
     assert agrees_with_monte_carlo(expected, *problem, seed=seed)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(standard_cells(kind="tetrahedron"), standard_cells(3) | convex_cells(3), isotropic() | gaussians(3))
 def test_a_transition_in_space_is_within_its_error_of_the_reference(source, target, law):
@@ -127,6 +128,7 @@ def test_escape_ignores_a_common_scale(cell, path, power):
     )
 
 
+@pytest.mark.slow
 @given(problems(convex_cells, 2, lambda n: isotropic() | gaussians(n, drift=False)))
 def test_symmetric_laws_are_reciprocal(problem):
     source, target, law = problem

@@ -81,6 +81,7 @@ def test_escape_has_its_known_value(cell, law, expected):
     check(escape_probability(cell, law, digits=digits), expected, digits, known=digits + 1)
 
 
+@pytest.mark.slow
 def test_a_drifting_velocity_jump_in_the_plane_has_its_known_value():
     law = ep.VelocityJump(2, sigma=0.5, drift=[1, 0.25])
     check(escape_probability(TRIANGLE, law, digits=5), "0.38446169017964", 5, known=13)
@@ -119,6 +120,7 @@ def test_a_tiny_escape_keeps_its_digits():
     check(escape_probability(CUBE, ep.Wiener(1e-200)), 1 - between([0, 1], [0, 1], "1e-200") ** 3)
 
 
+@pytest.mark.slow
 def test_tilting_a_face_by_1e_17_changes_the_result_in_proportion():
     def at(tilt):
         tilted = [[0, 0, 0], [2, 0, tilt], [3, 2, 0], [1, 1, 1]]
@@ -144,6 +146,7 @@ def test_a_fixed_step_follows_buffon_and_laplace():
     check(escape_probability(CUBE, ep.FixedStep(1)), 1.5 - 2 / mp.pi + 1 / (4 * mp.pi))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "sigma"), [(SEGMENT, "1"), ([3, 7], "0.001")])
 def test_a_drifting_velocity_jump_is_a_mixture_of_gaussians(target, sigma):
     def at(t):
@@ -158,6 +161,7 @@ def test_a_drifting_velocity_jump_is_a_mixture_of_gaussians(target, sigma):
 
 
 # On the segment [0, 2], escape is the mean of min(r / 2, 1).
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
@@ -181,6 +185,7 @@ def test_a_radial_formula_is_integrated_and_normalised(arguments, expected):
     check(escape_probability(SEGMENT, ep.Radial(**arguments)), str(exact), known=55)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "peak", ["exp(-(r - 1.1)^2 / 2e-8) / sqrt(2e-8 * pi)", "(5e3 if r^2 - 2.2*r + 1.21 < 1e-8 else 0)"]
 )
@@ -196,6 +201,7 @@ def test_a_kernel_is_per_unit_volume():
     check(found, between([0, 1], [0, 1], 1) ** 3)
 
 
+@pytest.mark.slow
 def test_a_bessel_kernel_has_laplace_s_law_along_an_axis():
     strip = box([0, 2], [0, 10**30])
     found = escape_probability(strip, ep.Radial(kernel="besselk(0, r) / (2*pi)"), digits=8)
@@ -228,6 +234,7 @@ def test_no_step_gives_the_share_of_the_source_in_the_target():
     check(transition_probability([0, 3], [2, 5], ep.Wiener(0, drift=1)), "1/3")
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(standard_cells(2), standard_cells(2), st.sampled_from([ep.Flight, ep.FixedStep]), st.integers(-3, 2))
 def test_symmetric_laws_are_reciprocal(source, target, kind, power):
@@ -258,6 +265,7 @@ def test_the_caller_s_precision_neither_matters_nor_changes():
     check(found, between(SEGMENT, SEGMENT, 1))
 
 
+@pytest.mark.slow
 def test_digits_that_cannot_be_confirmed_get_a_warning_and_an_honest_error():
     law = ep.Radial(length_pdf="0.0005 * r^(-0.9995)", support=(0, 1))
     with pytest.warns(ep.AccuracyWarning, match="22 digits could not be confirmed"):
