@@ -13,7 +13,8 @@ def main() -> None:
         os.environ[name] = "1"  # one core, which must be said before NumPy loads
     import escprob
 
-    from .jobs import JOBS, cubature, show
+    from .jobs import JOBS
+    from .measuring import cubature, show
 
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"some of {', '.join(JOBS)} (default: all)")
@@ -22,7 +23,7 @@ def main() -> None:
     if unknown := set(options.jobs) - set(JOBS):
         parser.error(f"no such job: {', '.join(sorted(unknown))}")
     warnings.simplefilter("error", escprob.AccuracyWarning)
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "sympy", "mpmath"))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "sympy", "mpmath"))
     print(f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores.")
     print(f"One unit is {show(cubature(3))}.\n")
     print("| Job | escprob | Baseline | Result |\n|---|---|---|---|")

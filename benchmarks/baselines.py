@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 from scipy.integrate import cubature
+from scipy.spatial import Delaunay
 
 from derive._integrals import standard_cones
 
@@ -82,3 +83,23 @@ def escape_by_monte_carlo(vertices: Array, dt: float, particles: int) -> float:
     local = (end - vertices[0]) @ np.linalg.inv(vertices[1:] - vertices[0])
     inside = (local >= 0).all(axis=1) & (local.sum(axis=1) <= 1)
     return 1 - float(inside.mean())
+
+
+def row_by_counting(mesh: Delaunay, source: int, mean_free_path: float, particles: int) -> Array:
+    """The share of the particles from one simplex that end in each, in one material and without walls."""
+    rng, (cells, n) = np.random.default_rng(0), (len(mesh.simplices), mesh.points.shape[1])
+    start = rng.dirichlet(np.ones(n + 1), particles) @ mesh.points[mesh.simplices[source]]
+    step = rng.standard_normal((particles, n))
+    step *= (rng.exponential(mean_free_path, particles) / np.linalg.norm(step, axis=1))[:, None]
+    return np.bincount(mesh.find_simplex(start + step) + 1, minlength=cells + 1)[1:] / particles
+
+
+def rings_by_scarabee(radii: Array, rates: Array) -> Array:
+    """Collision probabilities between the rings of a cylinder, by Scarabée's integrals over the radius."""
+    import scarabee
+
+    materials = [scarabee.CrossSection(np.array([x]), np.array([x]), np.zeros((1, 1))) for x in rates]
+    cell = scarabee.CylindricalCell(radii.tolist(), materials)
+    cell.solve()
+    symmetric = np.array([[cell.p(0, i, k) for k in range(len(radii))] for i in range(len(radii))])
+    return symmetric / (rates * np.pi * np.diff(radii**2, prepend=0))[:, None]

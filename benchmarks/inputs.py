@@ -1,6 +1,7 @@
 """The benchmark's cells and meshes, generated from fixed seeds."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import shapely
@@ -45,10 +46,7 @@ def fields(count: int = 155, side: float = 2000) -> ep.Mesh:
 
 
 def grid(cells: str, count: int) -> ep.Mesh:
-    """The unit box with that many cells along each side.
-
-    Unless they are regular, the inner nodes are moved.
-    """
+    """The unit box with that many cells along a side. Unless they are regular, its inner nodes are moved."""
     if cells in ("triangles", "tetrahedra"):
         return box(*[count] * (2 + (cells == "tetrahedra")))
     n = 2 if cells == "quadrilaterals" else 3
@@ -75,3 +73,11 @@ def outline(count: int) -> ep.Polygon:
     spectrum = np.append(1, 0.05 * waves**-1.5 * np.exp(2j * np.pi * rng.random(len(waves))))
     shore = count * np.fft.irfft(spectrum, count) * np.exp(2j * np.pi * np.arange(count) / count)
     return ep.Polygon(np.column_stack([shore.real, shore.imag]))
+
+
+def rings(radii: Any, sides: int) -> ep.Mesh:
+    """A disc and the rings around it, as regular polygons of the circles' areas."""
+    angle = 2 * np.pi / sides
+    corners = np.column_stack([f(angle * np.arange(sides)) for f in (np.cos, np.sin)])
+    circles = [radius * np.sqrt(angle / np.sin(angle)) * corners for radius in radii]
+    return ep.Mesh.from_cells(ep.Polygon(x, holes=circles[:k][-1:]) for k, x in enumerate(circles))

@@ -1,14 +1,10 @@
 """The jobs. Each times escprob and its baseline, checks the accuracy of both, and yields rows."""
 
-import functools
 import subprocess
 import sys
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -19,69 +15,8 @@ import derive
 import escprob as ep
 
 from . import baselines, inputs
-
-WIENER = ep.Wiener(dt=0.1)
-
-
-@dataclass(frozen=True)
-class Row:
-    job: str
-    ours: str
-    baseline: str
-    result: str
-
-
-def timed(
-    function: Callable[..., Any], *arguments: Any, repeats: int = 1, **options: Any
-) -> tuple[float, Any]:
-    """The shortest wall time of some runs, and the last result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function(*arguments, **options)
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def require(difference: Any, tolerance: float) -> None:
-    if not np.max(np.abs(difference)) <= tolerance:
-        raise AssertionError(f"off by {np.max(np.abs(difference))}, where {tolerance} is allowed")
-
-
-def show(seconds: float) -> str:
-    size, unit = next(pair for pair in ((1, "s"), (1e-3, "ms"), (0, "µs")) if seconds >= pair[0])
-    return f"{seconds / (size or 1e-6):.3g} {unit}"
-
-
-def faster(job: str, ours: float, baseline: float) -> Row:
-    ratio = baseline / ours
-    shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-    return Row(job, show(ours), show(baseline), f"{shown}× faster")
-
-
-def slower(job: str, ours: float, baseline: float) -> Row:
-    return Row(job, show(ours), show(baseline), f"{ours / baseline:.3g}× the time")
-
-
-def in_units(job: str, ours: float) -> Row:
-    return Row(job, show(ours), "", f"{ours / cubature(3):,.0f} units")
-
-
-def exact(vertices: Any, law: Any, kind: str = "escape") -> float:
-    typed = [[Fraction(x) for x in vertex] for vertex in vertices]
-    return float(getattr(ep.reference, f"{kind}_probability")(typed, law, digits=15).value)
-
-
-@functools.cache
-def cubature(n: int) -> float:
-    """The time of SciPy's cubature on the paper's simplex.
-
-    In 3D it is the unit of the rows without a baseline.
-    """
-    cell = inputs.TETRAHEDRON if n == 3 else inputs.TRIANGLE
-    seconds, value = timed(baselines.escape_by_cubature, cell, baselines.regions(n), 0.1, 1e-6, repeats=15)
-    require(value - exact(cell, WIENER), 1e-6)
-    return seconds
+from .measuring import WIENER, Row, cubature, exact, faster, in_units, require, show, slower, timed
+from .tracing import trace, trace_growth
 
 
 def conditional(_: Path | None) -> Iterator[Row]:
@@ -236,12 +171,12 @@ def growth(_: Path | None) -> Iterator[Row]:
         job = f"{name}: {cells:.1f}× the cells"
         yield Row(job, show(large[0]), show(small[0]), result)
     script = (
-        "import escprob as ep, benchmarks.inputs as i;"
+        "import escprob as ep, benchmarks.inputs as i, benchmarks.measuring as m;"
         "ep.escape_probability(i.box(55, 55, 55), ep.Wiener(1e-4));"
-        "print(*(s.split()[1] for s in open('/proc/self/status') if s.startswith('VmHWM')))"
+        "print(m.peak_memory())"
     )
     if sys.platform == "linux":
-        peak = int(subprocess.check_output([sys.executable, "-c", script])) * 1024 / 1e9
+        peak = float(subprocess.check_output([sys.executable, "-c", script])) / 1e9
         yield Row("Escape, 998,250 tetrahedra, whole process", f"{peak:.2f} GB", "", "")
 
 
@@ -299,6 +234,8 @@ JOBS = {
         shapes,
         matrices,
         growth,
+        trace,
+        trace_growth,
         importing,
         precision,
         derivation,

@@ -120,12 +120,26 @@ class _Tracer:
         totals = sums.sum(axis=1)
         deviations = SCRAMBLES * sums - totals[:, None]
         variances = (deviations * deviations).sum(axis=1) / (SCRAMBLES * (SCRAMBLES - 1))
-        # Few paths say little of their own spread, so allow for one more like the largest. That fades as
-        # the column gets as many such paths as there are scrambles.
-        floor = largest * np.minimum(1, SCRAMBLES * largest / totals)
-        weight = totals[(used < cells) | (used >= 2 * cells)].sum()  # that of all paths, as rounding left it
-        errors = np.sqrt(variances + floor * floor) / paths
+        is_exit = (used >= cells) & (used < 2 * cells)
+        variances += _unseen(totals, largest, largest[is_exit].max(initial=0), self.task.rules)
+        weight = totals[~is_exit].sum()  # that of all paths, as rounding left it
+        errors = np.sqrt(variances) / paths
         return Row(self.columns[used], totals / weight, errors, float(tally.hurried[0] / paths))
+
+
+def _unseen(totals: Floats, largest: Floats, leaving: float, rules: Rules) -> Floats:
+    """What rare paths may add to the variance of each column's total, of which the scrambles show nothing.
+
+    `largest` is the most that one path gave a column, and `leaving` the most that one took out of the source.
+    The two rates at which the allowances fade were fitted to the problems of `make calibrate`.
+    """
+    share = largest / totals
+    # One more path like the largest, until there are as many such as scrambles. If only a few have grazed the
+    # cell, the next may bring all its weight.
+    one_more = np.maximum(largest * np.minimum(1, SCRAMBLES * share), leaving * share * share)
+    # One more collision past the horizon, or its Poisson variance if the whole total is less than that.
+    lump = leaving * math.exp(-rules.horizon) if rules.collides else 0.0
+    return np.asarray(one_more * one_more + lump * np.minimum(lump, totals))
 
 
 def _is_enough(row: Row, are_many: bool, atol: float) -> bool:

@@ -1,0 +1,84 @@
+"""The jobs for `trace`: its time and growth, and beside counting particles and beside Scarabée."""
+
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+import escprob as ep
+
+from . import baselines, inputs
+from .measuring import Row, cubature, faster, peak_memory, require, show, slower, timed
+
+ATOL = 1e-3  # the default
+RADII, RATES = np.array([0.41, 0.5, 0.6, 0.71]), np.array([0.9, 1.6, 1.6, 1.6])  # a pin in rings of moderator
+
+
+def _traced(mesh: ep.Mesh, count: int, repeats: int = 1) -> tuple[float, ep.Trace]:
+    """The time under a mean free path of 0.3 of an edge, with `count` edges along a side of the mesh."""
+    law = ep.Flight(0.3 / count)
+    seconds, found = timed(ep.trace, mesh, law, rng=0, repeats=repeats)
+    require(found.exits.sum(axis=1) - ep.escape_probability(mesh, law, rtol=1e-5).value, 6 * ATOL)
+    return seconds, found
+
+
+def trace(_: Path | None) -> Iterator[Row]:
+    for cells, count in (
+        ("triangles", 30),
+        ("quadrilaterals", 30),
+        ("tetrahedra", 6),
+        ("warped hexahedra", 6),
+    ):
+        mesh = inputs.grid(cells, count)
+        seconds = _traced(mesh, count, repeats=3)[0] / len(mesh)
+        yield Row(f"Trace, {cells}: a cell", show(seconds), "", f"{seconds / cubature(3):.2g} units")
+    yield _beside_counting("triangles", "triangle", 30, 2)
+    yield _beside_counting("tetrahedra", "tetra", 6, 3)
+    yield from _beside_scarabee()
+
+
+def _beside_counting(name: str, element: str, count: int, n: int) -> Row:
+    """On a Delaunay mesh, in which SciPy locates points. Each counted row gets the traced row's error."""
+    rng, nodes = np.random.default_rng(0), np.indices([count + 1] * n).reshape(n, -1).T
+    delaunay = Delaunay((nodes + rng.uniform(-0.3, 0.3, nodes.shape)) / count)
+    mesh = ep.Mesh(delaunay.points, {element: delaunay.simplices})
+    (seconds, found), times = _traced(mesh, count, repeats=3), []
+    for source in rng.choice(len(mesh), 20):
+        row, error = found.matrix[[source]].toarray()[0], found.error[[source]].max()
+        particles = int((row * (1 - row)).max() / error**2)
+        baseline, shares = timed(baselines.row_by_counting, delaunay, source, 0.3 / count, particles)
+        require(shares - row, 8 * error)
+        times.append(baseline)
+    return faster(f"Trace, {name}: a cell, beside counting", seconds / len(mesh), float(np.mean(times)))
+
+
+def _beside_scarabee() -> Iterator[Row]:
+    baseline, truth = timed(baselines.rings_by_scarabee, RADII, RATES, repeats=5)
+    mesh, law = inputs.rings(RADII, sides=48), ep.Flight(1 / RATES, space=3)
+    for atol in (1e-3, 1e-4):
+        seconds, found = timed(ep.trace, mesh, law, atol=atol, rng=0, repeats=3)
+        require(found.matrix.toarray() - truth, 5 * atol)
+        yield slower(f"Trace to {atol:.0e}, a pin in three rings, beside Scarabée", seconds, baseline)
+
+
+def _cost(count: int, n: int) -> Any:
+    """A trace's seconds, the bytes that it adds to a process that has traced before, and its cells."""
+    _traced(inputs.box(*[4] * n), 4)
+    before, mesh = peak_memory(), inputs.box(*[count] * n)
+    return np.array([_traced(mesh, count)[0], peak_memory() - before, len(mesh)])
+
+
+def trace_growth(_: Path | None) -> Iterator[Row]:
+    if sys.platform != "linux":
+        return
+    for name, counts, n in (("triangles", (50, 158), 2), ("tetrahedra", (12, 26), 3)):
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as process:
+            small, large = process.map(_cost, counts, (n, n))
+        seconds, memory, cells = large / small
+        job = f"Trace, {large[2]:,.0f} {name} in {large[1] / 1e9:.2f} GB: {cells:.1f}× the cells"
+        yield Row(job, show(large[0]), show(small[0]), f"{seconds:.1f}× the time, {memory:.1f}× the memory")
