@@ -3,7 +3,7 @@
 Each keeps its vertices as typed, for the reference, and its blocks, for float64.
 
 points       coordinates -> floats, and the exact values that were typed
-shapes       the three kinds of single cell
+shapes       `Cell`, `Polygon` and `Polyhedron`
 conversion   anything cell-like -> one of those
 elements     a mesh's elements of one type -> blocks
 mesh         `Mesh`

@@ -118,6 +118,7 @@ def element_blocks(corners: Floats, index: Ints) -> Iterator[Block]:
 
 
 def _sound_blocks(corners: Floats) -> Iterator[Block]:
+    """Blocks of the elements (m, k, n) that pass a quick test. Their `index` holds rows of `corners`."""
     m, k, n = corners.shape
     if k == n + 1:
         yield make_block(SIMPLICES[n], corners)
@@ -131,6 +132,7 @@ def _sound_blocks(corners: Floats) -> Iterator[Block]:
         yield from _oriented(corners[rows], np.array(sides(range(k))), rows, _is_simple)
         return
     quads = [face for face in _FACES[k] if len(face) == 4]
+    # One bit for each warped face. Solids with the same bits are split alike, and so can share a block.
     patterns = np.zeros(m, dtype=int)
     for part in chunks(len(rows), 16):
         patterns[rows[part]] = is_warped(corners[rows[part]][:, quads]) @ (1 << np.arange(len(quads)))
@@ -150,6 +152,7 @@ def _sound_blocks(corners: Floats) -> Iterator[Block]:
 def _oriented(
     points: Floats, facets: Ints, rows: Ints, is_sound: Callable[[Floats, Ints], Bools]
 ) -> Iterator[Block]:
+    """Two blocks of the cells that are sound: those whose `facets` face outward, and the others."""
     volumes = signed_volumes(points, facets)
     for chosen, outward in ((volumes > 0, facets), (volumes < 0, facets[:, ::-1])):
         found = np.flatnonzero(chosen)

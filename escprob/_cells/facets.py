@@ -74,6 +74,7 @@ def facet_centres(points: Floats, corners: Ints) -> Floats:
 
 
 def facets_of(mesh: Mesh) -> Facets:
+    """Merge the points that coincide, and pair the facets that then have the same corners."""
     points, cells, corners = _listed(mesh)
     first, second = corners[:, :1], corners[:, 1:]
     if mesh.dimension == 1:
@@ -90,6 +91,7 @@ def facets_of(mesh: Mesh) -> Facets:
     whole = (corners >= 0).sum(axis=1) >= mesh.dimension  # a facet that has collapsed is none
     cells, corners = cells[whole], corners[whole]
 
+    # Sorting puts twins next to each other.
     order = np.lexsort(corners.T)
     paired = np.flatnonzero((corners[order[1:]] == corners[order[:-1]]).all(axis=1))
     twins = np.full(len(cells), -1)

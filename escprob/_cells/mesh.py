@@ -75,6 +75,7 @@ class Mesh:
         self._blocks = self._blocks_about(np.zeros(points.shape[1]))
 
     def _blocks_about(self, origin: Floats) -> list[Block]:
+        """The cells' blocks, with `origin` (n,) subtracted before their kinds are recognised."""
         blocks: list[Block] = []
         elements = defaultdict(list)
         for run, start in zip(self._runs, self._starts, strict=False):
@@ -178,8 +179,7 @@ class Mesh:
     def with_boundaries(self, tests: Mapping[str, Callable[[Floats], Any]]) -> "Mesh":
         """The same mesh with further named boundaries.
 
-        Each test takes the centres (m, n) of the boundary's facets, and returns a mask of those that it
-        names.
+        Each test takes the centres (m, n) of the boundary's facets, and returns a mask of those to name.
 
         >>> mesh = Mesh([0, 1, 3], {"line": [[0, 1], [1, 2]]})
         >>> mesh.with_boundaries({"left": lambda centres: centres[:, 0] < 0.5}).boundaries

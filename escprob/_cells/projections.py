@@ -26,6 +26,7 @@ def warn_of_projection(box: Floats, crs: Any) -> None:
     if fits_the_globe and (system.is_geographic if system else crs or box[0].any()):
         warn(f"the coordinates look like longitude and latitude, so lengths would be in degrees; {_MEND}")
     elif _is_mercator(system) if system else _WEB_MERCATOR.search(str(crs)):
+        # Mercator's scale, 1 / cos(latitude), is cosh(y / radius).
         stretch = math.cosh(min(np.abs(box[:, 1]).max() / _EARTH, 9))
         warn(
             "the map is in a Mercator projection, which stretches its lengths by a factor of about "

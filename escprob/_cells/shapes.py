@@ -1,4 +1,4 @@
-"""The three kinds of single cell."""
+"""The three classes of single cell."""
 
 import operator
 from collections.abc import Iterable
@@ -108,8 +108,10 @@ class Cell(_Shape):
 
     @property
     def kind(self) -> str:
-        """Which of "segment", "triangle", "square", "tetrahedron" and "cube" this is an affine image of,
-        up to the rounding of its coordinates; otherwise "general"."""
+        """The reference cell of which this is an affine image, up to the rounding of its coordinates.
+
+        It is "segment", "triangle", "square", "tetrahedron" or "cube"; for any other cell, "general".
+        """
         return self._block.kind if self._block.kind in PAPER_KINDS else "general"
 
     def _exact_boundary(self) -> Boundary:
@@ -228,6 +230,7 @@ class Polyhedron(_Shape):
         kept, facets = np.unique(triangles, return_inverse=True)
         block = make_block("general", vertices[None, kept], facets.reshape(-1, 3))
         standard = standard_block(array[used])
+        # A standard cell's corners may also bound a dented solid, which has less volume.
         if standard and abs(standard.volumes[0] - block.volumes[0]) < 1e-6 * block.volumes[0]:
             block = standard
         self._fill(array, typed, tuple(rings), block)
@@ -245,6 +248,7 @@ class Polyhedron(_Shape):
 
 
 def _is_exactly_warped(corners: list[Point]) -> bool:
+    """Whether a corner lies off the plane of the first two independent edges from the first corner."""
     edges = np.array(corners[1:], dtype=object) - np.array(corners[0], dtype=object)
     planes = (np.roll(np.roll(a, -1) * b - a * np.roll(b, -1), -1) for a, b in combinations(edges, 2))
     return any(edges @ next((normal for normal in planes if any(normal)), 0 * edges[0]))

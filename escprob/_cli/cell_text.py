@@ -15,6 +15,7 @@ def read_argument(text: str, symbolic: bool = False) -> Any:
     name = text.strip().lower()
     if name in REFERENCE_CELLS:
         return REFERENCE_CELLS[name]
+    # A name with an extension is a file even if it is missing. The end of 1.e5 is no extension.
     if os.path.exists(os.path.expanduser(text)) or re.search(r"\.(?!e\d+$)[a-z]\w*$|fort\.3[34]$", name):
         from .._files import read_cells
 

@@ -223,6 +223,7 @@ def _build() -> _Parser:
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """The options. Vertices and claims may begin with a minus sign, and cells may follow options."""
+    # A leading space keeps argparse from taking such a word for an option.
     guarded = [
         f" {word}"
         if re.match(r"-[\d.]|-(?![-o]).*[,;]", word) or (before == "--claim" and word[:2] != "--")

@@ -23,7 +23,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command. The status is 0, 1 for a check that fails, 2 for bad input, or 130 after Ctrl-C."""
+    """Run one command, and return its exit status.
+
+    That is 0, 1 for a check that fails, 2 for an error, 130 after Ctrl-C, or 141 if the output's pipe closes.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Defaults that tqdm reads on import: quick runs show no bar, and logs get few updates.

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._base import InputError, missing_package, warn
 
-# What each file opens with. GDAL would read any of its formats under these names, even one that points
-# elsewhere.
+# Each file's first bytes. GDAL would read any of its formats under these names, even a link to other data.
 SIGNATURES = {".shp": (b"\0\0\x27\x0a", "a shapefile"), ".gpkg": (b"SQLite format 3", "a GeoPackage")}
 
 

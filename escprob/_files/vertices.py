@@ -92,6 +92,7 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
     shapes = [(len(row), tuple(j for j, x in enumerate(row) if _NUMBER.fullmatch(x))) for _, row in rows]
     if not any(numeric for _, numeric in shapes):
         raise InputError(_NO_VERTICES)
+    # The data has the commonest width and columns of numbers. It starts after the last header or title.
     width, numeric = max((shape for shape in reversed(shapes) if shape[1]), key=shapes.count)
     first = 0
     for i, (_, row) in enumerate(rows[: shapes.index((width, numeric))]):
@@ -131,6 +132,7 @@ def _named_axes(names: list[str]) -> list[int]:
 
 
 def _coordinate_columns(header: list[str], rows: _Rows, delimiter: str) -> list[int]:
+    """The columns that a header names x, y and z; or else those of numbers that are not labels."""
     width = max(len(row) for _, row in rows)
     numeric = [j for j in range(width) if any(j < len(row) and _NUMBER.fullmatch(row[j]) for _, row in rows)]
     if header and width > len(header):
@@ -174,6 +176,7 @@ def _numbers(fields: list[tuple[int, str]], delimiter: str) -> list[Fraction]:
             raise InputError(
                 f"line {number} has {quote(field)} where a coordinate belongs; write a number there"
             )
+        # 1,250 shows no decimal mark. Otherwise the last mark is the decimal one, unless it is repeated.
         if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", field):
             ambiguous.append((number, field))
         elif found := re.findall("[.,]", field):

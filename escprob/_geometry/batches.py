@@ -128,6 +128,7 @@ class Batch:
         corners, owners = np.empty((counts.sum(), n, n)), np.repeat(np.arange(len(self)), counts)
         for block in self.blocks:
             corners[first[block.index, None] + np.arange(len(block.facets))] = block.points[:, block.facets]
+        # Sorted corners are the same in both cells. An odd permutation turns a facet round.
         order = np.lexsort(corners.transpose(2, 0, 1), axis=-1)
         corners = np.take_along_axis(corners, order[:, :, None], axis=1)
         if n == 1:

@@ -77,6 +77,7 @@ def signed_volumes(points: Floats, facets: Ints) -> Floats:
         part = points[rows]
         edges = part[:, facets] - part[:, :1, None]
         total = determinants(edges).sum(axis=1)
+        # Where the sum is far below the products that it is made of, it is done again in double-double.
         cancels = 32 * np.abs(total) < magnitudes(edges).prod(axis=2).sum(axis=1)
         if cancels.any():
             total[cancels] = determinant_sum(part[cancels][:, facets], part[cancels, 0])
@@ -90,6 +91,7 @@ def is_flat(block: Block) -> Bools:
     flat = np.empty(len(block), dtype=bool)
     for rows in chunks(len(block), 2 * len(block.facets)):
         points = block.points[rows]
+        # Moving the facets along an axis sweeps the area of their shadows on it, times the distance.
         shadows = np.einsum("mfn->mn", np.abs(normals(points[:, block.facets]))) / factorial(n - 1)
         flat[rows] = block.volumes[rows] <= EPS / 2 * dot(shadows, magnitudes(points))
     return flat
@@ -115,8 +117,8 @@ def is_affine(kind: str, points: Floats) -> Bools:
 def defects(block: Block) -> Floats:
     """How far (m,) the corners of standard cells are from their places, as a share of each cell's width.
 
-    It is 0 for simplices and general cells. The sums keep their rounding errors, which are as large as what
-    is sought.
+    It is 0 for simplices and general cells.
+    The sums keep their rounding errors, which are as large as what is sought.
     """
     n = block.dimension
     found = np.zeros(len(block))
@@ -140,6 +142,7 @@ def defects(block: Block) -> Floats:
 def whitening(points: Floats) -> Floats:
     """Matrices (m, n, n), of positive determinant, that make cells (m, k, n) round and of unit size."""
     local = points - points[:, :1]
+    # If the centred points are Q R, then R⁻¹ takes them to Q, whose columns are orthonormal.
     upper = np.linalg.qr(local - local.mean(axis=1, keepdims=True), mode="r")
     upper *= np.sign(np.diagonal(upper, axis1=1, axis2=2))[:, :, None]
     matrix: Floats = np.linalg.inv(upper) * np.sqrt(points.shape[1])

@@ -15,6 +15,7 @@ def two_sum(a: Floats, b: Floats) -> Pair:
 
 
 def _halves(a: Floats) -> Pair:
+    """a as the sum of two floats of 26 bits each, whose products are exact (Veltkamp)."""
     scaled = a * (2.0**27 + 1)
     high = scaled - (scaled - a)
     return high, a - high

@@ -38,6 +38,7 @@ def standard_block(points: Floats) -> Block | None:
             for axes in choices(np.delete(range(k), first), n)
         ]
     )
+    # Each frame predicts all the corners. The vertices nearest to those give an order to try.
     local = points - points[frames[:, :1]]
     ideal = reference_corners(kind) @ np.take_along_axis(local, frames[:, 1:, None], axis=1)
     unit = np.maximum(magnitudes(points), np.finfo(float).tiny)
@@ -75,6 +76,7 @@ def _inside_error(points: Floats, i: int) -> InputError:
 
 
 def _hull_block(points: Floats, checked: bool) -> Block:
+    """The hull, found where the points are round, without the corners that only rounding has made."""
     from scipy.spatial import ConvexHull, QhullError
 
     n = points.shape[1]
@@ -100,6 +102,7 @@ def _hull_block(points: Floats, checked: bool) -> Block:
         return np.minimum(np.abs(directions @ rounding_error.T).sum(axis=-1), LARGEST_DEFECT)  # type: ignore[no-any-return]
 
     corners: Ints = np.sort(hull.vertices)
+    # A vertex is no corner if it lies within rounding of the hull of the others.
     for i in corners:
         others = corners[corners != i]
         outward = hull.equations[(hull.simplices == i).any(axis=1), :n].mean(axis=0)
@@ -123,8 +126,7 @@ def _hull_block(points: Floats, checked: bool) -> Block:
 
 
 def _warn_of_dents(points: Floats, local: Floats, planes: Floats, tolerance: float) -> None:
-    """A point in the middle of a face is mostly the inner corner of a dented solid, such as an L-shaped
-    prism."""
+    """A point in the middle of a face is mostly the inner corner of a dent, as in an L-shaped prism."""
     for i, point in enumerate(local):
         touched = planes[np.abs(planes @ np.append(point, 1)) <= tolerance, :3]
         if len(touched) and np.ptp(touched, axis=0).max() <= 8 * tolerance:

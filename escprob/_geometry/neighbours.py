@@ -16,7 +16,7 @@ class Neighbours:
 
         self._boxes, self._centres = boxes, boxes.mean(axis=0)
         halves = (boxes[1] - boxes[0]).max(axis=1) / 2
-        sizes = np.ceil(np.log2(halves) / 2)
+        sizes = np.ceil(np.log2(halves) / 2)  # the cells of one tree are within a factor of 4
         groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
         self._trees = [(cells, KDTree(self._centres[cells]), halves[cells].max()) for cells in groups]
         self._bounds = boxes[0].min(axis=0), boxes[1].max(axis=0)
@@ -58,10 +58,7 @@ class Neighbours:
 
 
 def meets_any(boxes: Floats, others: Floats) -> Bools:
-    """Which boxes (2, m, n) may meet one of the others (2, k, n).
-
-    It errs towards yes, by taking both as cubes.
-    """
+    """Which boxes (2, m, n) may meet one of the others (2, k, n). Taking both as cubes errs towards yes."""
     from scipy.spatial import KDTree
 
     halves, meets = (others[1] - others[0]).max(axis=1) / 2, np.zeros(boxes.shape[1], dtype=bool)

@@ -23,6 +23,7 @@ def overlap_volume(source: Block, target: Block, steps: Floats) -> Floats:
         steps, (*np.broadcast_shapes(len(source), len(target), len(steps)), steps.shape[1])
     )
     if source.dimension == 1:
+        # [a, b] ∩ [c − step, d − step] is as long as the least of b − a, d − c, d − a − step, b − c + step.
         (a, b), (c, d) = source.points[:, :, 0].T, target.points[:, :, 0].T
         (right, right_error), (left, left_error) = two_sum(d, -a), two_sum(b, -c)
         ends = np.minimum((right - steps[:, 0]) + right_error, (left + steps[:, 0]) + left_error)
@@ -108,6 +109,7 @@ def _frame(block: Block) -> Floats | None:
 
 
 def _into(matrix: Floats | None, points: Floats, origin: Floats | None = None) -> Floats:
+    """(points − origin) @ matrix, for points (m, k, n). None stands for the identity, and for 0."""
     origin = np.zeros((1, points.shape[2])) if origin is None else origin
     return points - origin[:, None] if matrix is None else transform(points, origin, matrix)
 
@@ -146,7 +148,7 @@ def _convex_parts(block: Block, local: Floats) -> tuple[Floats, Ints]:
 def _meeting(
     first: tuple[Floats, Floats], second: tuple[Floats, Floats], cost: int
 ) -> Iterator[tuple[Ints, Ints, Ints]]:
-    """Batches of (row, i, j) for which box i of the first (m, p, n) meets box j of the second (m, q, n)."""
+    """Chunks of (row, i, j) for which box i of the first (m, p, n) meets box j of the second (m, q, n)."""
     (count, ours, n), theirs = first[0].shape, second[0].shape[1]
     stride = max(1, _BOXES_AT_ONCE // (count * theirs))  # detailed outlines have 1e8 pairs
     for start in range(0, ours, stride):
@@ -159,7 +161,7 @@ def _meeting(
 
 
 def _gather(array: Floats, rows: Ints, parts: Ints) -> Floats:
-    """array[rows, parts], where one cell stands for all rows. The axes are reversed: the batch is last."""
+    """array[rows, parts], where one cell stands for all rows. The axes are reversed: the rows are last."""
     flat = array.reshape(-1, *array.shape[2:])
     return flat.T.take(parts + rows * array.shape[1] if len(array) > 1 else parts, axis=-1)
 
@@ -181,7 +183,7 @@ def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
     low, high = _box(simplices)
     fractions = np.zeros(len(steps))
     for rows, i, j in _meeting((low + moves[:, None], high + moves[:, None]), _box(parts), 8 * len(facets)):
-        # (n, f, r).
+        # Each is (n, f, r): components, the part's facets, and the pairs of a simplex and a part.
         normal, sensitivity, base = (_gather(array, rows, j) for array in (normals_, sensitivities, bases))
         rays, move = _gather(simplices, rows, i)[:, None] - base[:, :, None], moves[rows].T
         heights = np.einsum("nfr,nfvr->fvr", normal, rays)
@@ -237,6 +239,7 @@ def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
         # Negative where the line meets facet j.
         shadow = dot(rays, shadow_planes[:, :, None]) * sign[:, None, None]
         gap = -dot(rays[:, :1], normal[cells, j, None, None]) / flux[rows, j, None, None]
+        # Keep the part of facet i from which j lies ahead by a gap between 0 and the step's length.
         values = np.concatenate([shadow, -gap, gap - length[rows, None, None], gap], axis=1)
         (gaps,), parents, shares = intersect(values.transpose(1, 2, 0), n + 2)
         limit = length[rows[parents]]

@@ -30,7 +30,7 @@ FACETS = {
 ONE_A_FACE = {"cube": [0, 2, 4, 6, 8, 10], "prism": [0, 1, 2, 4, 6], "pyramid": [0, 1, 2, 3, 4]}
 # The volume, in simplices on the cell's own frame.
 SIZES = {"square": 2, "cube": 6, "prism": 3, "pyramid": 2}
-# The order of the corners after swapping the first two axes.
+# The order of the corners after swapping the first two axes, or a segment's ends.
 MIRRORED = {
     "segment": [1, 0],
     "triangle": [0, 2, 1],

@@ -93,6 +93,7 @@ def winding_numbers(corners: Floats, probes: Floats, own: Ints | None = None) ->
         rays = corners - probes[rows, None, None]
         a, b, c = np.moveaxis(rays, 2, 0)
         p, q, r = np.moveaxis(np.sqrt(dot(rays, rays)), 2, 0)
+        # Half the solid angle of each triangle, by Van Oosterom and Strackee's formula.
         angles = np.arctan2(determinants(rays), p * q * r + dot(a, b) * r + dot(b, c) * p + dot(c, a) * q)
         if own is not None:
             angles[np.arange(len(angles)), own[rows]] = 0
@@ -153,6 +154,7 @@ def outward_faces(points: Floats, given: Sequence[Face]) -> list[Face]:
     inside_out = [determinants(part - part[0, 0]).sum() < 0 for part in parts]
     for s, shell in enumerate(shells):
         probe = parts[s][:1].mean(axis=1)
+        # A shell inside an odd number of others is a cavity, whose faces point into it.
         depth = sum(abs(round(winding_numbers(other, probe)[0])) for other in parts if other is not parts[s])
         if inside_out[s] != depth % 2:
             parts[s] = parts[s][:, ::-1]
@@ -164,6 +166,7 @@ def outward_faces(points: Floats, given: Sequence[Face]) -> list[Face]:
 
 
 def _is_tangled(corners: Floats, tolerance: float) -> bool:
+    """Whether outward triangles (f, 3, 3), of a solid made round, pass through each other."""
     normal = normals(corners)
     area = np.sqrt(dot(normal, normal))
     wide = area > 1e3 * tolerance

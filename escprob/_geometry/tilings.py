@@ -21,6 +21,7 @@ def tiling(block: Block, image: Floats) -> Floats:
     """
     k, n = block.points.shape[1:]
     local = block.points - block.points[:, :1]
+    # A fan from the first point, or else from the mean, tiles a cell if none of its simplices is inverted.
     for apex, tip in ((0, local[:, :1]), (k, local.mean(axis=1, keepdims=True))):
         facets = block.facets[(block.facets != apex).all(axis=1)]
         if block.kind == "general":

@@ -22,6 +22,7 @@ class Walls:
     kinds: tuple[str, ...]
 
     def _copies(self, axis: int, lower: float, upper: float) -> range:
+        """The images that meet an interval of one axis, numbered along it with 0 for the domain itself."""
         start, end = self.corners[:, axis]
         if self.kinds[axis] == "open":
             return range(1)

@@ -99,7 +99,7 @@ class VelocityJump(Law):
         return self.rate
 
     def _speeds(self, n: int) -> Floats:
-        """It is seldom both fast and late to collide, so half the deviations do."""
+        """A particle is seldom both fast and late to collide, so half as many deviations do."""
         return np.asarray(_largest(self.drift) + SELDOM / 2 * self.sigma)
 
 
@@ -107,8 +107,9 @@ class Flight(Law):
     """A uniform direction and an exponential length: the first flight of a transport code.
 
     The direction is drawn in the cell's own dimension. With `space=3` it is drawn in space, so that a
-    segment is a slab and a polygon an infinite prism. An infinite path is a void: the particle flies on for
-    ever.
+    segment is a slab and a polygon an infinite prism.
+
+    An infinite mean free path is a void: the particle flies on for ever.
     """
 
     _ranks: ClassVar = {"mean_free_path": 0}

@@ -19,8 +19,7 @@ class _RandomVariable:
 
 
 class KernelEstimate:
-    """A stats.gaussian_kde: normal densities of one `cov` (n, n) about `centres` (k, n), with `weights`
-    (k,)."""
+    """A stats.gaussian_kde: normals of one `cov` (n, n) about `centres` (k, n), with `weights` (k,)."""
 
     def __init__(self, estimate: Any) -> None:
         self._estimate, self.dim = estimate, estimate.d
@@ -48,8 +47,7 @@ def as_frozen(given: Any) -> Any:
 
 
 def known_breaks(given: Any) -> Floats:
-    """Where a distribution is known not to be smooth: at its ends, which may be infinite, and a histogram's
-    edges."""
+    """Where a distribution is known not to be smooth: its ends, finite or not, and a histogram's edges."""
     if not hasattr(given, "support"):
         return np.empty(0)
     ends = np.array(given.support(), dtype=float)

@@ -51,7 +51,7 @@ class Law(ABC):
         return None
 
     def _speeds(self, n: int) -> Floats:
-        """For each law, a size that its `_velocities` seldom exceed. Nothing but speed depends on it."""
+        """For each law, a size that its `_velocities` seldom exceed. Only the run time depends on it."""
         return np.asarray(1.5 * np.abs(self._sample(1 << 14, n, np.random.default_rng(0))).max())
 
     @property

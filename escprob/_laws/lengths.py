@@ -48,6 +48,8 @@ def length_distribution(density: _Density, breaks: Sequence[float]) -> LengthDis
         places = np.minimum(np.searchsorted(radii, ends), len(masses))
         return [slice(*sorted(pair)) for pair in itertools.pairwise(places)]
 
+    # Beside a break, three rings narrow by 4 each. If their masses show a singularity, its power law gives
+    # the mass of the core inside them.
     for radius, side in itertools.product(breaks, (-1, 1)):
         *around, core = rings(radius * (1 + side * np.append(np.exp2(np.arange(6, -1, -2) - _CORE), 0)))
         outer, middle, inner = (masses[ring].sum() for ring in around)
@@ -55,6 +57,7 @@ def length_distribution(density: _Density, breaks: Sequence[float]) -> LengthDis
             mass = _continued(middle, inner)
             error += abs(_continued(outer, middle) - inner - mass)
             masses[core] = mass / (core.stop - core.start)
+    # The mass beyond each end of the survey, continued from the last two rings of eight octaves.
     below, above = (
         _continued(*(masses[ring].sum() for ring in rings(np.exp2(side * (_OCTAVES - np.array([16, 8, 0]))))))
         for side in (-1, 1)

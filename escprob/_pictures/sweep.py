@@ -12,7 +12,7 @@ from .._cells import AnyCell, as_cell
 from .._laws import Law
 from .canvas import BLUE, ORANGE, axes
 
-# Swept on each side of the law's value.
+# The decades that are swept on each side of the law's value. A Wiener step grows only as √dt.
 _DECADES = {
     "dt": 3,
     "rate": 1.5,

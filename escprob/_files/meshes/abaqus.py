@@ -122,7 +122,7 @@ class _Assembly:
     def __init__(self, scopes: list[_Scope]) -> None:
         self.scopes = {scope.name.upper(): scope for scope in scopes}
         self.points, self.runs, self.ids = np.empty((0, 3)), list[Elements](), np.empty(0, np.int64)
-        # By scope and kind of set: with their first row.
+        # By scope and kind of set: the tags of its nodes or elements, and the row of the first.
         self.tags: dict[tuple[str, str], tuple[Tags, int]] = {}
         self.sets: dict[tuple[str, str, str], Ints] = {}  # by scope, kind and name, all in capitals
         # The names as written, of those that are not internal.
@@ -140,7 +140,7 @@ class _Assembly:
         for card in scope.cards:
             if card.keyword == "ELEMENT" and (shape := shape_of(card.parameters["TYPE"])):
                 table = _element_table(card, shape[1])
-                # Its middle is second.
+                # A line of three nodes lists its middle second.
                 rows = nodes.rows(table[:, [1, 3, 2]] if shape == ("line", 3) else table[:, 1:])
                 if np.isnan(points[rows]).any():
                     raise InputError(f"nodes in a local or cylindrical *SYSTEM are not supported; {_MEND}")
@@ -194,8 +194,11 @@ class _Assembly:
         return np.concatenate(parts)
 
     def _names(self, shown: list[tuple[str, str]]) -> Iterator[tuple[int, str]]:
-        """For sets given by scope and name, what each is called. Among several instances a name follows its
-        instance's, as in "plate.hot". It stands alone too if only one part uses it."""
+        """For sets given by scope and name: each one's place in the list, with each name that it goes by.
+
+        Among several instances a name follows its instance's, as in "plate.hot". It stands alone too if only
+        one part uses it.
+        """
         owners = Counter(name for _, name in {(self.scopes[key].part, name.upper()) for key, name in shown})
         for k, (key, name) in enumerate(shown):
             alone = not key or owners[name.upper()] == 1

@@ -116,7 +116,7 @@ class _File(Cursor):
                     self._list("i4")
                 self.take("f8", 3 if dimension == 0 and self.version > 4 else 6)
                 physical = tuple(self._list("i4").tolist())
-                # The seam between two partitions is given the groups of what it cuts through.
+                # The interface between two partitions is given the groups of what it cuts through.
                 self.entities[dimension, tag] = physical if parent_dimension == dimension else ()
                 if dimension:
                     self._list("i4")
@@ -259,10 +259,7 @@ def _contents(file: _File) -> Contents:
 
 
 def _first_copies(parts: list[_Part], tags: Ints) -> Ints:
-    """For each element, the first with the same type and nodes.
-
-    Version 2 repeats one for each of its groups.
-    """
+    """For each element, the first with the same type and nodes. Version 2 repeats one for each group."""
     first, kinds = (
         np.arange(len(tags)),
         np.repeat([part.type for part in parts], [len(part.tags) for part in parts]),
@@ -276,10 +273,7 @@ def _first_copies(parts: list[_Part], tags: Ints) -> Ints:
 
 
 def _last_steps(views: list[_View], tags: Tags, rows: Ints) -> Fields:
-    """Each view at its last time step, with NaN where it has no value.
-
-    A partition has a section of its own.
-    """
+    """Each view at its last time step, joined from its partitions' sections, with NaN for a missing value."""
     fields = {}
     for name, last in {view.name: view for view in views}.items():
         steps = {(view.step, view.time) for view in views if view.name == name}

@@ -98,10 +98,7 @@ def _physical_tags(contents: Contents) -> dict[tuple[str, int], int]:
 
 
 def _parts(contents: Contents, groups: dict[tuple[str, int], int]) -> Iterator[_Part]:
-    """Gmsh gives groups to whole entities.
-
-    So an entity of the input is split if its elements' groups differ.
-    """
+    """Gmsh gives groups to whole entities, so one of the input is split if its elements' groups differ."""
     given = _label(contents, "gmsh:geometrical")
     fresh = itertools.count(given.max() + 1)
     entities: dict[tuple[int, int, tuple[int, ...]], int] = {}

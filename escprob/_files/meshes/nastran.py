@@ -58,10 +58,7 @@ def _cards(path: Path) -> Iterator[list[str]]:
 
 
 def _split(line: str) -> tuple[str, list[str]]:
-    """A line's first field and its data fields: eight, or four large ones.
-
-    The last field only links lines.
-    """
+    """A line's first field and its data fields: eight, or four large ones. One more may link lines."""
     if "," in line[:10] or ("," in line and " " not in line.partition(",")[0].strip()):
         name, *fields = (x.strip() for x in line.split(","))
         count = 4 if "*" in name else 8
@@ -125,8 +122,10 @@ def _nodes(name: str, fields: list[str]) -> tuple[str, list[int]]:
 
 
 def _in_basic(points: Floats, number: int, systems: dict[int, tuple[str, list[str]]]) -> Floats:
-    """Points (k, 3) of a system, in the basic one. A CORD2 card gives, in another system, its origin, a point
-    on its z axis and one in its xz plane. Angles are in degrees."""
+    """Points (k, 3) of a system, in the basic one. Angles are in degrees.
+
+    A CORD2 card gives, in another system, its origin, a point on its z axis and one in its xz plane.
+    """
     if not number:
         return points
     name, fields = systems.get(number, ("no card", []))

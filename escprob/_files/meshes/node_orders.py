@@ -42,6 +42,7 @@ _ORDERS = {
     },
     "vtk": {},
 }
+# The order of a solid's corners that turns it inside out.
 _MIRRORED = {"tetra": "0213", "pyramid": "03214", "wedge": "021354", "hexahedron": "03214765"}
 
 
@@ -65,10 +66,7 @@ def reordered(run: Elements, old: str, new: str) -> Elements:
 
 
 def with_positive_volumes(run: Elements, points: Floats) -> Elements:
-    """The elements, with each solid that is inside out mirrored.
-
-    Nodes in an unknown order are dropped then.
-    """
+    """The elements, with each solid that is inside out mirrored. That drops nodes in an unknown order."""
     if run.family not in _MIRRORED or not (wrong := is_inside_out(points, run.corners().nodes)).any():
         return run
     run = run if has_known_order(run) else run.corners()

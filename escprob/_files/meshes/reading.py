@@ -19,8 +19,7 @@ from .vtk_legacy import read_vtk_legacy
 from .vtk_xml import read_vtk_xml
 from .xdmf import read_xdmf
 
-# Each format's extensions, and its reader. Those without one are read by meshio, which knows them by that
-# name.
+# Each format's extensions and reader. One without a reader is left to meshio, which knows it by that name.
 FORMATS = {
     "Gmsh": (".msh", read_gmsh),
     "VTK's XML": (".vtu .pvtu .vts .vtr .vti .vtp", read_vtk_xml),
@@ -88,7 +87,7 @@ def _format(path: Path) -> str:
     if name.endswith(".msh"):  # Gmsh and ANSYS share it, and an ANSYS file opens with a bracket
         with path.open("rb") as file:
             return "ansys" if file.read(80).lstrip().startswith(b"(") else "Gmsh"
-    # Or else it is Tecplot's.
+    # Nastran and Tecplot share .dat, and only Nastran has bulk data.
     if name.endswith(".dat") and re.search(rb"(?im)^\s*BEGIN BULK", path.read_bytes()):
         return "Nastran"
     for kind, (suffixes, _) in FORMATS.items():

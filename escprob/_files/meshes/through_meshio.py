@@ -106,8 +106,7 @@ def _call_reader(path: Path, kind: str) -> Any:
 
 
 def _mend_flac3d(original: Any) -> None:
-    """meshio numbers the members of these groups through all blocks, and shifts the zones' ids past the
-    faces."""
+    """meshio numbers a group's members through all blocks, and shifts the zones' ids past the faces."""
     starts = np.cumsum([0, *map(len, original.cells)])
     for name, members in original.cell_sets.items():
         original.cell_sets[name] = [rows - start for rows, start in zip(members, starts, strict=False)]
@@ -144,8 +143,7 @@ def _elements(block: Any) -> Elements:
 
 
 def _sets(original: Any, contents: Contents) -> dict[str, Bools]:
-    """meshio keeps a group as rows of each block, as the name of a number in a field, or as MED's
-    families."""
+    """meshio keeps a group as rows of each block, as a named number in a field, or as MED's families."""
     sets: dict[str, Bools] = {}
     for name, members in original.cell_sets.items():
         if not name.startswith("gmsh:"):

@@ -70,8 +70,7 @@ def grid_points(x: Floats, y: Floats, z: Floats) -> Floats:
 
 
 def grid(points: Floats, shape: Sequence[int]) -> Piece:
-    """The lines, pixels or voxels between the points of a structured grid, with that many along x, y and
-    z."""
+    """The lines, pixels or voxels of a structured grid that has `shape` points along x, y and z."""
     numbers = np.arange(len(points)).reshape(shape[::-1]).squeeze()
     corners = [
         numbers[tuple(slice(k, k + size - 1) for k, size in zip(at, numbers.shape, strict=True))]
@@ -84,6 +83,7 @@ def grid(points: Floats, shape: Sequence[int]) -> Piece:
 
 def poly_data(points: Floats, lists: Sequence[tuple[Ints, Ints]]) -> Piece:
     """From the offsets and the connectivity of vertices, lines, polygons and strips, in that order."""
+    # For each of the four lists: VTK's type by the number of nodes, and its type for any other number.
     by_size: list[tuple[dict[int, int], int]] = [({1: 1}, 2), ({2: 3}, 4), ({3: 5, 4: 9}, 7), ({3: 5}, 6)]
     sizes = [np.diff(offsets) for offsets, _ in lists]
     types = [

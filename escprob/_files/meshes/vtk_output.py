@@ -21,8 +21,11 @@ _BLOCK = 1 << 15  # the bytes that are compressed together, as VTK has it
 
 
 def _cells(contents: Contents, faces_as_nodes: bool) -> dict[str, Ints]:
-    """The arrays that describe the cells. A polyhedron has a stream: its count of faces, then each face's
-    length and nodes. The legacy format puts that in place of its nodes."""
+    """The arrays that describe the cells.
+
+    A polyhedron has a stream: its count of faces, then each face's length and nodes. The legacy format puts
+    that in place of its nodes.
+    """
     types, sizes, nodes, streams, stream_sizes = [], [], [], [], []
     for number, run in map(vtk_type, contents.runs):
         types.append(np.full(len(run), number, np.uint8))

@@ -88,7 +88,7 @@ class _Base64(Cursor):
 
     def bytes(self, count: int) -> bytes:
         while len(self._spare) < count:
-            text = super().bytes(-((len(self._spare) - count) // 3) * 4)
+            text = super().bytes(-((len(self._spare) - count) // 3) * 4)  # 4 characters hold 3 bytes
             self._spare += b"".join(map(base64.b64decode, re.findall(rb"[^=]+=*", text)))
         found, self._spare = self._spare[:count], self._spare[count:]
         return found
