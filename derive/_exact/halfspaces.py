@@ -15,6 +15,7 @@ Vector = tuple[int, ...]
 
 
 def apply(form: Vector, generator: Vector) -> int:
+    """The form's value at a generator, of which mostly the sign matters."""
     value: int = sum(map(mul, form, generator))
     return value
 
@@ -46,6 +47,7 @@ class Convex:
 
     @classmethod
     def space(cls, dimension: int) -> "Convex":
+        """The whole space. Its one form, t > 0, stays the first form of every part."""
         *axes, origin = (tuple(int(i == j) for j in range(dimension + 1)) for i in range(dimension + 1))
         return cls((origin,), (), tuple(axes), {origin: 0})
 
@@ -60,6 +62,7 @@ class Convex:
     def split(self, form: Vector) -> tuple["Convex", "Convex", "Convex"]:
         """The parts on which a form that cuts the set is positive, zero and negative."""
         lines = self.lines
+        # A line through the plane leaves a ray on each side. All else slides along it onto the plane.
         if crossing := next((line for line in lines if apply(form, line)), None):
             up = crossing if apply(form, crossing) > 0 else negate(crossing)
             lines = tuple(_meet(form, up, line) for line in lines if line != crossing)
@@ -102,6 +105,7 @@ class Convex:
         }
 
     def vertices(self) -> tuple[Point, ...]:
+        """The generators that are points, sorted. They are corners unless the set holds a line."""
         return tuple(sorted(tuple(Fraction(x, ray[-1]) for x in ray[:-1]) for ray in self.rays if ray[-1]))
 
     def contains(self, generator: Vector) -> bool:

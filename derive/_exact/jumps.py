@@ -46,9 +46,11 @@ class Seam:
     slope: Rationals
 
     def height(self, step: Rationals) -> Any:
+        """The step's z."""
         return dot(self.normal, step) - self.offset
 
     def jump(self, step: Rationals) -> Any:
+        """What the polynomial of g gains across the seam, evaluated at any step."""
         z, contact = self.height(step), self.level + dot(self.slope, step)
         return sum(weight * z**j * contact ** (len(step) - j) for j, weight in self.weights.items())
 
@@ -76,6 +78,7 @@ class Seam:
         return dot(minus(step, self.corners[0]), minus(self.corners[1], step)) if len(step) == 2 else 1
 
     def squared_distance(self, step: Rationals) -> Any:
+        """From a step to the nearest point of the seam."""
         if self.margin(step) >= 0:
             return self.height(step) ** 2 / dot(self.normal, self.normal)
         gaps = []
@@ -138,7 +141,7 @@ def sum_of_jumps(seams: Sequence[Seam], step: Rationals) -> Any:
             z = seam.height(step)
             if (time := -z / dot(seam.normal, ray)) > 0:
                 margin = seam.margin(along(step, ray, time))
-                if margin / abs(margin) > 0:  # a ray that grazes the rim is not generic
+                if margin / abs(margin) > 0:  # a ray that grazes the rim divides by 0, and is replaced
                     total += seam.jump(step) * z / abs(z)
         return total
 
@@ -155,12 +158,14 @@ def find_edges(seams: Sequence[Seam]) -> list[Edge]:
             axes = (cross([direction, normal]) if n == 3 else (0,) * n, direction, normal)
             side, start, end = dot(axes[0], a), dot(direction, a), dot(direction, b)
             x, y, z = (dot(seam.slope, axis) / (dot(axis, axis) or mpq(1)) for axis in axes)
+            # Multiply the jump out: each term of c(d) carries the letter of its coordinate.
             contact = [(seam.level + x * side + z * seam.offset, ""), (x, "x"), (y, "y"), (z, "z")]
             jump: Combination = defaultdict(int)
             for j, weight in seam.weights.items():
                 for factors in product(contact, repeat=n - j):
                     word = "".join(letter for _, letter in factors) + "z" * j
                     jump[tuple(map(word.count, "xyz"))] += weight * prod(value for value, _ in factors)
+            # Against the edge's direction the seam lies at X > side. In 1D the span is a nominal (0, 1).
             if n == 3 and start > end:
                 jump = {powers: -value for powers, value in jump.items()}
             lines[axes, side, seam.offset].append((min(start, end), max(start, end) + (n == 1), jump))
@@ -175,7 +180,7 @@ def overlay(intervals: Iterable[tuple[Any, Any, Combination]]) -> Iterator[tuple
             events[start].append((1, combination))
             events[end].append((-1, combination))
     sums: Combination = defaultdict(int)
-    users: Combination = defaultdict(int)
+    users: Combination = defaultdict(int)  # how many of the open intervals hold each key
     start, current = None, dict[Any, Any]()
     for point in sorted(events):
         for sign, combination in events[point]:
@@ -199,7 +204,7 @@ def _generically(attempt: Callable[[Rationals], _T], n: int) -> _T:
 
 
 def _canonical(vector: Rationals) -> Rationals:
-    """One vector for all the non-zero multiples of a rational vector; of any other, for its opposite too."""
+    """One vector for all non-zero multiples of a rational vector, or for any other and its opposite."""
     if all(hasattr(x, "denominator") for x in vector):
         vector = tuple(map(mpq, primitive(vector)))
     return max(vector, tuple(-x for x in vector))
@@ -250,7 +255,7 @@ def _seam(
 ) -> Seam | None:
     """The seam on which a face of the source meets one of the target, unless g is smooth there.
 
-    In the manual's symbols `generic` is ξ, `normal` is ν, `size` is m and `along_source` is η.
+    In the symbols of docs/jumps.md, `generic` is ξ, `normal` is ν, `size` is m and `along_source` is η.
     """
     n, edges, other_edges = len(generic), _edges(face), _edges(other)
     if not any(spanned := cross(edges + other_edges)):  # parallel edges meet on too small a set of steps

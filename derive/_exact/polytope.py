@@ -79,6 +79,7 @@ def primitive(vector: Sequence[Any]) -> _Integers:
 
 
 def dimension_of(points: Sequence[Sequence[Any]]) -> int:
+    """The points' common number of coordinates. ValueError unless it is 1, 2 or 3."""
     if {len(point) for point in points} not in ({1}, {2}, {3}):
         raise ValueError("a cell's vertices must all have one, all have two or all have three coordinates")
     return len(points[0])
@@ -98,7 +99,7 @@ def hull(points: Iterable[Iterable[Any]]) -> Polytope:
     volume = 0
     for simplex, (normal, offset) in _boundary(grid).items():
         planes.setdefault(primitive(normal), set()).update(simplex)
-        volume += offset
+        volume += offset  # n! times the signed volume of the cone from the origin
     rings = {normal: _ring(grid, on, normal) for normal, on in sorted(planes.items())}
     corners = sorted({i for ring in rings.values() for i in ring})
     number = {i: k for k, i in enumerate(corners)}
@@ -126,7 +127,7 @@ def _first_simplex(grid: list[_Integers]) -> list[int]:
 def _boundary(grid: list[_Integers]) -> dict[_Integers, tuple[_Integers, int]]:
     """The hull's boundary simplices, each with its outward normal of length (n - 1)! × area, and offset."""
     first = _first_simplex(grid)
-    inside = [sum(column) for column in zip(*(grid[i] for i in first), strict=True)]
+    inside = [sum(column) for column in zip(*(grid[i] for i in first), strict=True)]  # centroid × (n + 1)
 
     def plane(simplex: _Integers) -> tuple[_Integers, int]:
         normal = cross([minus(grid[i], grid[simplex[0]]) for i in simplex[1:]])
@@ -138,6 +139,7 @@ def _boundary(grid: list[_Integers]) -> dict[_Integers, tuple[_Integers, int]]:
     def sides(simplex: Sequence[int]) -> list[_Integers]:
         return [(*simplex[:i], *simplex[i + 1 :]) for i in range(len(simplex))]
 
+    # Each point replaces the sides that it sees. Their horizon is the ridges that just one of them has.
     boundary = {side: plane(side) for side in sides(first)}
     for i, point in enumerate(grid):
         horizon: set[_Integers] = set()

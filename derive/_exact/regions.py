@@ -97,6 +97,7 @@ def find_regions(source: Polytope, target: Polytope, progress: bool = False) -> 
 
 
 def _forms(polytope: Polytope) -> tuple[Vector, ...]:
+    """The facets, as forms that are not negative inside."""
     return tuple(primitive((*negate(facet.normal), facet.offset)) for facet in polytope.facets)
 
 
@@ -115,6 +116,7 @@ def _faces(cell: Polytope, dimension: int) -> list[tuple[list[Point], list[tuple
     if codimension == 2:
         return [([cell.vertices[i] for i in sorted(shared)], [pair]) for shared, pair in ridges]
     faces: list[tuple[list[Point], list[tuple[Facet, ...]]]] = []
+    # A solid's vertex may have more than three facets. A fan about one of them splits those into triples.
     for i, vertex in enumerate(cell.vertices):
         around = [pair for shared, pair in ridges if i in shared]
         hub = around[0][0]
@@ -148,9 +150,12 @@ def _sum(parts: Iterable[tuple[int, Polynomial]]) -> Polynomial:
 
 
 def _intersection(forms: set[Vector], near: Vector) -> Convex:
-    """Cutting first with the planes closest to a point of the region leaves the others nothing to cut."""
+    """The set on which all forms are positive, given a point `near` of its closure.
 
-    def distance(form: Vector) -> int:
+    Cutting first with the planes closest to that point leaves the others nothing to cut.
+    """
+
+    def distance(form: Vector) -> int:  # roughly its logarithm
         return apply(form, near).bit_length() - max(map(abs, form[:-1])).bit_length()
 
     convex = Convex.space(len(near) - 1).where(*sorted(forms, key=distance))
@@ -159,6 +164,7 @@ def _intersection(forms: set[Vector], near: Vector) -> Convex:
 
 
 def _walk(shares: list[Region]) -> Iterator[Region]:
+    """Every region, by the set of shares that hold it. Crossing a facet changes those that it bounds."""
     bounded_by = defaultdict(list)
     for i, share in enumerate(shares):
         for form in share.forms:
@@ -178,7 +184,7 @@ def _walk(shares: list[Region]) -> Iterator[Region]:
         facets = convex.facets()
         yield Region(polynomial, tuple(sorted(facets)), convex.vertices())
         for form, rays in sorted(facets.items()):
-            door = tuple(map(sum, zip(*rays, strict=True)))
+            door = tuple(map(sum, zip(*rays, strict=True)))  # a point inside the facet
             left = held.intersection(bounded_by[form])
             entered = [
                 i for i in bounded_by[negate(form)] if all(apply(f, door) >= 0 for f in shares[i].forms)
