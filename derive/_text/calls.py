@@ -24,8 +24,11 @@ class Name:
 
 @dataclass(frozen=True)
 class Expression:
-    """Any other argument, as it was typed. If it is arithmetic, `operator` is a sign such as "/" or a
-    function's name, and `operands` holds the values that it acts on."""
+    """Any other argument, as it was typed.
+
+    If it is arithmetic, `operator` is a sign such as "/" or a function's name, and `operands` holds the
+    values that it acts on.
+    """
 
     text: str
     operator: str | None = None
@@ -61,6 +64,7 @@ def parse_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
 
 
 def _argument(parsed: Parsed, node: ast.expr) -> Any:
+    """One of the values that `parse_call` lists. Arithmetic on rationals is done at once."""
     if (number := parsed.number(node)) is not None:
         return number
     match node:

@@ -20,7 +20,7 @@ def parse_expression(text: str, names: Mapping[str, Any] | Iterable[Any] | None)
     try:
         return read_expression(Parsed(text), names)
     except ValueError:
-        # Only text that cannot be read as it stands is read as print, so none changes its meaning.
+        # Printed notation is tried only after a failure, so it never changes the meaning of valid text.
         check_length(text)
         plain = in_plain_notation(text, None if names is None else [str(x) for x in names])
         if "".join(plain.split()) == "".join(text.split()):

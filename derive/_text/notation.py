@@ -9,7 +9,10 @@ _BEFORE_AN_OPERAND = re.compile(r"(^|[-+*/^−<>=≤≥,(\[&|~]|\b(if|else|and|o
 
 
 def in_plain_notation(text: str, variables: Collection[str] | None) -> str:
-    """With `variables`, π and Δx are read as pi and dx, unless they are among them."""
+    """The text with superscripts as powers, dots and crosses as *, and bars as abs.
+
+    With `variables`, π and Δx are read as pi and dx, unless they are among them.
+    """
     text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**({power[0].translate(_SUPERSCRIPTS)})", text)
     text = re.sub("[·⋅×∙]", "*", text)
     if variables is not None:

@@ -38,6 +38,10 @@ _HINTS = {
 
 
 def _cause(line: str, error: Exception) -> str:
+    """What to say of a syntax error.
+
+    The hints see only the start of a long line. An "x" is put after it, lest it seem to end in an operator.
+    """
     why = str(getattr(error, "msg", error)).partition(";")[0]
     if re.search("never closed|unmatched|does not match", why) and "\\" not in line:
         return f"{why}; check the brackets"
@@ -73,6 +77,7 @@ class Parsed:
             raise ValueError("the text chains too many operations; group them in brackets") from None
 
     def text(self, node: ast.expr) -> str:
+        """A node's text, with its signs as Python spells them. The tree's offsets count bytes."""
         return self._bytes[node.col_offset : node.end_col_offset].decode()
 
     def number(self, node: ast.expr) -> Fraction | None:

@@ -32,6 +32,7 @@ _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, as
 
 
 def read_expression(parsed: Parsed, names: Mapping[str, Any] | Iterable[Any] | None) -> Any:
+    """The tree's expression, with `names` as in `parse_expression`. SymPy's errors become ValueError."""
     if names is not None and not isinstance(names, Mapping):
         names = {str(x): sp.Symbol(x, real=True) if isinstance(x, str) else x for x in names}
     text = quote(parsed.text(parsed.tree))
@@ -53,6 +54,7 @@ def _growth(expression: Any) -> Any:
 
 
 def _magnitude(expression: Any) -> Any:
+    """The size of the largest rational in an expression, and at least 1."""
     return max([1, *(abs(x) for x in expression.atoms(sp.Rational))])
 
 
@@ -72,6 +74,8 @@ def _check_argument(argument: Any) -> None:
 
 
 class _Reader:
+    """Reads a node as a `value` or as a `condition`, and refuses all that it has no case for."""
+
     def __init__(self, parsed: Parsed, names: Mapping[str, Any] | None) -> None:
         self.parsed, self.names = parsed, names
 
@@ -124,6 +128,7 @@ class _Reader:
         return self.names.get(name, _CONSTANTS.get(name))
 
     def arithmetic(self, node: ast.expr) -> Any:
+        """A chain of + − × /. Terms are added all at once, since one by one takes quadratic time."""
         terms: list[Any] = []
         for operation, operand in self.parsed.chain(node):
             value = self.value(operand)
