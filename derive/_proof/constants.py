@@ -44,6 +44,7 @@ def constants_in(expressions: Iterable[Any], fixed: set[str]) -> dict[tuple[Any,
             for base, exponent in factored_roots(e):
                 found[base, True] = lcm(found.get((base, True), 1), exponent.q)
         elif isinstance(e, sp.Function | sp.NumberSymbol) or (e.is_Pow and not (e.exp.is_Number)):
+            # A sine brings its cosine, which its relation needs.
             found.setdefault((sp.cos(*e.args) if isinstance(e, sp.sin) else e, False), 1)
             found.setdefault((e, False), 1)
     return found

@@ -44,6 +44,7 @@ def unproved_sets(
     Only values of the `variables` count at which all of `positive` are positive, and which their own
     assumptions allow. `meaning` replaces variables on both sides. Symbols are matched by name.
     Functions of the `fixed` variables count as constants. Conditions may be linear in the `terms` too.
+    Without `boundaries`, the sets of lower dimension are skipped.
     """
     compiler = Compiler(variables, meaning or {}, [left, right, *positive], fixed, terms)
     coordinates = compiler.coordinates()
@@ -53,6 +54,7 @@ def unproved_sets(
         tests += [(x, relation) for relation, holds in (signs | {"!=": x.is_nonzero}).items() if holds]
     domain = Node("junction", tuple(compared(compiler.tree(x), relation) for x, relation in tests), False)
     difference = applied(subtract, compiler.tree(left), compiler.tree(right))
+    # Outside the domain the difference counts as 0.
     root = Node("cases", (domain, True), (difference, compiler.tree(sp.S.Zero)))
 
     # A determinant that is known not to vanish need not be linear: try each of its signs.
@@ -104,6 +106,7 @@ class _Reducer:
         return self.done[tree]
 
     def _step(self, node: Node) -> Any:
+        """A leaf if the node is settled here; else what is left of it, with a form to cut along next."""
         data = node.data
         arguments: list[Any] = []
         if node.kind == "junction":
@@ -133,6 +136,7 @@ class _Reducer:
         return Node(node.kind, tuple(arguments), data, cut, why)
 
     def _choose(self, test: Ratio, branches: dict[int, Any]) -> Any:
+        """The branch for the ratio's sign, which its factors give; or a node that still waits for one."""
         signs: list[tuple[int | None, int]] = []
         cut = None
         for polynomial in test[:1] if test.below.is_one else test:

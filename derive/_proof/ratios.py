@@ -6,6 +6,8 @@ MAX_WORK = 300_000  # the pairs of terms in one product of polynomials
 
 
 class Ratio(NamedTuple):
+    """Two polynomials of one ring. `below` is monic, but may share a factor with `above`."""
+
     above: Any
     below: Any
 
@@ -43,6 +45,7 @@ def multiply(a: Ratio, b: Ratio) -> Ratio:
 
 
 def power(a: Ratio, exponent: int) -> Ratio:
+    """By repeated squaring. The exponent must not be 0."""
     if exponent < 0:
         return power(_ratio(a.below, a.above), -exponent)
     if exponent == 1:

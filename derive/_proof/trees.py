@@ -12,8 +12,8 @@ from derive._proof.constants import constants_in, enclosure, factored_roots, is_
 from derive._proof.ratios import Ratio, add, multiply, negated, power, subtract
 from derive._text import to_fraction
 
-_MAX_FACTORED_DEGREE = 24
-_MOST_ENCLOSED = 6
+_MAX_FACTORED_DEGREE = 24  # a condition of higher degree is not factored
+_MOST_ENCLOSED = 6  # see `Compiler.enclosures`
 _TRUTH = {"<": "100", "<=": "110", "==": "010", "!=": "101", ">=": "011", ">": "001"}  # at -, 0, +
 
 
@@ -38,6 +38,7 @@ UNDEFINED = Node("opaque", why="is undefined in places")
 
 
 def applied(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's value if all arguments are leaves, else a node that waits for them."""
     if any(isinstance(x, Node) for x in arguments):
         return Node("apply", arguments, function)
     return function(*arguments)
@@ -48,10 +49,12 @@ def _select(test: Any, negative: Any, zero: Any, positive: Any) -> Node:
 
 
 def compared(difference: Any, relation: str) -> Node:
+    """The truth of `difference` against 0, for a relation such as "<="."""
     return _select(difference, *(truth == "1" for truth in _TRUTH[relation]))
 
 
 def _extreme(trees: list[Any], largest: bool) -> Any:
+    """Max or Min as a balanced tree of comparisons."""
     if len(trees) == 1:
         return trees[0]
     a, b = _extreme(trees[::2], largest), _extreme(trees[1::2], largest)
@@ -92,11 +95,15 @@ class Compiler:
         self._echelon = cache(self._basis)
 
     def _own(self, e: Any) -> Any:
-        """With the fixed variables in place of their namesakes. Rebuilding a Piecewise is slow."""
+        """The expression with the fixed variables in place of their namesakes.
+
+        It is left alone if it has none, since rebuilding a Piecewise is slow.
+        """
         namesakes = {x: own for x in e.free_symbols if (own := self._fixed.get(x.name, x)) != x}
         return e.xreplace(namesakes) if namesakes else e
 
     def _relation(self, key: tuple[Any, bool], entry: tuple[int, Ratio]) -> Any:
+        """The polynomial that vanishes by a constant's definition: sin² + cos² − 1, or g^q − b. Else None."""
         (constant, rooted), (order, variable) = key, entry
         if isinstance(constant, sp.sin) and not rooted:
             return variable.above**2 + self._constants[sp.cos(*constant.args), False][1].above ** 2 - 1
@@ -127,9 +134,11 @@ class Compiler:
         return forms
 
     def _plain(self, expression: Any) -> Any:
+        """A tree without the cache of `tree`, for use while the symbols are still being set up."""
         return self._tree(expression, self._plain)
 
     def _tree(self, e: Any, tree: Callable[[Any], Any]) -> Any:
+        """One operation as a node or leaf. `tree` compiles its arguments."""
         if e.is_Symbol:
             return self.symbols[e.name]
         if e.is_Rational or e.is_Float:
@@ -175,6 +184,7 @@ class Compiler:
         )
 
     def _as_constant(self, e: Any) -> Any:
+        """The expression in the constants' variables, or None if it is not one of the constants."""
         if not (is_root(e) or isinstance(e, sp.Function | sp.NumberSymbol | sp.Pow)):
             return None
         e = self._own(e)
@@ -214,6 +224,7 @@ class Compiler:
         return all(m in self.monomials or not any(m) for m in p)
 
     def _basis(self, equations: tuple[Vector, ...]) -> list[Any]:
+        """The equations as polynomials in echelon form. `_echelon` is this, cached."""
         if not equations:
             return []
         earlier = self._echelon(equations[:-1])
@@ -222,13 +233,14 @@ class Compiler:
         return [*earlier, last] if last else earlier
 
     def vanishes(self, p: Any, equations: tuple[Vector, ...]) -> bool:
+        """Whether a polynomial is shown to be 0 wherever the equations and the constants' relations hold."""
         # Linear forms with distinct leading variables are a Gröbner basis, so the remainder decides.
         known = [*self._echelon(equations), *self._relations]
         return not p or (bool(known) and not p.rem(known))
 
 
 def _sign(e: Any) -> int | None:
-    """The sign of a number that is certainly not 0."""
+    """The sign of a number, or None if it holds symbols or cannot be told from 0."""
     try:
         return int(sp.sign(e.evalf(15, strict=True))) if e.is_number else None
     except ArithmeticError:
