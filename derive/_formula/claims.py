@@ -22,8 +22,8 @@ from derive._formula.vertices import by_name, exact
 from derive._proof import Unproved, unproved_sets
 from derive._text import MAX_EXPONENT, check_size, parse_expression, to_fraction
 
-_SAMPLES_PER_SET = 8
-_SAMPLED_SETS = 300
+_SAMPLES_PER_SET = 8  # on a set where the claim could not be compared
+_SAMPLED_SETS = 300  # the most such sets that are sampled, and the most decimals that are varied
 _DECIMAL = re.compile(r"(?<![\w.])\d*\.\d+(?:[eE][-+]?\d+)?")
 _FLOAT_DIGITS = 15  # a decimal with more came from float64, and is no better than that
 
@@ -101,7 +101,7 @@ def verify(claim: Any, formula: Formula) -> Verdict:
 
 
 def _rounded_otherwise(claim: Any) -> Iterator[Any]:
-    """The claim with one decimal larger by a unit of its last digit, for each of three digits or more."""
+    """For each decimal of three digits or more, the claim with that decimal's last digit raised by 1."""
 
     def larger(text: str) -> Decimal | None:
         number = Decimal(text)
@@ -142,7 +142,10 @@ def _read(claim: Any, variables: tuple[Any, ...]) -> Any:
 def _decide(
     claim: Any, neighbours: Callable[[], list[Any]], formula: Formula, meaning: dict[Any, Any]
 ) -> tuple[Verdict, bool]:
-    """The verdict with the step replaced by its `meaning`, and whether nothing was left open."""
+    """The verdict with the step replaced by its `meaning`, and whether nothing was left open.
+
+    `neighbours` gives the claims of `_rounded_otherwise`, which show how much its decimals' rounding matters.
+    """
     derived = formula._derivation
     variables, positive = (*formula.step, *derived.parameters), derived.assumed()
 
@@ -169,7 +172,7 @@ def _decide(
 
     reasons, open_volume, rounded = list[str](), False, list[Verdict]()
     known = {"fixed": derived.parameters, "terms": derived.terms()}
-    # Skipping the boundaries is sound only if there is something between them.
+    # Skipping the boundaries is sound only if there is something between them: a solid set on which 0 ≠ 1.
     solid = next(unproved_sets(sp.S.Zero, sp.S.One, variables, positive, False, None, **known), None)
     boundaries = not (solid and _continuous(claim, positive))
     for place in unproved_sets(claim, formula.compact, variables, positive, boundaries, meaning, **known):
@@ -179,6 +182,7 @@ def _decide(
         for point in chain(islice(_points(convex), tries), islice(simple, tries)):
             if found := check(point):
                 found = next(filter(None, map(check, _simpler(convex, point, len(variables)))), found)
+                # Solid sets come first, so by now it is known whether all of them were proved.
                 thin = convex.equations and not open_volume
                 verdict = Verdict("almost everywhere" if thin else "refuted", found)
                 if not found.only_rounding:

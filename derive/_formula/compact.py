@@ -32,6 +32,7 @@ class Product:
     polynomial: Any
 
     def expression(self) -> Any:
+        """The product in the local variables."""
         values = {symbol: sp.Max(0, width) for symbol, width in self.widths.items()}
         for symbol, (extreme, group) in self.extremes.items():
             values[symbol] = sp.Max(0, extreme(*(self.widths[w] for w in group)))
@@ -51,6 +52,12 @@ def proved_product(derivation: Derivation, piecewise: Callable[[], Any]) -> Prod
 
 
 def _candidate(bounds: dict[Vector, list[Any]], n: int) -> Product | None:
+    """The product that the normals suggest, not yet proved, or None if they suggest none.
+
+    Circuits that share normals form a group, and its hub is a normal that all of them have. Across the hub,
+    each circuit's section is a simplex that shrinks with the height. Their product is integrated up to the
+    least width. `axes` collects the coordinates in which that is the volume.
+    """
     if len(bounds) > 2 * n:
         return None
     groups: list[list[_Circuit]] = []
@@ -90,6 +97,7 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int) -> Product | None:
 
 
 def _circuits(normals: list[Vector], n: int) -> list[_Circuit]:
+    """Each circuit, as the λ of each of its normals."""
     found = []
     for size in range(2, n + 2):
         for chosen in combinations(normals, size):

@@ -63,8 +63,7 @@ class Derivation:
         return list(self.local.values())[len(self.step) :]
 
     def placement(self) -> list[tuple[Any, ...]]:
-        """The step as a function of the local one: the image of each local axis, and last that of the
-        origin."""
+        """The step as a function of the local one: the image of each local axis, then that of the origin."""
         frame, origin = self.frame or self.step, dict.fromkeys(self.step, sp.S.Zero)
         return [
             *(tuple(x.diff(u) for x in frame) for u in self.step),
@@ -85,10 +84,12 @@ class Derivation:
 
 
 def derivation(source: Any, target: Any, progress: bool) -> Derivation:
+    """The derivation for two cells as users give them. A target of None is the source."""
     first = read_vertices(source)
     second = first if target is None else read_vertices(target)
     if len(first[0]) != len(second[0]):
         raise ValueError(f"the source is {len(first[0])}D and the target {len(second[0])}D; they must match")
+    # Symbols of one name are one symbol, with the assumptions of the first vertex that has it.
     named = {x.name: x for point in reversed(first + second) for y in point for x in y.atoms(sp.Symbol)}
     for symbol in STEP:
         if symbol.name in named:
@@ -132,6 +133,10 @@ def _intervals(vertices: Vertices) -> Intervals | None:
 
 
 def _boxes(source: Intervals, target: Intervals) -> Derivation:
+    """Each monomial in the bounds becomes a local variable, so that all conditions are linear.
+
+    The regions then lie in the space of the step and those variables, and list no vertices.
+    """
     step = STEP[: len(source)]
     monomials = {m for pair in source + target for x in pair for m in x.as_coefficients_dict()} - {1}
     standing_for = {m: sp.Symbol(f"_{i}", real=True) for i, m in enumerate(sorted(monomials, key=str))}
@@ -175,11 +180,13 @@ def _boxes(source: Intervals, target: Intervals) -> Derivation:
 
 
 def _affine(source: Vertices, target: Vertices, progress: bool) -> Derivation:
+    """Both cells in the frame of n of the source's edges, where they must be rational up to a shift."""
     n = len(source[0])
     ours, theirs = ([tuple(map(sp.expand, minus(p, cell[0]))) for p in cell] for cell in (source, target))
     rigid = all(x.is_Rational for point in ours + theirs for x in point)
     edges = sp.eye(n).tolist() if rigid else _frame(ours[1:], n)
     size = min(determinant(edges), sp.factor(_tidy(determinant(edges))), key=sp.count_ops)
+    # Cramer's rule: up to its sign, each dual over `size` is a row of the frame's inverse.
     duals = [cross([*edges[:i], *edges[i + 1 :]]) for i in range(n)]
 
     def coordinates(vector: Iterable[Any]) -> tuple[Any, ...]:
@@ -215,6 +222,7 @@ def _affine(source: Vertices, target: Vertices, progress: bool) -> Derivation:
 
 
 def _frame(edges: Sequence[tuple[Any, ...]], n: int) -> Sequence[tuple[Any, ...]]:
+    """The first n edges that are independent."""
     for chosen in combinations(edges, n):
         if _tidy(determinant(chosen)) != 0:
             return chosen
@@ -222,6 +230,7 @@ def _frame(edges: Sequence[tuple[Any, ...]], n: int) -> Sequence[tuple[Any, ...]
 
 
 def _tidy(expression: Any) -> Any:
+    """In lowest terms, and with trigonometric identities applied if it holds any function."""
     expression = sp.cancel(expression)
     return (
         expression

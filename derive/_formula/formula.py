@@ -95,6 +95,7 @@ class Formula:
         return display(self)
 
     def _values(self, step: Any) -> dict[str, Any]:
+        """The exact values that a call gives, by the names of their symbols."""
         names = [x.name for x in self.step]
         if isinstance(step, Mapping):
             values = {str(key): exact(value) for key, value in step.items()}

@@ -82,6 +82,7 @@ _PAPER = (
 
 
 def piecewise(cases: Iterable[tuple[object, object]]) -> str:
+    """Cases (value, condition) as the text of a claim."""
     return f"Piecewise({', '.join(f'({value}, {condition})' for value, condition in cases)})"
 
 

@@ -45,6 +45,7 @@ def folded_cases(derived: Derivation) -> Folded | None:
     corners = {vertex for region in derived.regions for vertex in region.vertices}
     normals = {max(normal, negate(normal)) for normal in derived.bounds}
     widths = [max(abs(dot(normal, x)) for x in corners) for normal in sorted(normals, reverse=True)]
+    # Each normal is scaled to reach at most 1 on the regions, so that symmetric ones are alike.
     across = [
         tuple(x / width for x in normal)
         for normal, width in zip(sorted(normals, reverse=True), widths, strict=True)
@@ -62,7 +63,7 @@ def folded_cases(derived: Derivation) -> Folded | None:
 def _chambers(
     forms: list[Form], is_sorted: bool, axes: list[Form]
 ) -> Iterator[tuple[list[Form], list[Form]]]:
-    """Each chamber's walls, which are positive inside it, and its coordinates."""
+    """For each chamber, the forms that are positive inside it, and its coordinates."""
     for signs in product((1, -1), repeat=len(forms)):
         signed = [tuple(sign * x for x in form) for sign, form in zip(signs, forms, strict=True)]
         for order in permutations(signed) if is_sorted else [tuple(signed)]:
@@ -73,6 +74,7 @@ def _chambers(
 
 
 def _in_chamber(regions: Sequence[Region], walls: list[Form], coordinates: list[Form]) -> list[Region]:
+    """The regions' parts in a chamber, in its coordinates; none if those are not independent."""
     matrix = sp.Matrix(coordinates)
     if not matrix.det():
         return []

@@ -38,6 +38,7 @@ def exact(value: Any) -> Any:
 
 
 def without_floats(expression: Any) -> Any:
+    """The expression with each Float as the decimal that was typed."""
     return expression.xreplace({x: sp.Rational(to_fraction(x)) for x in expression.atoms(sp.Float)})
 
 
@@ -65,6 +66,7 @@ def read_vertices(cell: Any) -> Vertices:
     if not _is_row(cell):
         raise ValueError(f"a cell is a name or a list of vertices, not a {type(cell).__name__}")
     most = max(MAX_VERTICES.values())
+    # One more coordinate and one more vertex than allowed are read, so endless input is refused too.
     rows = [tuple(islice(row, 4)) if _is_row(row) else (row,) for row in islice(cell, most + 1)]
     n = dimension_of(rows)
     if len(rows) > MAX_VERTICES[n]:
