@@ -36,7 +36,7 @@ def _arctangent(tangent: Any) -> Any:
 
 
 def _integers(angle: Any) -> tuple[int, int, int] | None:
-    """(a, b, d), if the angle has that form."""
+    """(a, b, d), if the angle is atan(b √d / a)."""
     if isinstance(angle, sp.atan):
         ((d, atoms), ratio), *others = terms_of(from_sympy(angle.args[0])).items()
         if not (atoms or others):

@@ -31,6 +31,7 @@ class Order:
         return None
 
     def sorted(self, a: Any, b: Any) -> tuple[Any, Any]:
+        """The smaller and the larger, as Min and Max where their order is not known."""
         sign = (
             1
             if a == b or a is -sp.oo or b is sp.oo
@@ -100,6 +101,7 @@ def _coefficients(polynomial: Any, x: Any) -> list[Any]:
 
 
 def _term(term: Any, x: Any) -> Any:
+    """The antiderivative of one polynomial times exp(a x² + b x + c)."""
     constant, rest = term.as_independent(x, as_Add=False)
     exponent, polynomial = sp.S.Zero, sp.S.One
     for factor in sp.Mul.make_args(rest):

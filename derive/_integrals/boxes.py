@@ -1,8 +1,8 @@
 """Two boxes along the axes under a law without drift. Their bounds may be symbols.
 
 Along one axis the overlap is a trapezoid in the step x. Such a law sees only its even part, which is a signed
-sum of hats (k − |x|)₊. Under a Gaussian the axes are independent, and the other laws are mixtures of
-Gaussians.
+sum of hats (k − |x|)₊. Under a Gaussian the axes are independent. Flights and velocity jumps are mixtures of
+Gaussians, and a fixed step is averaged over its directions.
 """
 
 from collections import defaultdict
@@ -30,8 +30,10 @@ def even_sides(source: tuple[Any, Any], target: tuple[Any, Any]) -> Sides:
 
 
 def _axes(formula: Formula) -> tuple[Any, list[Sides]]:
-    """A factor, and each axis's hats. They hold whichever bound of an interval is the lower, since an
-    expression cannot carry a condition along."""
+    """A factor, and each axis's hats.
+
+    They are right for either order of an interval's bounds, since an expression cannot carry a condition.
+    """
     assert formula._derivation.boxes
     factor, axes = sp.S.One, []
     for source, target in zip(*formula._derivation.boxes, strict=True):
@@ -51,7 +53,10 @@ def _as_kind(formula: Formula, share: Any) -> Any:
 
 
 def boxes_under(formula: Formula, law: Law) -> Any:
-    """A closed form on a line or under a Gaussian. Otherwise there is one integral, over the deviation."""
+    """A closed form on a line or under a Gaussian; for a mixture, one integral over the deviation.
+
+    A fixed step gives a closed form in 2D, and integrals over the height of its direction in 3D.
+    """
     factor, axes = _axes(formula)
     if law.n == 1 or law.name == "gaussian":
         along = Law(law.name, 1, law.scale)
@@ -89,8 +94,7 @@ def _at_a_length(sides: tuple[Any, ...], length: Any, z: Any) -> Any:
         last = sp.Max(first, sp.asin(sp.Min(1, b / length, evaluate=False)), evaluate=False)
         antiderivative = in_the_angle((a - length * x) * (b - length * y), x, y)
         return 2 / sp.pi * (antiderivative(last) - antiderivative(first))
-    # The height z of a direction is uniform. The integrand has kinks where its circle meets a side or a
-    # corner.
+    # A direction's height z is uniform. The integrand has kinks where its circle meets a side or a corner.
     top = sp.Min(third[0], length, evaluate=False)
     radii = a**2 + b**2, sp.Max(a, b, evaluate=False) ** 2, sp.Min(a, b, evaluate=False) ** 2
     cuts = [sp.Min(top, sp.sqrt(sp.Max(0, length**2 - x, evaluate=False)), evaluate=False) for x in radii]

@@ -73,6 +73,7 @@ def _atom(factor: Any, variables: Sequence[Any]) -> tuple[Any, Any, Any] | None:
 
 def _split_at_atoms(density: Any) -> tuple[list[Any], Any]:
     """The terms that hold a DiracDelta, and the sum of the others."""
+    # Functions and powers are hidden, so that nothing inside them is multiplied out.
     hidden = {x: sp.Dummy() for x in density.atoms(sp.Function, sp.Pow) if not isinstance(x, sp.DiracDelta)}
     expanded = sp.expand_mul(density.xreplace(hidden)).xreplace({dummy: x for x, dummy in hidden.items()})
     atoms = [term for term in sp.Add.make_args(expanded) if term.has(sp.DiracDelta)]
@@ -98,6 +99,7 @@ def _with_atoms(formula: Formula, density: Any) -> Any:
 
 
 def _read(density: Any, formula: Formula) -> Any:
+    """The density as an exact expression in the formula's own symbols, and 0 where no case holds."""
     derived = formula._derivation
     if isinstance(density, str):
         density = parse_expression(density, None)
@@ -126,6 +128,7 @@ def _read(density: Any, formula: Formula) -> Any:
 def _closed_form(
     density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order, escape: bool
 ) -> Any:
+    """The mean overlap of two boxes, axis by axis, or NoClosedForm. For `escape` the mass is checked."""
     if any(count_terms(power) > MAX_TERMS for power in density.atoms(sp.Pow)):
         raise NoClosedForm
     volume, mass = sp.S.Zero, sp.S.Zero
@@ -146,6 +149,7 @@ def _closed_form(
 
 
 def _require_unit_mass(mass: Any) -> None:
+    """Refuse a mass that is plainly a number other than 1. NaN stands for one that is not known."""
     mass = sp.factor(mass.xreplace({x: sp.Dummy(positive=True) for x in mass.free_symbols}))
     if mass.is_number and mass is not sp.nan and abs(mass.evalf() - 1) > 1e-6:
         raise ValueError(
@@ -182,7 +186,7 @@ def _separated(term: Any, step: Sequence[Any]) -> tuple[Any, list[Any]]:
 
 
 def _trapezoid_mean(pieces: list[tuple[Any, Any, Any]], x: Any, knots: list[Any], order: Order) -> Any:
-    """Σ ± G(knot), where G(t) = ∫ (t - x)₊ p(x) dx. Terms of G that are linear in t cancel in the sum."""
+    """Σ ± G(knot), where G(t) = ∫ (t − x)₊ p(x) dx. Terms of G that are linear in t cancel in the sum."""
     total = sp.S.Zero
     for function, lower, upper in pieces:
         first, second = antiderivative(function, x), antiderivative(x * function, x)
@@ -221,6 +225,7 @@ def _collected(expression: Any) -> Any:
 
 
 def _box_integrals(density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order) -> Iterator[Any]:
+    """One Integral for each choice of the trapezoid's rise, top or fall on every axis."""
     axes = []
     for x, (first, *middle, last) in zip(step, knots, strict=True):
         left, right = order.sorted(*middle)

@@ -144,7 +144,7 @@ def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
 
 
 def _expression(terms: Combination) -> Any:
-    """One Laurent polynomial in r for each factor."""
+    """One Laurent polynomial in r for each factor. ψ = atan(t / ℓ) is written as acos(ℓ / r)."""
     known, polynomials = identities(terms.values()), defaultdict(list)
     for (line, factor, k), value in terms.items():
         polynomials[line, factor].append((reduced(value, known), LENGTH**k))

@@ -33,8 +33,11 @@ _ROOT = _clipped(gmpy2.sqrt, 0, math.inf)
 
 
 class Evaluator:
-    """A function of the variables. Equal parts are computed once, and constants at the precision of today's
-    context. NotImplementedError says that a function is not known here."""
+    """An expression as a function of the variables, in which equal parts are computed once.
+
+    Its constants keep the precision at which it was built. NotImplementedError says that a function is not
+    known here.
+    """
 
     def __init__(self, expression: Any, *variables: Any) -> None:
         self._places = {x: k for k, x in enumerate(variables)}
@@ -49,6 +52,7 @@ class Evaluator:
         return values[self._result]
 
     def _place(self, e: Any) -> int:
+        """The index of a part's value. A constant is computed now, and anything else gets a step."""
         if e not in self._places:
             operation, arguments = getattr(e, "at_precision", None) or _OPERATIONS.get(e.func), e.args
             if e.is_Pow and e.exp is sp.S.Half:

@@ -42,8 +42,10 @@ class Law:
         return sp.factorial(k) * self.tail(k + 1, sp.S.Zero)
 
     def deviations(self, s: Any) -> Any:
-        """The step is a Gaussian whose deviation s has this density, unless it is fixed or a Gaussian
-        itself."""
+        """The density of the deviation s, if the step is written as a mixture of Gaussians.
+
+        It is for flights and velocity jumps in 2D and 3D.
+        """
         if self.name == "velocity_jump":
             return sp.exp(-s)
         if self.name == "flight" and self.n == 2:
@@ -61,10 +63,12 @@ def _tail(name: str, n: int, k: int) -> Any:
         density = speed * abramowitz(n - 2, r / sp.sqrt(2))
     elif isinstance(density, sp.Integral):  # a flight in space, seen in a plane
         density = bickley(1, r)
+    # In a family, each integral raises the order by one.
     if members := density.atoms(*FAMILIES):
         ((order, x),) = (member.args for member in members)
         return density.xreplace({f: f.func(order + k, x) for f in members}) / x.diff(r) ** k
-    # T_k(r) is the integral of (s − r)^(k − 1) / (k − 1)! p(s) beyond r.
+    # T_k(r) is the integral of (s − r)^(k − 1) / (k − 1)! p(s) beyond r. Replacing uppergamma by itself
+    # evaluates it, to exp and erfc.
     beyond = [moments(density, j)[1].replace(sp.uppergamma, sp.uppergamma) for j in range(k)]
     terms = (
         x * (-r) ** (k - 1 - j) / sp.factorial(j) / sp.factorial(k - 1 - j) for j, x in enumerate(beyond)
@@ -99,6 +103,7 @@ def read_law(text: Any, n: int, parameters: Mapping[str, Any]) -> Law:
 
 
 def _positive(key: str, value: Any, parameters: Mapping[str, Any]) -> Any:
+    """A parameter as an exact expression, refused if it cannot be positive."""
     if not isinstance(value, Fraction | Name | Expression | str):
         raise ValueError(f"{key} must be one finite number, or an expression in symbols")
     found = exact(value if isinstance(value, Fraction) else str(value))

@@ -52,6 +52,7 @@ DENSITIES = {law.__name__: law for law in (gaussian, flight, fixed_step, velocit
 
 
 def _mixture(density: sp.Expr, stretch: sp.Expr, weight: sp.Expr) -> sp.Expr:
+    """The density of a length that is stretched by a function of u, where u has the density `weight`."""
     return sp.Integral(weight * density.subs(r, r / stretch) / stretch, (u, -sp.oo, sp.oo))
 
 

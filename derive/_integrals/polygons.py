@@ -48,6 +48,7 @@ def _cones(formula: Formula) -> dict[Corners, Any]:
 
 
 def _actual(axes: list[tuple[Any, ...]], local: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A local vector in the step's own coordinates."""
     return tuple(sp.expand(dot(row, local)) for row in zip(*axes, strict=True))
 
 
@@ -60,6 +61,7 @@ def polygons_under(formula: Formula, law: Law) -> Any:
     with_constant, total = at_rest != 0, sp.S.Zero
     for (a, b), polynomial in _cones(formula).items():
         edge = _actual(axes, minus(b, a))
+        # `area` is twice the cone's. On its base, `place` runs from 0 at a to 1 at b as the angle grows.
         area, square = derived.jacobian * determinant([a, b]), dot(edge, edge)
         before, after = (sp.factor_terms(dot(_actual(axes, corner), edge)) for corner in (a, b))
         height, ends = area / sp.sqrt(square), (sp.atan(before / area), sp.atan(after / area))
@@ -84,6 +86,7 @@ def _at_rest(formula: Formula) -> Any:
 
 
 def _mean_on_ray(polynomial: Any, s: Any, x: Any, law: Law, with_constant: bool) -> Any:
+    """The mean in this module's docstring, with or without its P(0)."""
     mean = polynomial.subs(s, 0) if with_constant else sp.S.Zero
     for k in (1, 2):
         slope = polynomial.diff(s, k)

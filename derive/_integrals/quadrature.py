@@ -48,8 +48,7 @@ def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
 @lru_cache(maxsize=1024)
 def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
     """The working precision rises until it covers what cancels, and then the step is halved."""
-    # The nodes come twice as close to the ends as the digits need, for a law that is far shorter than the
-    # cell.
+    # The nodes come within 2^(−2 bits) of an interval's ends, for a law that is far shorter than the cell.
     reach = math.ceil(4 * math.asinh(2 * bits * math.log(2) / math.pi)) / 4
 
     def rule(precision: int) -> Any:
@@ -84,7 +83,7 @@ def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
             step = 2.0**-level
             middles = terms(start + k * step for k in range(1, int(width / step), 2))
             before, total = total, total / 2 + step * gmpy2.fsum(middles)
-            # Each halving about doubles the digits. Here half as many again are relied on.
+            # Each halving about doubles the digits. Only a factor of 3/2 is relied on.
             scale = 2 * step * gmpy2.fsum(map(abs, middles))
             if abs(total - before) <= gmpy2.mul_2exp(scale, -2 * bits // 3):
                 return total

@@ -35,6 +35,11 @@ class Mixture(NamedTuple):
 
 
 class _Family(sp.Function):  # type: ignore[misc]
+    """A function f(k, x). A subclass gives its `definition`, its value `at_zero`, and its `order_zero`.
+
+    The last is the series of f(0, x), from which those of the higher orders follow.
+    """
+
     nargs = 2
     letters: str
 
@@ -138,7 +143,7 @@ FAMILIES = (sp.expint, bickley, abramowitz)
 
 
 def at_zero(member: Any) -> Any:
-    """The value of the same function at 0. It may be an exponential too."""
+    """The value at 0 of a family's member, or of an exponential."""
     return 1 / (member.args[0] - 1) if member.func is sp.expint else member.func(*member.args[:-1], 0)
 
 
@@ -168,6 +173,7 @@ def mixture(family: Any, k: int, x: Any, v: Any) -> Mixture:
 
 @cache
 def _integrand(family: Any, k: int, bits: int) -> Evaluator:
+    """The mixture's integrand in x and v. `bits` only keys the cache: it is the working precision."""
     x, v = sp.symbols("x v", real=True)
     weight, rate, *_ = mixture(family, k, x, v)
     return Evaluator(sp.powsimp(weight * sp.exp(-x * rate), combine="exp"), x, v)
@@ -184,7 +190,7 @@ def _by_twos(terms: list[Term], later: Callable[[int, Any, Any], Term]) -> Itera
 def _series(family: Any, k: int, bits: int, octave: int) -> list[Term]:
     """As many terms as count for x < 2**octave.
 
-    Each order is its value at 0, less the integral of the last.
+    Each order is its value at 0, less the integral of the order below.
     """
     if k:
         below = enumerate(_series(family, k - 1, bits, octave), 1)

@@ -106,6 +106,7 @@ def in_the_angle(quadratic: Any, x: Any, y: Any) -> Callable[[Any], Any]:
 
 
 def _terms(formula: Any) -> Iterator[EdgeTerm]:
+    """An antiderivative's monomials, in the form in which `_edge_shells` puts numbers in."""
     for monomial, number in sp.expand(formula).as_coefficients_dict().items():
         if number:
             powers = monomial.as_powers_dict()
@@ -116,6 +117,7 @@ def _terms(formula: Any) -> Iterator[EdgeTerm]:
 
 
 def factor_value(name: str, ratio: Any, t: Any, radius: Any, arctangent: Callable[[Any], Any]) -> Any:
+    """1, t or an angle, by its name. `ratio` is 1/s for φ, h/s for χ and 1/ℓ for ψ."""
     if name in ("one", "t"):
         return t if name == "t" else 1
     return arctangent(ratio * t / radius if name == "chi" else ratio * t)
@@ -126,7 +128,7 @@ def mean_over_spheres(
 ) -> list[Shell]:
     """Shells that add up to constant + scale × (the mean of g at the distance r from the centre)."""
     n = len(centre)
-    scale = scale / (2 if n == 1 else 2 * (n - 1) * numbers.pi)
+    scale = scale / (2 if n == 1 else 2 * (n - 1) * numbers.pi)  # the unit sphere's measure
     lines = defaultdict(list, {0: [(mpq(0), inf(), {(ONE, 0): constant})]})
     for edge in edges:
         for inner, outer, line, terms in _edge_shells(edge, centre, scale, numbers):
@@ -146,6 +148,7 @@ def _edge_shells(edge: Edge, centre: Rationals, scale: Any, numbers: Arithmetic)
     s, h, line, *norms = map(numbers.root, (side_square, height_square, line_square, *squares))
     flip_x, flip_z = -1 if side < 0 else 1, -1 if height < 0 else 1
     ratios = {"one": 0, "t": 0, "psi": 1 / line} | ({"phi": 1 / s, "chi": h / s} if side else {})
+    # The edge is cut at its nearest point to the centre, and each half is taken with t >= 0.
     for flip_y in (1, -1)[: len(centre)]:
         start, end = sorted(max(flip_y * (bound - y), mpq(0)) for bound in edge.span)
         if start == end and len(centre) > 1:
@@ -163,6 +166,7 @@ def _edge_shells(edge: Edge, centre: Rationals, scale: Any, numbers: Arithmetic)
         if len(centre) == 1:
             yield Shell(mpq(0), height_square, 0, {(ONE, key[-1]): value for key, value in whole.items()})
             continue
+        # An end counts while it lies outside the sphere. The sphere's cut then replaces the nearer one.
         reaches = [line_square + t**2 / squares[1] for t in (start, end)]
         for sign, t, reach in zip((-1, 1), (start / norms[1], end / norms[1]), reaches, strict=True):
             radius = numbers.root(reach)

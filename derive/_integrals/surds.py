@@ -133,15 +133,18 @@ def _joined(ours: Atoms, theirs: Atoms) -> Atoms:
 
 
 def terms_of(number: Any) -> Terms:
+    """The terms of a Surd or of a rational."""
     return number.terms if isinstance(number, Surd) else {(1, NO_ATOMS): mpq(number)}
 
 
 def from_terms(terms: Terms) -> Any:
+    """A Surd, or an `mpq` if only the rational term is left."""
     terms = {key: value for key, value in terms.items() if value}
     return Surd(terms) if terms.keys() - {(1, NO_ATOMS)} else terms.get((1, NO_ATOMS), mpq(0))
 
 
 def power(atom: Any, exponent: Any = 1) -> Surd:
+    """An atom's power as a number."""
     return Surd({(1, frozenset({(atom, mpq(exponent))})): mpq(1)})
 
 

@@ -46,6 +46,7 @@ def expectation(formula: Formula, density: Any) -> Any:
     in_pieces = law.name == "fixed_step" and law.n > 1 and not derived.parameters
     if derived.boxes and not in_pieces:
         return boxes_under(formula, law)
+    # Whether every region has the local step 0 as a corner, as for a triangle against itself.
     cones_only = all(any(not any(vertex) for vertex in region.vertices) for region in derived.regions)
     if cones_only and not in_pieces and local_origin(formula) == (0, 0):
         return polygons_under(formula, law)
