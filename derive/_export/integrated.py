@@ -30,7 +30,10 @@ from derive._integrals import (
 
 
 def mean_program(formula: IsotropicFormula, summary: str) -> Program:
-    """A negative length gives the mean over the opposite directions, which is the same."""
+    """A mean over directions, as a function of the length.
+
+    A negative length gives the mean over the opposite directions, which is the same.
+    """
     builder = _Builder()
     length = assign(builder.assignments, "length", sp.Abs(formula.step[0], evaluate=False))
     pieces = [(value.xreplace({formula.step[0]: length}), a, b) for value, a, b in formula._ranges]
@@ -112,6 +115,7 @@ class _Builder:
         return self.choice(cases, size, otherwise)
 
     def _in_floats(self, e: Any) -> Any:
+        """The expression with rounded constants, sums for integrals and helpers for special functions."""
         if not e.free_symbols:
             return _rounded(e)
         if e.is_Symbol:
@@ -174,6 +178,7 @@ class _Builder:
         return rest
 
     def _integral(self, integral: Any) -> Any:
+        """A sum by the trapezoid rule in the logarithm over a half line, else by `rules.unit_interval`."""
         x, lower, upper = integral.limits[0]
         inner: Assignments = []
         if upper is sp.oo:
@@ -191,7 +196,7 @@ class _Builder:
         )
 
     def _sum(self, terms: int, tables: dict[Any, Any], inner: Assignments, term: Any) -> Any:
-        """What does not change from term to term is assigned before the sum."""
+        """Add a `Sum`, and give its symbol. What is the same in all terms is assigned before it."""
         varying = {_INDEX, *tables, *(symbol for symbol, _ in inner)}
         fixed: dict[Any, Any] = {}
 
@@ -215,6 +220,7 @@ class _Builder:
 
     def _helper(self, member: Any, drop: bool) -> Any:
         """The function f, or with `drop` the function f(0) − f, of a special function's family and order."""
+        # The least order is 1 for expint, and 0 for the other families.
         if not (member.args[0].is_Integer and member.args[0] > (member.func is sp.expint) - 1):
             raise ValueError(f"cannot export {member.func.__name__} of the order {member.args[0]}")
         order = int(member.args[0])
@@ -240,11 +246,13 @@ _INDEX, _PLACE, _WEIGHT = (sp.Dummy(name, real=True) for name in ("k", "places",
 
 
 def _over_lengths(integral: Any) -> bool:
+    """Whether an integral is over one piece of a mean over directions: a length between two numbers."""
     x, lower, upper = integral.limits[0]
     return bool(x.is_positive and lower.is_number and upper.is_number and upper is not sp.oo)
 
 
 def _rounded(constant: Any) -> Any:
+    """A rational as it is, and any other constant as the exact value of its float."""
     if constant.is_Rational:
         return constant
     if constant.has(LineIntegral, sp.expint):

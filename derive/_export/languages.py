@@ -45,6 +45,7 @@ _FORTRAN = Syntax(
     abs min max transfer selected_int_kind""",
     number=lambda x: repr(x).replace("e", "d") if "e" in repr(x) else f"{x!r}d0",
     fold=str.lower,
+    # Fortran has no expm1, and exp(x) − 1 = tanh(x / 2) (exp(x) + 1) does not cancel.
     calls={"expm1": "(tanh(0.5d0 * ({0})) * (exp({0}) + 1.0d0))"},
 )
 _MATLAB = Syntax(
@@ -119,6 +120,7 @@ def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
 
 
 def numpy(program: Program, name: str) -> str:
+    """A module with the function, its helpers and `NUMPY_HELPER`, without annotations."""
     bare = dict.fromkeys(NUMPY_TYPES, "") | {"size": str(_chunk(program))}
     head = "import numpy as np\n"
     if special := sorted(program.functions() & {"erf", "erfc"}):
@@ -128,6 +130,7 @@ def numpy(program: Program, name: str) -> str:
 
 
 def c(program: Program, name: str) -> str:
+    """A C99 function, after its helpers, which are static."""
     helpers = [line for pair in _helpers(program, name) for line in (*_c_function(*pair, "static "), "")]
     return "\n".join(["#include <math.h>", "", *helpers, *_c_function(program, name, ""), ""])
 
@@ -177,6 +180,7 @@ def fortran(program: Program, name: str, module: str | None = None) -> str:
 
 def _fortran_function(program: Program, name: str, prefix: str) -> list[str]:
     show, arguments = _start(_FORTRAN, program, name)
+    # Only NaN fails abs(x) >= 0. The integer below has the bits of a quiet NaN.
     valid = [f"abs({x}) >= 0.0d0" for x in arguments] + [f"{show(x)} > 0.0d0" for x in program.positive]
     declarations, body = ["implicit none"], []
     if arguments:
@@ -218,12 +222,14 @@ def _fortran_function(program: Program, name: str, prefix: str) -> list[str]:
 
 
 def matlab(program: Program, name: str) -> str:
+    """A function file, with the helpers as its local functions."""
     return "\n".join(_matlab_function(*pair) for pair in ((program, name), *_helpers(program, name)))
 
 
 def _matlab_function(program: Program, name: str) -> str:
     show, arguments = _start(_MATLAB, program, name)
     result, zero, todo, hit = (show(sp.Dummy(x)) for x in ("result", "zero", "todo", "hit"))
+    # Adding these zeros broadcasts each argument to the common shape.
     body = [f"{zero} = zeros(size({' + '.join(f'double({x})' for x in arguments)}));"] * bool(arguments)
     # For a sum, the arguments lie in a row and the terms in a column.
     body += [

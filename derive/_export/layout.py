@@ -108,6 +108,7 @@ def word(font: str, name: str) -> str:
 
 
 def show(expression: Any) -> str:
+    """An expression as LaTeX."""
     text: str = _Printer({"inv_trig_style": "full"}).doprint(expression)
     # TeX never breaks a line between \left and \right.
     return re.sub(r"\\(left|right)(?=[()])", "", text) if re.search(r"\d\\allowbreak ", text) else text

@@ -19,7 +19,7 @@ from derive._integrals import Evaluator
 
 _ALLOWED = 1e-12  # the error of a closed form that is kept, as a share of the function's largest value
 _NODES = chebyshev.chebpts1(16)
-_NARROWEST = 2.0**-30
+_NARROWEST = 2.0**-30  # a range of u that is not halved again
 
 
 def cases_of(

@@ -77,6 +77,7 @@ class Printer:
         self._taken.add(syntax.fold(name))
 
     def name(self, symbol: Any) -> str:
+        """The symbol's name in this language, with a number after it if that is taken."""
         # The variables of different cases are never alive together, so equal names are one variable.
         key = (symbol.is_Dummy, symbol.name)
         if key not in self.names:
@@ -165,6 +166,7 @@ class Printer:
         return "-" * bool(coefficient.p < 0) + self._scaled(abs(coefficient), above, sorted(below))
 
     def _scaled(self, size: Any, above: list[str], below: list[str]) -> str:
+        """A positive rational times the factors `above`, over those `below`."""
         if size.q < 1000 and size.q & (size.q - 1):  # a short fraction that no float spells exactly
             size, below = sp.Integer(size.p), [*below, self._number(sp.Integer(size.q))]
         if size != 1 or not above:

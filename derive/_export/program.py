@@ -25,6 +25,7 @@ _LOSS = 100  # the cancellation, and the aspect ratio, up to which a region need
 
 
 def program(formula: Formula, summary: str) -> Program:
+    """A formula of the step, as a function of its components and then the parameters."""
     derived = formula._derivation
     assignments: Assignments = []
     local = dict(derived.local)
@@ -43,6 +44,7 @@ def program(formula: Formula, summary: str) -> Program:
                 local[x] = assign(assignments, x.name[1], local[x] - centre) + centre
         result = _product(product, local, assignments, formula._kind == "escape") * scale
     else:
+        # All regions lie within ±100, so the clip changes no value, and keeps a huge step finite.
         point = [
             assign(assignments, x.name[1], _clip((local[x] - centre) / unit, -100, 100))
             for x, (centre, unit) in zip(derived.step, frames, strict=True)
@@ -65,7 +67,7 @@ def _centre_and_unit(values: Sequence[Fraction]) -> tuple[Any, Any]:
     if not (Fraction(1, 10**100) < radius and abs(middle) < 10**15 * radius and radius < 10**100):
         raise ValueError("the cells' sizes and places are beyond float64; scale or move them first")
     centre = Fraction(float(middle)) if abs(middle) > 2 * radius else 0
-    return sp.Rational(centre), sp.Integer(64) ** round(log2(radius) / 6)
+    return sp.Rational(centre), sp.Integer(64) ** round(log2(radius) / 6)  # the nearest power of 64
 
 
 def _product(product: Product, local: dict[Any, Any], assignments: Assignments, escape: bool) -> Any:
@@ -118,6 +120,7 @@ def _cases(formula: Formula, point: list[Any], frames: list[tuple[Any, Any]]) ->
         forms = [(*(dot(form[:-1], axis) for axis in axes), dot(form, (*centre, 1))) for form in region.forms]
         corners = [tuple(x / u for x, u in zip(minus(v, centre), unit, strict=True)) for v in region.vertices]
         moved.append(Region(composed(share, centre, axes), tuple(forms), tuple(corners)))
+    # The scale against which cancellation is judged: the largest value at a region's centre.
     top = max(evaluate(r.polynomial, [sum(x) / len(x) for x in zip(*r.vertices, strict=True)]) for r in moved)
     cases = [_case(region, point, top) for region in moved]
     return [case for _, case in sorted(cases, key=lambda pair: -pair[0])]

@@ -46,6 +46,7 @@ class Sum:
 
     @property
     def counts(self) -> bool:
+        """Whether the terms use `index` itself, and not only the tables."""
         return any(value.has(self.index) for _, value in self.assignments)
 
 
@@ -79,5 +80,6 @@ class Program:
 
 
 def assign(assignments: Assignments, name: str, value: Any) -> Any:
+    """Append an assignment to a new symbol, and give that symbol."""
     assignments.append((symbol := sp.Dummy(name, real=True), value))
     return symbol

@@ -44,6 +44,7 @@ def cones_module() -> str:
             lines += ["            (", f"                {corners},", "                ["]
             for q in weights:
                 one = sp.Dummy()
+                # Made homogeneous of degree 2 in (1, w), q has its matrix as half its Hessian.
                 form = sp.hessian(sp.expand(one**2 * q.subs({x: x / one for x in w})), (one, *w)) / 2
                 rows = [[float(x) if x % 1 else int(x) for x in row] for row in form.tolist()]
                 lines.append(f"                    {rows},")

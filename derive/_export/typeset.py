@@ -16,10 +16,7 @@ _SHOWN_CASES = 16
 
 @dataclass
 class _Statement:
-    """`left` is the value of the first case that holds, or else `otherwise`.
-
-    Notes say what the symbols are.
-    """
+    """`left` is the value of the first case that holds, or else `otherwise`. `notes` explain symbols."""
 
     title: str
     left: str
@@ -44,6 +41,7 @@ class _Statement:
 
 
 def _statement(formula: Any, name: str | None) -> _Statement:
+    """The shortest way to state a formula: as a product, in folded cases, or region by region."""
     is_volume = isinstance(formula, Formula) and formula._kind == "overlap"
     symbol = word("operatorname", name) if name else "V" if is_volume else "P"
     if not isinstance(formula, Formula):
@@ -115,6 +113,7 @@ def latex(formula: Any, name: str | None) -> str:
 
 
 def display(formula: Formula) -> str:
+    """The formula for a notebook, with its first cases only."""
     statement = _statement(formula, None)
     hidden, statement.cases = len(statement.cases[_SHOWN_CASES:]), statement.cases[:_SHOWN_CASES]
     cases, right, notes = statement.typeset()
