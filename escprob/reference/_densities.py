@@ -22,7 +22,7 @@ _Function = Callable[[Any], Any]
 
 
 def stretched(density: Any, scale: Any) -> Lengths:
-    """A density of `derive._integrals`, stretched."""
+    """A density of `derive._integrals`, which is at unit scale, at the given scale."""
     stretch, mixed = to_mpf(scale), isinstance(density, sp.Integral)
     unit = _mixture(density.function) if mixed else _compiled(density)
     lengths = Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale])
@@ -55,6 +55,7 @@ def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[An
             )
         return value
 
+    # The scan is at r = 2^(k/4), from about 1e-100 to 1e100. It is finest between 2^−24 and 2^24.
     powers = [*range(-1320, -96, 12), *range(-96, 96), *range(96, 1320, 12)]
     grid = [x for k in powers if support[0] < (x := gmpy2.exp2(mpfr(k) / 4)) < support[1]]
     rough = [x for x in (*support, *breaks) if support[0] <= x <= support[1] and gmpy2.is_finite(x)]
@@ -92,6 +93,7 @@ def _bessel_k(order: Any, x: Any) -> Any:
 
 @lru_cache(maxsize=256)
 def _compiled(expression: Any, variable: Any = r) -> _Function:
+    """The expression as a function for mpmath."""
     function: _Function = sp.lambdify(variable, expression, [{"exp": _exp, "besselk": _bessel_k}, "mpmath"])
     return function
 
@@ -119,7 +121,7 @@ def _confirmed(expression: Any) -> _Function:
 
 
 def _switches(expression: Any) -> Iterator[Any]:
-    """Whatever within the formula may change sign, innermost first: at its zeros something happens."""
+    """The parts of the formula at whose zeros it may have a kink, jump or peak, innermost first."""
     for node in sp.postorder_traversal(expression):
         # A polynomial's dip may lie between two points of the grid, but its slope changes sign there.
         if node.is_Add and node.is_polynomial(r) and (slope := node.diff(r)).is_positive is None:
@@ -172,6 +174,7 @@ def _mixture(integrand: Any) -> _Function:
                 a, b = node(at, working)
                 return a + b * x
 
+            # Climb to the peak, halving the spacing until the neighbours are within a factor e² of it.
             peak, spacing = mpfr(0), mpfr(256)
             while True:
                 top, left, right = (logarithm(peak + k * spacing) for k in (0, -1, 1))
@@ -184,7 +187,7 @@ def _mixture(integrand: Any) -> _Function:
 
             def outward(start: Any, stride: Any) -> Iterator[Any]:
                 for k in count():
-                    if (drop := logarithm(start + k * stride) - top) < -0.7 * bits:
+                    if (drop := logarithm(start + k * stride) - top) < -0.7 * bits:  # 0.7 > log 2
                         return
                     yield gmpy2.exp(drop)
 

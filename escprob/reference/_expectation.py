@@ -29,7 +29,11 @@ _SPARE_BITS = 56
 
 
 def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
-    """Repeat a computation at ever higher precision, until its rounding errors are within the tolerance."""
+    """Repeat a computation at ever higher precision, until its rounding errors are within the tolerance.
+
+    It also stops when more bits cannot help: the quadrature's error is by far the larger, the rounding error
+    has stopped falling, or the precision is at its limit.
+    """
     bits = _SPARE_BITS - mp.mag(tolerance)
     limit, previous, ample = 4 * bits + 8000, mp.inf, bits + 256
     while True:
@@ -46,6 +50,7 @@ def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
             or bits >= limit
         ):
             return result
+        # A value that is all error says nothing of how many bits are lacking, so they are doubled.
         lacking = mp.mag(rounding_error / goal) if abs(value) > error + rounding_error else bits
         bits, previous = min(bits + lacking + 24, limit), rounding_error
 
@@ -101,6 +106,7 @@ class Expectation:
             worst.append((error + rounding_error) / abs(value) if value else mp.zero)
             return abs(value) * mp.exp(-to_mpf(time))
 
+        # The time takes the place of the radius, and `density` is the whole integrand.
         lengths = Lengths(density, [mpfr(time) for time in self._times(drift, sigma)])
         value, error, rounding_error = integrate(lengths, [everywhere()], (mpfr(0), inf()), self.tolerance)
         return Integral(value, error + value * max(worst), rounding_error)
@@ -109,7 +115,7 @@ class Expectation:
         """When the steps first reach a seam, and when a narrow bundle of them crosses one."""
         nearest = min(square for seam in self._seams if (square := seam.squared_distance(self.origin)))
         yield from (1, sqrt(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
-        reach = math.sqrt(1.4 * mp.prec)  # in standard deviations
+        reach = math.sqrt(1.4 * mp.prec)  # in standard deviations: exp(−reach² / 2) is about 2^−prec
         for seam in self._seams:
             if (speed := dot(seam.normal, drift)) and (time := seam.offset / speed) > 0:
                 width = sigma * sqrt(dot(seam.normal, seam.normal)) / abs(speed)
@@ -148,5 +154,6 @@ class Expectation:
     def _is_empty(self, centre: Rationals, inner: Any, outer: Any) -> bool:
         """Whether the overlap vanishes between two spheres with no seam between, given by squared radii."""
         radius = mpq(sqrt(mpfr((inner + outer) / 2)))
+        # One step decides for a connected shell. In 1D the shell has two parts.
         steps = ((centre[0] + sign * radius, *centre[1:]) for sign in (1, -1))
         return inner < radius**2 < outer and not any(sum_of_jumps(self._seams, step) for step in steps)

@@ -19,6 +19,7 @@ from ._sphere import everywhere
 
 
 def require_exact(law: Any) -> None:
+    """Refuse what is no law, or a law that is known only in float64."""
     if not isinstance(law, Law):
         raise InputError(f"law must be a step law such as Wiener(dt=0.1), not {law!r:.60}")
     if not isinstance(law, Wiener | Gaussian | VelocityJump | Flight | FixedStep) and (
@@ -62,6 +63,7 @@ def average(law: Law, over: Expectation) -> Integral:
 
 
 def _average_radial(law: Radial, over: Expectation) -> Integral:
+    """The expectation under a user's density, divided by its mass, which must be close to 1."""
     n = len(over.origin)
     expression = law._expression * (1 if law.kernel is None else sphere_area(n) * r ** (n - 1))
     lower, upper = law._given["support"]

@@ -21,7 +21,7 @@ from mpmath import mp
 
 from ._sphere import Part
 
-_ORDERS = sorted({math.ceil(4 * 1.25**k) for k in range(45)})
+_ORDERS = sorted({math.ceil(4 * 1.25**k) for k in range(45)})  # few, so that Gauss's rules are reused
 _SAFETY = 100  # the reported error over the estimated one
 
 
@@ -49,11 +49,13 @@ class Integral(NamedTuple):
 
 
 def to_mpf(number: Any) -> Any:
+    """A gmpy2 or Python number as mpmath's."""
     mantissa, exponent = mpfr(number).as_mantissa_exp()
     return mp.mpf((mantissa, int(exponent)))
 
 
 def to_mpfr(number: Any) -> Any:
+    """A finite mpmath number as gmpy2's, whose exponents are bounded: a tiny one underflows to 0."""
     return gmpy2.mul_2exp(mpfr(number.man * int(mp.sign(number))), max(number.exp, -(2**31)))
 
 
@@ -67,7 +69,11 @@ def precision(bits: int) -> Iterator[None]:
 def integrate(
     lengths: Lengths, parts: Sequence[Part], span: tuple[Any, Any], tolerance: Any, magnitude: Any = 1
 ) -> Integral:
-    """The integral over the span, to a relative tolerance. `magnitude` bounds the terms of the weight."""
+    """The integral over the span, to a relative tolerance. `magnitude` bounds the terms of the weight.
+
+    Each round refines the panels and pieces with the largest errors. If the budget of refinements runs out,
+    the result is returned with the error that it has.
+    """
     ends = [span[0]]
     last = max([*lengths.cuts, *lengths.rough, span[0], *(part.lower for part in parts)])
     for cut in sorted([*lengths.cuts, *lengths.rough, 2 * last]):
@@ -105,7 +111,11 @@ def _among(radius: Any, radii: Sequence[Any]) -> bool:
 
 
 class _Panel:
-    """An interval of radii that is not integrated yet. Its error is a bound on its mass."""
+    """An interval of radii that is not integrated yet. Its error is a bound on its mass.
+
+    It is `tame` if a rule can take the density on it as it is. Its `exposure` is the size of radius × density
+    there, to which the rounding error of its integral is proportional.
+    """
 
     value = truncation_error = mp.zero
 
@@ -185,6 +195,7 @@ class _Piece:
         before, last = self.orders[-2:]
         order = 2 * last
         if self.smooth:
+            # The error is that of the order `before`, and the correct bits grow in proportion to the order.
             gained, wanted = (mp.mag(self.size / x) for x in (self.error, share or self.error))
             least = max(min(before * wanted / gained if gained > 1 else math.inf, 3 * last), 1.15 * last)
             order = next(x for x in _ORDERS if x >= least)

@@ -42,6 +42,7 @@ class Part:
 
 
 def everywhere() -> Part:
+    """The weight 1 at every radius."""
     return Part(mpfr(0), inf(), 0, {(ONE, 0): mpfr(1)})
 
 
