@@ -27,7 +27,8 @@ from .methods.volumes import in_volumes
 class Route:
     """The methods for some cells under some families of law. Each is tried where those before fell short.
 
-    cells: the kinds of cell whose stay or escape is asked, and "pair" for a transition.
+    cells: the kinds of cell whose stay or escape is asked ("general" if not standard), and "pair" for a
+        transition.
     laws: "still" (no spread), "centred", "shifted", "timed" (a drifting velocity jump) or "density".
     cost: roughly, of one pair of facets in 1D, 2D and 3D. It only sizes the tasks.
     congruent: whether rows that are translates of one another are sought, and solved once.
@@ -62,6 +63,7 @@ def _along(route: Route, problem: Problem, tolerance: Tolerance) -> Result:
     if not (route.congruent and (found := congruent_rows(problem, tolerance))):
         return in_turn(route.methods, problem, tolerance)
     rows, which, swept = found
+    # The rest of the tolerance is for what the other rows differ by; `congruent_rows` allows them an eighth.
     atol = np.full(len(rows), np.inf)
     np.minimum.at(atol, which, tolerance.atol * 7 / 8)
     value, error = in_turn(
@@ -141,7 +143,7 @@ def method_at_once(law: PreparedLaw, walls: Walls | None) -> WideGaussian | None
 
 
 def alike(problem: Problem) -> Iterator[tuple[str, str, Ints]]:
-    """The rows of a problem that take one route, after their cells and their law's family."""
+    """For each route that the problem needs: the kind of cell or "pair", the law's family, and its rows."""
     law, source = problem.law, problem.source
     still = law.scale[problem.i] == 0 if isinstance(law, ProfileLaw) else np.zeros(len(problem.i), dtype=bool)
     groups = [("pair", "still", still)]

@@ -41,6 +41,7 @@ def cones_of(kind: str) -> Cones:
     covectors = np.array([np.linalg.solve(base[:n], np.ones(n)) for base in corners])
 
     def leads(points: Floats) -> bool:
+        """Whether these points, rather than their opposites, stand for the pair."""
         return bool(tuple(points.sum(axis=0)) > (0,) * n)
 
     runs = {

@@ -12,6 +12,7 @@ from ..._base import Floats
 from ..._laws import evaluated, refuse_values
 from .features import Features
 
+# The probabilities on each side at which a distribution's quantiles are kept.
 TAILS = 10.0 ** -np.array([0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14])
 
 

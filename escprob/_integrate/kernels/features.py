@@ -29,8 +29,7 @@ _GROUP = 32  # features that are searched together
 
 @dataclass(frozen=True)
 class Features:
-    """Boxes (2, f, n) in which a density varies over `sizes` (f, n), each with a point (f, n) where it is
-    extreme."""
+    """Boxes (2, f, n) in which a density varies over `sizes` (f, n), and an extreme point (f, n) in each."""
 
     boxes: Floats
     sizes: Floats
@@ -81,6 +80,7 @@ class Features:
 
 
 def _too_coarse(boxes: Floats, features: Floats, sizes: Floats) -> Any:
+    """Whether each box touches its feature, and along some axis is over _SPAN times the feature's size."""
     touch: Any = True
     coarse: Any = False
     for axis in range(sizes.shape[-1]):

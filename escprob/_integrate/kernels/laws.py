@@ -133,6 +133,7 @@ def _built_in(name: str, n: int, scale: Floats, **rest: Any) -> ProfileLaw:
 
 
 def _surveyed(law: Law, n: int) -> PreparedLaw:
+    """A user's `Radial` or `Density`, prepared. SciPy's multivariate normal becomes a `Gaussian`."""
     if isinstance(law, Radial):
         return ProfileLaw(tabulated(lambda r: law._density(r, n), n, law._radii), np.ones(()))
     assert isinstance(law, Density)

@@ -62,6 +62,7 @@ def along(
     x = np.where(backwards, x1, x0)
     growth = np.minimum(root0, root1) + np.abs(x)
     growth = np.where(x > 0, growth, 1 / growth)  # exp(u) at that end
+    # sinh(u₁ − u₀), which gives the length in u.
     span = x1 * root0 - x0 * root1
     # On one side of the origin that is rearranged, so that a short segment keeps its length.
     np.divide(lines.length / scale * (x0 + x1), x1 * root0 + x0 * root1, out=span, where=x0 * x1 > 0)

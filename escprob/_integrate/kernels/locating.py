@@ -17,12 +17,12 @@ from .densities import TAILS, DensityLaw
 from .features import Features
 from .survey import Survey, survey
 
-# By dimension: the boxes on each side of 0 along an axis, for one search after another. The last takes a
-# second.
+# By dimension: the boxes on each side of 0 along an axis, for one search after another.
+# The last search takes about a second.
 _GRIDS = {1: (32, 512, 8192), 2: (2, 8, 24, 64), 3: (1, 2, 4, 6)}
 _FOLLOWED = 6  # further surveys that follow what the one before found, for as long as the mass grows
 _COARSE = 1e-2  # a survey with a larger error than this says nothing about the mass
-_SAMPLE = 4096
+_SAMPLE = 4096  # steps that are drawn to locate a distribution that has no quantiles
 
 
 def _planes(ticks: list[Floats]) -> Floats:
@@ -233,5 +233,6 @@ def _from_quantiles(frozen: Any, breaks: Floats) -> DensityLaw:
 
 
 def _finite(pdf: Callable[[Floats], Any], steps: Floats) -> Floats:
+    """The density, with 0 at a singular point itself."""
     values = pdf(steps)
     return np.where(np.isposinf(values), 0, values)

@@ -33,6 +33,8 @@ class Pieces:
     """Simplices of `steps` (s, n + 1, n) with a `mass`, each for one `row` of cells.
 
     `weight` takes p of the simplices and points (n, p, q) in them, in the coordinates `places` (s, n + 1, n).
+    It returns values and their rounding errors. A simplex adds its `mass` times the mean over it of the
+    weight times the density.
     """
 
     steps: Floats
@@ -48,6 +50,7 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _monomials(n: int) -> list[tuple[int, ...]]:
+    """The monomials of degree n in n variables, each as the axes of its factors."""
     return list(itertools.combinations_with_replacement(range(n), n))
 
 
@@ -65,6 +68,7 @@ def _product(*forms: Floats) -> Floats:
 
 
 def _scaled(factor: Floats, product: Floats) -> Floats:
+    """A multiple of a `_product`, whose last entry stays a bound on the size of the others."""
     scaled = factor[..., None] * product
     scaled[..., -1] = np.abs(scaled[..., -1])
     return scaled

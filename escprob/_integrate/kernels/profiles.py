@@ -19,6 +19,8 @@ from ..rules.tables import OCTAVES, Table, resolve
 
 @dataclass(frozen=True)
 class Ray:
+    """The kernels that `Profile.ray` makes of one polynomial."""
+
     mean: Table  # F
     per_volume: Table  # F / rⁿ
     first: Table  # Ψ, with Ψ′ = F / r²
@@ -90,6 +92,7 @@ class Profile:
             repeated = self.tail if escape else self.head
             total = np.zeros_like(repeated.values)
             for j, rate in enumerate(rates):
+                # Cauchy's formula: ∫₀¹ (1 − s)ʲ f(s r) ds is j! / rʲ⁺¹ times f integrated j + 1 times.
                 repeated = repeated.integral()
                 total += repeated.times(-1 - j, rate * math.factorial(j)).values
             mean = Table(repeated.grid, total)
@@ -112,7 +115,10 @@ def built_in_profile(name: str, n: int) -> Profile:
 
 
 def _mixed(integrands: tuple[Callable[..., Floats], ...]) -> list[Callable[[Floats], Floats]]:
-    """Integrate (density, head, tail) over u by the trapezoid rule, at few r: their logarithms are smooth."""
+    """The density, head and tail of a mixture, from their integrands over the mixing variable u.
+
+    The trapezoid rule integrates over u at few r. Between those, the logarithms are interpolated in log r.
+    """
     bottom = -OCTAVES * math.log(2)
 
     def mixture(integrand: Callable[..., Floats], x: Floats) -> Floats:

@@ -38,6 +38,7 @@ def _complete_spike(table: Table, masses: Floats, mass_errors: Floats, radius: f
     *rings, core = (slice(*sorted(pair)) for pair in itertools.pairwise(marks))
     outer, middle, inner = (masses[ring].sum() for ring in rings)
     if 0.26 * middle < inner < middle < outer:  # a bounded density has a quarter in each next ring
+        # At a power law the rings' masses fall geometrically, and the core holds the rest of that series.
         mass = inner**2 / (middle - inner)
         table.values[:, core] *= mass / masses[core].sum()
         mass_errors[core] = 0

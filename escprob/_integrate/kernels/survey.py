@@ -20,8 +20,7 @@ _FAINT = 1e-12  # of the highest value: below it, a density counts as absent whe
 
 @dataclass(frozen=True)
 class Survey:
-    """The `mass` that was found with its `error`, and the boxes (2, b, n) that it came to, with their
-    `masses`.
+    """The `mass` that was found and its `error`; and the final `boxes` (2, b, n) with their `masses`.
 
     `outline` (n + 1, k) holds the outermost steps at which the density was seen, and below them its share of
     the highest value.
@@ -34,8 +33,7 @@ class Survey:
     outline: Floats
 
     def features(self, density: DensityLaw) -> Features | None:
-        """The boxes that hold any mass to speak of, each twice: with its highest and with its lowest
-        point."""
+        """The boxes that hold any mass to speak of, each twice: with its highest and its lowest point."""
         order = np.argsort(self.masses)
         lower, upper = self.boxes[:, order[np.cumsum(self.masses[order]) > _NEGLIGIBLE]]
         if not len(lower):

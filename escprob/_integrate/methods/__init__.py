@@ -9,7 +9,7 @@ fixed          a step that is certain: the overlap itself
 congruent      rows that are translates of one another
 scalar_inputs  cells and laws -> the scalar kernels' flat arrays
 rays           a standard cell against itself, along the rays of its cones
-drifting_rays  the same under a drifting velocity jump
+drifting_rays  the same under a drifting velocity jump or Gaussian
 boundaries     any two cells, through the pairs of their facets
 volumes        two simplices far apart, by Gauss rules in their volumes
 cubature       any two cells and any density, by adaptive cubature of the overlap

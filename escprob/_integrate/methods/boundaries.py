@@ -63,6 +63,7 @@ def over_boundaries(
 
 
 def _eased(smoothness: int, atol: Floats) -> int:
+    """EASY in place of ANALYTIC, if most rows ask for few digits."""
     return (
         EASY
         if smoothness == ANALYTIC and np.median(atol[:: len(atol) // 64 + 1]) > _FEW_DIGITS
@@ -71,6 +72,7 @@ def _eased(smoothness: int, atol: Floats) -> int:
 
 
 def _completed(problem: Problem, integral: Result, with_overlap: bool) -> Result:
+    """The probabilities from ∮∮ Φ n·n′ over the source's volume, with the overlap if Φ leaves one."""
     start, start_error = at_the_shift(problem) if with_overlap else (problem.escape, 0)
     return start + integral[0] if problem.escape else start - integral[0], integral[
         1
@@ -127,8 +129,9 @@ def over_drifting_boundaries(problem: Problem, tolerance: Tolerance, *, strict: 
 def _flight_potentials(kind: str, n: int) -> tuple[tuple[Table, ...], tuple[float, float]]:
     """|Φ| / r at unit mean length, in 2D with its mean over a cone, and their signs.
 
-    Two of them are a segment's derived escape and stay. The decaying one's cones lie outside the apex, so
-    that its mean may be taken from infinity.
+    Φ is exp(−r) if "decaying", exp(−r) − 1 if "level", and exp(−r) − 1 + r if "growing". Over r, the last two
+    are in size a segment's escape and stay. The decaying one serves cells that lie apart, whose differences
+    never reach the apex, so its mean may be taken from infinity.
     """
     flight = built_in_profile("flight", n)
     if kind == "decaying":
@@ -147,7 +150,8 @@ def _facet_sums(
 ) -> Result:
     """The sum over each row's pairs of facets, over the source's volume.
 
-    A `decaying` potential has a reach.
+    `seconds` is what one pair takes in plain Python. Given the `decaying` potential, cells with many facets
+    leave out the pairs that lie beyond its reach.
     """
     (source, target, i, j), law = problem.pairs, problem.profile_law
     even = law.shift is None
@@ -185,6 +189,7 @@ def _facet_sums(
 
     values, errors = run_kernels(entry, job, seconds * counts.sum() / (1 + mirrored))
     volumes = source.volumes[i]
+    # 0 × values carries a value that is not finite into its error, which then becomes infinite.
     return summed(rows, values, len(i)) / volumes, np.nan_to_num(
         summed(rows, errors + 0 * values, len(i)) / volumes, nan=np.inf, posinf=np.inf
     )

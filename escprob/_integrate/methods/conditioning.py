@@ -41,8 +41,7 @@ def law_error(problem: Problem, value: Floats) -> Floats:
 
 
 def shape_error(problem: Problem, value: Floats) -> Floats:
-    """What it does to the values that a cell is taken for a standard one, though a corner is off by
-    rounding.
+    """The error of taking a cell for a standard one, though a corner is off by rounding.
 
     If that is a share δ of the cell's width, each of its 2n faces sweeps at most δ of its volume. In a tail
     the value moves by about its logarithm times that share of itself.

@@ -1,5 +1,4 @@
-"""Rows that are translates of one another, as most are on a regular or extruded mesh, so that one serves
-all."""
+"""Rows that are translates of one another, as most are on a regular or extruded mesh: one serves all."""
 
 import numpy as np
 
@@ -14,8 +13,7 @@ _LATTICE = 2.0**-36
 
 
 def _shapes(cells: Batch, labels: Ints, spacing: float) -> tuple[Ints, Floats, Floats]:
-    """For each cell: a cell of the same shape and label, how far its points are from that one's, and its
-    place."""
+    """For each cell: a model with its shape and label, its misfit to that model, and its first point."""
     models, misfits, places = (
         np.empty(len(cells), np.intp),
         np.empty(len(cells)),
@@ -30,8 +28,11 @@ def _shapes(cells: Batch, labels: Ints, spacing: float) -> tuple[Ints, Floats, F
 
 
 def congruent_rows(problem: Problem, tolerance: Tolerance) -> tuple[Ints, Ints, Floats] | None:
-    """The rows to solve; for every row, which of those stands for it; and the share of the source's volume
-    that its facets would sweep on their way to that one's. None if that would not halve the work."""
+    """The rows that stand for their translates, or None if that would not halve the work.
+
+    Returns the rows to solve; for every row, which of those stands for it; and the share of the source's
+    volume that its facets would sweep on their way to that one's.
+    """
     source, target, i, j = problem.pairs
     if len(i) < _FEW:
         return None
@@ -48,8 +49,7 @@ def congruent_rows(problem: Problem, tolerance: Tolerance) -> tuple[Ints, Ints, 
     misfits = our_misfits[i] + their_misfits[j]
     misfits = misfits + misfits[first[which]] + np.abs(offsets - offsets[first[which]]).max(axis=1)
     swept = 2 * source.dimension * misfits / source.thicknesses[i]
-    # A cell against itself changes by a share of its value. Between two cells, a tiny value may change by
-    # more.
+    # A cell against itself changes by a share of its value. Between two cells a tiny one may change more.
     allowed = np.maximum(tolerance.atol, tolerance.rtol if problem.target is None else 0) / 8
     rows, which = np.unique(np.where(swept <= allowed, first[which], np.arange(len(i))), return_inverse=True)
     return (rows, which, swept * (rows[which] != np.arange(len(i)))) if 2 * len(rows) <= len(i) else None

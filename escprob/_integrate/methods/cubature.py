@@ -42,6 +42,7 @@ class _View:
 
 
 def _view(law: PreparedLaw, n: int, atol: Floats) -> _View:
+    """The laws of m rows. A profile is cut off where a hundredth of `atol` (m,) lies beyond."""
     one, zero = np.ones(len(atol)), np.zeros((len(atol), n))
     if isinstance(law, DensityLaw):
         extent = np.linalg.norm(np.abs(law.box).max(axis=0))
@@ -159,8 +160,7 @@ def _clipped(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints
 
 
 def _cut_segments(segments: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]:
-    """The parts of segments (s, 2, c) between rising cuts across the first coordinate, as `clip` gives
-    them."""
+    """As `clip`: the parts of segments (s, 2, c) between rising cuts across their first coordinate."""
     segments = np.where(segments[:, :1, :1] <= segments[:, 1:, :1], segments, segments[:, ::-1])
     lower, upper = segments[:, :, 0].T
     first = np.searchsorted(cuts, lower, side="right")
@@ -168,8 +168,7 @@ def _cut_segments(segments: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]
     places = np.concatenate([[-np.inf], cuts, [np.inf]])[(first[rows] + k)[:, None] + [0, 1]]
     places = places.clip(lower[rows, None], upper[rows, None])
     length = (upper - lower)[rows, None]
-    # Each end of a part is measured from the nearer end of the segment, so that a short part keeps its
-    # digits.
+    # A part's ends are measured from both ends of the segment, so that a short part keeps its digits.
     ahead, behind = (
         np.divide(x, length, out=np.tile(ends, (len(rows), 1)), where=length > 0)
         for x, ends in ((places - lower[rows, None], [0.0, 1.0]), (upper[rows, None] - places, [1.0, 0.0]))
@@ -180,6 +179,7 @@ def _cut_segments(segments: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]
 
 
 def _integral(pieces: Pieces, view: _View, rows: Ints, atol: Floats, budget: int) -> Result:
+    """The pieces' integrals against the density, summed by row. `rows` names each row's law in `view`."""
     n, law = pieces.steps.shape[2], rows[pieces.row]
     z = (pieces.steps - view.shift[law, None]) @ view.matrix[law].mT
     # Each vertex's rounding is one more coordinate, since clipping interpolates it like the others.
@@ -194,8 +194,7 @@ def _integral(pieces: Pieces, view: _View, rows: Ints, atol: Floats, budget: int
     path = np.diff(np.take_along_axis(simplices, order[:, :, None], axis=1), axis=1, prepend=0).mT
 
     def mapped(parts: Ints, nodes: Floats) -> Result:
-        """The points (c, p, q) that nodes (n, q, p) of the unit cube become, and the map's Jacobian (p,
-        q)."""
+        """The points (c, p, q) that nodes (n, q, p) of the unit cube become, and the Jacobian (p, q)."""
         along = np.ones((len(parts), n + 1, nodes.shape[1]))
         for k in range(n):
             np.multiply(along[:, k], nodes[k].T, out=along[:, k + 1])

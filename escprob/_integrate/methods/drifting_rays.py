@@ -30,6 +30,7 @@ def along_drifting_rays(problem: Problem, tolerance: Tolerance) -> Result:
 
 
 def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
+    """The rows that are served, with their `drifts` (m, n) in the law's units."""
     law, n, count = problem.profile_law[problem.i], problem.source.dimension, len(problem.i)
     bases, powers = _bases(problem.source.kind_of(problem.i[0]))
     frames, turns, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())

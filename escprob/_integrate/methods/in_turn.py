@@ -17,7 +17,7 @@ from .problem import Method, Problem, Tolerance
 _FOR_ROUNDING = 0.05  # of an absolute tolerance, for what a method adds after its quadrature
 _NEIGHBOUR = 0.03  # about a transition to a neighbour
 # A value that is lost in its error e is next sought near _LEAP × e**_LEAP_POWER. The power makes each leap
-# longer than the last, so that 1e-300 is reached in ten calls or fewer.
+# longer than the last, so that at the default rtol 1e-300 is reached in about ten calls.
 _LEAP, _LEAP_POWER = 1e-6, 1.25
 _HOPELESS = 1e6  # a method that misses its request by this factor is limited by rounding: do not ask again
 _BEST_RTOL = 1e-13  # some hundreds of roundings: no slower method does better
@@ -56,9 +56,9 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
 
 
 def _first_guess(problem: Problem) -> Floats:
-    """Any value above the guess is done in one call.
+    """A guess at each value, from which the first tolerance is taken. A value above it needs only one call.
 
-    Escape is above a step's share of the cell's diameter.
+    For escape it is a quarter of the median step's share of the cell's diameter.
     """
     law, rows = problem.law, problem.i
     if not (problem.escape and isinstance(law, ProfileLaw)):

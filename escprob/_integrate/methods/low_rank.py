@@ -91,7 +91,7 @@ class WideGaussian:
             functools.partial(_kernel, self.walls, k, matrix[k, k], origin[k], matrix[k] @ self.shift)
             for k in range(len(matrix))
         ]
-        # From here on, errors are shares of their product.
+        # From here on, errors are shares of the product of the axes' peaks.
         peaks = [self._peak(k) for k in range(len(matrix))]
         weights = math.prod(peaks) * stretch * target.volumes
         accuracy = min(max(atol / weights.max() / 3, EPS), _COARSEST)
@@ -150,8 +150,7 @@ class _Factor:
             nodes: list[Floats] = [chebyshev.chebpts1(count) for count in counts]
             return nodes, kernel(*(x.mean() + np.ptp(x) / 2 * t for x, t in zip(ranges, nodes, strict=True)))
 
-        # A Gaussian's Chebyshev coefficients on a range L fall like exp(−2 k² / L²), and faster on a short
-        # one.
+        # A Gaussian's Chebyshev coefficients fall like exp(−2 k² / L²) on a range L, faster if L is short.
         counts = [int(np.ptp(side) * math.sqrt(-math.log(accuracy) / 2)) + 14 for side in ranges]
         nodes, values = sampled(counts)
         left, strengths, right = np.linalg.svd(values, full_matrices=False)
@@ -209,8 +208,7 @@ def _moments(
     kept: tuple[Ints, ...],
     accuracy: float,
 ) -> Result:
-    """Each cell's integrals (m, kept) of the products of one Chebyshev series an axis, and its rule's
-    error."""
+    """Each cell's integrals (m, kept) of products of one Chebyshev series an axis, and its rule's error."""
     n = cells.dimension
     picks = np.ravel_multi_index(kept, [f.shape[1] for f in factors])
     moments, errors = np.empty((len(cells), len(picks))), np.empty(len(cells))

@@ -13,9 +13,10 @@ _Solver = Callable[[Problem, Tolerance], Result]
 
 
 def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Result:
-    """Average the Gaussian of time t over an exponential t = first × sinh(u), from the cell's own time on.
+    """Average the Gaussian problem of time t over an exponential t. `solve` gives its probabilities.
 
-    `solve` gives the Gaussians' probabilities.
+    The variable is u, with t = first × sinh(u). That is linear up to `first`, a quarter of the time to cross
+    the source or of the mean time if that is less, and logarithmic beyond.
     """
     rtol, atol = tolerance.rtol, tolerance.atol
     laws, (source, target, i, j) = problem.profile_law[problem.i], problem.pairs

@@ -34,6 +34,7 @@ def over_bases(problem: Problem, tolerance: Tolerance) -> Result:
 
 
 def _in_own_frames(integral: Callable[..., Result], problem: Problem, tolerance: Tolerance) -> Result:
+    """Run `integral` on the cells' frames in the law's units, and add the error of mapping them."""
     law, cones = problem.profile_law[problem.i], cones_of(problem.source.kind_of(problem.i[0]))
     frames, _, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())
     rtol, atol = tolerance.rtol / 2, float(tolerance.atol.min()) / 2  # the other half is for rounding
@@ -42,6 +43,7 @@ def _in_own_frames(integral: Callable[..., Result], problem: Problem, tolerance:
 
 
 def _ends(cones: Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
+    """In 1D the bases are two points, so the probability is F at the segment's length."""
     value = profile.ray(cones.rates[0], escape).mean(np.abs(frames[0, 0]))
     return value, ROUNDING * value
 
@@ -49,6 +51,7 @@ def _ends(cones: Cones, frames: Floats, profile: Profile, escape: bool, rtol: fl
 def _base_segments(
     cones: Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float
 ) -> Result:
+    """In 2D each base is one segment."""
     corners = np.array([cones.corners[w] for w in cones.half])[..., None].repeat(frames.shape[2], axis=-1)
     return _rays(cones, cones.half, frames, corners[:, 0], corners[:, 1], profile, escape, rtol, atol)
 
@@ -188,7 +191,9 @@ def _edge_integrals(
     rtol: float,
     atol: float,
 ) -> Result:
-    """With ρ measured in the base from the origin's foot, and f = F / r³, each base has
+    """Escape or stay in 3D, along one edge of each opposite pair, for the two bases that meet there.
+
+    With ρ measured in the base from the origin's foot, and f = F / r³, each base has
 
     ∫ f = ∮ a (Ψ(r) − Ψ(h)) / ρ²,    ∫ ρ_i f = ∮ ν_i Ψ,    ∫ ρ_i ρ_k f = ∮ ρ_i ν_k Ψ − δ_ik ∫ Ψ,
 

@@ -11,8 +11,7 @@ _FACET_PAIRS_AT_ONCE = 1 << 20  # in one call, which Ctrl-C cannot interrupt: a 
 
 
 def in_space(points: Floats, corners: int) -> Floats:
-    """Simplices (m, k, n) as (m, corners, 3): further corners repeat the first, and further coordinates are
-    0."""
+    """Simplices (m, k, n) as (m, corners, 3). Added corners repeat the first; added coordinates are 0."""
     padded = np.zeros((len(points), corners, 3))
     padded[:, :, : points.shape[2]] = points[:, :1]
     padded[:, : points.shape[1], : points.shape[2]] = points
@@ -46,6 +45,7 @@ def surface_of(cells: Batch, labels: Ints, first_number: int = 0) -> Surface:
         ].reshape(-1, 3)
         ends = np.sort(vertices[:, [[1, 2], [2, 0], [0, 1]]], axis=2)
         edges = np.unique(ends[..., 0] * vertices.size + ends[..., 1], return_inverse=True)[1].reshape(-1, 3)
+        # One range of numbers serves all faces: the facets, then at most 3 × count vertices, then the edges.
         numbers[:, :3], numbers[:, 3:6] = count + vertices, 4 * count + edges
     balls = np.zeros((count, 4))
     balls[:, :n] = centres = corners.mean(axis=1)

@@ -17,7 +17,9 @@ Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
 Unseen = Callable[[Ints, Floats, Floats], tuple[Floats, Ints]]
 
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
-_ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}  # even, so that no node falls on a centre of symmetry
+# By dimension: the rule's order, then that of any coarser rule. Even, so that no node falls on a centre of
+# symmetry.
+_ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}
 _MAX_DEPTH = 150
 # Over all places of a kink in an interval, the rule misses by up to 2.2 times its estimate; of a jump, 1.0.
 KINK = 4
@@ -36,6 +38,7 @@ def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats
     degrees = order - np.array([2, 1, 6, 5])[: 4 if coarse else 2]
     nulls = to_legendre[degrees] / np.sqrt(2 * degrees + 1)[:, None]
     if rough:
+        # Two more nodes, of weight 0. A misfit there counts over the gap x[0] that the Gauss nodes leave.
         ends = np.array([1e-9, 1 - 1e-9])
         fit = legendre.legvander(2 * ends - 1, order - 1) @ to_legendre
         nulls = np.block([[nulls, np.zeros((len(nulls), 2))], [x[0] * fit, -x[0] * np.eye(2)]])
@@ -53,8 +56,11 @@ def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats
 
 
 def interval_rule(order: int) -> Floats:
-    """For the scalar kernels: a row (order + 2, 6) for each node of the rough rule, of its place and
-    functionals."""
+    """The rough rule on [0, 1] for the scalar kernels, with a row (order + 2, 6) for each node.
+
+    A row holds the node's place and weight, and its shares in the two highest Legendre terms and in the
+    misfits at the two ends.
+    """
     return np.vstack(_rule(1, True, order)).T
 
 

@@ -20,23 +20,26 @@ from .gauss import gauss
 
 OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
 BITS = 5  # an octave starts with 2**BITS panels, so a float's leading bits name its panel
-_SHIFT = 52 - BITS
+_SHIFT = 52 - BITS  # the bits of the mantissa that are left for the place in a panel
 FIRST_PANEL = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> _SHIFT
+# The edges of the unsplit panels: the floats whose last _SHIFT bits are 0.
 _BASE = ((FIRST_PANEL + np.arange((2 * OCTAVES << BITS) + 1)) << _SHIFT).view(np.float64)
 SMALLEST, LARGEST = float(_BASE[0]), float(_BASE[-2])  # distances beyond these are taken to be these
 _ONE = int(np.float64(1).view(np.int64))
 _NODES, _WEIGHTS = gauss(8)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, 7))
-# From shifted Legendre polynomials.
+# Coefficients of the Legendre polynomials on [0, 1] -> those of the powers.
 _TO_POWERS = np.array(
     [[(-1) ** (k + j) * math.comb(k, j) * math.comb(k + j, j) for k in range(8)] for j in range(8)],
     dtype=float,
 )
+# Values at the nodes -> the integrals from 0 to each node.
 _RUNNING = legendre.legvander(2 * _NODES - 1, 8) @ legendre.legint(_TO_LEGENDRE, lbnd=-1) / 2
 _MOST_SPLITS = 20_000  # in one round; a function that is only rounding somewhere would ask for ever more
 
 
 def _nodes(lower: Floats, upper: Floats) -> Floats:
+    """The Gauss nodes (8, panels), kept strictly inside panels that are only a few floats wide."""
     inside = lower + _NODES[:, None] * (upper - lower)
     return np.clip(inside, np.nextafter(lower, np.inf), np.nextafter(upper, 0))
 
@@ -48,7 +51,7 @@ class Grid:
         self.edges = edges
         self.widths = np.diff(edges)
         self.nodes = _nodes(edges[:-1], edges[1:])
-        # A first panel that is split evenly is searched by arithmetic; count 0 marks the others.
+        # In a panel of _BASE that is split evenly, the part follows by arithmetic. Count 0 marks the others.
         first = np.searchsorted(edges, _BASE)
         even = np.minimum.reduceat(self.widths, first[:-1]) == np.maximum.reduceat(self.widths, first[:-1])
         self._first, self._count = first[:-1], np.diff(first) * even * 1.0
@@ -63,8 +66,10 @@ class Grid:
 
     @property
     def index(self) -> Floats:
-        """For each unsplit panel and the end (panels + 1, 2): its first part, and their number if they are
-        equal."""
+        """A row (first part, number of parts) for each unsplit panel, and one for the end.
+
+        The number is 0 where the parts are unequal.
+        """
         return np.column_stack([np.append(self._first, len(self.widths)), np.append(self._count, 0)])
 
     def locate(self, r: Floats) -> tuple[Ints, Floats]:
@@ -72,6 +77,7 @@ class Grid:
         r = r.clip(SMALLEST, LARGEST)
         bits = r.view(np.int64)
         base = (bits >> _SHIFT) - FIRST_PANEL
+        # The remaining bits, as the mantissa of a float in [1, 2).
         x = ((bits & (1 << _SHIFT) - 1) << BITS | _ONE).view(np.float64) - 1
         if not self.is_split:
             return base, x
@@ -120,6 +126,7 @@ def resolve(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tu
         if not split.any():
             break
     edges = np.sort(np.concatenate([*starts, _BASE[-1:]]))
+    # Where 256 equal parts or fewer are as fine as the finest, take those: `locate` then needs no search.
     parts = np.diff(_BASE) / np.minimum.reduceat(np.diff(edges), np.searchsorted(edges, _BASE[:-1]))
     base, k = enumerated(np.where((parts <= 256) & (parts % 1 == 0), parts, 0).astype(np.intp))
     edges = np.union1d(edges, _BASE[base] + k * (np.diff(_BASE) / parts)[base])
@@ -183,6 +190,7 @@ class Table:
 
     def antiderivative(self, start: float, otherwise: float) -> Table:
         """The integral from `start` (0 or inf), or from `otherwise` if it diverges at `start`."""
+        # It counts as divergent if the outermost 60 octaves still add a share of 1e-9.
         masses, edges = np.abs(self.masses()), self.grid.edges[:-1]
         side = edges < otherwise if start == 0 else edges >= otherwise
         far = edges < _BASE[0] * 2.0**60 if start == 0 else edges > _BASE[-1] / 2.0**60

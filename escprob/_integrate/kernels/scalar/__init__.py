@@ -15,7 +15,7 @@ cones       two segments, a segment and a triangle, or two triangles, by cones
 apart       two simplices that lie apart, by Gauss rules
 facets      the choice among those for one pair of facets
 cells       the sums over the facets of pairs of cells
-directions  a drifting velocity jump as tables in distance and direction
+directions  a drifting velocity jump or Gaussian as tables in distance and direction
 beams       integrals along a segment under such a law
 drifting_edges, drifting_cones
             its integrals over a pair of edges, and over the cones of a standard cell

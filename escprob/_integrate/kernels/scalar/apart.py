@@ -8,7 +8,7 @@ from .tables import Kernels, breaks_up_to, look_up_in_place
 
 Simplex = tuple[Vector, Vector, Vector, Vector]  # any vertices that it lacks repeat the first
 HIGHEST_ORDER = (0, 0, 10, 7, 4)  # by a simplex's vertices. Past these a rule costs more than any other way
-RULE_SLOTS = 16
+RULE_SLOTS = 16  # `Kernels.data` opens with the rules' places, at vertices × RULE_SLOTS + order
 # A segment may lie along the worst direction as a whole; of a triangle or a solid, little does.
 _WORST_SHARE = (0.0, 0.0, 1.0, 0.4, 0.05)
 _THIRDS = tuple(1 / (3 * max(order, 1)) for order in range(RULE_SLOTS))
@@ -16,8 +16,11 @@ _THIRDS = tuple(1 / (3 * max(order, 1)) for order in range(RULE_SLOTS))
 
 @inlined
 def distances(a: Simplex, b: Simplex, vertices: int) -> tuple[float, float, float, float]:
-    """A lower bound on the distance between the simplices, that between their centres, the largest, and
-    their longest edge."""
+    """Four lengths of two simplices.
+
+    They are a lower bound on their distance, the distance between their centres, the largest distance between
+    their vertices, and their longest edge. The bound is their gap along the line through the centres.
+    """
     centre, farthest, longest = (0.0, 0.0, 0.0), 0.0, 0.0
     for i in range(vertices):
         centre = moved(centre, 1 / vertices, minus(b[i], a[i]))
@@ -38,6 +41,10 @@ def distances(a: Simplex, b: Simplex, vertices: int) -> tuple[float, float, floa
 
 @inlined
 def _gauss(law: Kernels, a: Simplex, b: Simplex, vertices: int, order: int) -> float:
+    """The product rule of that order for the mean of `law.potential`.
+
+    A rule is stored as its number of nodes, and then three coordinates and a weight for each.
+    """
     data, total = law.data, 0.0
     rule = index_of(data[vertices * RULE_SLOTS + order])
     first, last = rule + 1, rule + 1 + 4 * index_of(data[rule])
@@ -71,7 +78,8 @@ def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, ato
     """The mean of `law.potential`, to within `atol` if an order up to `highest` will do.
 
     What each order gains has three parts: the distance to the singularity at 0, the kernel's fall along the
-    way from the nearest to the farthest points, and its curvature across that way.
+    way from the nearest to the farthest points, and its curvature across that way. If no order will do, the
+    result is the value between the centres, and its error is the kernel's whole range.
     """
     gap, middle, far, longest = distances(a, b, vertices)
     inner, outer = (
@@ -83,6 +91,7 @@ def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, ato
         room = max(2 * gap / (longest + TINY), EPS)
         fall = math.log((size + TINY) / (min(abs(inner), abs(outer)) + TINY * max(size, 1.0)))
         curvature = fall * gap / max(far - gap, EPS * far) / (room * room)
+        # 1 / ρ for the Bernstein ellipse through a singularity `room` half-lengths abreast of an edge.
         near = 1 / (room + math.sqrt(1 + room * room))
         for order in range(2, highest + 1):
             share = _THIRDS[order]

@@ -15,11 +15,15 @@ from .lines import Line, LineIntegrand, along_part, part_of
 from .quadrature import Goal
 
 STRONG = 3.0  # thermal speeds. A stronger drift is a beam, which a rule over a whole line could miss
-_BEAM = (-9.0, -3.0, 3.0, 9.0)  # where lines are cut, in widths of the beam from its axis
+_BEAM = (-9.0, -3.0, 3.0, 9.0)  # where lines are cut, in angles of 1 / drift from the beam's axis
 
 
 class Ray(NamedTuple):
-    """The drift, along the way to a line's nearest point, along the line, and off their plane, squared."""
+    """The drift in the frame of a line.
+
+    `towards` is its component towards the line's nearest point, and `along` that along the line. `off` is the
+    square of the third.
+    """
 
     towards: float
     along: float

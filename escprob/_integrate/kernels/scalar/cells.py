@@ -1,5 +1,4 @@
-"""The sums over the facets of pairs of cells, and Gauss rules in pairs of simplices: what the methods
-call."""
+"""What the methods call: sums over the facets of pairs of cells, and Gauss rules in pairs of simplices."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,8 +18,7 @@ class Surface(NamedTuple):
     """The facets of some cells. One that two cells share is stored once.
 
     Cell c has the facets `places[starts[c]:starts[c + 1]]`, which face outward or not by their `signs`. Each
-    facet has nine `corners`, seven `numbers`, and a ball around it: three floats for the centre, and a
-    radius.
+    facet has nine `corners`, seven `numbers`, and four floats in `balls`: a centre and a radius.
     """
 
     starts: Array
@@ -114,6 +112,7 @@ edge_sums, triangle_sums = over_facets(edge_pair), over_facets(triangle_pair)
 
 @kernel
 def _simplex(view: View, corners: Array, at: int, start: Vector, move: Vector) -> Simplex:
+    """The simplex at `at`, less `start` and `move`, in the law's units."""
     return (
         mapped(view.whitening, minus(minus(vector_at(corners, at), start), move)),
         mapped(view.whitening, minus(minus(vector_at(corners, at + 3), start), move)),
@@ -134,8 +133,7 @@ def simplex_means(
     values: Array,
     errors: Array,
 ) -> None:
-    """The density's mean over each pair of simplices, of which `ours` and `theirs` hold twelve floats
-    each."""
+    """The density's mean over each pair of simplices. `ours` and `theirs` hold twelve floats a simplex."""
     vertices = law.dimension + 1
     for row in range(len(values)):
         view, start = view_at(views, sources[row]), vector_at(ours, 12 * sources[row])

@@ -89,6 +89,10 @@ def are_parallel(d: tuple[Segment, Segment]) -> tuple[bool, bool]:
 
 @kernel
 def _cone_side(ends: Segment, foot: Vector, weight: float) -> Side:
+    """A side of the parallelogram of differences, for the mean over it.
+
+    The side's offset over the parallelogram's area is `weight`, its coordinate of the apex, over its length.
+    """
     moment, start, end, length = line_through(
         minus(ends[0], foot), minus(ends[1], foot), minus(ends[1], ends[0])
     )
@@ -140,9 +144,11 @@ def _coordinates(corners: Triangle, like: Triangle) -> Vector:
 
 @kernel
 def prism_apex(near: Triangle, far: Triangle) -> tuple[float, Vector, float]:
-    """Where a segment's line meets a triangle's plane: the share s of the way along the segment, the
-    coordinates in the triangle, and the sum of all coordinates' sizes. That is infinite if they do not
-    meet."""
+    """Where a segment's line meets a triangle's plane. The corners are given less each end of the segment.
+
+    Returns the share s of the way along the segment, the coordinates in the triangle, and the sum of all
+    coordinates' sizes. That sum is infinite if they do not meet.
+    """
     normal = normal_of(near)
     first, last = _height(near, normal), _height(far, normal)
     if first == last == 0:
@@ -167,6 +173,10 @@ def _prism_cones(
     theirs: Numbers,
     atol: float,
 ) -> Found:
+    """`prism` by cones alone: the segment against each side (k < 3), then each end against the triangle.
+
+    The error is infinite if no apex serves.
+    """
     s, beta, growth = prism_apex(near, far)
     if not growth < FARTHEST:
         return 0.0, math.inf
@@ -222,10 +232,10 @@ def triangles(
     numbers: tuple[Numbers, Numbers],
     atol: float,
 ) -> Found:
-    """The potential's mean over two triangles, with d[i][j] = bⱼ − aᵢ. The error is infinite if no apex
-    serves.
+    """The potential's mean over two triangles, with d[i][j] = bⱼ − aᵢ.
 
     Where a side of one meets the other's plane is an apex for the pair too. The best of those six is taken.
+    The error is infinite if none serves.
     """
     both = d, transposed(d)
     least, weights = math.inf, ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))

@@ -1,13 +1,12 @@
-"""A drifting velocity jump, or Gaussian, as tables in the distance and the direction, which serve every rate
-and drift.
+"""A drifting velocity jump or Gaussian, as tables in distance and direction for every rate and drift.
 
 Measure velocities in thermal speeds, and lengths in the thermal speed over the rate. A velocity N(u, I) has
 the speed s along the direction ω with the density (2π)^(−n/2) s^(n−1) exp(−|s ω − u|² / 2), and the length of
 the step is then exponential with the mean s. So a kernel g of a flight with unit mean free path becomes
 
-    exp(−|u × ω|² / 2) H(r, b),     H(r, b) = (2π)^(−n/2) ∫ g(r / s) s^(n−1) exp(−(s − b)² / 2) ds,
+    exp(−|u × ω|² / 2) D(r, b),     D(r, b) = (2π)^(−n/2) ∫ g(r / s) s^(n−1) exp(−(s − b)² / 2) ds,
 
-with b = u · ω. The tables hold log H, plus b² / 2 where b < 0, as polynomials on patches of log r and b.
+with b = u · ω. The tables hold log D, plus b² / 2 where b < 0, as polynomials on patches of log r and b.
 A Gaussian step is the velocity itself, so its g is that of a fixed step of unit length.
 """
 
@@ -24,14 +23,14 @@ from ...._base.triples import Array, Found, index_of
 from ...rules.gauss import gauss
 from ...rules.tables import Table
 
-_PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leaves some 1e-14 of log H
+_PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leaves some 1e-14 of log D
 # Times as many in b where opposite directions are added, since log cosh has poles; and in log r for a
 # Gaussian, whose edge no time smooths.
 _FINER = 4
 GAUSSIAN_SPEED = 4.0  # the strongest drift of a Gaussian that those patches resolve
 _BLOCK = (4, 2)  # units of each that are built together, and kept
-_PATCH = 65  # floats: the coefficients, and the relative error of H
-_EVEN = 10.0  # beyond this speed H varies with log |b|, and the density of s is nil at 0
+_PATCH = 65  # floats: the coefficients, and the relative error of D
+_EVEN = 10.0  # beyond this speed D varies with log |b|, and the density of s is nil at 0
 _AGAINST = -38.0  # against a stronger drift the weight underflows
 _SPACING = 1 / 32  # of the trapezoid rule in log s, whose integrand is a peak no narrower than 1/15
 _COSH_TERMS = 60  # enough for s b up to 52, which is the most at GAUSSIAN_SPEED
@@ -39,8 +38,11 @@ _NODES = chebyshev.chebpts1(8)
 
 
 class Mixture(NamedTuple):
-    """What is tabulated: in n dimensions, for a jump (`timed`) or a Gaussian. If `folded`, each direction is
-    added to its opposite, and b is never negative."""
+    """What is tabulated: in n dimensions, for a jump (`timed`) or a Gaussian.
+
+    If `folded`, each direction is added to its opposite, and b is never negative. A Gaussian's tables must be
+    folded.
+    """
 
     n: int
     timed: bool
@@ -52,8 +54,10 @@ class Mixture(NamedTuple):
 
 
 class Directions(NamedTuple):
-    """As many tables as `kernels` in `data`, one after the other, each of rows × columns patches from
-    (`left`, `bottom`)."""
+    """As many tables as `kernels`, one after the other in `data`.
+
+    Each has `columns` patches in log r from `left` on, by `rows` in the stretched b from `bottom` on.
+    """
 
     data: Array
     kernels: int
@@ -190,8 +194,7 @@ def _block(g: Table, mixture: Mixture, column: int, row: int) -> Floats:
     )
     powers = to_powers.T @ series @ to_powers
     powers[:, :, :1, :1] += middle
-    # The terms fall geometrically. The first that is left out is foretold from the last two, and the two
-    # before.
+    # The terms fall geometrically. The first one left out is foretold from each of the last two ratios.
     sizes = [
         np.abs(series[..., k, :]).sum(axis=-1) + np.abs(series[..., k]).sum(axis=-1) + 1e-300
         for k in (5, 6, 7)

@@ -1,7 +1,7 @@
-"""Escape or stay of a standard cell under a drifting velocity jump, over the bases of its derived cones.
+"""Escape or stay of a standard cell under a drifting jump or Gaussian, over the bases of its derived cones.
 
-On the ray to a point w of a base, the law leaves Σ qₖ(w) Hₖ(|w|, ω), with a kernel of `directions` for each
-power of the cone's polynomials. A base at the height h sees the solid angle h dS / rⁿ. Its opposite is the
+On the ray to a point w of a base, the law leaves Σ qₖ(w) Dₖ(|w|, ω), with a kernel of `directions` for each
+power of the cone's polynomials. A base at the height h sees the solid angle h dA / rⁿ. Its opposite is the
 same but for the sign of the drift, so the tables hold the two together.
 """
 
@@ -75,8 +75,7 @@ _along_segment = along_beam(_on_segment)
 
 
 class _Cell(NamedTuple):
-    """One cell: the rows of the map from local coordinates, its drift, and the bases' `forms` from `at`
-    on."""
+    """One cell: the rows of its map from local coordinates, its drift, and a base's `forms` from `at` on."""
 
     tables: Directions
     dimension: int
@@ -100,8 +99,7 @@ def _quadratic(cell: _Cell, k: int, start: Vector, way: Vector) -> Vector:
 
 @kernel
 def _segment(cell: _Cell, start: Vector, edge: Vector, share: float, goal: Goal) -> Found:
-    """The mean of Σ qₖ Hₖ / rⁿ on the segment from `start` along that share of `edge`, in local
-    coordinates."""
+    """The mean of Σ qₖ Dₖ / rⁿ from `start` along that share of `edge`, both in local coordinates."""
     way, along = times(share, edge), mapped(cell.frame, edge)
     moment, first, last, length = line_through(
         mapped(cell.frame, start), mapped(cell.frame, moved(start, 1.0, way)), along
@@ -160,6 +158,7 @@ def _flat_base(cell: _Cell, corners: Triangle, whole: bool, volume: float, goal:
 def _probability(
     tables: Directions, bases: Bases, frame: Triangle, size: float, drift: Vector, goal: Goal
 ) -> Found:
+    """One cell's sum over its bases. `size` is the determinant of its frame, without the sign."""
     total = total_error = 0.0
     for k in range(len(bases.volumes)):
         cell = _Cell(tables, bases.dimension, frame, drift, bases.forms, FORMS * k)

@@ -83,6 +83,7 @@ class _Pair(NamedTuple):
 def _line_integral(
     pair: _Pair, which: int, moment: Vector, edge: Vector, line: Line, weights: Found, atol: float
 ) -> Found:
+    """The integral of table `which` times (n · ω)(n′ · ω) along a line, with a linear weight."""
     tangent = unit(edge)
     towards = (tangent[1], -tangent[0], 0.0) if moment[2] >= 0 else (-tangent[1], tangent[0], 0.0)
     ours, theirs = pair.normals
@@ -142,6 +143,7 @@ def _swept(pair: _Pair, atol: float) -> Found:
 
 @kernel
 def _parallel(pair: _Pair, atol: float) -> Found:
+    """The mean over two parallel edges, by the three parts of their `trapezoid`."""
     moment, parts, top, tilt = trapezoid(pair.d)
     edge, total, total_error = minus(pair.d[0][1], pair.d[0][0]), 0.0, 0.0
     collinear = are_collinear(parts)  # then no ray crosses them

@@ -29,7 +29,7 @@ from .sweeps import swept_triangles
 from .tables import Kernels, look_up, slope_at
 
 _BEFORE_CONES = 3  # the highest order of a rule on two triangles that costs less than their cones
-_STEEPEST = 1400  # times the median length: `slope_at` where the tail underflows
+_STEEPEST = 1400  # a bound on `slope_at` times the median length, which it nears where the tail underflows
 Differences = tuple[Triangle, Triangle, Triangle]
 
 
@@ -41,8 +41,7 @@ class Facet(NamedTuple):
 
 
 class View(NamedTuple):
-    """The source's law, as the map z = `whitening` (step − `shift`) under which it is isotropic at unit
-    scale.
+    """The source's law, as the map z = `whitening` (step − `shift`) that makes it isotropic at unit scale.
 
     `volume` is that of a unit cube of z. Under a drifting jump, `shift` is the drift in thermal speeds.
     """
@@ -94,8 +93,7 @@ def _simplices(view: View, a: Triangle, b: Triangle) -> tuple[Simplex, Simplex]:
 
 @kernel
 def _position_error(law: Kernels, d: Differences, a: Triangle, b: Triangle) -> float:
-    """How far rounding may have moved a vertex of a across the facet b, if it is near that and not its
-    own."""
+    """How far rounding may have moved a vertex of a across the facet b, if it is near b but not a corner."""
     n = law.dimension
     normal = unit(normal_of(d[0]) if n == 3 else cross(minus(d[0][1], d[0][0]), (0.0, 0.0, 1.0)))
     gaps = _least_gap(d[0], normal), _least_gap(d[1], normal), _least_gap(d[2], normal)
@@ -119,7 +117,10 @@ def _least_gap(corners: Triangle, normal: Vector) -> float:
 def _with_position_error(
     law: Kernels, found: Found, d: Differences, a: Triangle, b: Triangle, atol: float
 ) -> Found:
-    """Mostly even the steepest kernel could not make that matter, and it need not be worked out."""
+    """Add to a mean's error what the rounding of the vertices may do.
+
+    Mostly even the steepest kernel could not make that matter, and a crude bound serves.
+    """
     # No difference is longer.
     reach = norm(d[0][0]) + norm(d[0][1]) + norm(d[0][2]) + norm(d[1][0]) + norm(d[2][0])
     crude = abs(found[0]) * 2 * EPS * reach * _STEEPEST / law.median
@@ -161,8 +162,7 @@ def edge_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: f
 
 @kernel
 def _normal(view: View, corners: Triangle) -> tuple[Vector, Vector]:
-    """A facet's normal, as long as it is large, and the sizes of the products in it: on a needle they
-    cancel."""
+    """A facet's normal times its area, and the sizes of the products in it, which cancel on a needle."""
     u, v = (
         mapped(view.whitening, minus(corners[1], corners[0])),
         mapped(view.whitening, minus(corners[2], corners[0])),

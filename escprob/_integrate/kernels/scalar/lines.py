@@ -54,8 +54,10 @@ def part_of(line: Line, start: float, end: float) -> Line:
 
 
 class _Panel(NamedTuple):
-    """t = sign (ahead w − behind / w), with w = (1 + x)⁸ and x from 0. That is eᵘ, but for a smooth change of
-    variable that spares the exponential."""
+    """t = sign (ahead w − behind / w), with w = (1 + x)⁸ and x from 0.
+
+    w stands for eᵘ: a smooth change of variable from u to x spares the exponential.
+    """
 
     ahead: float
     behind: float

@@ -22,6 +22,7 @@ def new_memo(pairs: int) -> Floats:
 
 @inlined
 def _slot(memo: Array, a: int, b: int) -> tuple[int, float]:
+    """A pair's place in the memo and its key, in either order. No key is 0, which marks an empty slot."""
     low, high = min(a, b), max(a, b)
     return index_of(4 * ((low * _STRIDE + high) & ((len(memo) >> 2) - 1))), 1 + low * _KEYS + high
 

@@ -34,6 +34,7 @@ _ONE = (0.0, 0.0, 1.0)
 
 @inlined
 def _ramp(arguments: tuple[Array, int, float, float], _: float, r: float, share: float) -> Found:
+    """The kernel times a weight that runs linearly from `first` to `last`."""
     data, table, first, last = arguments
     return (first + share * (last - first)) * look_up(data, table, r), 0.0
 
@@ -151,6 +152,7 @@ def _slid(
         if abs(area) <= PARALLEL * norm(way) * norm(edge):
             neglected = max(neglected, abs(area) / (norm(edge) + TINY))
             continue
+        # The share of the slide, as an affine function on the parallelogram: 0 at `near` and 1 at `far`.
         s = (-edge[1] / area, edge[0] / area, cross(near[k], edge)[2] / area)
         corners = (near[k], near[(k + 1) % 3], far[(k + 1) % 3], far[k])
         value, error = _weighted(law, table, height, corners, s, q, atol / 4)
@@ -172,6 +174,7 @@ def _axes(corners: Triangle) -> Triangle:
 
 @kernel
 def _shadow(corners: Triangle, axes: Triangle) -> Triangle:
+    """The corners' coordinates along the first two axes."""
     return (
         (dot(corners[0], axes[0]), dot(corners[0], axes[1]), 0.0),
         (dot(corners[1], axes[0]), dot(corners[1], axes[1]), 0.0),

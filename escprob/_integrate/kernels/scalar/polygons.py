@@ -28,7 +28,7 @@ from .lines import Line, along_radial, least_distance, line_through
 from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up, look_up_in_place
 
 _CLOSE = 1e-3  # ρ² / h² below which Ψ(r) − Ψ(h) cancels. Two Gauss nodes then give it to 1e-16
-_NODE = 0.5 - math.sqrt(1 / 12)
+_NODE = 0.5 - math.sqrt(1 / 12)  # the first of those nodes, on [0, 1]
 
 
 class Side(NamedTuple):
@@ -52,8 +52,7 @@ NO_SIDE = Side(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # a triangle's fourth
 
 
 class _Plane(NamedTuple):
-    """The tables f, Ψ and Ψ₂ in `data`; Ψ(h) and Ψ₂(h); h²; and the ρ² below which a point is close to the
-    foot."""
+    """The tables f, Ψ and Ψ₂ in `data`; Ψ(h) and Ψ₂(h); h²; and the ρ² that counts as close to the foot."""
 
     data: Array
     kernel: int
@@ -67,6 +66,7 @@ class _Plane(NamedTuple):
 
 @inlined
 def _on_side(both: tuple[_Plane, Side], t: float, r: float, _: float) -> Found:
+    """The integrand of a `Side`, and its rounding error. `rho` is ρ²."""
     plane, side = both
     psi, rho = look_up_in_place(plane.data, plane.first, r), t * t + side.offset * side.offset + TINY
     rise, size = psi - plane.first_at_foot, abs(psi) + abs(plane.first_at_foot)

@@ -1,5 +1,4 @@
-"""Adaptive Gauss quadrature of one integrand over one interval, with the rule and estimate of
-`rules.adaptive`."""
+"""Adaptive Gauss quadrature over one interval, with the rule and the estimate of `rules.adaptive`."""
 
 import math
 from collections.abc import Callable
@@ -13,9 +12,9 @@ from .tables import ANALYTIC, EASY, ROUGH
 Integrand = Callable[[Any, float], Found]  # (its own arguments, a place) -> a value and its error
 
 # Each node's place and weight; its shares in the two highest Legendre terms; and in the misfits at the ends,
-# where the last two nodes lie. There are three rules, one after the other.
+# where the last two nodes lie. Three rules follow one another: the usual one, EASY's and NESTED's.
 _RULE = tuple(map(tuple, [row for order in (16, 8, 20) for row in interval_rule(order).tolist()]))
-_FIRST, _LAST = (0, 0, 0, 18, 28), (18, 16, 16, 26, 48)  # the rows for each kind of smoothness
+_FIRST, _LAST = (0, 0, 0, 18, 28), (18, 16, 16, 26, 48)  # the rows by smoothness; only ROUGH takes the ends
 _DEEPEST = 50  # halvings of one panel: floats go no further
 _BUDGET = 200  # halvings in one integral
 
@@ -65,8 +64,7 @@ def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]
         while depth or not index:
             value, error, rounding_error = rule(arguments, lower + index * width, width, smoothness)
             share = goal.atol / (1 << min(depth, 4))
-            # An error near rounding that halving has not shrunk is rounding that the integrand did not
-            # declare.
+            # An error near rounding that halving has not shrunk is the integrand's undeclared rounding.
             ratio = error / (rounding_error + TINY)
             stalled = last / 3 < ratio < 1e4
             enough = error <= max(share, goal.rtol * abs(value), rounding_error, floor / 16)
@@ -81,6 +79,7 @@ def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]
                 total_error + error + rounding_error,
                 floor + rounding_error,
             )
+            # After a right half, go back up to the first panel that has a right neighbour still to do.
             while depth and index & 1:
                 width, index, depth = 2 * width, index >> 1, depth - 1
             index += 1

@@ -38,8 +38,11 @@ _NO_SLOPE = (0.0, 0.0, 0.0)
 
 @kernel
 def graded_cut(t: float, first: Vector, last: Vector, scale: float) -> float:
-    """The first share past t at which to cut, on the way to where a feature comes closest and away from
-    it."""
+    """The first share past t at which to cut, for a feature that runs from `first` to `last`.
+
+    Cuts lie where it comes closest to 0, and on both sides at distances that grow 16-fold. The first of those
+    is 4 times its least length, or 4 times the law's `scale` if that is more.
+    """
     move = minus(last, first)
     speed = norm(move)
     if speed < 1e-140:
@@ -91,6 +94,7 @@ _along_plain = along_radial(_plain)
 
 @kernel
 def _point_segment(arguments: tuple[Kernels, int, tuple[Segment, Segment], Vector, float], t: float) -> Found:
+    """The kernel's mean over the second segment, seen from the share t of the first."""
     law, table, d, edge, atol = arguments
     moment, start, end, length = line_through(
         between(d[0][0], d[1][0], t), between(d[0][1], d[1][1], t), edge
@@ -134,6 +138,7 @@ def _side_between(first: Side, last: Side, t: float, weight: float) -> Side:
 
 @kernel
 def _point_triangle(arguments: tuple[Kernels, int, Found, Found, Sides, Sides, float], t: float) -> Found:
+    """The weighted mean over the triangle, seen from the share t of the segment."""
     law, table, heights, levels, first, last, atol = arguments
     check_patience()
     weight = levels[0] * (1 - t) + levels[1] * t

@@ -1,7 +1,7 @@
 """A radial kernel's value, from the flat array into which `packing` has laid a law's tables.
 
-A table is named by its place in the array. There stand the place of its grid's index (0 if no panel is
-split), the places of four related tables, and then each panel's eight coefficients.
+A table is named by its place in the array. It opens with HEADER floats: the place of its grid's index (0 if
+no panel is split), the places of four related tables, and padding. Each panel's eight coefficients follow.
 """
 
 import math
@@ -16,9 +16,8 @@ from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, SMALLEST
 # Where a kernel f finds the antiderivatives Ψ of r f, from 0 and from infinity, and Ψ₂ of r Ψ.
 HEAD, TAIL, SECOND_HEAD, SECOND_TAIL = 1, 2, 3, 4
 HEADER = 8
-# Between its breaks a law may have unknown kinks, or none, or be analytic. An analytic one is first tried
-# with a short rule if few digits are asked, and takes a long rule where halving is dear, as in nested
-# integrals.
+# Between its breaks a law may have unknown kinks (ROUGH), or none (SMOOTH), or be ANALYTIC. EASY and NESTED
+# are analytic too. EASY first tries a short rule, for few digits. NESTED takes a long one: halving is dear.
 ROUGH, SMOOTH, ANALYTIC, EASY, NESTED = 0, 1, 2, 3, 4
 _SHIFT = 52 - BITS
 
@@ -45,6 +44,7 @@ class Kernels(NamedTuple):
 
 
 def _from_bits(r: float) -> tuple[int, float]:
+    """`_unsplit_panel` as it is compiled, from the bits of r."""
     bits = np.float64(r).view(np.int64)
     return (bits >> _SHIFT) - FIRST_PANEL, (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT  # type: ignore[return-value]
 
@@ -72,7 +72,7 @@ def count_up_to(data: Array, first: int, count: int, r: float) -> int:
 
 @inlined
 def look_up_in_place(data: Array, table: int, r: float) -> float:
-    """For the innermost loops."""
+    """The value at r of the table at that place. It is `look_up`, inlined for the innermost loops."""
     r = r if SMALLEST < r < LARGEST else LARGEST if r > 1 else SMALLEST
     panel, x = _unsplit_panel(r)
     if data[table]:  # the index has each unsplit panel's first part, and their number if they are equal
@@ -100,6 +100,7 @@ def look_up(data: Array, table: int, r: float) -> float:
 
 @inlined
 def breaks_up_to(law: Kernels, r: float) -> int:
+    """How many of the law's breaks are r or less."""
     return count_up_to(law.data, law.breaks, law.break_count, r)
 
 
