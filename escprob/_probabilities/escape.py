@@ -67,6 +67,7 @@ def stay_probability(
 def _escape_or_stay(
     cells: Any, law: Law, escape: bool, rtol: float, atol: float, boundary: Any, workers: Any, progress: bool
 ) -> Estimate:
+    """Check the arguments, broadcast the cells against the laws, and solve them in tasks."""
     rtol, atol = check_tolerance("rtol", rtol), check_tolerance("atol", atol)
     check_workers(workers)
     batch = Batch(cells._near_origin if isinstance(cells, Mesh) else near_origin(as_cell(cells)))
@@ -109,6 +110,7 @@ def _parts(batch: Batch, cell: Ints, law: PreparedLaw, walls: Walls | None) -> l
 def _task(
     cells: Batch, law: PreparedLaw, escape: bool, rtol: float, atol: float, walls: Walls | None
 ) -> Result:
+    """Escape or stay for some cells, each under its own row of `law`."""
     rows = np.arange(len(cells))
     if walls is None:
         return solve(
@@ -131,10 +133,10 @@ def _task(
 def _with_images(
     cells: Batch, law: PreparedLaw, escape: bool, rtol: float, atol: float, walls: Walls
 ) -> Result:
-    """A step into an image of the cell stays too.
+    """Escape or stay between walls, where a step into an image of the cell stays too.
 
-    The cell itself, its images within reach, and those beyond reach each get the same share of the
-    tolerance. Walls may lower escape, so rtol's is smaller.
+    The cell itself, its images within reach, and those beyond reach each get a quarter of `atol`. They get
+    only a sixteenth of `rtol`, since it is taken of the value without walls, and walls may lower escape.
     """
     rows = np.arange(len(cells))
     problem = Problem(cells, None, rows, rows, law, escape)

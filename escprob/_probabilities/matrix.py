@@ -109,8 +109,10 @@ def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> Plan:
 def assembled(
     found: Iterator[Entries], volumes: Floats, symmetric: bool, atol: float
 ) -> tuple[csr_array[np.float64], float, Floats]:
-    """The matrix without entries that add up to less than `atol` in a row; the largest error of an entry;
-    and the error of each row's sum."""
+    """The matrix, the largest error of an entry, and the error of each row's sum.
+
+    A row's smallest entries, which together are below `atol`, are dropped.
+    """
     from scipy.sparse import coo_array
 
     count, parts, entry_error = len(volumes), [], 0.0

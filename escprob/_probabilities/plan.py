@@ -16,13 +16,18 @@ _MANY_IMAGES, _MANY_TASKS = 10, 20
 
 
 class Plan:
-    """The tasks of one matrix. They do not depend on the workers, so neither does the result."""
+    """The tasks of one matrix. They do not depend on the workers, so neither does the result.
+
+    `pairs` is about how many targets, images included, a row is computed against. `ranks` is each cell's
+    place in the order of the `groups`: if `symmetric`, no target that comes before its source is computed.
+    """
 
     def __init__(self, cells: Batch, law: PreparedLaw, walls: Walls | None, atol: float) -> None:
         self.cells, self.law, self.walls, self.atol = cells, law, walls, atol
         self.reach = reach_boxes(cells, law, np.full(len(cells), atol / 2))
         self.neighbours = Neighbours(cells.boxes)
         self.symmetric = isinstance(law, ProfileLaw) and law.shift is None and not law.labels().any()
+        # A mirror changes an anisotropic Gaussian, unless its axes are those of the walls.
         self.symmetric &= walls is None or getattr(law, "root", None) is None
         self.at_once = method_at_once(law, walls)
         self.served = self.at_once.serves(cells) if self.at_once else np.zeros(len(cells), dtype=bool)

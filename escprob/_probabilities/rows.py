@@ -47,6 +47,7 @@ def entries(task: Task, negligible: float | None = None) -> Entries:
 def _at_once(task: Task, method: WideGaussian, negligible: float) -> Entries:
     # Each entry's error is in proportion to its target's volume. Where only pairs in one order are
     # computed, a row has as many entries again from other tasks, and the sources are targets too.
+    """The entries from one product over all pairs, without those that are negligible in both directions."""
     largest = max(task.target.volumes.max(), 0 if task.ranks is None else task.source.volumes.max())
     shares = np.tile(task.target.volumes / largest, 1 if task.ranks is None else 2)
     allowed = task.atol * min(_ENTRY_SHARE, _ROW_SHARE / float(row_error_of(shares.sum(), shares @ shares)))
@@ -57,6 +58,7 @@ def _at_once(task: Task, method: WideGaussian, negligible: float) -> Entries:
 
 
 def _by_pairs(task: Task, negligible: float) -> Entries:
+    """The entries pair by pair, for the targets whose boxes lie within the step's reach."""
     source, target = task.source, task.target
     lower, upper, radius = task.law.extent(np.full(len(source), negligible / 2))
     before, after = source.boxes[0] + lower, source.boxes[1] + upper
@@ -70,6 +72,7 @@ def _by_pairs(task: Task, negligible: float) -> Entries:
     count, images = np.maximum(near.sum(axis=1), task.row_length)[i], np.bincount(task.columns)
     share = np.minimum(_ROW_SHARE / row_error_of(count, count), _ENTRY_SHARE / images[task.columns[j]])
     if task.ranks is not None:
+        # The entry in the other direction is this one times the ratio of the volumes, and so is its error.
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
     tolerance = Tolerance(0, np.maximum(task.atol * share, 1e-16), max(task.atol / 4 / images.max(), 1e-12))
     return sum_over_images(Problem(source, target, i, j, task.law), task.columns, tolerance)
