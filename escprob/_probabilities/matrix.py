@@ -123,6 +123,7 @@ def assembled(
             ratio = volumes[i[off]] / volumes[j[off]]
             value, error = np.append(value, value[off] * ratio), np.append(error, error[off] * ratio)
             i, j = np.append(i, j[off]), np.append(j, i[off])
+        error = np.where(np.isnan(value + error), 1, error)  # or else that entry would vanish unseen
         entry_error = max(entry_error, float(error.max(initial=0)))
         np.add.at(totals, i, error)
         np.add.at(squares, i, error**2)

@@ -111,11 +111,11 @@ def prepare(law: Law, n: int) -> PreparedLaw:
         case VelocityJump():
             rate = np.where(law.rate > 0, law.rate, np.nan)
             scale = np.where(law.rate > 0, law.sigma / rate, np.inf)
-            if law.drift is None or not law.drift.any():
+            # The shift decides, since a drift leaves none in a void, or where it underflows.
+            shift = None if law.drift is None else np.nan_to_num(law.drift / rate[..., None])
+            if shift is None or not shift.any():
                 return _built_in("velocity_jump", n, np.broadcast_to(scale, law._shape))
-            return _built_in(
-                "gaussian", n, scale, shift=np.nan_to_num(law.drift / rate[..., None]), timed=True
-            )
+            return _built_in("gaussian", n, scale, shift=shift, timed=True)
         case Flight():
             return _built_in(
                 "flight" if law.space in (None, n) else "projected_flight", n, law.mean_free_path

@@ -26,14 +26,23 @@ _SAMPLE = 4096  # steps that are drawn to locate a distribution that has no quan
 
 
 def _planes(ticks: list[Floats]) -> Floats:
-    """Planes across each axis at its ticks."""
+    """Planes across each axis at its ticks, in rising order."""
     axes = np.repeat(np.eye(len(ticks)), [len(t) for t in ticks], axis=0)
-    return np.column_stack([axes, -np.concatenate(ticks)])
+    return np.column_stack([axes, -np.concatenate([np.sort(t) for t in ticks])])
 
 
 def _is_whole(found: Survey, mass: float) -> bool:
     """Whether the survey cannot be told from one that found that mass."""
     return abs(found.mass - mass) <= min(found.error, MASS_TOLERANCE) + 8 * ROUNDING
+
+
+def _most_in_the_tails(density: DensityLaw, ticks: list[Floats]) -> float:
+    """A bound on a falling tail past the grid: its height on the grid's sides, times the grid's volume."""
+    ends = np.array([[t[0], t[-1]] for t in ticks])
+    inside = ends + np.diff(ends) * [1e-9, -1e-9]  # a density may be cut off at the very bounds
+    axes = [(t[1:] + t[:-1]) / 2 for t in ticks]
+    sides = (np.meshgrid(*axes[:k], inside[k], *axes[k + 1 :]) for k in range(len(ticks)))
+    return float(max(density(np.array(side)).max() for side in sides) * np.diff(ends).prod())
 
 
 def _search(
@@ -50,8 +59,10 @@ def _search(
             if found.mass <= last.mass + found.error:
                 found = last
                 break
-        # Bounds that cut a tail short leave the same small gap on every grid.
-        settled = abs(found.mass - before) <= 2 * found.error and mass - found.mass <= MASS_TOLERANCE
+        # Bounds that cut a tail short leave the same small gap on every grid. Any other may be a faint peak.
+        settled = abs(found.mass - before) <= 2 * found.error and mass - found.mass <= min(
+            MASS_TOLERANCE, _most_in_the_tails(density, ticks)
+        )
         if found.mass + min(found.error, _COARSE) + 8 * ROUNDING >= mass or settled:
             break
         before = found.mass

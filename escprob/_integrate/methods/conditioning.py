@@ -20,8 +20,12 @@ def within_tables(problem: Problem) -> tuple[Problem, Bools]:
     if problem.target is not None and (law.scale > span * _WIDEST).any():
         np.maximum.at(span, problem.i, problem.distances[1])
     scale = np.where(law.scale > 0, law.scale.clip(source.diameters / _WIDEST, span * _WIDEST), 0)
-    changed = (scale != law.scale)[problem.i]
-    return replace(problem, law=replace(law, scale=scale)) if changed.any() else problem, changed
+    if not (changed := (scale != law.scale)[problem.i]).any():
+        return problem, changed
+    # A law that is too wide shrinks as a whole, so that the cells stay at the same place in it.
+    shrunk = np.divide(scale, law.scale, out=np.ones(len(scale)), where=scale < law.scale)
+    shift = None if law.shift is None else law.shift * shrunk[:, None]
+    return replace(problem, law=replace(law, scale=scale, shift=shift)), changed
 
 
 def law_error(problem: Problem, value: Floats) -> Floats:

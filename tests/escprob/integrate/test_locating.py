@@ -165,3 +165,16 @@ def test_the_error_covers_a_kink_on_a_line(mode, start):
 def test_a_discrete_distribution_is_refused(discrete):
     with pytest.raises(ep.InputError, match="discrete"):
         ep.Density(discrete)
+
+
+def test_a_narrow_t_distribution_on_a_line_is_found():
+    law = ep.Density(stats.multivariate_t([-0.3], [[1e-8]], df=1000))
+    assert ep.transition_probability([0, 1], [0, 1], law).value == pytest.approx(0.7, rel=1e-10, abs=0)
+
+
+def test_a_faint_peak_is_not_taken_for_a_tail_that_the_bounds_cut_off():
+    def pdf(x):
+        return (1 - 1e-7) * stats.norm.pdf(x, 0, 0.1) + 1e-7 * stats.norm.pdf(x, 5.0123, 1e-5)
+
+    found = ep.transition_probability([0, 1], [5, 6], ep.Density(pdf, bounds=(-10, 10)), atol=1e-15)
+    assert found.value == pytest.approx(1e-7 * (1 - 0.0123), rel=0, abs=1e-15)

@@ -9,7 +9,7 @@ import derive
 import escprob as ep
 from escprob._geometry import Batch
 from escprob._integrate import method_at_once, prepare
-from escprob._probabilities import rows
+from escprob._probabilities import matrix, rows
 
 UTM = np.array([512345.67, 5432109.87, 123.45])
 FIELD = np.array([[0, 0], [8.8, 6.6], [2.2, 15.4], [-6.6, 8.8]])
@@ -117,3 +117,14 @@ def test_the_error_covers_facets_that_are_all_but_parallel():
     for tilt in np.random.default_rng(0).normal(size=(40, 4, 3)) * 3e-5:
         value, error = ep.transition_probability(source, source + tilt + [0.95, 0.1, 0.2], law, atol=2e-10)
         assert value <= error + 1e-14
+
+
+def test_a_drifting_law_beyond_the_tables_warns_with_an_error_that_covers():
+    with pytest.warns(ep.AccuracyWarning):
+        value, error = ep.stay_probability([0, 1], ep.Wiener(dt=1e80, drift=[1e-40]))
+    assert abs(value - np.exp(-0.5) / np.sqrt(2e80 * np.pi)) <= error < 1e-30
+
+
+def test_an_entry_that_is_not_a_number_counts_as_unknown():
+    found = np.array([0]), np.array([0]), np.array([np.nan]), np.array([0.0])
+    assert matrix.assembled(iter([found]), np.ones(1), symmetric=False, atol=1e-8)[1] == 1

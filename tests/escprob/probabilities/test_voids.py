@@ -6,7 +6,12 @@ import pytest
 import escprob as ep
 
 MESH = ep.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], {"triangle": [[0, 1, 2], [0, 2, 3]]})
-LAWS = [ep.Flight([np.inf, 0.5]), ep.VelocityJump([0, 2]), ep.VelocityJump([0, 2], drift=[1, 0])]
+LAWS = [
+    ep.Flight([np.inf, 0.5]),
+    ep.VelocityJump([0, 2]),
+    ep.VelocityJump([0, 2], drift=[1, 0]),
+    ep.VelocityJump([0, 2], drift=[[1, 0], [0, 0]]),
+]
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
