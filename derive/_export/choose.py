@@ -53,9 +53,7 @@ def export(formula: Any, language: str, name: str | None = None, *, module: str 
         return latex(formula, name)
     name = _usual_name(formula) if name is None else name
     if module is not None and module is not False:
-        return languages.fortran(
-            _program(formula), name, f"{name}_module"[-63:] if module is True else module
-        )
+        return languages.fortran(_program(formula), name, f"{name[:56]}_module" if module is True else module)
     return _WRITERS[key](_program(formula), name)
 
 

@@ -172,7 +172,11 @@ class _Builder:
             else:
                 rest.append(term)
         for (density, r), pieces in groups.items():
-            place, weight = sp.Dummy("lengths", positive=True), sp.Dummy("shares", real=True)
+            number = len(self.sums) + 1  # symbols of one name are printed as one
+            place, weight = (
+                sp.Dummy(f"lengths{number}", positive=True),
+                sp.Dummy(f"shares{number}", real=True),
+            )
             tables = dict(zip((place, weight), rules.over_lengths(pieces, r), strict=True))
             rest.append(self._sum(len(tables[place]), tables, [], weight * density.xreplace({r: place})))
         return rest

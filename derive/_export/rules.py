@@ -29,25 +29,27 @@ _ORDER = 16  # of a panel over lengths
 @cache
 def unit_interval() -> Rule:
     """The double exponential rule. A thin triangle's angles have singularities just beyond their ends."""
-    places, rates = zip(*(node(mpfr(k) / 10, mpfr(0), mpfr(1)) for k in range(-31, 32)), strict=True)
-    return [float(x) for x in places], [float(rate / 10) for rate in rates]
+    with gmpy2.context(precision=BITS):
+        places, rates = zip(*(node(mpfr(k) / 10, mpfr(0), mpfr(1)) for k in range(-31, 32)), strict=True)
+        return [float(x) for x in places], [float(rate / 10) for rate in rates]
 
 
 def over_lengths(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
-    """A rule for ∫ m(r) f(r) dr, where m has these pieces (value, lower, upper) and f is any law's density.
+    """A rule for ∫ m(r) f(r) dr, where m is the sum of pieces (value, lower, upper), and f any law's density.
 
     On each panel f is replaced by its polynomial through the nodes, which m then integrates once and for
     all, at high precision. So neither its kinks nor its cancellation reach the exported code.
     """
     with gmpy2.context(precision=BITS):
-        parts = sorted(
-            ((Evaluator(a)(), Evaluator(b)(), Evaluator(m, r)) for m, a, b in pieces), key=lambda x: x[0]
-        )
+        parts = [(Evaluator(a)(), Evaluator(b)(), Evaluator(m, r)) for m, a, b in pieces]
+        # The pieces may be those of several pairs of cells. Each pair begins where no piece ends.
+        uppers = {upper for _, upper, _ in parts}
+        ends = {x for a, b, _ in parts if a not in uppers for x in _panel_ends(a, b, max(uppers))}
         nodes, gauss_weights = legendre.leggauss(_ORDER)
         # Row j holds the Legendre coefficients of the polynomial that is 1 at node j and 0 at the others.
         cardinal = gauss_weights[:, None] * legendre.legvander(nodes, _ORDER - 1) * (np.arange(_ORDER) + 0.5)
         places, weights = [], []
-        for left, right in pairwise(_panel_ends(parts[0][0], parts[0][1], parts[-1][1])):
+        for left, right in pairwise(sorted(ends)):
             moments = np.zeros(_ORDER)
             for lower, upper, mean in parts:
                 if (start := max(lower, left)) < (end := min(upper, right)):

@@ -22,8 +22,12 @@ from derive._text import parse_expression
 
 def under_a_density(formula: Formula, density: Any) -> Any:
     """`expectation`, for a density in the step's components."""
+    return _integrated(formula, _read(density, formula), check_mass=formula._kind == "escape")
+
+
+def _integrated(formula: Formula, density: Any, check_mass: bool) -> Any:
+    """Against a density, or a part of one."""
     derived = formula._derivation
-    density = _read(density, formula)
     if density.has(sp.DiracDelta) and not derived.boxes:
         return _with_atoms(formula, density)
     # Users' symbols need not be declared real, and SymPy splits Abs only at real arguments.
@@ -38,9 +42,7 @@ def under_a_density(formula: Formula, density: Any) -> Any:
             for (a, b), (c, d) in zip(*derived.boxes, strict=True)
         ]
         try:
-            volume = _closed_form(
-                density.xreplace(real), derived.step, knots, order, formula._kind == "escape"
-            )
+            volume = _closed_form(density.xreplace(real), derived.step, knots, order, check_mass)
         except NoClosedForm:
             if density.has(sp.DiracDelta):
                 return _with_atoms(formula, density)
@@ -83,7 +85,7 @@ def _split_at_atoms(density: Any) -> tuple[list[Any], Any]:
 def _with_atoms(formula: Formula, density: Any) -> Any:
     """An atom often lies where regions meet, so it is put into the formula as a whole."""
     atoms, smooth = _split_at_atoms(density)
-    total, masses = under_a_density(formula, smooth) if smooth != 0 else formula._outside, []
+    total, masses = _integrated(formula, smooth, check_mass=False) if smooth != 0 else formula._outside, []
     for mass in atoms:
         step, free = sp.Tuple(*formula.step), list(formula.step)
         while free and (found := _atom(mass, free)):
@@ -126,9 +128,9 @@ def _read(density: Any, formula: Formula) -> Any:
 
 
 def _closed_form(
-    density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order, escape: bool
+    density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order, check_mass: bool
 ) -> Any:
-    """The mean overlap of two boxes, axis by axis, or NoClosedForm. For `escape` the mass is checked."""
+    """The mean overlap of two boxes, axis by axis, or NoClosedForm."""
     if any(count_terms(power) > MAX_TERMS for power in density.atoms(sp.Pow)):
         raise NoClosedForm
     volume, mass = sp.S.Zero, sp.S.Zero
@@ -136,14 +138,15 @@ def _closed_form(
     for term in [*atoms, *([] if smooth == 0 else terms(smooth, step) if len(step) > 1 else [smooth])]:
         constant, factors = _separated(term, step)
         means, masses = zip(
-            *(_along(*axis, order, escape) for axis in zip(factors, step, knots, strict=True)), strict=True
+            *(_along(*axis, order, check_mass) for axis in zip(factors, step, knots, strict=True)),
+            strict=True,
         )
         # Each axis takes an equal share of the constant, which normalises an isotropic density's factors.
         share = sp.powdenest(constant ** sp.Rational(1, len(step)), force=True)
         share, rest = (share, 1) if share ** len(step) == constant and not share.has(sp.I) else (1, constant)
         volume += rest * sp.Mul(*(_collected(share * mean) for mean in means))
         mass += constant * sp.Mul(*masses)
-    if escape:
+    if check_mass:
         _require_unit_mass(mass)
     return volume
 

@@ -64,8 +64,11 @@ def _innermost_first(expressions: Iterable[Any]) -> Iterator[Any]:
         yield from visit(expression)
 
 
-def enclosure(number: Any) -> tuple[Any, Any]:
-    """Rationals on either side of a real number that is not 0."""
-    middle = sp.Rational(number.evalf(_DIGITS + 10, strict=True))
+def enclosure(number: Any) -> tuple[Any, ...]:
+    """Rationals on either side of a real number, or none if it cannot be told from 0."""
+    try:
+        middle = sp.Rational(number.evalf(_DIGITS + 10, strict=True))
+    except sp.PrecisionExhausted:
+        return ()
     margin = abs(middle) / 10**_DIGITS
     return middle - margin, middle + margin

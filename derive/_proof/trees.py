@@ -125,7 +125,7 @@ class Compiler:
         numbers = [(k, x) for k, x in enumerate(self.coordinates()) if x.is_number][:_MOST_ENCLOSED]
         forms = []
         for k, number in numbers:
-            for sign, end in zip((1, -1), enclosure(number), strict=True):
+            for sign, end in zip((1, -1), enclosure(number), strict=False):
                 forms.append(
                     primitive(
                         [*(sign * (i == k) for i in range(len(self.monomials))), -sign * to_fraction(end)]

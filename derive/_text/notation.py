@@ -25,7 +25,7 @@ def _without_bars(text: str) -> str:
     parts: list[str] = []
     opened: list[str] = []
     for part in re.split(r"([][()|])", text):
-        if part == "|" and _BEFORE_AN_OPERAND.search(parts[-1][-20:] if parts else ""):
+        if part == "|" and _BEFORE_AN_OPERAND.search(parts[-1].rstrip()[-20:] if parts else ""):
             opened.append(part)
             part = " abs("
         elif part == "|" and opened[-1:] == ["|"]:

@@ -57,6 +57,18 @@ def test_an_expectation_is_good_to_eight_digits_from_short_steps_to_long(languag
         np.testing.assert_allclose(values, truth, rtol=1e-8, atol=1e-280, err_msg=str(title))
 
 
+@pytest.mark.parametrize("other", ["Flight(s)", "Wiener(s)"])
+def test_a_sum_of_expectations_is_exported_as_the_sum_of_their_values(other, tmp_path):
+    source, targets = [[0, 0], [1, 0], [0, 1]], [[[1, 0], [0, 1], [1, 1]], [[3, 0], [2, 1], [3, 1]]]
+    near, far = (derive.conditional_transition(source, target) for target in targets)
+    total = derive.expectation(near, "Flight(s)") + 10**6 * derive.expectation(far, other)
+    sizes = np.array([0.05, 1, 20])
+    truth = ep.transition_probability(source, targets[0], ep.Flight(sizes)).value
+    truth += 10**6 * ep.transition_probability(source, targets[1], getattr(ep, other[:-3])(sizes)).value
+    (values,) = evaluate("numpy", [(total, sizes[:, None].tolist())], tmp_path)
+    np.testing.assert_allclose(values, truth, rtol=1e-8)
+
+
 @cache
 def means():
     far = np.add(TRIANGLES[1], [10**4, 0]).tolist()

@@ -42,6 +42,7 @@ a, b, dx, dy = sp.symbols("a b dx dy")
         ("exp(-dx^2)", "refuted"),
         ("dx^dx^dx^dx", "refuted"),
         (f"{HAT}*(sin(dx)^2 + cos(dx)^2)", "undecided"),
+        (f"{HAT} + sin(pi*log(4)/log(2))", "undecided"),
         (f"Piecewise((1, dx^2 == 2), ({HAT}, True))", "undecided"),
     ],
 )

@@ -156,6 +156,13 @@ def test_an_atom_counts_wherever_it_lies(cell, density, expected):
     assert sp.simplify(derive.expectation(escape(cell), density) - expected) == 0
 
 
+def test_beside_an_atom_on_a_diagonal_the_rest_of_a_density_has_less_than_unit_mass():
+    density = "DiracDelta(dx - dy) * exp(-abs(dy)) / 4 + exp(-abs(dx) - abs(dy)) / 8"
+    mean = derive.expectation(escape("square"), density)
+    mean = mean.replace(sp.Integral, lambda f, limits: 2 * sp.Integral(f, (limits[0], 0, 1)))
+    assert float(mean) == pytest.approx(1 - (1 - 2 / np.e) / 2 - np.exp(-2) / 2, rel=1e-12, abs=0)
+
+
 def test_atoms_that_do_not_add_up_to_one_are_refused():
     with pytest.raises(ValueError, match="integrates to 2"):
         derive.expectation(escape("triangle"), "2 * DiracDelta(dx) * DiracDelta(dy)")

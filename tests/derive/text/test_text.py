@@ -57,6 +57,7 @@ def test_vertices_are_split_at_semicolons_and_a_lone_pair_is_a_segment():
         ("-x^2^3", -(x**8)),
         ("(x - 1)/2*x - 0.1 - x", (x - 1) / 2 * x - sp.Rational(1, 10) - x),
         ("MAX(0,\n 1 - abs(x))", sp.Max(0, 1 - abs(x))),
+        (f"|x{' ' * 30}|", abs(x)),
         ("e^-x/sqrt(2*pi)", sp.exp(-x) / sp.sqrt(2 * sp.pi)),
         ("x if 0 < x <= 1 else 2", sp.Piecewise((x, (x > 0) & (x <= 1)), (2, True))),
         (
