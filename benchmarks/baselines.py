@@ -98,6 +98,7 @@ def rings_by_scarabee(radii: Array, rates: Array) -> Array:
     """Collision probabilities between the rings of a cylinder, by Scarabée's integrals over the radius."""
     import scarabee
 
+    scarabee.set_logging_level(scarabee.LogLevel.Warning)
     materials = [scarabee.CrossSection(np.array([x]), np.array([x]), np.zeros((1, 1))) for x in rates]
     cell = scarabee.CylindricalCell(radii.tolist(), materials)
     cell.solve()

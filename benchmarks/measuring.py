@@ -47,14 +47,16 @@ def show(seconds: float) -> str:
     return f"{seconds / (size or 1e-6):.3g} {unit}"
 
 
+def _times(ratio: float) -> str:
+    return f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
+
+
 def faster(job: str, ours: float, baseline: float) -> Row:
-    ratio = baseline / ours
-    shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
-    return Row(job, show(ours), show(baseline), f"{shown}× faster")
+    return Row(job, show(ours), show(baseline), f"{_times(baseline / ours)} faster")
 
 
 def slower(job: str, ours: float, baseline: float) -> Row:
-    return Row(job, show(ours), show(baseline), f"{ours / baseline:.3g}× the time")
+    return Row(job, show(ours), show(baseline), f"{_times(ours / baseline)} the time")
 
 
 def in_units(job: str, ours: float) -> Row:

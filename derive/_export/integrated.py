@@ -120,7 +120,7 @@ class _Builder:
             return _rounded(e)
         if e.is_Symbol:
             return e
-        if isinstance(e, LineIntegral) and not _over_lengths(e):
+        if isinstance(e, LineIntegral) and not _is_over_lengths(e):
             return self._integral(e)
         if e.is_Add or isinstance(e, LineIntegral):
             terms = self._without_drops(self._without_lengths(list(sp.Add.make_args(e))))
@@ -165,7 +165,7 @@ class _Builder:
         groups, rest = defaultdict(list), []
         for term in terms:
             factor, integral = term.as_independent(LineIntegral, as_Add=False)
-            if isinstance(integral, LineIntegral) and integral.free_symbols and _over_lengths(integral):
+            if isinstance(integral, LineIntegral) and integral.free_symbols and _is_over_lengths(integral):
                 r, lower, upper = integral.limits[0]
                 mean, density = (factor * integral.function).as_independent(*term.free_symbols, as_Add=False)
                 groups[density, r].append((mean, lower, upper))
@@ -177,7 +177,7 @@ class _Builder:
                 sp.Dummy(f"lengths{number}", positive=True),
                 sp.Dummy(f"shares{number}", real=True),
             )
-            tables = dict(zip((place, weight), rules.over_lengths(pieces, r), strict=True))
+            tables = dict(zip((place, weight), rules.length_rule(pieces, r), strict=True))
             rest.append(self._sum(len(tables[place]), tables, [], weight * density.xreplace({r: place})))
         return rest
 
@@ -249,7 +249,7 @@ class _Builder:
 _INDEX, _PLACE, _WEIGHT = (sp.Dummy(name, real=True) for name in ("k", "places", "weights"))
 
 
-def _over_lengths(integral: Any) -> bool:
+def _is_over_lengths(integral: Any) -> bool:
     """Whether an integral is over one piece of a mean over directions: a length between two numbers."""
     x, lower, upper = integral.limits[0]
     return bool(x.is_positive and lower.is_number and upper.is_number and upper is not sp.oo)

@@ -34,7 +34,7 @@ def unit_interval() -> Rule:
         return [float(x) for x in places], [float(rate / 10) for rate in rates]
 
 
-def over_lengths(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
+def length_rule(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
     """A rule for ∫ m(r) f(r) dr, where m is the sum of pieces (value, lower, upper), and f any law's density.
 
     On each panel f is replaced by its polynomial through the nodes, which m then integrates once and for

@@ -4,7 +4,7 @@ import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
 from derive._exact import REFERENCE_CELLS
-from derive._integrals import DENSITIES, STANDARD_KINDS, moments, r, standard_cones
+from derive._integrals import DENSITIES, moments, r, standard_cones
 
 
 def corners_module() -> str:
@@ -32,7 +32,7 @@ def cones_module() -> str:
         "",
         "CONES: dict[str, tuple[Any, list[Any]]] = {",
     ]
-    for kind in STANDARD_KINDS:
+    for kind in REFERENCE_CELLS:
         radial, bases, s, w = standard_cones(kind)
         rates = [sp.Poly(-p.diff(s).subs(s, 1 - s), s).all_coeffs()[::-1] for p in radial]
         lines += [

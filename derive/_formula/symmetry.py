@@ -67,13 +67,13 @@ def _chambers(
     for signs in product((1, -1), repeat=len(forms)):
         signed = [tuple(sign * x for x in form) for sign, form in zip(signs, forms, strict=True)]
         for order in permutations(signed) if is_sorted else [tuple(signed)]:
-            walls = [*(minus(a, b) for a, b in pairwise(order)), order[-1]] if is_sorted else signed
-            if Convex.space(len(axes)).where(*(primitive((*wall, 0)) for wall in walls)):
+            mirrors = [*(minus(a, b) for a, b in pairwise(order)), order[-1]] if is_sorted else signed
+            if Convex.space(len(axes)).where(*(primitive((*mirror, 0)) for mirror in mirrors)):
                 mirrored = [signed[forms.index(axis)] if axis in forms else axis for axis in axes]
-                yield walls, list(order[: len(axes)]) if is_sorted else mirrored
+                yield mirrors, list(order[: len(axes)]) if is_sorted else mirrored
 
 
-def _in_chamber(regions: Sequence[Region], walls: list[Form], coordinates: list[Form]) -> list[Region]:
+def _in_chamber(regions: Sequence[Region], mirrors: list[Form], coordinates: list[Form]) -> list[Region]:
     """The regions' parts in a chamber, in its coordinates; none if those are not independent."""
     matrix = sp.Matrix(coordinates)
     if not matrix.det():
@@ -83,7 +83,7 @@ def _in_chamber(regions: Sequence[Region], walls: list[Form], coordinates: list[
     def moved(form: Sequence[Any]) -> Vector:
         return primitive((*(dot(form[:-1], axis) for axis in axes), form[-1]))
 
-    chamber = Convex.space(len(axes)).where(*(moved((*wall, 0)) for wall in walls))
+    chamber = Convex.space(len(axes)).where(*(moved((*mirror, 0)) for mirror in mirrors))
     assert chamber is not None
     alike = defaultdict(list)
     for region in regions:

@@ -13,7 +13,7 @@ quadrature       the integrals that remain, and their digits, by `evaluation` in
 cones            a standard cell -> its stay probability along the rays of each cone
 """
 
-from derive._integrals.cones import STANDARD_KINDS, standard_cones
+from derive._integrals.cones import standard_cones
 from derive._integrals.directions import IsotropicFormula, isotropic
 from derive._integrals.evaluation import Evaluator
 from derive._integrals.lengths import DENSITIES, closed_form, moments, r, sphere_area, u
@@ -26,7 +26,6 @@ __all__ = [
     "DENSITIES",
     "FAMILIES",
     "ONE",
-    "STANDARD_KINDS",
     "TRAPEZOID_STEP",
     "Arithmetic",
     "Evaluator",

@@ -10,7 +10,6 @@ import sympy as sp
 
 from derive._exact import REFERENCE_CELLS, evaluate, find_regions, hull
 
-STANDARD_KINDS = ("segment", "triangle", "square", "tetrahedron", "cube", "prism", "pyramid")
 _s = sp.Symbol("s")
 
 Base = list[tuple[int, ...]]

@@ -33,7 +33,7 @@ def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
             "a step from a void never ends, so between walls it lands nowhere; escprob.trace follows it "
             "into the cells beyond"
         )
-    corners = np.array([cells.boxes[0].min(axis=0), cells.boxes[1].max(axis=0)])
+    corners = enclosing(cells.boxes)
     sides = corners[1] - corners[0]
     filled = cells.volumes.sum() / sides.prod()
     if abs(filled - 1) > 1e-10 + 8 * EPS * (np.abs(corners).max(axis=0) / sides).sum():

@@ -12,8 +12,8 @@ from gmpy2 import mpfr
 from mpmath import mp
 from sympy.printing.pycode import MpmathPrinter
 
+from derive._formula import without_floats
 from derive._integrals import r, u
-from derive._text import to_fraction
 
 from .._base import InputError
 from ._quadrature import Lengths, precision, to_mpf, to_mpfr
@@ -43,7 +43,7 @@ def _factored(density: Any) -> tuple[_Function, _Function]:
 
 def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[Any]) -> Lengths:
     """A user's density, with the kinks, jumps and peaks that its formula reveals."""
-    expression = expression.xreplace({x: sp.Rational(to_fraction(x)) for x in expression.atoms(sp.Float)})
+    expression = without_floats(expression)
     formula = _confirmed(expression)
 
     def density(radius: Any) -> Any:

@@ -11,7 +11,7 @@ from derive._integrals import DENSITIES, closed_form, r, sphere_area
 from derive._text import to_fraction
 
 from .._base import InputError
-from .._laws import FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
+from .._laws import MASS_TOLERANCE, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
 from ._densities import from_expression, stretched
 from ._expectation import Expectation
 from ._quadrature import Integral, integrate
@@ -70,7 +70,7 @@ def _average_radial(law: Radial, over: Expectation) -> Integral:
     support = mpfr(_exact(lower)), inf() if np.isinf(law.support[1]) else mpfr(_exact(upper))
     lengths = from_expression(expression, support, [mpfr(_exact(x)) for x in law._given["breaks"]])
     mass = integrate(lengths, [everywhere()], support, over.tolerance)
-    if not abs(mass.value - 1) <= 1e-6 + mass.error + mass.rounding_error:
+    if not abs(mass.value - 1) <= MASS_TOLERANCE + mass.error + mass.rounding_error:
         raise InputError(
             f"the density integrates to {mp.nstr(mass.value, 9)}, not 1; divide it by that,"
             " or list its narrow peaks in `breaks`"

@@ -17,9 +17,9 @@ from numpy.polynomial import legendre
 
 from ..._base import ROUNDING, Floats, Ints, chunks, enumerated, summed
 from ..._geometry import Neighbours
-from ..rules.gauss import gauss
+from ..rules.adaptive import ORDER, unfallen
+from ..rules.gauss import gauss, to_legendre
 
-_ORDER = 16  # that of the adaptive rules
 # A rule that spans this many times a feature's size cannot miss it. A Gaussian peak is resolved by boxes of
 # about 4 deviations, and over 12 of them the rule's nodes lie 1.2 deviations apart.
 _SPAN = 3
@@ -62,7 +62,7 @@ class Features:
         """
         count, _, n = corners.shape
         masses, axes = np.zeros(count), np.zeros(count, np.intp)
-        for part in chunks(count, _ORDER**n // 4):
+        for part in chunks(count, ORDER**n // 4):
             own = corners[part]
             rows, features = self._passed_over(np.array([own.min(axis=1), own.max(axis=1)]))
             if not len(rows):
@@ -135,31 +135,30 @@ def _nearest(corners: Floats) -> Floats:
 
 def _misfits(density: Callable[[Floats], Floats], corners: Floats, rows: Ints, places: Floats) -> Floats:
     """By how much the density at places (w, n) differs from its polynomial fit in the cubes `rows` (w,)."""
-    n, x = corners.shape[2], gauss(_ORDER)[0]
+    n, x = corners.shape[2], gauss(ORDER)[0]
     used, which = np.unique(rows, return_inverse=True)
     nodes = np.array(list(itertools.product(x, repeat=n)))
     values = density((_blend(nodes) @ corners[used]).transpose(2, 0, 1))
-    to_legendre = np.linalg.inv(legendre.legvander(2 * x - 1, _ORDER - 1))
-    lagrange = legendre.legvander(2 * places - 1, _ORDER - 1) @ to_legendre
+    lagrange = legendre.legvander(2 * places - 1, ORDER - 1) @ to_legendre(ORDER)
     fits = np.empty(len(rows))
-    for part in chunks(len(rows), _ORDER**n // 4):
+    for part in chunks(len(rows), ORDER**n // 4):
         fit = values[which[part]]
         for axis in range(n):
-            fit = (lagrange[part, axis, None] @ fit.reshape(len(fit), _ORDER, -1))[:, 0]
+            fit = (lagrange[part, axis, None] @ fit.reshape(len(fit), ORDER, -1))[:, 0]
         fits[part] = fit[:, 0]
     found = density((_blend(places)[:, None] @ corners[rows])[:, 0].T)
     rounding_error = ROUNDING * np.abs(lagrange).sum(axis=2).prod(axis=1) * values.max(axis=1)[which]
-    admitted = _KINKED * _roughness(values.reshape(-1, *[_ORDER] * n), to_legendre)[which]
+    admitted = _KINKED * _roughness(values.reshape(-1, *[ORDER] * n))[which]
     return np.asarray(np.maximum(np.abs(found - fits) - rounding_error - admitted, 0))
 
 
-def _roughness(values: Floats, to_legendre: Floats) -> Floats:
+def _roughness(values: Floats) -> Floats:
     """The size (p,) of the highest Legendre terms of values on grids, if those have stopped falling."""
     sizes = np.zeros(len(values))
     for axis in range(1, values.ndim):
-        terms = np.abs(np.moveaxis(values, axis, -1) @ to_legendre[[-1, -2, -5, -6]].T).reshape(
+        terms = np.abs(np.moveaxis(values, axis, -1) @ to_legendre(ORDER)[[-1, -2, -5, -6]].T).reshape(
             len(values), -1, 2, 2
         )
         last, before = terms.sum(axis=3).max(axis=1).T
-        sizes += last * np.minimum(2.5 * last / (before + last + 1e-300), 1) ** 4
+        sizes += unfallen(last, before)
     return sizes

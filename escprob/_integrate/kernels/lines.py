@@ -19,6 +19,9 @@ LineIntegrand = Callable[[Ints, Floats, Floats], tuple[Floats, Floats | None]]
 
 # In u no feature is narrower than a Gaussian's peak at the point of underflow. Panels this long see it.
 LONGEST = 2.3
+# A line all but through the origin is cut there instead, and graded down to this share of its size.
+# In 2D the kernel is singular at that cut.
+FINEST, FINEST_IN_2D = 2.0**-4, 2.0**-30
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,8 @@ def along(
     segment's length is smooth in u.
     """
     size = np.minimum(lines.length, profile.median)
-    # A line all but through the origin is cut there instead. In 2D the kernel is singular at that cut.
     scale = np.where(
-        lines.distance > EPS * size, lines.distance, size * 2.0 ** (-30 if profile.n == 2 else -4)
+        lines.distance > EPS * size, lines.distance, size * (FINEST_IN_2D if profile.n == 2 else FINEST)
     )
     # u counts from the nearer end, forwards or backwards: that is where the integrand is steepest.
     backwards = lines.start + lines.end < 0

@@ -18,7 +18,7 @@ from ..rules.tables import OCTAVES, Table, resolve
 
 
 @dataclass(frozen=True)
-class Ray:
+class RayKernels:
     """The kernels that `Profile.ray` makes of one polynomial."""
 
     mean: Table  # F
@@ -43,7 +43,7 @@ class Profile:
     mass_error: float = 0.0
     name: str | None = None
     _potentials: dict[bool, Table] = field(default_factory=dict)
-    _rays: dict[tuple[tuple[float, ...], bool], Ray] = field(default_factory=dict)
+    _rays: dict[tuple[tuple[float, ...], bool], RayKernels] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.name:
@@ -82,7 +82,7 @@ class Profile:
             self._potentials[decaying] = Table(table.grid, table.values, self.analytic)
         return self._potentials[decaying]
 
-    def ray(self, rates: tuple[float, ...], escape: bool) -> Ray:
+    def ray(self, rates: tuple[float, ...], escape: bool) -> RayKernels:
         """The kernels of a polynomial P along rays that end at distance r, with P(1) = 0.
 
         F(r) is the mean of P(length / r), counted as 0 past r; or, if `escape`, P(0) less that. By parts
@@ -98,7 +98,9 @@ class Profile:
             mean = Table(repeated.grid, total)
             mean = mean.coarsened() if self.analytic else mean
             first = mean.times(-2).antiderivative(np.inf if escape else 0, self.median)
-            self._rays[rates, escape] = Ray(mean, mean.times(-self.n), first, first.times(1).integral())
+            self._rays[rates, escape] = RayKernels(
+                mean, mean.times(-self.n), first, first.times(1).integral()
+            )
         return self._rays[rates, escape]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._base import ROUNDING, Bools, Floats, Ints, Result, enumerated, summed
-from .gauss import gauss
+from .gauss import gauss, to_legendre
 
 # (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
 Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
@@ -17,12 +17,17 @@ Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
 Unseen = Callable[[Ints, Floats, Floats], tuple[Floats, Ints]]
 
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
-# By dimension: the rule's order, then that of any coarser rule. Even, so that no node falls on a centre of
-# symmetry.
-_ORDERS = {1: (16,), 2: (16, 14), 3: (16, 14)}
+ORDER = 16  # even, so that no node falls on a centre of symmetry
+_ORDERS = {1: (ORDER,), 2: (ORDER, 14), 3: (ORDER, 14)}  # by dimension; a box also has a coarser rule
 _MAX_DEPTH = 150
 # Over all places of a kink in an interval, the rule misses by up to 2.2 times its estimate; of a jump, 1.0.
 KINK = 4
+# A fit's relative error e falls geometrically for an analytic integrand, and the rule's is then about e². It
+# is taken as e × SQUARING × √e, and no less than e × MOST_GAIN. `make calibrate` checks that this covers.
+SQUARING, MOST_GAIN = 3, 1e-3
+# An error that one halving shrinks by less than STALLED_FALL, within NEAR_ROUNDING times the rounding
+# error, is rounding that the integrand did not declare.
+STALLED_FALL, NEAR_ROUNDING = 3, 1e4
 
 
 @functools.cache
@@ -34,13 +39,12 @@ def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats
     """
     order, *coarse = (order,) if order else _ORDERS[dimension]
     x, w = gauss(order)
-    to_legendre = np.linalg.inv(legendre.legvander(2 * x - 1, order - 1))
     degrees = order - np.array([2, 1, 6, 5])[: 4 if coarse else 2]
-    nulls = to_legendre[degrees] / np.sqrt(2 * degrees + 1)[:, None]
+    nulls = to_legendre(order)[degrees] / np.sqrt(2 * degrees + 1)[:, None]
     if rough:
         # Two more nodes, of weight 0. A misfit there counts over the gap x[0] that the Gauss nodes leave.
         ends = np.array([1e-9, 1 - 1e-9])
-        fit = legendre.legvander(2 * ends - 1, order - 1) @ to_legendre
+        fit = legendre.legvander(2 * ends - 1, order - 1) @ to_legendre(order)
         nulls = np.block([[nulls, np.zeros((len(nulls), 2))], [x[0] * fit, -x[0] * np.eye(2)]])
         x, w = np.append(x, ends), np.append(w, [0, 0])
     factors = [[w] * dimension]
@@ -62,6 +66,12 @@ def interval_rule(order: int) -> Floats:
     misfits at the two ends.
     """
     return np.vstack(_rule(1, True, order)).T
+
+
+def unfallen(tail: Floats, before: Floats) -> Floats:
+    """The size `tail` of the two highest Legendre terms, faded out where it is well below that of those four
+    degrees `before`. It counts in full from two thirds of those."""
+    return np.asarray(tail * np.minimum(2.5 * tail / (before + tail + 1e-300), 1) ** 4)
 
 
 def _apply(
@@ -86,16 +96,15 @@ def _apply(
             rounding_error[part] = functionals[0] @ errors
     if dimension == 1:
         error, axis = np.abs(sums[1:]).sum(axis=0) * (KINK if rough else 1), np.zeros(count, np.intp)
-        # That is the error of the fit. Where it falls geometrically, the rule's is about its square.
-        error *= np.where(analytic[owner], (3 * np.sqrt(error / (size + 1e-300))).clip(1e-3, 1), 1)
+        error *= np.where(
+            analytic[owner], (SQUARING * np.sqrt(error / (size + 1e-300))).clip(MOST_GAIN, 1), 1
+        )
     else:
         nulls = np.abs(sums[1:-1]).reshape(dimension, (len(sums) - 2) // dimension, count)
         tail, before, misfit = (nulls[:, part].sum(axis=1) for part in (slice(2), slice(2, 4), slice(4, 6)))
         # Two rules can agree by chance across a kink. There the Legendre coefficients hardly fall, or the
         # ends misfit by more than those suggest.
-        unresolved = tail * np.minimum(2.5 * tail / (before + tail + 1e-300), 1) ** 4 + np.maximum(
-            misfit - tail / 2, 0
-        )
+        unresolved = unfallen(tail, before) + np.maximum(misfit - tail / 2, 0)
         error = 2 * np.abs(sums[0] - sums[-1]) + unresolved.sum(axis=0) * (KINK if rough else 1)
         axis = (tail + misfit).argmax(axis=0)
     return np.array([sums[0], error, rounding_error + ROUNDING * size]) * width.prod(axis=0), axis
@@ -165,9 +174,9 @@ def integrate(
         new_lower = np.hstack([lower[:, split], lower[:, split] + step])
         new_width = np.tile(width[:, split] - step, 2)
         new_found, new_axis = apply(new_owner, new_lower, new_width)
-        # An error near rounding that halving does not shrink is rounding that the integrand did not declare.
         _, after, floor = new_found.reshape(3, 2, -1).sum(axis=1)
-        stalled = np.tile((after > found[1, split] / 3) & (after < 1e4 * floor) & (len(width) == 1), 2)
+        stalled = (after > found[1, split] / STALLED_FALL) & (after < NEAR_ROUNDING * floor)
+        stalled = np.tile(stalled & (len(width) == 1), 2)
         new_found[2] += new_found[1] * stalled
         new_found[1] *= ~stalled
         owner, axis = np.hstack([owner[keep], new_owner]), np.hstack([axis[keep], new_axis])

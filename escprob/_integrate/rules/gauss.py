@@ -16,6 +16,12 @@ def gauss(order: int) -> tuple[Floats, Floats]:
 
 
 @functools.cache
+def to_legendre(order: int) -> Floats:
+    """The matrix that takes values at the Gauss nodes to the Legendre coefficients of their polynomial."""
+    return np.asarray(np.linalg.inv(legendre.legvander(2 * gauss(order)[0] - 1, order - 1)), dtype=float)
+
+
+@functools.cache
 def simplex_rule(dimension: int, order: int) -> tuple[Floats, Floats]:
     """Barycentric nodes (q, dimension + 1) and weights of sum 1, exact to degree 2 order − 1."""
     from scipy.special import roots_jacobi

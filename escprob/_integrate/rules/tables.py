@@ -16,18 +16,18 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._base import EPS, Floats, Ints, enumerated, summed
-from .gauss import gauss
+from .gauss import gauss, to_legendre
 
 OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
 BITS = 5  # an octave starts with 2**BITS panels, so a float's leading bits name its panel
-_SHIFT = 52 - BITS  # the bits of the mantissa that are left for the place in a panel
-FIRST_PANEL = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> _SHIFT
-# The edges of the unsplit panels: the floats whose last _SHIFT bits are 0.
-_BASE = ((FIRST_PANEL + np.arange((2 * OCTAVES << BITS) + 1)) << _SHIFT).view(np.float64)
+PLACE_BITS = 52 - BITS  # the bits of the mantissa that are left for the place in a panel
+FIRST_PANEL = int(np.float64(2.0**-OCTAVES).view(np.int64)) >> PLACE_BITS
+# The edges of the unsplit panels: the floats whose last PLACE_BITS bits are 0.
+_BASE = ((FIRST_PANEL + np.arange((2 * OCTAVES << BITS) + 1)) << PLACE_BITS).view(np.float64)
 SMALLEST, LARGEST = float(_BASE[0]), float(_BASE[-2])  # distances beyond these are taken to be these
 _ONE = int(np.float64(1).view(np.int64))
 _NODES, _WEIGHTS = gauss(8)
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * _NODES - 1, 7))
+_TO_LEGENDRE = to_legendre(8)
 # Coefficients of the Legendre polynomials on [0, 1] -> those of the powers.
 _TO_POWERS = np.array(
     [[(-1) ** (k + j) * math.comb(k, j) * math.comb(k + j, j) for k in range(8)] for j in range(8)],
@@ -76,9 +76,9 @@ class Grid:
         """Each distance's panel, and its place in [0, 1] there."""
         r = r.clip(SMALLEST, LARGEST)
         bits = r.view(np.int64)
-        base = (bits >> _SHIFT) - FIRST_PANEL
+        base = (bits >> PLACE_BITS) - FIRST_PANEL
         # The remaining bits, as the mantissa of a float in [1, 2).
-        x = ((bits & (1 << _SHIFT) - 1) << BITS | _ONE).view(np.float64) - 1
+        x = ((bits & (1 << PLACE_BITS) - 1) << BITS | _ONE).view(np.float64) - 1
         if not self.is_split:
             return base, x
         count = self._count.take(base, mode="clip")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ...._base import EPS, inlined, kernel, kernel_for
 from ...._base.triples import TINY, Found, Vector, cross, dot, norm, times
-from ..lines import LONGEST
+from ..lines import FINEST, FINEST_IN_2D, LONGEST
 from .quadrature import Goal, adaptive
 from .tables import SMOOTH, Kernels, breaks_up_to
 
@@ -155,8 +155,11 @@ def along_radial(integrand: LineIntegrand) -> Callable[[Kernels, Any, Line, floa
     @kernel_for(integrand)
     def along_breaks(law: Kernels, arguments: Any, line: Line, atol: float) -> Found:
         size, floor, smoothness = min(line.length, law.median), 0.0, law.smoothness
-        if line.distance <= EPS * size:  # it is cut at the origin instead. In 2D the kernel is singular there
-            floor, smoothness = size * (2.0**-30 if law.dimension == 2 else 2.0**-4), min(smoothness, SMOOTH)
+        if line.distance <= EPS * size:
+            floor, smoothness = (
+                size * (FINEST_IN_2D if law.dimension == 2 else FINEST),
+                min(smoothness, SMOOTH),
+            )
         total, total_error, start = 0.0, 0.0, line.start
         while True:
             cut = _next_break(law, line.distance, start) if law.break_count else math.inf

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 from ...._base import ROUNDING, kernel_for
 from ...._base.triples import TINY, Found
-from ...rules.adaptive import KINK, interval_rule
+from ...rules.adaptive import KINK, MOST_GAIN, NEAR_ROUNDING, ORDER, SQUARING, STALLED_FALL, interval_rule
 from .tables import ANALYTIC, EASY, ROUGH
 
 Integrand = Callable[[Any, float], Found]  # (its own arguments, a place) -> a value and its error
 
 # Each node's place and weight; its shares in the two highest Legendre terms; and in the misfits at the ends,
 # where the last two nodes lie. Three rules follow one another: the usual one, EASY's and NESTED's.
-_RULE = tuple(map(tuple, [row for order in (16, 8, 20) for row in interval_rule(order).tolist()]))
+_RULE = tuple(map(tuple, [row for order in (ORDER, 8, 20) for row in interval_rule(order).tolist()]))
 _FIRST, _LAST = (0, 0, 0, 18, 28), (18, 16, 16, 26, 48)  # the rows by smoothness; only ROUGH takes the ends
+_MOST_EASY_GAIN = 3e-2  # about the root of MOST_GAIN, for a rule of half the order
 _DEEPEST = 50  # halvings of one panel: floats go no further
 _BUDGET = 200  # halvings in one integral
 
@@ -51,8 +52,8 @@ def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]
         if smoothness == ROUGH:
             error = KINK * (error + abs(left) + abs(right))
         elif smoothness >= ANALYTIC:
-            # Where the terms fall geometrically, the rule's error is about their square.
-            error *= min(max(3 * math.sqrt(error / (size + TINY)), 3e-2 if smoothness == EASY else 1e-3), 1.0)
+            most_gain = _MOST_EASY_GAIN if smoothness == EASY else MOST_GAIN
+            error *= min(max(SQUARING * math.sqrt(error / (size + TINY)), most_gain), 1.0)
         return total * width, error * width, (rounding_error + ROUNDING * size) * width
 
     @kernel_for(integrand)
@@ -64,9 +65,8 @@ def adaptive(integrand: Integrand) -> Callable[[Any, float, float, Goal], Found]
         while depth or not index:
             value, error, rounding_error = rule(arguments, lower + index * width, width, smoothness)
             share = goal.atol / (1 << min(depth, 4))
-            # An error near rounding that halving has not shrunk is the integrand's undeclared rounding.
             ratio = error / (rounding_error + TINY)
-            stalled = last / 3 < ratio < 1e4
+            stalled = last / STALLED_FALL < ratio < NEAR_ROUNDING
             enough = error <= max(share, goal.rtol * abs(value), rounding_error, floor / 16)
             if smoothness == EASY and not enough:
                 smoothness = ANALYTIC

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._base import compiled_as, inlined, kernel
 from ...._base.triples import TINY, Array, index_of
-from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, SMALLEST
+from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, PLACE_BITS, SMALLEST
 
 # Where a kernel f finds the antiderivatives Ψ of r f, from 0 and from infinity, and Ψ₂ of r Ψ.
 HEAD, TAIL, SECOND_HEAD, SECOND_TAIL = 1, 2, 3, 4
@@ -19,7 +19,6 @@ HEADER = 8
 # Between its breaks a law may have unknown kinks (ROUGH), or none (SMOOTH), or be ANALYTIC. EASY and NESTED
 # are analytic too. EASY first tries a short rule, for few digits. NESTED takes a long one: halving is dear.
 ROUGH, SMOOTH, ANALYTIC, EASY, NESTED = 0, 1, 2, 3, 4
-_SHIFT = 52 - BITS
 
 
 class Kernels(NamedTuple):
@@ -46,7 +45,8 @@ class Kernels(NamedTuple):
 def _from_bits(r: float) -> tuple[int, float]:
     """`_unsplit_panel` as it is compiled, from the bits of r."""
     bits = np.float64(r).view(np.int64)
-    return (bits >> _SHIFT) - FIRST_PANEL, (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT  # type: ignore[return-value]
+    place = (bits & ((1 << PLACE_BITS) - 1)) * 2.0**-PLACE_BITS
+    return (bits >> PLACE_BITS) - FIRST_PANEL, place  # type: ignore[return-value]
 
 
 @compiled_as(_from_bits)
