@@ -4,7 +4,8 @@ Run it with the Python in which that release is installed, from outside the chec
 
     python /path/to/tests/release/record.py /path/to/tests/release/RELEASE
 
-A recording is never changed afterwards. Each later release gets a folder of its own.
+A recording is never changed afterwards. Each later release gets a folder of its own, and adds its new
+kinds of value to `objects`.
 """
 
 import contextlib
@@ -106,6 +107,7 @@ def objects(inputs):
     shown = derive.conditional_escape("pyramid")
     repr(shown), shown.piecewise  # a formula that has been used also stores what it worked out
     warped = [*CUBE[:6], [1, 1, 1.5], CUBE[7]]
+    named = ep.Mesh.read(inputs[0]).with_boundaries({"top": lambda centres: centres[:, 1] > 0.9})
     return {
         "segment": ep.Cell(["1/3", Fraction(7, 3)]),
         "triangle": ep.Cell(TRIANGLE),
@@ -137,6 +139,15 @@ def objects(inputs):
         "formula-affine": derive.conditional_escape([[0, 0], [a, 0], [0, b]]),
         "verdict-proved": derive.verify("max(0, 1 - abs(dx))", derive.overlap("segment")),
         "verdict-refuted": derive.verify("1 - abs(dx)", derive.overlap("segment")),
+        "formula-isotropic": derive.isotropic(derive.conditional_escape("square")),
+        "expectation-integrals": derive.expectation(derive.conditional_escape(TRIANGLE), "Flight(l)"),
+        "expectation-abramowitz": derive.expectation(
+            derive.conditional_escape("segment"), "VelocityJump(1, s)"
+        ),
+        "expectation-bickley": derive.expectation(derive.conditional_escape("square"), "Flight(l, space=3)"),
+        "trace": ep.trace(named, ep.Flight([np.inf, 1, 2]), boundary={"top": "diffuse"}, atol=0.03, rng=0),
+        "mesh-named": named,
+        "void": ep.VelocityJump([0, 1]),
         "input-error": ep.InputError("the cell is flat"),
         "accuracy-warning": ep.AccuracyWarning("the tolerance was not reached"),
     }
@@ -150,6 +161,12 @@ def behaviour(thing):
         assert derive.export(thing, "c")
         values = [thing(at), thing.piecewise.xreplace(at), thing.compact.xreplace(at)]
         return [float(x) for x in values], str(len(thing.pieces))
+    if isinstance(thing, sp.Expr):
+        assert derive.export(thing, "c")
+        return [float(thing.xreplace(dict.fromkeys(thing.free_symbols, sp.S.Half)))], ""
+    if isinstance(thing, ep.Trace):
+        arrays = [x.toarray() for x in (thing.matrix, thing.error, thing.exits)]
+        return np.vstack([*arrays, *thing.leakage.values()]).ravel().tolist(), " ".join(thing.leakage)
     if isinstance(thing, derive.Verdict):
         found = thing.counterexample
         return [
@@ -180,7 +197,7 @@ def functions():
 
 
 def record(folder):
-    for part in ("pickles", "outputs"):
+    for part in ("pickles", "outputs", "traces"):
         (folder / part).mkdir(parents=True)
     with tempfile.TemporaryDirectory() as scratch:
         inputs = write_inputs(Path(scratch))
@@ -190,6 +207,9 @@ def record(folder):
                 command(
                     "escape", path, "--law", "Wiener(0.1)", "-o", folder / "outputs" / (path.name + suffix)
                 )
+        for suffix in (".csv", ".vtu", ".msh"):
+            cells, matrix = (folder / "traces" / name for name in (f"cells{suffix}", "matrix.npz"))
+            command("trace", inputs[0], "--law", "Flight(1)", "--seed", 0, "-o", matrix, "--cells", cells)
     for name, thing in (stored | {"functions": functions()}).items():
         (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(thing))
     documents = {

@@ -10,11 +10,14 @@ from pathlib import Path
 
 import pytest
 from release import record
+from scipy.sparse import load_npz
 
+import derive
 import escprob as ep
 
-RELEASES = [Path(__file__).with_name(name) for name in ("a72e200",)]
+RELEASES = [Path(__file__).with_name(name) for name in ("a72e200", "0.2.0")]
 PICKLES = [path for release in RELEASES for path in sorted(release.glob("pickles/*.pickle"))]
+PUBLIC_CLASSES = {name: getattr(package, name) for package in (ep, derive) for name in package.__all__}
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
 
@@ -64,13 +67,16 @@ def test_every_released_flag_is_still_offered(release):
 
 
 @pytest.mark.parametrize(
-    "path", [path for path in PICKLES if path.stem != "functions"], ids=lambda path: path.stem
+    "path",
+    [path for path in PICKLES if path.stem != "functions"],
+    ids=lambda path: f"{path.parts[-3]}-{path.stem}",
 )
 def test_a_stored_object_behaves_as_it_did_and_can_be_stored_again(path):
     kind, numbers, text = recorded(path.parents[1], "behaviour")[path.stem]
     thing = pickle.loads(path.read_bytes())
     for copy in (thing, pickle.loads(pickle.dumps(thing))):
-        assert type(copy) is pkgutil.resolve_name(f"{type(copy).__module__.partition('.')[0]}.{kind}")
+        assert type(copy).__name__ == kind
+        assert type(copy) is PUBLIC_CLASSES.get(kind, type(copy))
         # Each release is within 1e-10 of the truth.
         assert record.behaviour(copy) == (pytest.approx(numbers, rel=2e-10, abs=0), text)
 
@@ -94,7 +100,7 @@ OUTPUTS = [path for release in RELEASES for path in sorted(release.glob("outputs
 
 
 @pytest.mark.filterwarnings("ignore:the coordinates look like")
-@pytest.mark.parametrize("path", OUTPUTS, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", OUTPUTS, ids=lambda path: f"{path.parts[-3]}-{path.name}")
 def test_a_stored_output_opens_whole_and_keeps_its_columns(tmp_path, path):
     record.write_inputs(tmp_path)
     source = ep.Mesh.read(tmp_path / path.stem)
@@ -119,10 +125,21 @@ def test_a_stored_output_opens_whole_and_keeps_its_columns(tmp_path, path):
     )
 
 
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+@pytest.mark.parametrize("suffix", [".vtu", ".msh"])
+def test_the_stored_cells_of_a_trace_open_with_their_escape_and_leakage(release, suffix):
+    matrix = load_npz(release / "traces" / "matrix.npz")
+    fields = ep.Mesh.read(release / "traces" / f"cells{suffix}").fields
+    assert fields["escape_probability"] == pytest.approx(1 - matrix.diagonal(), rel=0, abs=1e-15)
+    lost = fields["leakage:pump"] + fields["leakage:*"]
+    assert lost == pytest.approx(1 - matrix.sum(axis=1), rel=0, abs=1e-14)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 @pytest.mark.parametrize("name", ["plate.msh", "sets.inp", "farm.geojson", "solids.vtu"])
-def test_a_stored_mesh_has_the_labels_of_its_file(tmp_path, name):
+def test_a_stored_mesh_has_the_labels_of_its_file(tmp_path, name, release):
     record.write_inputs(tmp_path)
-    stored = pickle.loads((RELEASES[0] / "pickles" / f"mesh-{name.partition('.')[2]}.pickle").read_bytes())
+    stored = pickle.loads((release / "pickles" / f"mesh-{name.partition('.')[2]}.pickle").read_bytes())
 
     def labels(mesh):
         return [
