@@ -2,9 +2,9 @@
 
 import subprocess
 import sys
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import derive
 import escprob as ep
 
 from . import baselines, inputs
-from .measuring import WIENER, Row, cubature, exact, faster, in_units, require, show, slower, timed
+from .measuring import WIENER, Row, cubature, exact, faster, grown, in_units, require, slower, timed
 from .tracing import trace, trace_growth
 
 
@@ -150,34 +150,18 @@ def shapes(_: Path | None) -> Iterator[Row]:
     yield slower("Escape, an outline of 20,000 vertices, beside 1e5 particles", seconds, baseline)
 
 
-def growth(_: Path | None) -> Iterator[Row]:
-    def cost(function: Callable[..., Any], size: int, n: int, sigma: float) -> Any:
-        mesh, law = inputs.box(*[size] * n), ep.Wiener(dt=(sigma / size) ** 2)
-        seconds, _ = timed(function, mesh, law, repeats=2)
-        tracemalloc.start()
-        function(mesh, law)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return np.array([seconds, peak, len(mesh)])
+def _on_a_box(size: int, function: Callable[..., Any], n: int, sigma: float) -> tuple[float, int]:
+    mesh = inputs.box(*[size] * n)
+    return timed(function, mesh, ep.Wiener(dt=(sigma / size) ** 2))[0], len(mesh)
 
+
+def growth(_: Path | None) -> Iterator[Row]:
     for name, function, sizes, n, sigma in (
-        ("Escape, tetrahedra", ep.escape_probability, (18, 39), 3, 0.5),
+        ("Escape, tetrahedra", ep.escape_probability, (25, 55), 3, 0.5),
         ("Matrix, triangles, σ half an edge", ep.transition_matrix, (71, 225), 2, 0.5),
         ("Matrix, triangles, σ 1/50 of an edge", ep.transition_matrix, (71, 225), 2, 0.02),
     ):
-        small, large = (cost(function, size, n, sigma) for size in sizes)
-        seconds, memory, cells = large / small
-        result = f"{seconds:.1f}× the time, {memory:.1f}× the memory"
-        job = f"{name}: {cells:.1f}× the cells"
-        yield Row(job, show(large[0]), show(small[0]), result)
-    script = (
-        "import escprob as ep, benchmarks.inputs as i, benchmarks.measuring as m;"
-        "ep.escape_probability(i.box(55, 55, 55), ep.Wiener(1e-4));"
-        "print(m.peak_memory())"
-    )
-    if sys.platform == "linux":
-        peak = float(subprocess.check_output([sys.executable, "-c", script])) / 1e9
-        yield Row("Escape, 998,250 tetrahedra, whole process", f"{peak:.2f} GB", "", "")
+        yield from grown(name, partial(_on_a_box, function=function, n=n, sigma=sigma), sizes)
 
 
 def importing(_: Path | None) -> Iterator[Row]:

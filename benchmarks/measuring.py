@@ -1,10 +1,13 @@
 """Timing a job, checking its result, and its row in the table."""
 
 import functools
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ import escprob as ep
 from . import baselines, inputs
 
 WIENER = ep.Wiener(dt=0.1)
+_WARMING_SIZE = 8  # cells along a side: enough to load the tables and the compiled code
 
 
 @dataclass(frozen=True)
@@ -81,3 +85,21 @@ def peak_memory() -> float:
     """The most that this process has held, in bytes. It needs Linux."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(1024.0 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
+
+
+def _cost(job: Callable[[int], tuple[float, int]], size: int) -> Any:
+    """A job's seconds, its cells, and the bytes that it adds to a process that has done a small one."""
+    job(_WARMING_SIZE)
+    before = peak_memory()
+    return np.array([*job(size), peak_memory() - before])
+
+
+def grown(name: str, job: Callable[[int], tuple[float, int]], sizes: tuple[int, int]) -> Iterator[Row]:
+    """The row of a job at two sizes, each in a new process. `job` gives its seconds and its cells."""
+    if sys.platform != "linux":
+        return
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as process:
+        small, large = process.map(_cost, (job, job), sizes)
+    seconds, cells, memory = large / small
+    title = f"{name}: {large[1]:,.0f} cells in {large[2] / 1e9:.2f} GB, beside {cells:.1f}× fewer"
+    yield Row(title, show(large[0]), show(small[0]), f"{seconds:.1f}× the time, {memory:.1f}× the memory")

@@ -1,11 +1,8 @@
 """The jobs for `trace`: its time and growth, and beside counting particles and beside Scarabée."""
 
-import sys
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import Delaunay
@@ -13,7 +10,7 @@ from scipy.spatial import Delaunay
 import escprob as ep
 
 from . import baselines, inputs
-from .measuring import Row, cubature, faster, peak_memory, require, show, slower, timed
+from .measuring import Row, cubature, faster, grown, require, show, slower, timed
 
 ATOL = 1e-3  # the default
 RADII, RATES = np.array([0.41, 0.5, 0.6, 0.71]), np.array([0.9, 1.6, 1.6, 1.6])  # a pin in rings of moderator
@@ -66,19 +63,11 @@ def _beside_scarabee() -> Iterator[Row]:
         yield slower(f"Trace to {atol:.0e}, a pin in three rings, beside Scarabée", seconds, baseline)
 
 
-def _cost(count: int, n: int) -> Any:
-    """A trace's seconds, the bytes that it adds to a process that has traced before, and its cells."""
-    _traced(inputs.box(*[4] * n), 4)
-    before, mesh = peak_memory(), inputs.box(*[count] * n)
-    return np.array([_traced(mesh, count)[0], peak_memory() - before, len(mesh)])
+def _traced_box(count: int, n: int) -> tuple[float, int]:
+    mesh = inputs.box(*[count] * n)
+    return _traced(mesh, count)[0], len(mesh)
 
 
 def trace_growth(_: Path | None) -> Iterator[Row]:
-    if sys.platform != "linux":
-        return
-    for name, counts, n in (("triangles", (50, 158), 2), ("tetrahedra", (12, 26), 3)):
-        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as process:
-            small, large = process.map(_cost, counts, (n, n))
-        seconds, memory, cells = large / small
-        job = f"Trace, {large[2]:,.0f} {name} in {large[1] / 1e9:.2f} GB: {cells:.1f}× the cells"
-        yield Row(job, show(large[0]), show(small[0]), f"{seconds:.1f}× the time, {memory:.1f}× the memory")
+    yield from grown("Trace, triangles", partial(_traced_box, n=2), (50, 158))
+    yield from grown("Trace, tetrahedra", partial(_traced_box, n=3), (12, 26))
