@@ -12,8 +12,8 @@ tables       the cells' corners and cones and the laws' lengths -> Python tables
 generator    writes the reference cells' functions and those tables into `escprob/generated`
 """
 
-from derive._export.choose import export, numpy_callable
+from derive._export.choose import export, export_as, numpy_callable
 from derive._export.generator import generate
 from derive._export.typeset import display
 
-__all__ = ["display", "export", "generate", "numpy_callable"]
+__all__ = ["display", "export", "export_as", "generate", "numpy_callable"]

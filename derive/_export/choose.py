@@ -21,6 +21,7 @@ _WRITERS: dict[str, Callable[[Program, str], str]] = {
     "matlab": languages.matlab,
 }
 _OTHER_NAMES = {"python": "numpy", "f90": "fortran", "octave": "matlab"}
+_ANY_MEAN = "A formula's mean under a law; if it is a series, for short steps only."
 # Kept outside the formulas, which could not be pickled with a generated function in them.
 _functions: WeakKeyDictionary[Formula, Callable[..., Any]] = WeakKeyDictionary()
 
@@ -38,6 +39,11 @@ def export(formula: Any, language: str, name: str | None = None, *, module: str 
     >>> "double hat(double dx)" in export(overlap("segment"), "c", name="hat")
     True
     """
+    return export_as(_ANY_MEAN, formula, language, name, module)
+
+
+def export_as(summary: str, formula: Any, language: str, name: str | None, module: str | bool | None) -> str:
+    """`export`, for a caller who knows what an expression stands for. A `Formula` has its own summary."""
     if not isinstance(formula, Formula | sp.Expr):
         raise ValueError(
             f"expected a Formula, or what expectation or series returns, not a {type(formula).__name__}"
@@ -53,20 +59,22 @@ def export(formula: Any, language: str, name: str | None = None, *, module: str 
         return latex(formula, name)
     name = _usual_name(formula) if name is None else name
     if module is not None and module is not False:
-        return languages.fortran(_program(formula), name, f"{name[:56]}_module" if module is True else module)
-    return _WRITERS[key](_program(formula), name)
+        return languages.fortran(
+            _program(formula, summary), name, f"{name[:56]}_module" if module is True else module
+        )
+    return _WRITERS[key](_program(formula, summary), name)
 
 
 def _usual_name(formula: Any) -> str:
     return formula._kind if isinstance(formula, Formula) else "probability"
 
 
-def _program(formula: Any) -> Program:
+def _program(formula: Any, summary: str) -> Program:
     if isinstance(formula, IsotropicFormula):
         return mean_program(formula, f"The {formula._title} over all directions of a step of length r.")
     if isinstance(formula, Formula):
         return program(formula, f"The {formula._title} at the step ({', '.join(map(str, formula.step))}).")
-    return expression_program(formula, "A formula's mean over the steps of a law.")
+    return expression_program(formula, summary)
 
 
 def numpy_callable(formula: Formula) -> Callable[..., Any]:

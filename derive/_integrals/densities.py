@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from numbers import Number
 from typing import Any
 
 import sympy as sp
@@ -113,6 +114,10 @@ def _read(density: Any, formula: Formula) -> Any:
     elif not isinstance(density, sp.Expr) or isinstance(density, sp.Lambda):
         if callable(density) or isinstance(density, sp.Basic):
             raise ValueError(f"the density must be a SymPy expression or text in {derived.step}")
+        if not isinstance(density, Number):
+            raise ValueError(
+                f'a {type(density).__name__} is no density; name a law in text, such as "Flight(l)"'
+            )
         density = exact(density)
     density = density.replace(sp.Piecewise, lambda *cases: sp.Piecewise(*cases, (0, True)))
     names = {x.name for x in density.free_symbols}

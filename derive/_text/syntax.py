@@ -31,6 +31,8 @@ _HINTS = {
     r"\.(\*|/)": "write * and / without a dot",
     r"[-+*/<>=&|]$": "it ends in an operator",
     r"\?.*:": "write a choice as: a if condition else b",
+    r"[{,]\s*\*\s*:": "name each group, since * stands for none of them here",
+    r"\{.*:|\(\w+:\w": "quote a name that has spaces or signs, as in {'UO2-3%': 0.1}",
     rf"(?<![\w.])[\d.]+\s*(?![eE][-+]?\d){_OPERAND}|\)\s*{_OPERAND}|\b{_OPERAND}\w*\s+{_OPERAND}": _PRODUCT,
     r"(?<![<>=!])=(?!=)": "give only the right side of an equation, and compare with ==",
     r"\bif\b(?!.*\belse\b)": "an if needs its else",

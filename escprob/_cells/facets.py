@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import ROUNDING, Bools, Floats, Ints
+from .._base import ROUNDING, Floats, Ints
 from .._geometry import Face, normals
 from .elements import element_faces
 from .shapes import AnyCell, Polyhedron
@@ -49,14 +49,12 @@ class Facets:
     def centres(self, facets: Ints) -> Floats:
         return facet_centres(self.points, self.corners[facets])
 
-    def on_boundary(self, centres: Floats) -> Bools:
-        """Which of the boundary's facets have one of those centres (k, n)."""
+    def having(self, centres: Floats, among: Ints) -> Ints:
+        """Those of some facets that have one of the centres (k, n)."""
         from scipy.spatial import KDTree
 
-        distances = KDTree(centres).query(
-            self.centres(self.boundary), distance_upper_bound=4 * self.tolerance
-        )[0]
-        return np.asarray(np.isfinite(distances))
+        distances = KDTree(centres).query(self.centres(among), distance_upper_bound=4 * self.tolerance)[0]
+        return among[np.isfinite(distances)]
 
 
 def _distinct(corners: Ints) -> Ints:

@@ -173,7 +173,9 @@ class Mesh:
     def boundaries(self) -> tuple[str, ...]:
         """The names of the groups of facets on the mesh's boundary."""
         return tuple(
-            name for name, centres in self._labels.facets.items() if self._facets.on_boundary(centres).any()
+            name
+            for name, centres in self._labels.facets.items()
+            if len(self._facets.having(centres, self._facets.boundary))
         )
 
     def with_boundaries(self, tests: Mapping[str, Callable[[Floats], Any]]) -> "Mesh":
@@ -219,6 +221,8 @@ class Mesh:
         return int(self._starts[-1])
 
     def __getitem__(self, index: int) -> AnyCell:
+        if isinstance(index, slice) or np.ndim(index):
+            raise TypeError("a mesh takes the number of one cell; for several, pass them to Mesh.from_cells")
         index = operator.index(index)
         if not -len(self) <= index < len(self):
             raise IndexError(f"there is no cell {index} in a mesh of {len(self)}")
@@ -339,7 +343,7 @@ def _flatten(points: Floats, dimension: int) -> Floats:
         )
         raise InputError(
             f"the mesh is a {shape}, {bulge:.3g} away from lying {home}, so straight steps would leave it:"
-            " flatten it, or mesh the region that it bounds"
+            " flatten it, or mesh the region that it bounds. Gmsh saves that only if it has a physical group"
         )
     # The axes nearest to the plane, projected onto it and made orthonormal, keep their order and sense.
     axes = np.sort(np.argsort(-(basis**2).sum(axis=0).round(9), kind="stable")[:dimension])

@@ -59,12 +59,17 @@ def formula(options: Namespace) -> None:
         refuse(options, "--plot", "on a mean over steps, which has no regions")
     draw = picture(options.plot)
     found: Any = _stated(_derived(options))
+    summary = f"The {found._title} under a law{', for short steps only' * options.series}."
+    if options.law is not None and options.of is None:
+        say("note", "this is a mean overlap volume; --of escape or --of transition gives a probability")
     if options.isotropic:
         found = derive.isotropic(found)
     elif options.law is not None:
         found = _under_a_law(found, options.law, options.series, bare=options.to in (None, "latex"))
     if options.to:
-        text = derive.export(found, options.to, options.name, module=options.fortran_module)
+        from derive._export import export_as
+
+        text = export_as(summary, found, options.to, options.name, options.fortran_module)
     else:
         text = _plain(found) if isinstance(found, derive.Formula) else str(found)
     draw("regions", found)

@@ -38,6 +38,8 @@ def resolve(key: str, value: Any, mesh: Mesh | None) -> Any:
         return parse_number(str(value))
     except ValueError:
         known = f"the mesh has {_listed(mesh.fields)}" if mesh else "only a mesh file has fields"
+        if mesh and _match(str(value), mesh.groups):
+            known = f"it is a group, so give each group a value, as in {{{value}: 0.1, ...}}"
         raise InputError(f"{key}={quote(str(value))} is neither a number nor a field; {known}") from None
 
 

@@ -55,22 +55,29 @@ def _whole(least: int) -> Callable[[str], int]:
 
 
 def _boundary(text: str) -> str | tuple[str, ...]:
+    if "=" in text:
+        raise argparse.ArgumentTypeError(
+            "only escprob trace takes walls by name; give one kind for each axis"
+        )
     walls = tuple(text.lower().replace(",", " ").split())
     return walls[0] if len(walls) == 1 else walls
 
 
-def _named_walls(text: str) -> str | dict[str, str]:
-    """One kind of wall, or NAME=KIND for several. A name keeps its case, and may hold spaces and commas."""
-    if "=" not in text:
-        return text.strip().lower()
-    pair, walls = r"([^=]+)=\s*(\w+)\s*(?:[,;]|$)", {}
-    if re.sub(pair, "", text).strip():
-        raise argparse.ArgumentTypeError(f'write walls as "pump=open,*=diffuse", not {text!r}')
-    for name, kind in re.findall(pair, text):
-        if (name := name.strip().strip("'\"")) in walls:
-            raise argparse.ArgumentTypeError(f"{name!r} is given twice")
-        walls[name] = kind.lower()
-    return walls
+class _NamedWalls(argparse.Action):
+    """One kind of wall, or NAME=KIND for several. A name keeps its case, and may hold spaces and commas.
+
+    The walls of a repeated option add up.
+    """
+
+    def __call__(self, _: Any, options: argparse.Namespace, text: Any, *__: Any, **___: Any) -> None:
+        pair, walls = r"([^=]+)=\s*(\w+)\s*(?:[,;]|$)", dict(options.boundary or {})
+        if "=" in text and re.sub(pair, "", text).strip():
+            raise argparse.ArgumentError(self, f'write walls as "pump=open,*=diffuse", not {text!r}')
+        for name, kind in re.findall(pair, text) or [("*", text.strip())]:
+            if (name := name.strip().strip("'\"")) in walls:
+                raise argparse.ArgumentError(self, f"{name!r} is given twice")
+            walls[name] = kind.lower()
+        options.boundary = walls
 
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -164,7 +171,7 @@ def _build() -> _Parser:
     trace.add_argument("--atol", type=float, help="the largest standard error (default 1e-3)")
     trace.add_argument(
         "--boundary",
-        type=_named_walls,
+        action=_NamedWalls,
         help='open, reflecting or diffuse; or by name, with * for the rest: "pump=open,*=diffuse"',
     )
     trace.add_argument(

@@ -25,6 +25,7 @@ from .law_text import read_law
 from .parser import refuse
 from .pictures import picture
 from .printing import as_text, print_estimate
+from .running import say
 
 
 def _given(options: Namespace) -> dict[str, Any]:
@@ -123,9 +124,10 @@ def _read_mesh(text: str) -> ep.Mesh:
 def matrix(options: Namespace) -> None:
     output = Output(options.output, MATRIX_SUFFIXES, [options.source])
     mesh = _read_mesh(options.source)
-    found = ep.transition_matrix(
-        mesh, read_law(options.law, mesh), progress=not options.quiet, **_given(options)
-    )
+    law = read_law(options.law, mesh)
+    if law._rates is not None and law._rates.min() < law._rates.max() and not options.quiet:
+        say("note", "each flight keeps its source's rate; escprob trace takes that of the cells on its way")
+    found = ep.transition_matrix(mesh, law, progress=not options.quiet, **_given(options))
     output.write(lambda path: write_matrix(path, found))
     low, high = float(found.sum(axis=1).min()), float(found.sum(axis=1).max())
     print(f"{options.output}: {len(mesh)} cells, {found.nnz} entries, row sums from {low:.6g} to {high:.6g}")
@@ -146,6 +148,10 @@ def trace(options: Namespace) -> None:
         f"{options.output}: {len(mesh)} cells, {found.matrix.nnz} entries, "
         f"standard errors up to {found.error.data.max(initial=0):.2g}"
     )
+    for name, leakage in found.leakage.items():
+        if leakage.any():
+            through = "the unnamed boundary" if name == "*" else repr(name)
+            print(f"leakage through {through}: up to {leakage.max():.3g}, from cell {leakage.argmax()}")
     if cells:
         escapes = ep.Estimate(1 - found.matrix.diagonal(), found.error.diagonal())
         cells.write(lambda path: write_cells(path, mesh, result_fields(mesh, escapes, found.leakage)))

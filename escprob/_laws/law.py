@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -123,6 +123,10 @@ class Law(ABC):
 
 def as_law(law: Any, n: int) -> Law:
     """A law that suits cells of dimension n, or an error."""
+    if isinstance(law, list | tuple) and law and isinstance(law[0], Law):
+        raise InputError(
+            "give one law with an array for a parameter, as in Flight([1, 2]), not a list of laws"
+        )
     if not isinstance(law, Law):
         raise InputError(
             f"{law!r:.60} is not a step law; give one such as Wiener(dt=0.1), Flight(1.0) or Density(pdf)"
@@ -160,6 +164,10 @@ def read_parameter(name: str, value: Any, rank: int = 0, *, finite: bool = True)
     """A parameter as a read-only float array of at least that rank. Unless `finite`, infinity passes."""
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be a real number, not {value}")
+    if isinstance(value, Mapping):
+        raise InputError(
+            f"{name} must be a number or an array; for groups, try np.where(mesh.groups['fuel'], 0.1, 2)"
+        )
     array = read_floats(value, name, finite=False)
     array = np.array(array, ndmin=rank if array.ndim == 0 else 0)
     if rank == 2 and (array.ndim < 2 or array.shape[-1] != array.shape[-2]):

@@ -50,7 +50,9 @@ def transition_matrix(
     `workers` and `progress` are those of `escape_probability`.
     """
     if not isinstance(mesh, Mesh):
-        raise InputError(f"a matrix needs a Mesh, not a {type(mesh).__name__}; see Mesh.from_cells")
+        raise InputError(
+            f"a matrix needs a Mesh, not a {type(mesh).__name__}; see Mesh.read and Mesh.from_cells"
+        )
     if not 0 < (atol := check_tolerance("atol", atol)) < 1:
         raise InputError(f"atol must lie between 0 and 1, since it sets how far to look, not {atol:g}")
     check_workers(workers)

@@ -47,6 +47,7 @@ class _File(Cursor):
         self.version, self.size = 0.0, "i8"  # `size` is the type of counts, and in 4.1 of tags
         self.names: dict[tuple[int, int], str] = {}  # by dimension and physical tag
         self.entities: dict[tuple[int, int], tuple[int, ...]] = {}  # physical tags, by dimension and tag
+        self.dimension = 0  # the highest of any block of elements
         self.nodes: list[tuple[Ints, Floats]] = []
         self.parts: list[_Part] = []
         self.links: list[tuple[Ints, Floats, Ints]] = []
@@ -154,6 +155,7 @@ class _File(Cursor):
             physical = self.entities.get((dimension, entity), ())
             if count:
                 self.parts.append(_Part(kind, table[:, 0], table[:, 1:], entity, physical))
+                self.dimension = max(self.dimension, dimension)
 
     def _element_records(self, end: int) -> None:
         """In version 2, an element has a tag, a type, a count of labels, those labels, and its nodes."""
@@ -202,6 +204,12 @@ class _File(Cursor):
 
 def read_gmsh(path: Path) -> Contents:
     file = _File(file_bytes(path))
+    modelled = max((dimension for dimension, _ in file.entities), default=0)
+    if 0 < file.dimension < modelled and all(part.physical for part in file.parts):
+        warn(
+            f"the model is {modelled}D, but only its {file.dimension}D elements were saved, so those are the "
+            "cells; if that is not meant, give the region a physical group too, or set Mesh.SaveAll"
+        )
     return _contents(file) if file.parts else Contents(np.empty((0, 3)), [])
 
 

@@ -24,7 +24,8 @@ _ALIGNED = 0.9  # the cosine of the angle between two facets, below which neithe
 class Contacts:
     """Part of the simplex `facets[k]` lies against `others[k]`, to within the distance `slack[k]`.
 
-    `facets` is in rising order. `exposed` (f,) marks the simplices whose centre has no cell beyond it.
+    `facets` is in rising order. `exposed` (f,) marks the simplices that have no cell beyond their centre, or
+    beyond one of their corners.
     """
 
     facets: Ints
@@ -49,10 +50,10 @@ def contacts_of(surface: Surface, cells: Batch, neighbours: Neighbours, sides: F
         slack = _TOUCHING * scale + sides.tolerance
         _refuse_piercing(surface, a, b, slack)
         gaps = _gaps(surface, a, b, slack)
-        near = gaps <= np.maximum(_NARROW * scale, slack)
-        parts.append((a[near], b[near], slack[near], gaps[near]))
-    a, b, slack, gaps = map(np.concatenate, zip(*parts, strict=True))
-    if len(apart := np.flatnonzero(gaps > slack)):
+        parts.append([x[np.isfinite(gaps)] for x in (a, b, scale, slack, gaps)])
+    a, b, scale, slack, gaps = map(np.concatenate, zip(*parts, strict=True))
+    _refuse_hollows(surface, sides, a, b, gaps > slack)
+    if len(apart := np.flatnonzero((gaps > slack) & (gaps <= _NARROW * scale))):
         k = apart[gaps[apart].argmin()]
         warn(
             f"cells {surface.cells[a[k]]} and {surface.cells[b[k]]} are only {gaps[k]:.2g} apart near "
@@ -62,11 +63,12 @@ def contacts_of(surface: Surface, cells: Batch, neighbours: Neighbours, sides: F
     touching = touching[np.argsort(a[touching], kind="stable")]
     a, b, slack = a[touching], b[touching], slack[touching]
 
-    exposed = surface.beyond < 0
-    margins = surface.margins(b, surface.corners[a].mean(axis=1, keepdims=True))[:, 0]
-    exposed[a[(margins >= -slack[:, None]).all(axis=1)]] = False
-    _refuse_misfits(surface, sides, np.flatnonzero(exposed))
-    return Contacts(a, b, slack, exposed)
+    # Each simplex is probed at its centre, and then at its corners.
+    probes = np.concatenate([surface.corners[a].mean(axis=1, keepdims=True), surface.corners[a]], axis=1)
+    covered = np.tile(surface.beyond[:, None] >= 0, probes.shape[1])
+    np.logical_or.at(covered, a, (surface.margins(b, probes) >= -slack[:, None, None]).all(axis=2))
+    _refuse_misfits(surface, sides, np.flatnonzero(~covered[:, 0]))
+    return Contacts(a, b, slack, ~covered.all(axis=1))
 
 
 def _scales(surface: Surface, cells: Batch) -> Floats:
@@ -144,6 +146,26 @@ def _shares_of_view(rays: Floats, normal: Floats) -> Floats:
     turned = dot(np.roll(rays, 1, axis=1), np.roll(rays, 2, axis=1))
     below = lengths.prod(axis=1) + dot(turned, lengths)
     return np.asarray(np.arctan2(determinants(rays), below) / (2 * np.pi))
+
+
+def _refuse_hollows(surface: Surface, sides: Facets, a: Ints, b: Ints, apart: Bools) -> None:
+    """A side that meets facing ones at each of its corners is meant to lie against them, and must.
+
+    It does not if a hanging node has been moved onto a curve. The simplices a and b face each other.
+    """
+    ours, theirs = (sides.corners[surface.sides[x]] for x in (a, b))
+    pair, corner = np.nonzero((ours[:, :, None] == theirs[:, None]).any(axis=2) & (ours >= 0))
+    met, flush = np.zeros((2, *sides.corners.shape), dtype=bool)
+    met[surface.sides[a[pair]], corner] = True
+    flush[surface.sides[a[pair]][~apart[pair]], corner[~apart[pair]]] = True
+    hollow = (met | (sides.corners < 0)).all(axis=1) & (met & ~flush).any(axis=1)
+    if len(wrong := pair[hollow[surface.sides[a[pair]]] & apart[pair]]):
+        k = wrong[0]
+        raise InputError(
+            f"cells {surface.cells[a[k]]} and {surface.cells[b[k]]} do not fit near {surface.place(a[k])}: "
+            "a hanging node lies off the facet beside it, and the hollow between them would act as a wall; "
+            "mesh both sides with the same nodes, or put that one on the facet"
+        )
 
 
 def _refuse_misfits(surface: Surface, sides: Facets, exposed: Ints) -> None:

@@ -19,7 +19,7 @@ from .domain import Domain, domain_of
 from .rows import Task, least_paths
 from .surface import surface_of
 from .walk import DIFFUSE, SCRAMBLES, Rules
-from .walls import walls_of
+from .walls import walls_of, warn_of_walls_inside
 
 # Weight is shared out until this many times atol is left. What then collides in one place adds a variance of
 # at most 100 atol² / (4 / atol paths) / 4, a share of 6 atol of the whole.
@@ -42,6 +42,7 @@ class Plan:
         self.neighbours = Neighbours(self.cells.boxes)
         surface = surface_of(self.cells, mesh._facets, common_origin(mesh._blocks))
         contacts = contacts_of(surface, self.cells, self.neighbours, mesh._facets)
+        warn_of_walls_inside(mesh, boundary, surface.sides[contacts.exposed])
         rates = None if law._rates is None else np.broadcast_to(law._rates, len(mesh))
         self.whole = domain_of(surface, contacts, walls[surface.sides], rates)
         self.walls = np.unique(walls[mesh._facets.boundary])

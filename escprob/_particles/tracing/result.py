@@ -81,7 +81,9 @@ def trace(
     (array([[0.37, 0.  ], [0.32, 0.  ]]), array([0.63, 0.68]))
     """
     if not isinstance(mesh, Mesh):
-        raise InputError(f"trace needs a Mesh, not a {type(mesh).__name__}; see Mesh.from_cells")
+        raise InputError(
+            f"trace needs a Mesh, not a {type(mesh).__name__}; see Mesh.read and Mesh.from_cells"
+        )
     if not 0 < (atol := check_tolerance("atol", atol)) < 1:
         raise InputError(f"atol must lie between 0 and 1, since it sets the number of paths, not {atol:g}")
     check_workers(workers)

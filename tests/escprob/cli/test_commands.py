@@ -123,7 +123,7 @@ def test_generate_reports_stale_files_by_its_status(run, monkeypatch):
         ('formula "0; L" --of escape --law "Flight(l, space=3)"', "expint(3, L/l))/L", "assuming L > 0"),
         ('formula square --of escape --law "Flight(l)" --series', "-2*l**2/pi + 4*l/pi", ""),
         (
-            'formula segment --law "Wiener(dt)" --to f90 --fortran-module',
+            'formula segment --of escape --law "Wiener(dt)" --to f90 --fortran-module',
             "elemental function probability(dt)",
             "",
         ),
@@ -142,8 +142,10 @@ def test_trace_writes_the_librarys_matrix_and_each_cells_leakage(run, suffix):
     name = "Pump, <upper> & left"
     Path("plate.msh").write_text(PLATE.replace("pump", name))
     line = "trace plate.msh --law 'Flight({fuel: 0.5, water: inf})' --seed 3 --atol 0.01 -o matrix.npz"
-    status, _, err = run(f"{line} --boundary '{name} = OPEN, *=diffuse' --cells cells{suffix} --quiet")
+    walls = f"'{name} = OPEN, *=diffuse'" if suffix == ".vtu" else f"'{name}=open' --boundary diffuse"
+    status, out, err = run(f"{line} --boundary {walls} --cells cells{suffix} --quiet")
     assert (status, "error" in err) == (0, False)
+    assert [row.partition(":")[0] for row in out.splitlines()[1:-1]] == [f"leakage through {name!r}"]
 
     mesh, walls = ep.Mesh.read("plate.msh"), {name: "open", "*": "diffuse"}
     found = ep.trace(mesh, ep.Flight([0.5, np.inf, np.inf]), boundary=walls, atol=0.01, rng=3)
@@ -152,3 +154,19 @@ def test_trace_writes_the_librarys_matrix_and_each_cells_leakage(run, suffix):
     expected |= {f"leakage:{name}": found.leakage[name], "leakage:*": np.zeros(3)}
     fields = ep.Mesh.read(f"cells{suffix}").fields
     assert {key: fields[key].tolist() for key in expected} == {key: x.tolist() for key, x in expected.items()}
+
+
+def test_an_exported_mean_says_what_it_is(run):
+    _, out, err = run("formula '0; 2' --law 'Flight(l)' --to c")
+    assert "overlap volume" in out
+    assert "--of escape" in err
+    _, out, err = run("formula square --of escape --law 'Flight(l)' --series --to c")
+    assert "escape probability under a law, for short steps only" in out
+    assert "--of" not in err
+
+
+def test_a_matrix_through_several_materials_points_to_trace(run):
+    Path("plate.msh").write_text(PLATE)
+    line = "matrix plate.msh --atol 1e-3 -o matrix.npz --law"
+    assert "escprob trace" in run(f"{line} 'Flight({{fuel: 0.5, water: 2}})'")[2]
+    assert "escprob trace" not in run(f"{line} 'Flight({{fuel: 2, water: 2}})'")[2]

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from escprob import InputError, Mesh
+from escprob import Flight, InputError, Mesh, trace
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:second-order")
 VERSIONS = [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)]
@@ -190,3 +190,22 @@ def test_the_first_version_is_refused_by_name(gmsh, tmp_path):
     plate(gmsh)
     with pytest.raises(InputError, match=r"version 1 .* not supported; save it as version 2\.2 or 4\.1"):
         Mesh.read(saved(gmsh, tmp_path / "a.msh", 1, 0))
+
+
+def test_a_group_of_inner_lines_is_no_wall(gmsh, tmp_path):
+    plate(gmsh)
+    gmsh.model.addPhysicalGroup(1, [tag for _, tag in gmsh.model.getEntities(1)], 30, "lines")
+    mesh = Mesh.read(saved(gmsh, tmp_path / "plate.msh", 4.1, 0))
+    with pytest.raises(InputError, match="no facet of 'seam' is on the mesh's boundary"):
+        trace(mesh, Flight(1), boundary={"seam": "reflecting"})
+    with pytest.warns(UserWarning, match=r"'lines' at \[1.0, .* lies between cells"):
+        trace(mesh, Flight(1), boundary={"lines": "reflecting"}, atol=0.3)
+
+
+def test_a_file_that_holds_only_a_named_boundary_gets_a_warning(gmsh, tmp_path):
+    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(1, [1], 1, "floor")
+    gmsh.model.mesh.generate(2)
+    with pytest.warns(UserWarning, match="the model is 2D, but only its 1D elements were saved"):
+        assert Mesh.read(saved(gmsh, tmp_path / "floor.msh", 4.1, 0)).dimension == 1

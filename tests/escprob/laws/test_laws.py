@@ -106,3 +106,10 @@ def test_a_bad_density_of_the_length_is_refused_when_the_law_is_made(length_pdf)
 def test_a_density_without_a_sampler_is_refused_by_monte_carlo():
     with pytest.raises(ep.InputError, match="give sample"):
         ep.monte_carlo([0, 1], ep.Density(lambda x: np.ones(len(x)), bounds=(0, 1)))
+
+
+def test_a_law_for_each_cell_is_not_a_list_or_a_mapping():
+    with pytest.raises(ep.InputError, match="not a list of laws"):
+        ep.escape_probability([0, 1], [ep.Flight(1), ep.Flight(2)])
+    with pytest.raises(ep.InputError, match=r"mesh\.groups"):
+        ep.Flight({"fuel": 1})

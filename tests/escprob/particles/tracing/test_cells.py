@@ -126,3 +126,31 @@ def test_a_narrow_gap_is_outside_the_mesh_and_gets_a_warning():
     with pytest.warns(UserWarning, match=r"cells 0 and 1 are only 0.001 apart near \(1"):
         found = ep.trace(boxes([(0, 1), (0, 1)], [(1.001, 2), (0, 1)]), LAW, rng=0)
     assert found.matrix.nnz == 2
+
+
+def pin(coarse, fine, lift=1.0):
+    """A polygon in a ring of more sides. `lift` moves the hanging nodes from its sides to its circle."""
+    core, circle = (np.exp(2j * np.pi * np.arange(count + 1) / count) for count in (coarse, fine))
+    flat = np.interp(np.arange(fine + 1) / fine, np.arange(coarse + 1) / coarse, core)
+    inner = flat + lift * (circle - flat)
+    rings = [core[:-1], *([inner[k], inner[k + 1], 2 * circle[k + 1], 2 * circle[k]] for k in range(fine))]
+    return [np.column_stack([np.real(ring), np.imag(ring)]) for ring in rings]
+
+
+@pytest.mark.parametrize("extruded", [False, True])
+@pytest.mark.parametrize(("coarse", "fine", "lift"), [(4, 8, 1), (8, 32, 1), (32, 64, 1), (8, 16, 0.01)])
+def test_hanging_nodes_on_a_curve_are_refused_and_on_their_facets_crossed(coarse, fine, lift, extruded):
+    def mesh(lift):
+        cells = pin(coarse, fine, lift)
+        return ep.Mesh.from_cells(
+            [[[*p, z] for p in c for z in (0, 1)] for c in cells] if extruded else cells
+        )
+
+    with pytest.raises(ep.InputError, match=r"cells 0 and \d+ do not fit near .* hanging node"):
+        ep.trace(mesh(lift), LAW, boundary="reflecting")
+    assert ep.trace(mesh(0), LAW, boundary="reflecting", atol=0.1, rng=0).exits[[0]][:, 1:].sum() > 0.1
+
+
+def test_a_sharp_notch_is_a_wall_and_no_misfit():
+    notched = ep.Mesh.from_cells([[[0, 0], [1, 0.1], [0, 1]], [[0, 0], [0, -1], [1, -0.1]]])
+    assert ep.trace(notched, LAW, boundary="reflecting", rng=0).matrix.nnz == 2

@@ -121,3 +121,15 @@ def test_where_the_exact_matrix_refuses_it_points_to_trace(mesh, law, boundary):
 def test_where_the_exact_matrix_would_crawl_it_points_to_trace_before_it_starts():
     with pytest.raises(UserWarning, match=r"escprob\.trace"):
         ep.transition_matrix(ep.Mesh(*perturbed("triangle", 10)), ep.Flight(3), boundary="reflecting")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_named_facet_that_other_cells_cover_is_crossed_with_a_warning():
+    def beside(*ranges):
+        cells = [[[0, 0], [1, 0], [1, 2], [0, 2]], *([[1, a], [2, a], [2, b], [1, b]] for a, b in ranges)]
+        return ep.Mesh.from_cells(cells).with_boundaries({"plate": lambda x: (x == [1, 1]).all(axis=1)})
+
+    options = {"boundary": {"plate": "reflecting"}, "atol": 0.03, "rng": 0}
+    with pytest.warns(UserWarning, match=r"'plate' at \[1.0, 1.0\] lies between cells"):
+        assert ep.trace(beside((0, 1), (1, 2)), ep.Flight(1), **options).matrix[0, 1] > 0
+    ep.trace(beside((0.5, 1.7)), ep.Flight(1), **options)  # its ends are a wall
