@@ -69,7 +69,8 @@ class _NamedWalls(argparse.Action):
     The walls of a repeated option add up.
     """
 
-    def __call__(self, _: Any, options: argparse.Namespace, text: Any, *__: Any, **___: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *given: Any, **_: Any) -> None:
+        options, text = given[:2]
         pair, walls = r"([^=]+)=\s*(\w+)\s*(?:[,;]|$)", dict(options.boundary or {})
         if "=" in text and re.sub(pair, "", text).strip():
             raise argparse.ArgumentError(self, f'write walls as "pump=open,*=diffuse", not {text!r}')

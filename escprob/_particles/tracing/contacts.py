@@ -68,7 +68,7 @@ def contacts_of(surface: Surface, cells: Batch, neighbours: Neighbours, sides: F
     covered = np.tile(surface.beyond[:, None] >= 0, probes.shape[1])
     np.logical_or.at(covered, a, (surface.margins(b, probes) >= -slack[:, None, None]).all(axis=2))
     _refuse_misfits(surface, sides, np.flatnonzero(~covered[:, 0]))
-    return Contacts(a, b, slack, ~covered.all(axis=1))
+    return Contacts(a, b, slack, np.asarray(~covered.all(axis=1)))
 
 
 def _scales(surface: Surface, cells: Batch) -> Floats:
