@@ -2,7 +2,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-# Before NumPy loads. The tests fill the cores themselves, and BLAS rounds differently on several threads.
+# For the processes that run the tests, which fill the cores themselves.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile(

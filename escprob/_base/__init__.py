@@ -6,6 +6,7 @@ errors     `InputError`, `AccuracyWarning`, and how they reach the user
 estimate   a value with its error
 memory     whether a matrix will fit
 numbers    users' numbers -> checked float arrays
+threads    BLAS on one thread, so that results do not depend on where they are computed
 triples    three floats as a vector, for kernels
 workers    tasks -> their results in order, from this process or others
 """
@@ -16,6 +17,7 @@ from .errors import AccuracyWarning, InputError, missing_package, require_derive
 from .estimate import Estimate, Result
 from .memory import require_memory
 from .numbers import check_tolerance, read_floats, read_rng, require_finite
+from .threads import one_blas_thread
 from .workers import check_workers, run_tasks
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "kernel_for",
     "missing_package",
     "numbered",
+    "one_blas_thread",
     "read_floats",
     "read_rng",
     "require_derive",

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._base import EPS, ROUNDING, Bools, Floats, Ints, Result
+from ..._base import EPS, ROUNDING, Bools, Floats, Ints, Result, one_blas_thread
 from ..._geometry import Batch, Walls, determinants
 from ..kernels.densities import DensityLaw
 from ..kernels.laws import PreparedLaw
@@ -78,6 +78,7 @@ class WideGaussian:
         wall = 0.0 if self.walls is None else self.walls.corners[0, axis]
         return _kernel(self.walls, axis, self.whitening[axis, axis], wall, 0, np.zeros(1), np.zeros(1)).item()
 
+    @one_blas_thread()
     def transitions(self, source: Batch, target: Batch, atol: float) -> Result:
         """The probabilities (sources, targets) and their errors, within `atol` for the largest target."""
         matrix, origin = self.whitening, source.boxes[0].min(axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from meshes import perturbed
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import escprob as ep
 
@@ -26,7 +27,8 @@ def results(workers):
 
 @pytest.fixture(scope="module")
 def serial():
-    return results(1)
+    with threadpool_limits(2):  # as in a user's own process, and unlike the workers
+        return results(1)
 
 
 def test_processes_give_the_same_result(serial):
@@ -42,6 +44,12 @@ def test_a_dask_cluster_gives_the_same_result(serial):
         Client(cluster) as client,
     ):
         assert all(map(np.array_equal, results(client.get_executor()), serial))
+
+
+def test_threads_leave_blas_as_they_found_it():
+    with threadpool_limits(2), ThreadPoolExecutor(3) as executor:
+        ep.transition_matrix(MESH, WIDE, atol=1e-3, workers=executor)
+        assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {2}
 
 
 def test_a_task_carries_only_the_cells_that_it_needs():
