@@ -58,12 +58,13 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
 def _first_guess(problem: Problem) -> Floats:
     """A guess at each value, from which the first tolerance is taken. A value above it needs only one call.
 
-    For escape it is a quarter of the median step's share of the cell's diameter.
+    A step of length r leaves a cell of diameter D at least min(r / D, 1) of the time, and half of all steps
+    exceed the median. So the guess for escape is at most twice too large, which the request allows for.
     """
     law, rows = problem.law, problem.i
     if not (problem.escape and isinstance(law, ProfileLaw)):
         return np.full(len(rows), _NEIGHBOUR)
-    return np.minimum(law.profile.median * law.scale[rows] / problem.source.diameters[rows], 1) / 4
+    return np.minimum(law.profile.median * law.scale[rows] / problem.source.diameters[rows], 1 / 2)
 
 
 def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:
