@@ -48,7 +48,7 @@ def require(difference: Any, tolerance: float) -> None:
 
 def show(seconds: float) -> str:
     size, unit = next(pair for pair in ((1, "s"), (1e-3, "ms"), (0, "µs")) if seconds >= pair[0])
-    return f"{seconds / (size or 1e-6):.3g} {unit}"
+    return f"{float(f'{seconds / (size or 1e-6):.3g}'):,g} {unit}"
 
 
 def _times(ratio: float) -> str:
