@@ -44,6 +44,7 @@ def truth(cells, law, digits):
     return sp.Float(function(*(vertices(cell, **SHAPE) for cell in cells), law, digits=digits).value, digits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", LAWS)
 @pytest.mark.parametrize("cells", slow_after(3, CELLS))
 def test_an_expectation_has_the_digits_of_the_reference(cells, text):

@@ -81,6 +81,7 @@ MIXTURES = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(MIXTURES, st.floats(0.5, 30), st.sampled_from(["stay", "escape", "transition"]))
 @settings(max_examples=12)
 def test_the_error_covers_mixtures_and_plumes(mixture, size, name):

@@ -126,6 +126,7 @@ def test_a_box_of_one_cell_keeps_every_particle():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.01, 0.5])
 def test_a_mesh_of_many_tasks_stays_sparse_and_loses_nothing(sigma):
     mesh = ep.Mesh(*perturbed("triangle", 32))

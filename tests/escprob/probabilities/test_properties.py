@@ -77,6 +77,7 @@ def test_monte_carlo_notices_an_error_of_two_percent(factor):
     assert not agrees_with_monte_carlo(probability(*problem).value * factor, *problem, seed=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     st.one_of(
