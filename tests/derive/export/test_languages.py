@@ -67,6 +67,7 @@ def examples():
     return {title: (f, rows, np.array([exact(f, row) for row in rows])) for title, (f, rows) in jobs.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_exports_match_the_exact_values_on_and_between_region_boundaries(language, tmp_path):
     results = evaluate(language, [example[:2] for example in examples().values()], tmp_path)

@@ -16,6 +16,7 @@ TRIANGLE, TETRAHEDRON = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target", "law"),
     [

@@ -48,6 +48,7 @@ def test_rays_meet_the_reference():
     assert agree(by(choose.DRIFTING_RAYS, law, TRIANGLE), np.array(expected, dtype=float), 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "source", "target", "drift"),
     [
