@@ -7,6 +7,7 @@ blocks       `Block`: many cells of one topology in flat arrays
 batches      `Batch`: blocks of mixed shapes, numbered as one
 convex       vertices -> a convex block of a known kind
 surfaces     faces -> a closed, oriented surface of triangles
+rings        the edges of a 2D cell -> closed rings -> Shapely polygons
 clipping     simplices -> their parts in half-spaces
 tilings      cells -> simplices
 overlap      two cells and a step -> their overlap volume
@@ -21,6 +22,7 @@ from .compensated import transform
 from .convex import convex_block, flat_error, standard_block
 from .neighbours import Neighbours, meets_any
 from .overlap import escape_fraction, escape_volume, overlap_volume
+from .rings import bounded_by, rings_of
 from .standard import FACETS, KIND_WITH, PAPER_KINDS, SIMPLICES, STANDARD_KINDS
 from .surfaces import Face, centres, is_warped, outward_faces, sides, split_face, surface, triangulate
 from .tilings import tiling
@@ -39,6 +41,7 @@ __all__ = [
     "Face",
     "Neighbours",
     "Walls",
+    "bounded_by",
     "centres",
     "clip",
     "convex_block",
@@ -60,6 +63,7 @@ __all__ = [
     "outward_faces",
     "overlap_volume",
     "perpendicular",
+    "rings_of",
     "sides",
     "signed_volumes",
     "split_face",

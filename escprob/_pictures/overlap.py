@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from .._base import Floats, InputError, read_floats
 from .._cells import Mesh, as_pair, polygons
-from .._geometry import FACETS, Block, clip, determinants, dot, normals
+from .._geometry import FACETS, Block, bounded_by, clip, determinants, dot, normals
 from .._probabilities import conditional_transition_probability
 from .canvas import BLUE, GREEN, ORANGE, axes, outline, simplices
 
@@ -54,7 +54,8 @@ def overlap(source: Any, step: Any, target: Any = None, ax: Axes | None = None) 
 def _planar(ax: Any, cells: Any, shift: Floats) -> None:
     ours, theirs = polygons(Mesh.from_cells(cells))
     moved = [ring - shift for ring in theirs]
-    areas = [shapely.build_area(shapely.MultiLineString(rings)) for rings in (ours, moved)]
+    # Rounding the moved points can make rings cross where they touched.
+    areas = [shapely.make_valid(bounded_by(rings), method="structure") for rings in (ours, moved)]
     parts = shapely.get_parts(shapely.orient_polygons(areas[0] & areas[1]))
     common = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
     for rings, color, alpha in ((ours, BLUE, 0.15), (moved, ORANGE, 0.15), (common, GREEN, 0.8)):

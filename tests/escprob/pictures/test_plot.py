@@ -15,6 +15,9 @@ from escprob import plot
 TRIANGLE = [[0, 0], [2, 0], [3, 2]]
 CUBE = np.array(list(product((0, 1), repeat=3)))
 FRAME = ep.Polygon([[0, 0], [4, 0], [4, 3], [0, 3]], holes=[[[1, 1], [3, 1], [2, 2]]])
+AROUND_A_GAP = shapely.MultiPolygon(
+    [shapely.box(i, j, i + 1, j + 1) for i, j in [(0, 1), (1, 0), (1, 2), (2, 1)]]
+)
 
 
 @pytest.fixture
@@ -28,7 +31,9 @@ def area(path):
     return sum(np.linalg.det(np.stack([ring[:-1], ring[1:]], 1)).sum() / 2 for ring in path.to_polygons())
 
 
-@pytest.mark.parametrize(("source", "target"), [(TRIANGLE, None), (FRAME, None), (FRAME, TRIANGLE)])
+@pytest.mark.parametrize(
+    ("source", "target"), [(TRIANGLE, None), (FRAME, None), (FRAME, TRIANGLE), (AROUND_A_GAP, None)]
+)
 def test_the_drawn_overlap_has_the_computed_area(ax, source, target):
     assert plot.overlap(source, [0.5, -0.25], target, ax=ax) is ax
     share = ep.conditional_transition_probability(source, target or source, [0.5, -0.25])
