@@ -14,32 +14,38 @@ projections  warns of a map in degrees or in Mercator's metres
 outlines     a 2D mesh -> the rings of its cells
 """
 
-from .conversion import as_cell, as_pair, polygon_parts
+from .conversion import CellLike, as_cell, as_pair, polygon_parts
 from .elements import element_type, is_inside_out
 from .facets import Facets, facet_centres
 from .labels import SET_PREFIX, Fields, Labels, groups_among, of_features
-from .mesh import Mesh
+from .mesh import Mesh, MeshLike, as_mesh, is_mesh
 from .origins import common_origin, near_origin
 from .outlines import polygons
+from .points import Coordinates
 from .shapes import AnyCell, Cell, Polygon, Polyhedron
 
 __all__ = [
     "SET_PREFIX",
     "AnyCell",
     "Cell",
+    "CellLike",
+    "Coordinates",
     "Facets",
     "Fields",
     "Labels",
     "Mesh",
+    "MeshLike",
     "Polygon",
     "Polyhedron",
     "as_cell",
+    "as_mesh",
     "as_pair",
     "common_origin",
     "element_type",
     "facet_centres",
     "groups_among",
     "is_inside_out",
+    "is_mesh",
     "near_origin",
     "of_features",
     "polygon_parts",

@@ -1,19 +1,37 @@
 """Anything cell-like as a `Cell`, a `Polygon` or a `Polyhedron`."""
 
 import os
+import sys
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from .._base import InputError
+from .points import Coordinates
 from .shapes import AnyCell, Cell, Polygon
 
 _MOST_REASONS = 5  # that a message spells out; it lists every index
+
+
+class GeoObject(Protocol):
+    """A Shapely geometry, or anything else that describes itself in GeoJSON."""
+
+    @property
+    def __geo_interface__(self) -> Mapping[str, object]: ...
+
+
+# What may be given as one cell: a cell, the vertices of a convex one, or a Shapely or GeoJSON polygon.
+CellLike: TypeAlias = AnyCell | Coordinates | GeoObject | Mapping[str, object]
 
 
 def geometry_of(thing: Any) -> Mapping[str, Any] | None:
     """The GeoJSON mapping that an object is or offers, if any."""
     geometry = getattr(thing, "__geo_interface__", thing)
     return geometry if isinstance(geometry, Mapping) and "type" in geometry else None
+
+
+def is_meshio_mesh(thing: object) -> bool:
+    """Whether this is a `meshio.Mesh`. There can be none unless meshio is loaded, so it is not imported."""
+    return isinstance(thing, getattr(sys.modules.get("meshio"), "Mesh", ()))
 
 
 def polygon_parts(geometry: Any) -> list[Mapping[str, Any]]:
@@ -51,7 +69,7 @@ def _from_geometry(geometry: Mapping[str, Any]) -> AnyCell:
     return polygon
 
 
-def as_cell(thing: Any) -> AnyCell:
+def as_cell(thing: CellLike) -> AnyCell:
     """A cell as it is, an object with `__geo_interface__` as a Polygon, and bare vertices as a Cell."""
     if isinstance(thing, AnyCell):
         return thing
@@ -59,6 +77,8 @@ def as_cell(thing: Any) -> AnyCell:
         return _from_geometry(geometry)
     if hasattr(thing, "_blocks"):
         raise InputError("this needs one cell, not a Mesh: pick one with mesh[i]")
+    if is_meshio_mesh(thing):
+        raise InputError("this needs one cell, not a mesh: pick one with Mesh(mesh.points, mesh.cells)[i]")
     if isinstance(thing, str | os.PathLike):
         raise InputError(
             "a cell is its vertices, such as [[0, 0], [1, 0], [0, 1]]; for a file, use Mesh.read"
@@ -68,7 +88,7 @@ def as_cell(thing: Any) -> AnyCell:
     return Cell(thing)
 
 
-def as_pair(source: Any, target: Any) -> tuple[AnyCell, AnyCell]:
+def as_pair(source: CellLike, target: CellLike) -> tuple[AnyCell, AnyCell]:
     """Two cells of one dimension."""
     source, target = as_cell(source), as_cell(target)
     if source.dimension != target.dimension:
@@ -78,7 +98,7 @@ def as_pair(source: Any, target: Any) -> tuple[AnyCell, AnyCell]:
     return source, target
 
 
-def as_cells(things: Iterable[Any]) -> list[AnyCell]:
+def as_cells(things: Iterable[CellLike]) -> list[AnyCell]:
     """Cells of one dimension. All that are invalid are named at once, so that one round of repairs does."""
     cells: list[AnyCell] = []
     faults: dict[int, InputError] = {}

@@ -9,14 +9,14 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base import Bools, Floats, InputError, Ints, read_floats, require_derive, warn
 from .._geometry import PAPER_KINDS, Block
-from .conversion import as_cells, geometry_of
+from .conversion import as_cells, geometry_of, is_meshio_mesh
 from .elements import element_blocks, element_cell, element_type, naming_cell
 from .facets import Facets, facets_of
 from .labels import Labels, of_features
@@ -241,6 +241,37 @@ class Mesh:
         kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
         cells = f"{len(self)} cell{'s' * (len(self) > 1)}"
         return f"<Mesh: {cells} in {self.dimension}D ({kinds}), volume {self.volumes.sum():.6g}>"
+
+
+class MeshioMesh(Protocol):
+    """A `meshio.Mesh`."""
+
+    @property
+    def points(self) -> Floats: ...
+
+    @property
+    def cells(self) -> Iterable[object]: ...
+
+
+MeshLike: TypeAlias = Mesh | MeshioMesh
+
+
+def is_mesh(thing: object) -> bool:
+    """Whether `as_mesh` takes this."""
+    return isinstance(thing, Mesh) or is_meshio_mesh(thing)
+
+
+def as_mesh(thing: Any, purpose: str) -> Mesh:
+    """An argument that must be a mesh, ours or meshio's. `purpose` opens the error message, as "a matrix"."""
+    if isinstance(thing, Mesh):
+        return thing
+    if is_meshio_mesh(thing):
+        return Mesh(thing.points, thing.cells)
+    kind = type(thing)
+    name = f"{kind.__module__}.Mesh" if kind.__name__ == "Mesh" else kind.__name__
+    raise InputError(
+        f"{purpose} needs a Mesh, not a {name}; make one with Mesh(points, cells), Mesh.read or Mesh.from_cells"
+    )
 
 
 def _read_only(arrays: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]:

@@ -1,13 +1,27 @@
 """Users' points as checked float arrays, and as the exact values that were typed."""
 
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Floats, InputError, read_floats, require_derive
 
 Point = tuple[Fraction, ...]
+
+
+class Matrix(Protocol):
+    """A matrix of SymPy or mpmath."""
+
+    def tolist(self) -> Sequence[Sequence[SupportsFloat]]: ...
+
+
+# An array of real numbers of any type, or of text such as "1/3".
+Coordinates: TypeAlias = (
+    ArrayLike | Matrix | Sequence[SupportsFloat | str] | Sequence[Sequence[SupportsFloat | str]]
+)
 
 
 def read_points(data: Any, what: str) -> Floats:

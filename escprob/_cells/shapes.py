@@ -75,6 +75,12 @@ class _Shape:
     def __hash__(self) -> int:
         return hash((self._layout, *self._vertices.ravel().tolist()))
 
+    def _exact_facets(self) -> Boundary:
+        raise NotImplementedError
+
+    def _exact_boundary(self) -> Boundary:
+        return self._exact_facets()
+
     def _listed(self, rows: Iterable[int]) -> str:
         plain = [[x if type(x) in (int, float) else str(x) for x in self._typed[i]] for i in rows]
         return repr(plain)
@@ -114,7 +120,7 @@ class Cell(_Shape):
         """
         return self._block.kind if self._block.kind in PAPER_KINDS else "general"
 
-    def _exact_boundary(self) -> Boundary:
+    def _exact_facets(self) -> Boundary:
         from derive._exact import hull
 
         points = exact_points(self._typed)
@@ -188,7 +194,7 @@ class Polygon(_Shape):
         ring, *holes = map(self._listed, self._layout[0])
         return f"{ring}, holes=[{', '.join(holes)}]" if holes else ring
 
-    def _exact_boundary(self) -> Boundary:
+    def _exact_facets(self) -> Boundary:
         points = exact_points(self._typed)
         return [(points[a], points[b]) for a, b in self._sides()]
 
@@ -238,7 +244,7 @@ class Polyhedron(_Shape):
     def _arguments(self) -> str:
         return f"{super()._arguments()}, {[list(face) for face in self._layout]}"
 
-    def _exact_boundary(self) -> Boundary:
+    def _exact_facets(self) -> Boundary:
         points = exact_points(self._typed)
         warped = [_is_exactly_warped([points[i] for i in face]) for face in self._layout]
         split, triangles = triangulate(self._vertices, self._layout, warped)

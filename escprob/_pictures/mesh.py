@@ -7,21 +7,25 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 
 from .._base import Estimate, Floats, InputError, Ints, read_floats
-from .._cells import Mesh, polygons
+from .._cells import Mesh, MeshLike, as_mesh, polygons
 from .._geometry import clip
 from .canvas import BLUE, axes, outline, simplices
 
 
 def mesh(
-    mesh: Mesh, values: Any, ax: Axes | None = None, *, cut: tuple[str, float] | None = None, label: str = ""
+    mesh: MeshLike,
+    values: Any,
+    ax: Axes | None = None,
+    *,
+    cut: tuple[str, float] | None = None,
+    label: str = "",
 ) -> Axes:
     """Colour each cell by its value, from an array (len(mesh),) or an Estimate. `label` names the quantity.
 
     A 3D mesh is sliced at a plane such as `cut=("z", 0.5)`: by default across its thinnest direction,
     near the middle. A 1D mesh gives a graph.
     """
-    if not isinstance(mesh, Mesh):
-        raise InputError("this draws a Mesh: make one with Mesh.read or Mesh.from_cells")
+    mesh = as_mesh(mesh, "this picture")
     numbers = read_floats(
         values.value if isinstance(values, Estimate) else values, "the values", finite=False
     )

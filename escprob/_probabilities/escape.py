@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import EPS, Estimate, InputError, Ints, Result, check_tolerance, check_workers, run_tasks
-from .._cells import Mesh, as_cell, near_origin
+from .._cells import CellLike, MeshLike, as_cell, as_mesh, is_mesh, near_origin
 from .._geometry import Batch, Walls
 from .._integrate import PreparedLaw, Problem, Tolerance, cost, method_at_once, prepare, solve
 from .._laws import Law, as_law
@@ -27,7 +27,7 @@ _FOLDED_RTOL = 1e-12  # a sum over images does no better than this
 
 
 def escape_probability(
-    cells: Any,
+    cells: CellLike | MeshLike,
     law: Law,
     *,
     rtol: float = 1e-10,
@@ -51,7 +51,7 @@ def escape_probability(
 
 
 def stay_probability(
-    cells: Any,
+    cells: CellLike | MeshLike,
     law: Law,
     *,
     rtol: float = 1e-10,
@@ -70,10 +70,10 @@ def _escape_or_stay(
     """Check the arguments, broadcast the cells against the laws, and solve them in tasks."""
     rtol, atol = check_tolerance("rtol", rtol), check_tolerance("atol", atol)
     check_workers(workers)
-    batch = Batch(cells._near_origin if isinstance(cells, Mesh) else near_origin(as_cell(cells)))
+    batch = Batch(as_mesh(cells, "escape")._near_origin if is_mesh(cells) else near_origin(as_cell(cells)))
     prepared = prepare(as_law(law, batch.dimension), batch.dimension)
     walls = walls_around(batch, boundary, law)
-    own = (len(batch),) if isinstance(cells, Mesh) else ()
+    own = (len(batch),) if is_mesh(cells) else ()
     try:
         shape = np.broadcast_shapes(own, law._shape)
     except ValueError:

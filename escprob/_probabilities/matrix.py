@@ -19,7 +19,7 @@ from .._base import (
     warn,
     warn_inaccurate,
 )
-from .._cells import Mesh, common_origin
+from .._cells import Mesh, MeshLike, as_mesh, common_origin
 from .._geometry import Batch, meets_any
 from .._integrate import prepare
 from .._laws import Law, as_law, require_one_a_cell
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 def transition_matrix(
-    mesh: Mesh,
+    mesh: MeshLike,
     law: Law,
     *,
     atol: float = 1e-8,
@@ -49,10 +49,7 @@ def transition_matrix(
     lacks to 1 has left the mesh. With one law a cell, the source's law governs the whole step. `boundary`,
     `workers` and `progress` are those of `escape_probability`.
     """
-    if not isinstance(mesh, Mesh):
-        raise InputError(
-            f"a matrix needs a Mesh, not a {type(mesh).__name__}; see Mesh.read and Mesh.from_cells"
-        )
+    mesh = as_mesh(mesh, "a matrix")
     if not 0 < (atol := check_tolerance("atol", atol)) < 1:
         raise InputError(f"atol must lie between 0 and 1, since it sets how far to look, not {atol:g}")
     check_workers(workers)
