@@ -1,24 +1,44 @@
-"""What every other folder stands on. Users' numbers come in; estimates, warnings and errors go out.
+"""The base of every other folder. Users' numbers come in; estimates, warnings and errors go out.
 
-arrays     the array types, the size of a rounding error, and bookkeeping on rows
+arrays     the array types, the size of a rounding error, and helpers for indexing rows
+caching    compiled kernels <-> verified files on disk. It imports Numba, so it is loaded on first use
 compiling  scalar kernels -> their results, from plain Python or from Numba
 errors     `InputError`, `AccuracyWarning`, and how they reach the user
 estimate   a value with its error
 memory     whether a matrix will fit
 numbers    users' numbers -> checked float arrays
+settings   a decorator that shields public functions from the global settings of NumPy, SciPy and mpmath
 threads    BLAS on one thread, so that results do not depend on where they are computed
 triples    three floats as a vector, for kernels
 workers    tasks -> their results in order, from this process or others
 """
 
 from .arrays import EPS, ROUNDING, Bools, Floats, Ints, chunks, enumerated, numbered, summed
-from .compiling import Call, check_patience, compiled_as, inlined, kernel, kernel_for, run_kernels
-from .errors import AccuracyWarning, InputError, missing_package, require_derive, warn, warn_inaccurate
+from .compiling import Call, check_time_limit, compiled_as, inlined, kernel, kernel_for, run_kernels
+from .errors import (
+    AccuracyWarning,
+    InputError,
+    missing_package,
+    notify,
+    require_derive,
+    warn,
+    warn_inaccurate,
+)
 from .estimate import Estimate, Result
 from .memory import require_memory
-from .numbers import check_tolerance, read_floats, read_rng, require_finite
+from .numbers import (
+    as_objects,
+    check_matrix_tolerance,
+    check_tolerance,
+    read_floats,
+    read_rng,
+    require_finite,
+)
+from .settings import with_default_settings
 from .threads import one_blas_thread
 from .workers import check_workers, run_tasks
+
+check_patience = check_time_limit
 
 __all__ = [
     "EPS",
@@ -31,7 +51,10 @@ __all__ = [
     "InputError",
     "Ints",
     "Result",
+    "as_objects",
+    "check_matrix_tolerance",
     "check_patience",
+    "check_time_limit",
     "check_tolerance",
     "check_workers",
     "chunks",
@@ -41,6 +64,7 @@ __all__ = [
     "kernel",
     "kernel_for",
     "missing_package",
+    "notify",
     "numbered",
     "one_blas_thread",
     "read_floats",
@@ -53,4 +77,5 @@ __all__ = [
     "summed",
     "warn",
     "warn_inaccurate",
+    "with_default_settings",
 ]

@@ -1,20 +1,14 @@
 """Running scalar kernels: as plain Python for a small job, and compiled by Numba for a large one.
 
 A kernel is a function of floats, tuples and flat arrays that allocates nothing. Both ways give the same
-bits, provided that it writes products for powers, divides by no zero, and calls only `math` functions that
-are the C library's. So a result does not depend on which way a process took.
+bits, provided that it writes powers as products, never divides by zero, and calls only those `math` functions
+that come from the C library. So a result does not depend on whether its kernel was compiled.
 """
 
-import contextlib
 import functools
-import hashlib
-import os
-import sys
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,39 +17,42 @@ F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 Call = Callable[..., None]  # runs a kernel, which writes its results into arrays
 
-# In seconds of plain Python. Loading compiled code takes about one, and compiling it, once, some twenty.
-_SMALL_JOB = 0.3  # a job that is expected to take less is not worth loading Numba for
-_PATIENCE = 2.0  # a job that proves to take longer is started again, compiled
-_ALL_SMALL_JOBS = 10.0  # once they have added up to this, more are likely to follow
-# All that a package's kernels take functions or constants from, beside this folder.
-_KERNEL_FOLDERS = {"_integrate": ("_integrate/kernels", "_integrate/rules"), "_particles": ("_particles",)}
+# Seconds of plain Python. They trade its slowness against the cost of importing Numba and loading the code.
+_SMALL_JOB = 0.3  # a job that is expected to take less runs as plain Python
+_TIME_LIMIT = 2.0  # if it then takes longer than this, it is started again, compiled
+_ALL_SMALL_JOBS = 10.0  # once small jobs add up to this, more are likely to follow, and all are compiled
+_POLL_SECONDS = 0.1  # how often a thread that waits for the compiler wakes up to handle Ctrl-C
 
+# Kernels allocate nothing, so they need no reference counting, which would cost more than their arithmetic.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Kernels that Numba has not been told of yet, each with its replacement in compiled code, if any.
 _kernels: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _inlined: set[Callable[..., Any]] = set()
-_entries: dict[Callable[..., Any], Callable[..., Any]] = {}
+_entries: dict[Callable[..., Any], Call] = {}  # the entry points that are compiled in this process
 _lock = threading.Lock()
 _clock = threading.local()
-_spent = 0.0
+_spent = 0.0  # seconds, on all small jobs so far
 
 
 class _TooSlow(Exception):
-    """A job has outlasted `_PATIENCE`."""
+    """A job in plain Python has exceeded `_TIME_LIMIT`."""
 
 
 def kernel(function: F) -> F:
-    """Record a function, so that compiled kernels can call it. It stays a plain function."""
+    """Register a function, so that compiled kernels can call it. It stays a plain function."""
     _kernels.append((function, None))
     return function
 
 
 def inlined(function: F) -> F:
-    """`kernel`, for a function that is called so often that compiled code should have it in place."""
+    """Like `kernel`, for a function that is called so often that compiled code should inline it."""
     _inlined.add(function)
     return function if any(function is known for known, _ in _kernels) else kernel(function)
 
 
 def kernel_for(inner: Callable[..., Any]) -> Callable[[F], F]:
-    """`kernel`, for a function that is made anew around each `inner` one. Compiled code links by name."""
+    """Like `kernel`, for a closure over `inner`. It gets a name of its own, since Numba links by name."""
 
     def record(function: F) -> F:
         function.__qualname__ = f"{function.__name__}.{inner.__module__}.{inner.__qualname__}"
@@ -65,7 +62,7 @@ def kernel_for(inner: Callable[..., Any]) -> Callable[[F], F]:
 
 
 def compiled_as(faster: Callable[..., Any]) -> Callable[[F], F]:
-    """`kernel`, for a function of which compiled code has a form of its own, with the same results."""
+    """Like `kernel`, but compiled code calls `faster` in its place, which must give the same results."""
 
     def record(function: F) -> F:
         _kernels.append((function, faster))
@@ -75,21 +72,25 @@ def compiled_as(faster: Callable[..., Any]) -> Callable[[F], F]:
 
 
 @compiled_as(lambda: None)
-def check_patience() -> None:
-    """Kernels call this wherever their work may grow far beyond what was expected."""
+def check_time_limit() -> None:
+    """Abandon a plain Python job that has run too long. Compiled, this does nothing.
+
+    Kernels call it wherever their work may grow far beyond what was expected.
+    """
     if time.thread_time() > getattr(_clock, "deadline", float("inf")):
         raise _TooSlow
 
 
 def run_kernels(entry: Callable[..., None], job: Callable[[Call], T], seconds: float) -> T:
-    """job(call), where call runs the kernel `entry`, and plain Python is expected to take that many seconds.
+    """Return job(call), where `call` runs the kernel `entry`, compiled or not.
 
-    The job may be started twice.
+    `seconds` is the job's expected time in plain Python. The job may be abandoned and started again, so it
+    must set up its own output arrays.
     """
     global _spent
     if seconds < _SMALL_JOB and _spent < _ALL_SMALL_JOBS and entry not in _entries:
         start = time.thread_time()
-        _clock.deadline = start + _PATIENCE
+        _clock.deadline = start + _TIME_LIMIT
         try:
             return job(functools.partial(call_plainly, entry))
         except _TooSlow:
@@ -101,99 +102,81 @@ def run_kernels(entry: Callable[..., None], job: Callable[[Call], T], seconds: f
 
 
 def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
+    """The value with `convert` applied to each array in it, through nested and named tuples."""
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(_converted(item, convert) for item in value)
     return convert(value) if isinstance(value, np.ndarray) else value
 
 
 def call_plainly(entry: Callable[..., None], *arguments: Any) -> None:
-    """A memoryview's items are Python's own numbers, with which it computes five times as fast as with
-    NumPy's."""
+    """Run a kernel as plain Python.
+
+    Arrays are passed as memoryviews, whose items are Python numbers: five times as fast as NumPy's scalars.
+    """
     entry(*_converted(arguments, memoryview))
 
 
 def call_compiled(entry: Callable[..., None], *arguments: Any) -> None:
-    """Numba would compile again for an array that is read-only, as one from another machine may be."""
+    """Run a kernel compiled, unless NUMBA_DISABLE_JIT is set."""
+    # Numba would compile again for a read-only array, and one that comes from another process may be so.
     arguments = _converted(arguments, lambda array: np.require(array, requirements=["C", "W"]))
     if entry not in _entries:
-        with _lock:
-            _entries[entry] = _entries.get(entry) or _compiled(entry, arguments)
+        _run_interruptibly(functools.partial(_prepare, entry, arguments))
     _entries[entry](*arguments)
 
 
-def _compiled(entry: Callable[..., None], arguments: tuple[Any, ...]) -> Any:
-    """The entry, loaded from the cache or compiled into it."""
+def _run_interruptibly(work: Callable[[], None]) -> None:
+    """Do the work in another thread, so that Ctrl-C is answered at once.
+
+    Python handles no signal during a call into LLVM, which can take seconds. After Ctrl-C the work goes on in
+    the background for as long as the process lives, and a later call finds it done.
+    """
+    errors: list[BaseException] = []
+    done = threading.Event()
+
+    def run() -> None:
+        try:
+            work()
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    threading.Thread(target=run, name="escprob compiler", daemon=True).start()
+    while not done.wait(_POLL_SECONDS):
+        pass
+    if errors:
+        raise errors[0]
+
+
+def _prepare(entry: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+    """Put an entry point in `_entries`, loaded from the cache or compiled into it."""
     import numba
-    from numba.core import event
+
+    from .caching import VerifiedCache
+
+    with _lock:
+        if entry in _entries:
+            return
+        if numba.config.DISABLE_JIT:
+            _entries[entry] = functools.partial(call_plainly, entry)
+            return
+        _register_kernels()
+        dispatcher = numba.njit(entry, nogil=True, **_OPTIONS)
+        dispatcher._cache = cache = VerifiedCache(entry, dispatcher.targetctx)
+        signature = tuple(map(numba.typeof, arguments))
+        with cache.turn_to_compile(signature):
+            dispatcher.compile(signature)
+        _entries[entry] = dispatcher
+
+
+def _register_kernels() -> None:
     from numba.extending import overload, register_jitable
 
-    # Kernels allocate nothing, so they need no counts of references, which would cost more than their work.
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     while _kernels:
         function, faster = _kernels.pop()
         if faster:
-            overload(function, jit_options=options | {"forceinline": True}, strict=False)(
-                lambda *_, faster=faster: faster
-            )
+            register = overload(function, jit_options=_OPTIONS | {"forceinline": True}, strict=False)
+            register(lambda *_, faster=faster: faster)
         else:
-            register_jitable(**options, no_cpython_wrapper=True, forceinline=function in _inlined)(function)
-
-    class Notice(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            _say_compiling()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    package = entry.__module__.removeprefix("escprob.").partition(".")[0]
-    folder, usual = _cache_folder(numba.__version__, package), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        compiled = numba.njit(entry, cache=folder is not None, nogil=True, **options)
-    finally:
-        numba.config.CACHE_DIR = usual
-    with _alone_in(folder), event.install_listener("numba:compile", Notice()):
-        compiled.compile(tuple(map(numba.typeof, arguments)))
-    return compiled
-
-
-@functools.cache
-def _say_compiling() -> None:
-    write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print  # above any progress bar
-    write(
-        "escprob: compiling for large jobs, once on this machine; it may take half a minute", file=sys.stderr
-    )
-
-
-@functools.cache
-def _cache_folder(version: str, package: str) -> Path | None:
-    """A folder that can be written, named for the source of a package's kernels: Numba watches one file."""
-    digest, root = hashlib.sha256(version.encode()), Path(__file__).parents[1]
-    for folder_name in ("_base", *_KERNEL_FOLDERS.get(package, ())):
-        for path in sorted((root / folder_name).rglob("*.py")):
-            digest.update(path.read_bytes())
-    homes = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folders = [
-        Path(home, "escprob") for home in (*homes, os.path.expanduser("~/.cache")) if home and home[0] != "~"
-    ]
-    for parent in (*folders, Path(tempfile.gettempdir(), f"escprob-{user}")):
-        with contextlib.suppress(OSError):
-            parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if parent.stat().st_uid == user:  # the cache is code, so it must be no one else's
-                (folder := parent / digest.hexdigest()[:16]).mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
-
-
-@contextlib.contextmanager
-def _alone_in(folder: Path | None) -> Iterator[None]:
-    """Workers that start together wait for the first one's code, where the system can lock a file."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, OSError):
-            import fcntl
-
-            if folder:
-                fcntl.flock(stack.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
-        yield
+            register_jitable(**_OPTIONS, no_cpython_wrapper=True, forceinline=function in _inlined)(function)

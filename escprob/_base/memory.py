@@ -1,4 +1,4 @@
-"""Refusing a sparse matrix that would not fit in memory, before the system stops the process."""
+"""Refusing a sparse matrix that would not fit in memory, before the system kills the process."""
 
 import contextlib
 import math
@@ -7,11 +7,13 @@ from pathlib import Path
 
 from .errors import InputError
 
-_BYTES_AN_ENTRY = 48  # at the peak of assembly; a matrix itself takes 12
+_BYTES_PER_ENTRY = 48  # at the peak of assembly; the finished matrix takes 12
+_ASSUMED_BYTES = 64e9  # where the system does not report its memory
 
 
 def require_memory(entries: float) -> None:
-    if (needed := entries * _BYTES_AN_ENTRY) > (memory := _memory()):
+    """Raise if a sparse matrix with this many entries cannot be assembled."""
+    if (needed := entries * _BYTES_PER_ENTRY) > (memory := _memory()):
         raise InputError(
             f"the matrix would have about {entries:.2g} entries and need {needed / 1e9:,.0f} GB, but "
             f"memory holds {memory / 1e9:.0f} GB; raise atol, shorten the steps or coarsen the mesh"
@@ -19,10 +21,10 @@ def require_memory(entries: float) -> None:
 
 
 def _memory() -> float:
-    """The bytes of memory that this process may use, as far as the system tells."""
+    """The bytes of memory that this process may use, from the physical memory and the cgroup's limit."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with contextlib.suppress(ValueError, OSError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits) if len(limits) > 1 else 64e9
+    return min(limits) if len(limits) > 1 else _ASSUMED_BYTES

@@ -1,4 +1,4 @@
-"""Keeping BLAS to one thread, as it is in workers. On several, its large products round differently."""
+"""Limiting BLAS to one thread, as in worker processes. On several, large products round differently."""
 
 import contextlib
 import functools
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 _lock = threading.Lock()
-_users: list[None] = []  # one item for each block that is running, in any thread
+_users: list[None] = []  # one item for each `with` block that is running, in any thread
 _limit = contextlib.ExitStack()
 
 
@@ -20,7 +20,7 @@ def _controller() -> Any:
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting is the whole process's, so the first block to start makes it and the last undoes it."""
+    """The limit is process-wide, so the first block to enter sets it and the last to exit lifts it."""
     with _lock:
         if not _users:
             _limit.enter_context(_controller().limit(limits=1, user_api="blas"))

@@ -1,4 +1,4 @@
-"""Three floats as a vector, for scalar kernels. In 1D and 2D the last ones are 0."""
+"""Three floats as a vector, for scalar kernels. In 1D and 2D the unused components are 0."""
 
 import math
 from typing import Any
@@ -16,7 +16,7 @@ TINY = 1e-300  # added to a divisor that may be 0
 
 @inlined
 def index_of(place: float) -> int:
-    """A place in an array. Compiled code then knows that it is not negative, and spares that test."""
+    """An array index. The mask shows the compiler that it is not negative, which saves a wraparound test."""
     return int(place) & 0xFFFF_FFFF_FFFF
 
 
@@ -49,7 +49,7 @@ def moved(a: Vector, share: float, way: Vector) -> Vector:
 
 @inlined
 def between(a: Vector, b: Vector, share: float) -> Vector:
-    """The point that share of the way from a to b. It is exact at both ends."""
+    """Linear interpolation, (1 − share) a + share b. It is exact at both ends."""
     return moved(times(1 - share, a), share, b)
 
 
@@ -86,21 +86,20 @@ def mapped(rows: Triangle, a: Vector) -> Vector:
 
 @inlined
 def normal_of(corners: Triangle) -> Vector:
-    """Twice as long as the triangle is large, and the way its corners turn."""
+    """The right-handed normal, of length twice the area."""
     return cross(minus(corners[1], corners[0]), minus(corners[2], corners[0]))
 
 
 @inlined
 def nearest_corner(corners: Triangle) -> int:
-    first, second, third = (
-        dot(corners[0], corners[0]),
-        dot(corners[1], corners[1]),
-        dot(corners[2], corners[2]),
-    )
+    """The index of the corner that is nearest to the origin."""
+    first = dot(corners[0], corners[0])
+    second = dot(corners[1], corners[1])
+    third = dot(corners[2], corners[2])
     return 0 if first <= min(second, third) else 1 if second <= third else 2
 
 
 @inlined
 def transposed(d: tuple[Triangle, Triangle, Triangle]) -> tuple[Triangle, Triangle, Triangle]:
-    """The differences of two triangles' vertices with the triangles swapped, but for their sign."""
+    """Transpose the 3 × 3 differences of two triangles' vertices. Up to sign, this swaps the triangles."""
     return (d[0][0], d[1][0], d[2][0]), (d[0][1], d[1][1], d[2][1]), (d[0][2], d[1][2], d[2][2])

@@ -94,7 +94,7 @@ def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | N
     if options.json:
         print_estimate(estimate, as_json=True)
     elif output:
-        low, high = estimate.value.min(), estimate.value.max()
+        low, high = np.min(estimate.value), np.max(estimate.value)
         print(f"{options.output}: {len(mesh)} cells, escape from {low:.6g} to {high:.6g}")
     else:
         write_csv(sys.stdout, mesh, result_fields(mesh, estimate))
@@ -155,4 +155,4 @@ def trace(options: Namespace) -> None:
     if cells:
         escapes = ep.Estimate(1 - found.matrix.diagonal(), found.error.diagonal())
         cells.write(lambda path: write_cells(path, mesh, result_fields(mesh, escapes, found.leakage)))
-        print(f"{options.cells}: escape from {escapes.value.min():.3g} to {escapes.value.max():.3g}")
+        print(f"{options.cells}: escape from {np.min(escapes.value):.3g} to {np.max(escapes.value):.3g}")

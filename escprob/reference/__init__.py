@@ -70,7 +70,7 @@ def _probability(
     values, errors = _np.empty(law._shape, object), _np.empty(law._shape, object)
     with precision(4 * int(digits) + 32):
         promised = mp.mpf(10) ** -int(digits) / 2
-        over = Expectation(source._exact_boundary(), target._exact_boundary(), escape, promised / 50)
+        over = Expectation(source._exact_facets(), target._exact_facets(), escape, promised / 50)
         for index in _np.ndindex(law._shape):
             if law._voids[index]:
                 values[index], errors[index] = mp.mpf(int(escape)), mp.zero

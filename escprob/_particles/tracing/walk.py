@@ -8,7 +8,7 @@ cell takes, the path loses, so no weight is lost whichever way rounding sends it
 import math
 from typing import NamedTuple
 
-from ..._base import check_patience, inlined, kernel
+from ..._base import check_time_limit, inlined, kernel
 from ..._base.triples import TINY, Array, Vector, cross, dot, index_of, moved, norm, times, unit, vector_at
 
 OUTSIDE, ABSENT = -1, -2  # in place of the cell beyond a facet: there is none, or this task does not hold it
@@ -245,7 +245,7 @@ def _follow(
             _add(tally, 2 * len(cells.rates) + cells.walls[facet], scramble, weight)
             return
         else:
-            check_patience()
+            check_time_limit()
             normal = vector_at(cells.planes, 4 * facet)
             if cells.walls[facet] == MIRROR:
                 velocity = moved(velocity, -2 * dot(velocity, normal), normal)
@@ -273,4 +273,4 @@ def follow_paths(cells: Cells, rules: Rules, tally: Tally, source: int, paths: A
     for scramble in range(SCRAMBLES):
         for k in range(scramble * count, (scramble + 1) * count):
             _follow(cells, rules, tally, source, scramble, paths, k)
-        check_patience()
+        check_time_limit()

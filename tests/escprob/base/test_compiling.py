@@ -1,8 +1,4 @@
-"""Kernels give the same bits compiled or not, and light users never wait for the compiler."""
-
-import os
-import subprocess
-import sys
+"""Kernels give the same bits compiled or not, and small jobs never wait for the compiler."""
 
 import numpy as np
 import pytest
@@ -35,29 +31,10 @@ def test_compiled_and_plain_kernels_agree_to_the_last_bit(monkeypatch, source, t
     assert ep.transition_probability(source, target, law) == compiled
 
 
-def test_a_small_job_that_drags_on_is_started_again_compiled(monkeypatch):
+def test_a_small_job_that_exceeds_its_time_limit_is_started_again_compiled(monkeypatch):
     def entry():
-        compiling.check_patience()
+        compiling.check_time_limit()
 
-    for name, value in {"_PATIENCE": -1, "_spent": 0, "call_compiled": lambda *_: "compiled"}.items():
+    for name, value in {"_TIME_LIMIT": -1, "_spent": 0, "call_compiled": lambda *_: "compiled"}.items():
         monkeypatch.setattr(compiling, name, value)
     assert compiling.run_kernels(entry, lambda call: call(), seconds=0) == "compiled"
-
-
-def test_the_first_process_says_that_it_compiles_and_the_next_loads_its_code(tmp_path):
-    (tmp_path / "job.py").write_text(
-        "import numpy as np\nfrom escprob._base import kernel, run_kernels\n"
-        "@kernel\ndef half(x): return x / 2\n"
-        "def entry(x): x[0] = half(x[0])\n"
-        "x = np.ones(1)\nrun_kernels(entry, lambda call: call(x), seconds=100)\nprint(x[0])\n"
-    )
-    (tmp_path / "home").touch()  # no folder can be made in it, so the cache must go elsewhere
-    environment = {k: x for k, x in os.environ.items() if "CACHE" not in k and k != "LOCALAPPDATA"}
-    environment |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
-    command = [sys.executable, "job.py"]
-    runs = [
-        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
-        for _ in range(2)
-    ]
-    assert [(run.stdout, run.stderr.count("\n")) for run in runs] == [("0.5\n", 1), ("0.5\n", 0)]
-    assert not (tmp_path / "__pycache__").exists()

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import pickle
 import re
@@ -5,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import loky
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -12,6 +14,7 @@ from meshes import perturbed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import escprob as ep
+from escprob._base import run_tasks
 
 MESH, COARSE = ep.Mesh(*perturbed("triangle", 50)), ep.Mesh(*perturbed("triangle", 15))
 WIDE, NARROW = ep.Wiener(5e-5), ep.Radial(length_pdf=lambda r: 1e4 * np.exp(-1e4 * r))
@@ -77,3 +80,25 @@ def test_progress_goes_to_standard_error_with_the_time_left():
     )
     assert not done.stdout
     assert re.search(r"\d+/100000 \[\d\d:\d\d<\d\d:\d\d, .* cells", done.stderr)
+
+
+def process_ids(workers):
+    return set(run_tasks(os.getpid, [(), ()], [1, 1], workers, False))
+
+
+def test_a_daemonic_process_warns_and_runs_serially(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    with pytest.warns(UserWarning, match="runs serially"):
+        assert process_ids(2) == {os.getpid()}
+
+
+def test_the_callers_loky_executor_survives_our_work_and_our_failure():
+    theirs = loky.get_reusable_executor(1)
+    try:
+        worker = theirs.submit(os.getpid).result()
+        assert not process_ids(2) & {worker, os.getpid()}
+        with pytest.raises(ZeroDivisionError):
+            list(run_tasks(divmod, [(1, 0), (1, 0)], [1, 1], 2, False))
+        assert theirs.submit(os.getpid).result() == worker
+    finally:
+        theirs.shutdown()
