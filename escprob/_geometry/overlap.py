@@ -17,8 +17,12 @@ _MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with m
 _BOXES_AT_ONCE = 1 << 22  # pairs of them that are compared in one array
 
 
-def overlap_volume(source: Block, target: Block, steps: Floats) -> Floats:
-    """vol(K ∩ (L − d)) for each row of steps (m, n), summed from positive pieces. One cell broadcasts."""
+def overlap_volume(source: Block, target: Block, steps: Floats, *, snap: bool = True) -> Floats:
+    """vol(K ∩ (L − d)) for each row of steps (m, n), summed from positive pieces. One cell broadcasts.
+
+    With `snap`, an overlap at the zero step that is within rounding of 0 is returned as 0, so that cells that
+    only touch give exactly 0.
+    """
     steps = np.broadcast_to(
         steps, (*np.broadcast_shapes(len(source), len(target), len(steps)), steps.shape[1])
     )
@@ -38,7 +42,10 @@ def overlap_volume(source: Block, target: Block, steps: Floats) -> Floats:
         for part in chunks(len(found), len(cut.facets) * len(knife.facets)):
             rows = found[part]
             cells = _rows(cut, rows)
-            volumes[rows] = cells.volumes * _overlap_fraction(cells, _rows(knife, rows), sign * steps[rows])
+            fractions = _overlap_fraction(cells, _rows(knife, rows), sign * steps[rows])
+            if snap:
+                fractions[(fractions < 8 * ROUNDING) & ~steps[rows].any(axis=1)] = 0
+            volumes[rows] = cells.volumes * fractions
     return volumes
 
 
@@ -198,7 +205,6 @@ def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
         )
         _, parents, pieces = intersect(heights, len(facets))
         fractions += np.bincount(rows[parents], pieces * _gather(shares, rows, i)[parents], len(steps))
-    fractions[(fractions < 8 * ROUNDING) & ~steps.any(axis=1)] = 0
     return np.minimum(fractions, 1)
 
 
