@@ -270,7 +270,7 @@ def as_mesh(thing: Any, purpose: str) -> Mesh:
     kind = type(thing)
     name = f"{kind.__module__}.Mesh" if kind.__name__ == "Mesh" else kind.__name__
     raise InputError(
-        f"{purpose} needs a Mesh, not a {name}; make one with Mesh(points, cells), Mesh.read or Mesh.from_cells"
+        f"{purpose} needs a Mesh, not a {name}; make one with Mesh, Mesh.read or Mesh.from_cells"
     )
 
 

@@ -44,17 +44,21 @@ class Neighbours:
             meet = ((self._boxes[0, j] <= boxes[1, i]) & (self._boxes[1, j] >= boxes[0, i])).all(axis=1)
             yield i[meet], j[meet]
 
-    def groups(self, fits: Callable[[Ints], bool]) -> Iterator[Ints]:
-        """All cells, halved across their longest side until each group `fits`."""
-        pending = [np.arange(len(self._centres))]
+    def halves(self, cells: Ints) -> list[Ints]:
+        """Those cells in two groups of equal size, split across the longest side of their bounding box."""
+        centres = self._centres[cells]
+        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+        return np.array_split(cells[order], 2)
+
+    def groups(self, fits: Callable[[Ints], bool], among: Ints | None = None) -> Iterator[Ints]:
+        """All cells, or those given, halved until each group `fits`."""
+        pending = [np.arange(len(self._centres)) if among is None else among]
         while pending:
             cells = pending.pop()
             if len(cells) == 1 or fits(cells):
                 yield np.sort(cells)
             else:
-                centres = self._centres[cells]
-                order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-                pending += np.array_split(cells[order], 2)
+                pending += self.halves(cells)
 
 
 def meets_any(boxes: Floats, others: Floats) -> Bools:

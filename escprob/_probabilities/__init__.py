@@ -6,7 +6,9 @@ conditional  the probabilities for given steps
 escape       escape and stay, for one cell or each cell of a mesh
 transition   one pair of cells
 matrix       all pairs of a mesh: checks, and the assembly of the tasks' entries
-plan         splits a matrix into tasks
+partition    splits a matrix into tasks
+targets      the cells and images that some sources reach
+costs        the rows for which the low-rank method is predicted to be faster
 rows         one such task
 images       walls, as sums over the mirrored and shifted images of the cells
 estimates    values and errors -> an `Estimate`, with a warning where they miss the tolerance

@@ -24,7 +24,7 @@ from .._geometry import Batch, meets_any
 from .._integrate import prepare
 from .._laws import Law, as_law, require_one_a_cell
 from .images import Entries, walls_around
-from .plan import Plan
+from .partition import RowPartition
 from .rows import entries, row_error_of
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def transition_matrix(
     return matrix
 
 
-def _enclosed(mesh: Mesh, plan: Plan, cells: Ints) -> Bools:
+def _enclosed(mesh: Mesh, plan: RowPartition, cells: Ints) -> Bools:
     """Which of those cells certainly keep their steps in the mesh, so that their rows must sum to 1."""
     reach = plan.reach[:, cells]
     if (walls := plan.walls) is not None:
@@ -92,12 +92,12 @@ def _enclosed(mesh: Mesh, plan: Plan, cells: Ints) -> Bools:
     return ~meets_any(np.array([lower, upper]), np.array([points.min(axis=1), points.max(axis=1)]))
 
 
-def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> Plan:
+def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> RowPartition:
     """The tasks of a matrix, once the law and the walls are checked."""
     cells = Batch(mesh._near_origin)
     prepared = prepare(as_law(law, cells.dimension), cells.dimension)
     require_one_a_cell(law, len(cells))
-    return Plan(
+    return RowPartition(
         cells,
         prepared[np.arange(len(cells)) % math.prod(law._shape)],
         walls_around(cells, boundary, law),

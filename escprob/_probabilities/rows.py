@@ -17,7 +17,7 @@ _CANCELLATION = 30
 
 
 @dataclass(frozen=True)
-class Task:
+class RowGroup:
     """Some rows of the matrix, with only the cells that they need."""
 
     source: Batch
@@ -35,7 +35,7 @@ class Task:
         return np.nonzero(near if self.ranks is None else near & (self.ranks[0][:, None] <= self.ranks[1]))
 
 
-def entries(task: Task, negligible: float | None = None) -> Entries:
+def entries(task: RowGroup, negligible: float | None = None) -> Entries:
     """The task's entries, numbered as in the mesh. A row may lack what is `negligible`: by default, atol."""
     negligible = negligible or task.atol
     i, columns, value, error = (
@@ -44,7 +44,7 @@ def entries(task: Task, negligible: float | None = None) -> Entries:
     return task.rows[i].astype(np.int32), columns.astype(np.int32), value, error
 
 
-def _at_once(task: Task, method: WideGaussian, negligible: float) -> Entries:
+def _at_once(task: RowGroup, method: WideGaussian, negligible: float) -> Entries:
     # Each entry's error is in proportion to its target's volume. Where only pairs in one order are
     # computed, a row has as many entries again from other tasks, and the sources are targets too.
     """The entries from one product over all pairs, without those that are negligible in both directions."""
@@ -57,7 +57,7 @@ def _at_once(task: Task, method: WideGaussian, negligible: float) -> Entries:
     return i, task.columns[j], values[i, j], errors[i, j]
 
 
-def _by_pairs(task: Task, negligible: float) -> Entries:
+def _by_pairs(task: RowGroup, negligible: float) -> Entries:
     """The entries pair by pair, for the targets whose boxes lie within the step's reach."""
     source, target = task.source, task.target
     lower, upper, radius = task.law.extent(np.full(len(source), negligible / 2))

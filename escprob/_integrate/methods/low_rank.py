@@ -33,6 +33,17 @@ _COARSEST = 1e-4  # share of the kernel's peak. The error bounds are of first or
 # Little of a simplex is as long as its diameter, so its rule is better than a segment's: by at least this
 # factor for each further dimension (`make calibrate`).
 _SHORTER = 4
+_EXTRA_TERMS = 14  # Chebyshev terms beyond the asymptotic count, which short ranges need
+
+# The model of the time on one core. It is a least-squares fit to 248 runs of `_moments` on grids of each
+# element, for deviations of 0.15 to 3 edges, and predicted nine in ten of them within a factor of 2.2.
+_CALL_SECONDS = 3e-3
+_CELL_SECONDS = 3.3e-6
+_TERM_SECONDS = 2.9e-9  # per Gauss node and Chebyshev term
+_PRODUCT_SECONDS = 1e-10  # per Gauss node and product of the axes' factors
+_RANK_PER_TERM, _EXTRA_RANK = 0.72, 7  # an axis' rank, from the asymptotic count of its Chebyshev terms
+# Estimates for the final matrix product: per entry, and per entry and product.
+_ENTRY_SECONDS, _ENTRY_PRODUCT_SECONDS = 1e-7, 2e-11
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,49 @@ class WideGaussian:
             return False
         return bool((self.whitening @ np.ptp(self.walls.corners, axis=0)).max() < _NARROW_DOMAIN)
 
+    def seconds(self, cells: Batch, sources: Ints, targets: Ints, atol: float, symmetric: bool) -> float:
+        """The predicted time of `transitions` between those cells.
+
+        If `symmetric`, only half of the targets that are not sources are needed, on average.
+        """
+        accuracy = self._likely_accuracy(cells.volumes[np.append(sources, targets)], atol)
+        boxes = (cells.boxes[:, side] for side in (sources, targets if len(targets) else sources))
+        ours, theirs = (np.abs(self.whitening) @ np.ptp(box, axis=(0, 1)) for box in boxes)
+        ranks = _ranks(np.minimum(ours, theirs), accuracy)
+        seconds = _CALL_SECONDS + self._moment_seconds(cells, sources, ours, ranks, accuracy)
+        share = (len(sources) / max(1, len(targets)) + 1) / 2 if symmetric else 1
+        if self.shift.any() or not np.array_equal(np.sort(sources), targets):
+            seconds += share * self._moment_seconds(cells, targets, theirs, ranks, accuracy)
+        entries = share * len(sources) * len(targets)
+        return float(seconds + entries * (_ENTRY_SECONDS + _ENTRY_PRODUCT_SECONDS * ranks.prod()))
+
+    def least_seconds(self, cells: Batch, sources: Ints, atol: float) -> float:
+        """A lower bound on `seconds`, however those sources are grouped: that of their own moments."""
+        accuracy = self._likely_accuracy(cells.volumes[sources], atol)
+        lengths = (np.ptp(cells.boxes[:, sources], axis=0) @ np.abs(self.whitening).T).min(axis=0)
+        return _CALL_SECONDS + self._moment_seconds(
+            cells, sources, lengths, _ranks(lengths, accuracy), accuracy
+        )
+
+    def _likely_accuracy(self, volumes: Floats, atol: float) -> float:
+        """About the relative accuracy that `transitions` will need of the kernel, ignoring any walls."""
+        peak = abs(np.linalg.det(self.whitening)) / (2 * math.pi) ** (len(self.shift) / 2)
+        return _relative_accuracy(atol / 2, peak * volumes)
+
+    def _moment_seconds(
+        self, cells: Batch, which: Ints, lengths: Floats, ranks: Floats, accuracy: float
+    ) -> float:
+        """The predicted time of `_moments`, for cells within a whitened box of those side lengths (n,)."""
+        n = cells.dimension
+        diameters = 2 * cells.balls[1][which] * np.linalg.norm(self.whitening, 2)
+        orders = _orders(diameters, accuracy / 2 * _SHORTER ** (n - 1))[0]
+        # A fan has a simplex on each facet but those at its apex, which are n or, in a solid, a few more.
+        nodes = (cells.facet_counts[which] - n) @ orders.astype(float) ** n
+        terms = (_asymptotic_terms(lengths, accuracy) + _EXTRA_TERMS).sum()
+        return float(
+            _CELL_SECONDS * len(which) + nodes * (_TERM_SECONDS * terms + _PRODUCT_SECONDS * ranks.prod())
+        )
+
     def _peak(self, axis: int) -> float:
         """The highest value of an axis' kernel: that of a step from a wall to itself."""
         wall = 0.0 if self.walls is None else self.walls.corners[0, axis]
@@ -95,7 +149,7 @@ class WideGaussian:
         # From here on, errors are shares of the product of the axes' peaks.
         peaks = [self._peak(k) for k in range(len(matrix))]
         weights = math.prod(peaks) * stretch * target.volumes
-        accuracy = min(max(atol / weights.max() / 3, EPS), _COARSEST)
+        accuracy = _relative_accuracy(atol, weights)
 
         factors = [
             _Factor.of(*parts, accuracy / len(matrix)) for parts in zip(kernels, ranges, peaks, strict=True)
@@ -151,8 +205,7 @@ class _Factor:
             nodes: list[Floats] = [chebyshev.chebpts1(count) for count in counts]
             return nodes, kernel(*(x.mean() + np.ptp(x) / 2 * t for x, t in zip(ranges, nodes, strict=True)))
 
-        # A Gaussian's Chebyshev coefficients fall like exp(−2 k² / L²) on a range L, faster if L is short.
-        counts = [int(np.ptp(side) * math.sqrt(-math.log(accuracy) / 2)) + 14 for side in ranges]
+        counts = [int(count) + _EXTRA_TERMS for count in _asymptotic_terms(np.ptp(ranges, axis=1), accuracy)]
         nodes, values = sampled(counts)
         left, strengths, right = np.linalg.svd(values, full_matrices=False)
         rank = max(1, np.count_nonzero(strengths > max(accuracy * peak / 4, EPS * strengths[0])))
@@ -167,6 +220,21 @@ class _Factor:
         a, b = (chebyshev.chebvander(t, len(x) - 1) @ x for t, x in zip(nodes, series, strict=True))
         sizes = np.abs(a).max(axis=0) * np.abs(b).max(axis=0)
         return cls(series, sizes / peak, float(2 * np.abs(a @ b.T - values).max() / peak))
+
+
+def _relative_accuracy(atol: float, weights: Floats) -> float:
+    """The error allowed to each of the three sources of error, for targets of those volumes × the peak."""
+    return min(max(atol / max(float(weights.max()), math.ulp(0)) / 3, EPS), _COARSEST)
+
+
+def _asymptotic_terms(lengths: Floats, accuracy: float) -> Floats:
+    """The Chebyshev terms of a unit Gaussian on long ranges L, where they decay like exp(−2 k² / L²)."""
+    return lengths * math.sqrt(-math.log(accuracy) / 2)
+
+
+def _ranks(lengths: Floats, accuracy: float) -> Floats:
+    """The predicted rank of each axis' kernel, from the shorter of its two ranges."""
+    return _RANK_PER_TERM * _asymptotic_terms(lengths, accuracy) + _EXTRA_RANK
 
 
 def _kernel(
