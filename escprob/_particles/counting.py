@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Estimate, Floats, InputError, read_rng
+from .._base import Estimate, Floats, InputError, read_rng, with_default_settings
 from .._cells import as_cell, as_pair
 from .._laws import Law
 from .local_cell import PARTICLES_AT_ONCE, LocalCell, Start, read_rows
@@ -15,6 +15,7 @@ from .local_cell import PARTICLES_AT_ONCE, LocalCell, Start, read_rows
 _MOST_PARTICLES = 10**11  # at some ten million a second
 
 
+@with_default_settings
 def monte_carlo(
     cell: Any,
     law: Law | Callable[[Floats, np.random.Generator], Any],

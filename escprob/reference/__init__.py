@@ -49,6 +49,7 @@ def transition_probability(source: _Any, target: _Any, law: _Any, *, digits: int
     return _probability(*_cells.as_pair(source, target), law, digits, escape=False)
 
 
+@_base.with_default_settings
 def _probability(
     source: _cells.AnyCell, target: _cells.AnyCell, law: _Any, digits: _Any, *, escape: bool
 ) -> _base.Estimate:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,15 @@ from ..._base import (
     AccuracyWarning,
     Floats,
     InputError,
-    check_tolerance,
+    check_matrix_tolerance,
     check_workers,
     read_rng,
     require_memory,
     run_tasks,
     warn,
+    with_default_settings,
 )
-from ..._cells import Mesh
+from ..._cells import MeshLike, as_mesh
 from ..._laws import Law, as_law
 from .plan import Plan
 from .rows import MOST_PATHS, PATHS_TIMES_ATOL, Row, traced
@@ -54,8 +56,9 @@ class Trace:
         )
 
 
+@with_default_settings
 def trace(
-    mesh: Mesh,
+    mesh: MeshLike,
     law: Law,
     *,
     boundary: str | Mapping[str, str] = "open",
@@ -74,18 +77,14 @@ def trace(
     all others. Every result has a standard error of at most `atol`, or an `AccuracyWarning` says that it has
     not. `rng` is a seed or a NumPy generator; the result does not depend on `workers`.
 
-    >>> from escprob import Flight
+    >>> from escprob import Flight, Mesh
     >>> layers = Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
     >>> found = trace(layers, Flight([1, np.inf]), rng=0)
     >>> found.matrix.toarray().round(2), found.leakage["*"].round(2)
     (array([[0.37, 0.  ], [0.32, 0.  ]]), array([0.63, 0.68]))
     """
-    if not isinstance(mesh, Mesh):
-        raise InputError(
-            f"trace needs a Mesh, not a {type(mesh).__name__}; see Mesh.read and Mesh.from_cells"
-        )
-    if not 0 < (atol := check_tolerance("atol", atol)) < 1:
-        raise InputError(f"atol must lie between 0 and 1, since it sets the number of paths, not {atol:g}")
+    mesh = as_mesh(mesh, "trace")
+    atol = check_matrix_tolerance(atol, "sets the number of paths")
     check_workers(workers)
     seed = tuple(read_rng(rng).integers(1 << 32, size=4).tolist())
     plan = Plan(mesh, as_law(law, mesh.dimension), boundary, atol, seed)
@@ -107,10 +106,11 @@ def _rows(plan: Plan, workers: int | Executor, progress: bool) -> list[Row]:
     for in_whole in (False, True):
         sizes = [len(group) for group in groups]
         found = run_tasks(traced, plan.tasks(groups, in_whole), sizes, workers, progress and bool(groups))
-        for done, (group, some) in enumerate(zip(groups, found, strict=True), 1):
-            rows |= {cell: row for cell, row in zip(group.tolist(), some, strict=True) if row is not None}
-            entries += sum(len(row.columns) for row in some if row is not None)
-            require_memory(entries * (len(plan.cells) / max(len(rows), 1) if done >= _TELLING else 1))
+        with closing(found):  # stops the workers at once if this loop raises or is interrupted
+            for done, (group, some) in enumerate(zip(groups, found, strict=True), 1):
+                rows |= {cell: row for cell, row in zip(group.tolist(), some, strict=True) if row is not None}
+                entries += sum(len(row.columns) for row in some if row is not None)
+                require_memory(entries * (len(plan.cells) / max(len(rows), 1) if done >= _TELLING else 1))
         strayed = [cell for group in groups for cell in group.tolist() if cell not in rows]
         size = max(sizes, default=1)
         groups = [np.array(strayed[k : k + size]) for k in range(0, len(strayed), size)]

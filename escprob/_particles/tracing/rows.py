@@ -17,7 +17,7 @@ from ..._base import Call, Floats, Ints, run_kernels
 from ..._geometry import Batch, determinants, tiling
 from ..._laws import Law
 from .domain import Domain
-from .walk import PATH, SCRAMBLES, STRAYED, USED, Rules, Tally, follow_paths
+from .walk import NEXT_PATH, PATH, SCRAMBLES, STRAYED, USED, Rules, Tally, follow_paths
 
 MOST_PATHS = 1 << 22  # of one row: about a second
 # An entry that no path has reached counts as below atol. With 4 / atol paths, one as large as atol is missed
@@ -91,7 +91,7 @@ class _Tracer:
         self.task, self.call, self.columns = task, call, columns
         self.sums, width = np.zeros((len(columns), SCRAMBLES)), len(columns)
         self.tally = Tally(
-            self.sums.ravel(), np.zeros(width), np.zeros(width, np.int64), np.zeros(2, np.int64), np.zeros(1)
+            self.sums.ravel(), np.zeros(width), np.zeros(width, np.int64), np.zeros(3, np.int64), np.zeros(1)
         )
 
     def row(self, k: int, simplices: Floats) -> Row | None:
@@ -103,7 +103,9 @@ class _Tracer:
         while True:
             for start in range(done, wanted, _AT_ONCE):
                 batch = paths.between(start, min(start + _AT_ONCE, wanted))
-                self.call(task.domain.arrays, task.rules, tally, source, batch)
+                tally.counters[NEXT_PATH] = 0
+                while tally.counters[NEXT_PATH] < len(batch) // PATH:
+                    self.call(task.domain.arrays, task.rules, tally, source, batch)
             done, wanted = wanted, max(2 * wanted, least)
             row = None if tally.counters[STRAYED] else self._so_far(done)
             if row is None or done * SCRAMBLES >= MOST_PATHS or _is_enough(row, done >= least, task.atol):

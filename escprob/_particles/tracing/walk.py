@@ -12,12 +12,13 @@ from ..._base import check_time_limit, inlined, kernel
 from ..._base.triples import TINY, Array, Vector, cross, dot, index_of, moved, norm, times, unit, vector_at
 
 OUTSIDE, ABSENT = -1, -2  # in place of the cell beyond a facet: there is none, or this task does not hold it
-MIRROR, DIFFUSE = -1, -2  # in place of an open boundary's number
+MIRROR, DIFFUSE = -3, -4  # in place of an open boundary's number
 SCRAMBLES = 16  # independent sets of paths, whose spread gives the standard error
 PATH = 8  # floats of one path: its start, its velocity, its `overtime` and a seed for diffuse walls
-USED, STRAYED = 0, 1  # the places in `Tally.counters`
+USED, STRAYED, NEXT_PATH = 0, 1, 2  # the places in `Tally.counters`
 
 _SMALL_DEPTH = 1e-3  # below it 1 − (1 − e⁻ᵀ) / τ cancels, and four terms of its series give every digit
+_FACETS_PER_CALL = 1 << 24
 
 
 class Cells(NamedTuple):
@@ -155,6 +156,8 @@ def _diffused(normal: Vector, space: int, first: float, second: float) -> Vector
     if space == 2:
         sine = 2 * first - 1
         return moved(times(-math.sqrt(1 - sine * sine), normal), sine, (-normal[1], normal[0], 0.0))
+    if space != 3:
+        raise ValueError("directions are drawn in 1, 2 or 3 dimensions")
     along = unit(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 0.0, 1.0)))
     sine, angle = math.sqrt(first), 2 * math.pi * second
     way = moved(times(-math.sqrt(1 - first), normal), sine * math.cos(angle), along)
@@ -218,7 +221,7 @@ def _shadow(cells: Cells, facet: int, velocity: Vector) -> float:
 @inlined
 def _follow(
     cells: Cells, rules: Rules, tally: Tally, source: int, scramble: int, paths: Array, k: int
-) -> None:
+) -> int:
     """Share out the weight of path k."""
     count = len(paths) // PATH
     point = paths[k], paths[count + k], paths[2 * count + k]
@@ -231,46 +234,53 @@ def _follow(
     _add(tally, source, scramble, stay)
 
     cell, clock, pace, crossings = source, 0.0, 1.0, 0
+    tested = 2 * (cells.first[source + 1] - cells.first[source])
     while weight > 0:
         point = moved(point, time, velocity)
         beyond = _beyond(cells, facet, point)
         if beyond == ABSENT:
             tally.counters[STRAYED] = 1
-            return
+            break
         if not crossings:
             _first_exit(cells, tally, source, scramble, velocity, beyond, weight)
         if beyond != OUTSIDE:
             cell = beyond
         elif cells.walls[facet] >= 0:
             _add(tally, 2 * len(cells.rates) + cells.walls[facet], scramble, weight)
-            return
+            break
         else:
             check_time_limit()
             normal = vector_at(cells.planes, 4 * facet)
             if cells.walls[facet] == MIRROR:
                 velocity = moved(velocity, -2 * dot(velocity, normal), normal)
-            else:
+            elif cells.walls[facet] == DIFFUSE:
                 state, first = _drawn(state)
                 state, second = _drawn(state)
                 velocity = times(norm(velocity), _diffused(normal, rules.space, first, second))
+            else:
+                raise ValueError("unknown kind of wall")
 
         crossings += 1
         if crossings >= rules.patience:
             tally.hurried[0] += weight if crossings == rules.patience else 0.0
             pace *= 1 + 64 / rules.patience  # it has grown by e⁶⁴ when the path is stopped
         time, facet = _way_out(cells, cell, point, velocity)
+        tested += cells.first[index_of(cell + 1)] - cells.first[index_of(cell)]
         taken = weight
         if facet >= 0 and crossings < 2 * rules.patience:
             lapse = time * pace * (cells.rates[index_of(cell)] if rules.collides else 1.0)
             taken, clock = _taken(rules, weight, clock, lapse, chord, overtime), clock + lapse
         _add(tally, cell, scramble, taken)
         weight -= taken
+    return int(tested)
 
 
 def follow_paths(cells: Cells, rules: Rules, tally: Tally, source: int, paths: Array) -> None:
     """`paths` is (PATH, SCRAMBLES, count), flat. All start in the cell `source`."""
-    count = len(paths) // (PATH * SCRAMBLES)
-    for scramble in range(SCRAMBLES):
-        for k in range(scramble * count, (scramble + 1) * count):
-            _follow(cells, rules, tally, source, scramble, paths, k)
+    count = len(paths) // PATH
+    k, tested = tally.counters[NEXT_PATH], 0
+    while k < count and tested < _FACETS_PER_CALL:
+        tested += _follow(cells, rules, tally, source, k // (count // SCRAMBLES), paths, k)
+        k += 1
         check_time_limit()
+    tally.counters[NEXT_PATH] = k

@@ -3,13 +3,14 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import meshio
 import numpy as np
 import pytest
 from meshes import mixed, perturbed
 
 import escprob as ep
 from escprob._base import compiling
-from escprob._particles.tracing import plan
+from escprob._particles.tracing import plan, walk
 
 MESH = ep.Mesh(*perturbed("triangle", 30))
 SHORT = ep.Flight(np.geomspace(1e-3, 4e-3, len(MESH)))
@@ -76,3 +77,31 @@ def test_compiled_and_plain_walks_agree_to_the_last_bit(monkeypatch, law):
     compiled = traced(mesh, law, **options)
     monkeypatch.setattr(compiling, "call_compiled", compiling.call_plainly)
     assert same(traced(mesh, law, **options), compiled)
+
+
+def test_a_kernel_call_returns_when_its_budget_is_spent_and_the_next_resumes_there(monkeypatch):
+    """Compiled code cannot be interrupted, so Ctrl-C is handled between calls."""
+    mesh, law, calls = ep.Mesh(*perturbed("triangle")), ep.Flight(1), []
+
+    def counting(*arguments):
+        calls.append(None)
+        compiling.call_plainly(*arguments)
+
+    monkeypatch.setattr(compiling, "_SMALL_JOB", 0)
+    monkeypatch.setattr(compiling, "call_compiled", counting)
+    unbroken, unbroken_calls = traced(mesh, law, atol=0.1), len(calls)
+    monkeypatch.setattr(walk, "_FACETS_PER_CALL", 50)
+    assert same(traced(mesh, law, atol=0.1), unbroken)
+    assert len(calls) > 10 * unbroken_calls
+
+
+def test_a_meshio_mesh_is_traced_like_our_own():
+    points, cells = perturbed("triangle")
+    assert same(*(traced(kind(points, cells), ep.Flight(0.1), atol=0.1) for kind in (meshio.Mesh, ep.Mesh)))
+
+
+def test_numpys_error_settings_do_not_change_a_trace():
+    mesh, law = ep.Mesh(*perturbed("triangle")), ep.Flight(np.geomspace(1e-200, 1, 8))
+    with np.errstate(all="raise"):
+        found = traced(mesh, law, atol=0.1)
+    assert same(found, traced(mesh, law, atol=0.1))

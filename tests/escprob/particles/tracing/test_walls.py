@@ -8,6 +8,7 @@ from scipy.special import expn
 from traces import ATOL, assert_agrees, assert_agrees_with_the_integrals, conserves, layers, slab_collisions
 
 import escprob as ep
+from escprob._particles.tracing import plan, walk
 
 ENDS = {"left": lambda x: x[:, 0] < 1e-9, "right": lambda x: x[:, 0] > 1 - 1e-9}
 SQUARE = ep.Mesh(*perturbed("triangle")).with_boundaries(ENDS | {"lower": lambda x: x[:, 1] < 0.5})
@@ -133,3 +134,10 @@ def test_a_named_facet_that_other_cells_cover_is_crossed_with_a_warning():
     with pytest.warns(UserWarning, match=r"'plate' at \[1.0, 1.0\] lies between cells"):
         assert ep.trace(beside((0, 1), (1, 2)), ep.Flight(1), **options).matrix[0, 1] > 0
     ep.trace(beside((0.5, 1.7)), ep.Flight(1), **options)  # its ends are a wall
+
+
+def test_the_kernel_refuses_a_kind_of_wall_that_it_does_not_know(monkeypatch):
+    assert len({walk.OUTSIDE, walk.ABSENT, walk.MIRROR, walk.DIFFUSE}) == 4
+    monkeypatch.setattr(plan, "walls_of", lambda *_: (("*",), np.full(2, walk.OUTSIDE)))
+    with pytest.raises(ValueError, match="unknown kind of wall"):
+        ep.trace(SLAB, ep.Flight(1))
