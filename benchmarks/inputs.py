@@ -47,8 +47,10 @@ def fields(count: int = 155, side: float = 2000) -> ep.Mesh:
 
 def grid(cells: str, count: int) -> ep.Mesh:
     """The unit box with that many cells along a side. Unless they are regular, its inner nodes are moved."""
-    if cells in ("triangles", "tetrahedra"):
-        return box(*[count] * (2 + (cells == "tetrahedra")))
+    if n := {"segments": 1, "triangles": 2, "tetrahedra": 3}.get(cells):
+        return box(*[count] * n)
+    if cells == "pyramids":
+        return _pyramids(count)
     n = 2 if cells == "quadrilaterals" else 3
     nodes = np.indices([count + 1] * n).reshape(n, -1).T
     moves = (
@@ -65,6 +67,17 @@ def grid(cells: str, count: int) -> ep.Mesh:
     corners = np.flatnonzero((nodes < count).all(axis=1))[:, None, None] + shapes
     name = {4: "quad", 6: "wedge", 8: "hexahedron"}[shapes.shape[1]]
     return ep.Mesh((nodes + moves) / count, {name: corners.reshape(-1, shapes.shape[1])})
+
+
+def _pyramids(count: int) -> ep.Mesh:
+    """A regular grid whose cubes are each cut into six pyramids, about an apex near the centre."""
+    corners = np.array(list(np.ndindex(2, 2, 2)))
+    faces = [np.flatnonzero(corners[:, axis] == end)[[0, 1, 3, 2]] for axis in range(3) for end in (0, 1)]
+    origins = np.array(list(np.ndindex(count, count, count)))[:, None]
+    apexes = origins + np.random.default_rng(0).uniform(0.35, 0.65, origins.shape)
+    points = np.concatenate([origins + corners, apexes], axis=1).reshape(-1, 3)
+    nodes = 9 * np.arange(count**3)[:, None, None] + np.insert(faces, 4, 8, axis=1)
+    return ep.Mesh(points / count, {"pyramid": nodes.reshape(-1, 5)})
 
 
 def outline(count: int) -> ep.Polygon:

@@ -16,16 +16,17 @@ import escprob as ep
 
 from . import baselines, inputs
 from .measuring import WIENER, Row, cubature, exact, faster, grown, in_units, require, slower, timed
+from .steps import low_rank, steps
 from .tracing import trace, trace_growth
 
 
 def conditional(_: Path | None) -> Iterator[Row]:
-    steps = np.random.default_rng(0).normal(scale=0.3, size=(10**6, 3))
-    baseline, theirs = timed(baselines.seven_cases(), *np.ascontiguousarray(steps.T), repeats=7)
+    moves = np.random.default_rng(0).normal(scale=0.3, size=(10**6, 3))
+    baseline, theirs = timed(baselines.seven_cases(), *np.ascontiguousarray(moves.T), repeats=7)
     cell = ep.Cell(np.eye(4, 3, -1))
     for name, function, arguments in (
-        ("generated function", ep.generated.tetrahedron_escape, np.ascontiguousarray(steps.T)),
-        ("any tetrahedron", ep.conditional_escape_probability, (cell, steps)),
+        ("generated function", ep.generated.tetrahedron_escape, np.ascontiguousarray(moves.T)),
+        ("any tetrahedron", ep.conditional_escape_probability, (cell, moves)),
     ):
         seconds, ours = timed(function, *arguments, repeats=15)
         require(ours - theirs, 1e-14)
@@ -217,6 +218,8 @@ JOBS = {
         meshes,
         shapes,
         matrices,
+        steps,
+        low_rank,
         growth,
         trace,
         trace_growth,

@@ -3,7 +3,7 @@
 The low-rank method's cost per cell rises steeply as the step shrinks, since its ranks and Gauss rules grow.
 Pair by pair, the cost per cell rises with the step, since more cells come within reach. So both times are
 predicted for each compact group of sources. A prediction depends on the input alone, never on a clock, so
-that results are reproducible. `python -m benchmarks steps` times the choice beside both methods.
+that results are reproducible. `python -m benchmarks low_rank` times the choice beside both methods.
 """
 
 import math

@@ -1,6 +1,6 @@
 """The choice between the low-rank method and pairs of cells, on both sides of its threshold.
 
-The cases lie well to either side: `python -m benchmarks steps` times both methods.
+The cases lie well to either side: `python -m benchmarks low_rank` times both methods.
 """
 
 import numpy as np
