@@ -1,4 +1,4 @@
-"""Time against the size of the step, for each element and built-in law: a peak shows a poor choice of method."""
+"""Time against the size of the step, for each element and built-in law. A peak suggests a poor method."""
 
 import time
 import warnings
@@ -65,7 +65,9 @@ def swept(name: str, job: Callable[[float], Any]) -> Row:
     peaks = times / np.maximum(np.minimum.accumulate(times), np.minimum.accumulate(times[::-1])[::-1])
     result = f"peak of {peaks.max():.1f}× at {STEPS[peaks.argmax()]:g}"
     result += f"; tolerance missed at {', '.join(missed)}" if missed else ""
-    return Row(f"{name}, slowest at {STEPS[times.argmax()]:g}", show(times.max()), show(np.median(times)), result)
+    return Row(
+        f"{name}, slowest at {STEPS[times.argmax()]:g}", show(times.max()), show(np.median(times)), result
+    )
 
 
 def sweeps(cells: str, law: str) -> Iterator[Row]:

@@ -14,14 +14,14 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Bools, Floats, InputError, Ints, read_floats, require_derive, warn
+from .._base import Bools, Floats, InputError, Ints, require_derive, warn, with_default_settings
 from .._geometry import PAPER_KINDS, Block
 from .conversion import as_cells, geometry_of, is_meshio_mesh
 from .elements import element_blocks, element_cell, element_type, naming_cell
 from .facets import Facets, facets_of
 from .labels import Labels, of_features
 from .origins import common_origin, moved
-from .points import read_points
+from .points import Coordinates, read_coordinates, read_points, rows_of
 from .projections import warn_of_projection
 from .shapes import AnyCell, Polyhedron
 
@@ -41,10 +41,11 @@ class Mesh:
     (2, array([1. , 0.5]))
     """
 
-    def __init__(self, points: Any, cells: Any) -> None:
+    @with_default_settings
+    def __init__(self, points: Coordinates, cells: Any) -> None:
         groups = _highest(cells)
         dimension = element_type(groups[0][0])[1]
-        coordinates = read_floats(points, "the mesh's points", finite=False)
+        coordinates = read_coordinates(points, "the mesh's points", finite=False)
         if coordinates.ndim == 0:
             raise InputError("the mesh's points must have shape (k, n), one point a row")
         runs: list[_Run] = []
@@ -109,6 +110,7 @@ class Mesh:
         }
 
     @classmethod
+    @with_default_settings
     def read(cls, path: str | os.PathLike[str]) -> "Mesh":
         """Read a mesh (Gmsh, VTK, Abaqus, EIRENE and so on), or the polygons of a map. See docs/files.md."""
         require_derive()
@@ -117,6 +119,7 @@ class Mesh:
         return read_mesh(path)
 
     @classmethod
+    @with_default_settings
     def from_cells(cls, cells: Iterable[Any]) -> "Mesh":
         """A mesh of cells, bare vertices or Shapely geometries, or of a GeoPandas frame or series.
 
@@ -170,6 +173,7 @@ class Mesh:
         return _read_only(self._labels.groups)
 
     @property
+    @with_default_settings
     def boundaries(self) -> tuple[str, ...]:
         """The names of the groups of facets on the mesh's boundary."""
         return tuple(
@@ -178,6 +182,7 @@ class Mesh:
             if len(self._facets.having(centres, self._facets.boundary))
         )
 
+    @with_default_settings
     def with_boundaries(self, tests: Mapping[str, Callable[[Floats], Any]]) -> "Mesh":
         """The same mesh with further named boundaries.
 
@@ -220,6 +225,7 @@ class Mesh:
     def __len__(self) -> int:
         return int(self._starts[-1])
 
+    @with_default_settings
     def __getitem__(self, index: int) -> AnyCell:
         if isinstance(index, slice) or np.ndim(index):
             raise TypeError("a mesh takes the number of one cell; for several, pass them to Mesh.from_cells")
@@ -286,7 +292,7 @@ def _highest(cells: Any) -> list[tuple[str, Any]]:
     try:
         pairs: Any = cells.items() if isinstance(cells, Mapping) else cells
         groups = [(pair.type, pair.data) if hasattr(pair, "type") else tuple(pair) for pair in pairs]
-        groups = [(name, data) for name, data in groups if len(data)]
+        groups = [(name, rows_of(data)) for name, data in groups if len(data)]
     except (TypeError, ValueError):
         raise InputError(
             'cells must be like {"triangle": [[0, 1, 2], ...]}, or a list of such pairs'

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._base import Floats, InputError
+from .._base import Floats, InputError, with_default_settings
 from .._geometry import (
     PAPER_KINDS,
     Block,
@@ -26,7 +26,16 @@ from .._geometry import (
     surface,
     triangulate,
 )
-from .points import Point, as_typed, exact_points, read_points
+from .points import (
+    Coordinates,
+    ExactPoint,
+    Point,
+    as_typed,
+    exact_points,
+    rational_points,
+    read_points,
+    rows_of,
+)
 
 Boundary = list[tuple[Point, ...]]
 
@@ -75,11 +84,19 @@ class _Shape:
     def __hash__(self) -> int:
         return hash((self._layout, *self._vertices.ravel().tolist()))
 
-    def _exact_facets(self) -> Boundary:
-        raise NotImplementedError
+    def _exact_faces(self) -> tuple[list[ExactPoint], list[Face] | None]:
+        """The exact points, and the outward faces as indices into them. `derive` reads a cell through this.
 
-    def _exact_boundary(self) -> Boundary:
-        return self._exact_facets()
+        A Cell is the convex hull of its points, and has None for its faces. A Polygon's are its sides, with
+        the inside on their left. A Polyhedron's are its rings as given, not split into triangles.
+        """
+        return exact_points(self._typed), self._faces()
+
+    def _exact_facets(self) -> Boundary:
+        return self._exact_boundary()  # type: ignore[attr-defined, no-any-return]
+
+    def _faces(self) -> list[Face] | None:
+        return None
 
     def _listed(self, rows: Iterable[int]) -> str:
         plain = [[x if type(x) in (int, float) else str(x) for x in self._typed[i]] for i in rows]
@@ -88,6 +105,7 @@ class _Shape:
     def _arguments(self) -> str | None:
         return self._listed(range(len(self._typed)))
 
+    @with_default_settings
     def __repr__(self) -> str:
         name, count = type(self).__name__, len(self._typed)
         if count <= 12 and (arguments := self._arguments()):
@@ -106,7 +124,8 @@ class Cell(_Shape):
     ('square', 4.0)
     """
 
-    def __init__(self, vertices: Any) -> None:
+    @with_default_settings
+    def __init__(self, vertices: Coordinates) -> None:
         if isinstance(vertices, Cell):
             vertices = vertices._typed
         points = read_points(vertices, "the vertices")
@@ -120,10 +139,10 @@ class Cell(_Shape):
         """
         return self._block.kind if self._block.kind in PAPER_KINDS else "general"
 
-    def _exact_facets(self) -> Boundary:
+    def _exact_boundary(self) -> Boundary:
         from derive._exact import hull
 
-        points = exact_points(self._typed)
+        points = rational_points(self._typed)
         if self.dimension == 1:
             return [(min(points),), (max(points),)]
         polytope = hull(points)
@@ -146,7 +165,8 @@ class Polygon(_Shape):
     11.0
     """
 
-    def __init__(self, ring: Any, holes: Iterable[Any] = ()) -> None:
+    @with_default_settings
+    def __init__(self, ring: Coordinates, holes: Iterable[Coordinates] = ()) -> None:
         if not isinstance(holes, Iterable):
             raise InputError("holes must be a list of rings, each a list of points")
         self._join([[ring, *holes]])
@@ -176,12 +196,12 @@ class Polygon(_Shape):
         if block is None:
             _require_simple([[points[ring] for ring in rings] for rings in layout])
         self.__dict__.update(_vertices=points, _layout=tuple(map(tuple, layout)))
-        block = block or make_block("general", points[None], np.array(self._sides()))
+        block = block or make_block("general", points[None], np.array(self._faces()))
         self._fill(points, tuple(typed), self._layout, block)
 
-    def _sides(self) -> list[tuple[int, int]]:
+    def _faces(self) -> list[Face]:
         """All sides, each with the inside on its left."""
-        found = []
+        found: list[Face] = []
         for rings in self._layout:
             for hole, ring in enumerate(rings):
                 area = signed_volumes(self._vertices[None, ring], np.array(sides(range(len(ring)))))[0]
@@ -194,9 +214,9 @@ class Polygon(_Shape):
         ring, *holes = map(self._listed, self._layout[0])
         return f"{ring}, holes=[{', '.join(holes)}]" if holes else ring
 
-    def _exact_facets(self) -> Boundary:
-        points = exact_points(self._typed)
-        return [(points[a], points[b]) for a, b in self._sides()]
+    def _exact_boundary(self) -> Boundary:
+        points = rational_points(self._typed)
+        return [(points[a], points[b]) for a, b in self._faces()]
 
 
 def _require_simple(parts: list[list[Floats]]) -> None:
@@ -220,7 +240,8 @@ class Polyhedron(_Shape):
     1.0
     """
 
-    def __init__(self, points: Any, faces: Iterable[Iterable[int]]) -> None:
+    @with_default_settings
+    def __init__(self, points: Coordinates, faces: Iterable[Iterable[int]]) -> None:
         array, typed = read_points(points, "the points"), as_typed(points)
         if array.shape[1] != 3:
             raise InputError(
@@ -241,11 +262,14 @@ class Polyhedron(_Shape):
             block = standard
         self._fill(array, typed, tuple(rings), block)
 
+    def _faces(self) -> list[Face]:
+        return list(self._layout)
+
     def _arguments(self) -> str:
         return f"{super()._arguments()}, {[list(face) for face in self._layout]}"
 
-    def _exact_facets(self) -> Boundary:
-        points = exact_points(self._typed)
+    def _exact_boundary(self) -> Boundary:
+        points = rational_points(self._typed)
         warped = [_is_exactly_warped([points[i] for i in face]) for face in self._layout]
         split, triangles = triangulate(self._vertices, self._layout, warped)
         for face in split:
@@ -263,7 +287,7 @@ def _is_exactly_warped(corners: list[Point]) -> bool:
 def _read_faces(faces: Iterable[Iterable[int]], points: Floats) -> list[Face]:
     """Faces as tuples, with coincident points merged and faces that this collapses left out."""
     try:
-        rings = [[operator.index(i) for i in face] for face in faces]
+        rings = [[operator.index(i) for i in face] for face in rows_of(faces)]
     except TypeError:
         raise InputError("faces must be lists of integer indices into the points") from None
     first: dict[tuple[float, ...], int] = {}

@@ -37,10 +37,10 @@ def bounded_by(rings: Sequence[Floats]) -> MultiPolygon:
     areas = shapely.area(filled)
     outer = np.flatnonzero(is_outer)
     tree = shapely.STRtree(filled[outer])
-    holes: dict[int, list[Floats]] = {k: [] for k in outer}
-    for k in np.flatnonzero(~is_outer):
+    holes: dict[int, list[Floats]] = {k: [] for k in outer.tolist()}
+    for k in np.flatnonzero(~is_outer).tolist():
         around = outer[tree.query(filled[k].point_on_surface(), predicate="intersects")]
         # An island in the hole may contain that point too, but is smaller than the hole.
         if len(around := around[areas[around] > areas[k]]):
             holes[around[areas[around].argmin()]].append(rings[k])
-    return shapely.MultiPolygon([shapely.Polygon(rings[k], holes[k]) for k in outer])
+    return shapely.MultiPolygon([shapely.Polygon(rings[k], own) for k, own in holes.items()])

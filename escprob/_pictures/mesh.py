@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 
-from .._base import Estimate, Floats, InputError, Ints, read_floats
+from .._base import Estimate, Floats, InputError, Ints, read_floats, with_default_settings
 from .._cells import Mesh, MeshLike, as_mesh, polygons
 from .._geometry import clip
 from .canvas import BLUE, axes, outline, simplices
 
 
+@with_default_settings
 def mesh(
     mesh: MeshLike,
     values: Any,

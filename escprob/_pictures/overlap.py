@@ -10,7 +10,7 @@ from matplotlib.patches import Patch, PathPatch
 from mpl_toolkits.mplot3d import art3d  # type: ignore[import-untyped]
 from scipy.spatial import ConvexHull, QhullError
 
-from .._base import Floats, InputError, read_floats
+from .._base import Floats, InputError, read_floats, with_default_settings
 from .._cells import Mesh, as_pair, polygons
 from .._geometry import FACETS, Block, bounded_by, clip, determinants, dot, normals
 from .._probabilities import conditional_transition_probability
@@ -19,6 +19,7 @@ from .canvas import BLUE, GREEN, ORANGE, axes, outline, simplices
 _VIEW = np.array([[0.87, -0.17], [0.5, 0.3], [0, 0.94]])  # how plain axes show space
 
 
+@with_default_settings
 def overlap(source: Any, step: Any, target: Any = None, ax: Axes | None = None) -> Axes:
     """Draw the source, the target moved back by the step, and their overlap: the starts that land in it.
 

@@ -14,13 +14,14 @@ from matplotlib.patches import Patch, Polygon
 from derive._formula import Formula
 from derive._text import to_fraction
 
-from .._base import InputError
+from .._base import InputError, with_default_settings
 from .canvas import axes
 
 _MOST_LISTED = 24
 _POWERS = {"**2": "²", "**3": "³", "*": " ", "-": "−"}
 
 
+@with_default_settings
 def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes:
     """Draw a formula's regions, numbered by their place in `formula.pieces`, and list their polynomials.
 

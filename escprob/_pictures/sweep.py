@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 import escprob as ep
 
+from .._base import with_default_settings
 from .._cells import AnyCell, as_cell
 from .._laws import Law
 from .canvas import BLUE, ORANGE, axes
@@ -22,6 +23,7 @@ _DECADES = {
 _PARTICLES = 2000  # few enough that the error bars can be seen
 
 
+@with_default_settings
 def sweep(cell: Any, law: Law, ax: Axes | None = None) -> Axes:
     """Plot escape against the step's size, with seeded Monte Carlo and bars of two standard errors.
 
@@ -43,7 +45,7 @@ def sweep(cell: Any, law: Law, ax: Axes | None = None) -> Axes:
         name = (varying or [size if law._shape == (1,) and size else "index of the law"])[0]
         x = np.broadcast_to(getattr(law, name, np.arange(law._shape[0])), law._shape)
         cases = [(cell, law._at((i,))) for i in range(len(x))]
-        values = ep.escape_probability(cell, law, rtol=1e-5).value
+        values = np.asarray(ep.escape_probability(cell, law, rtol=1e-5).value)
     else:  # a longer step is a smaller cell
         name, x, own = "factor on the step", np.logspace(-1.5, 1.5, 25), 1
         cases = [(_scaled(cell, 1 / factor), law) for factor in x]

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Floats, InputError, read_floats, require_finite
+from .._base import Floats, InputError, read_floats, require_finite, with_default_settings
 from .._cells import as_cell, as_pair, near_origin
 from .._geometry import escape_fraction, overlap_volume
 
 
+@with_default_settings
 def conditional_escape_probability(cell: Any, steps: Any) -> Floats:
     """The probability that a uniform point of the cell is outside it after a given step.
 
@@ -23,6 +24,7 @@ def conditional_escape_probability(cell: Any, steps: Any) -> Floats:
     return escape_fraction(block, rows).reshape(shape)[()]
 
 
+@with_default_settings
 def conditional_transition_probability(source: Any, target: Any, steps: Any) -> Floats:
     """The probability that a uniform point of the source is in the target after a given step.
 

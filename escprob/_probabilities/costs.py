@@ -21,8 +21,9 @@ _FACET_PAIR_SECONDS = {1: 1e-7, 2: 2e-7, 3: 2.5e-6}  # at _DEFAULT_DIGITS or few
 _CELL_PAIR_SECONDS = 4e-7  # for selecting and storing a pair, even one that is congruent to another
 _DEFAULT_DIGITS = 8
 _GROWTH_WITH_DIGITS = {1: 1, 2: 1, 3: 3}  # the power with which more digits lengthen the time
-# Charged once to a matrix by pairs, which runs as plain Python if it is small, and otherwise loads Numba.
-_START_SECONDS = 0.1
+# A small matrix by pairs runs as plain Python, which is this many times slower, and a larger one loads Numba.
+# Either is charged, but no more than _START_SECONDS per matrix, since a process loads Numba only once.
+_PYTHON_SLOWDOWN, _START_SECONDS = 40, 0.1
 # The terms of a boundary integral cancel in proportion to a cell's aspect ratio. Once `atol` was below about
 # _CANCELLING_BELOW times that ratio, flattened grids fell to slower methods and took up to 100 times as long.
 _CANCELLING_BELOW, _CANCELLING_SLOWDOWN = 1000 * EPS, 100
@@ -48,7 +49,8 @@ def low_rank_groups(method: WideGaussian, finder: TargetFinder, atol: float, sym
     """
     cells = finder.cells
     served = method.serves(cells)
-    chosen, pending = [], [np.arange(len(cells))]
+    chosen: list[Ints] = []
+    pending: list[Ints] = [np.arange(len(cells))]
     while pending:
         group = pending.pop()
         if not served[group].any():
@@ -87,4 +89,5 @@ def _seconds_by_pairs(finder: TargetFinder, sources: Ints, atol: float, symmetri
     each = cells.facet_counts[sources].mean() ** 2 * _FACET_PAIR_SECONDS[n] * digits ** _GROWTH_WITH_DIGITS[n]
     aspects = cells.diameters[sources] ** n / cells.volumes[sources]
     each *= np.where(atol < _CANCELLING_BELOW * aspects, _CANCELLING_SLOWDOWN, 1).mean()
-    return float(integrated * each + pairs * _CELL_PAIR_SECONDS + _START_SECONDS * len(sources) / len(cells))
+    start = min(_PYTHON_SLOWDOWN * integrated * each, _START_SECONDS * len(sources) / len(cells))
+    return float(start + integrated * each + pairs * _CELL_PAIR_SECONDS)

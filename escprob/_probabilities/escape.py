@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import EPS, Estimate, InputError, Ints, Result, check_tolerance, check_workers, run_tasks
+from .._base import (
+    EPS,
+    Estimate,
+    InputError,
+    Ints,
+    Result,
+    check_tolerance,
+    check_workers,
+    run_tasks,
+    with_default_settings,
+)
 from .._cells import CellLike, MeshLike, as_cell, as_mesh, is_mesh, near_origin
 from .._geometry import Batch, Walls
 from .._integrate import PreparedLaw, Problem, Tolerance, cost, method_at_once, prepare, solve
@@ -26,6 +36,7 @@ _FOLDED_AT_ONCE = 256  # cells. All their transitions are computed, and only the
 _FOLDED_RTOL = 1e-12  # a sum over images does no better than this
 
 
+@with_default_settings
 def escape_probability(
     cells: CellLike | MeshLike,
     law: Law,
@@ -50,6 +61,7 @@ def escape_probability(
     return _escape_or_stay(cells, law, True, rtol, atol, boundary, workers, progress)
 
 
+@with_default_settings
 def stay_probability(
     cells: CellLike | MeshLike,
     law: Law,

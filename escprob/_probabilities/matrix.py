@@ -11,13 +11,13 @@ from .._base import (
     ROUNDING,
     Bools,
     Floats,
-    InputError,
     Ints,
-    check_tolerance,
+    check_matrix_tolerance,
     check_workers,
     run_tasks,
     warn,
     warn_inaccurate,
+    with_default_settings,
 )
 from .._cells import Mesh, MeshLike, as_mesh, common_origin
 from .._geometry import Batch, meets_any
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+@with_default_settings
 def transition_matrix(
     mesh: MeshLike,
     law: Law,
@@ -50,8 +51,7 @@ def transition_matrix(
     `workers` and `progress` are those of `escape_probability`.
     """
     mesh = as_mesh(mesh, "a matrix")
-    if not 0 < (atol := check_tolerance("atol", atol)) < 1:
-        raise InputError(f"atol must lie between 0 and 1, since it sets how far to look, not {atol:g}")
+    atol = check_matrix_tolerance(atol, "sets how far to look")
     check_workers(workers)
     plan = planned(mesh, law, atol, boundary)
     found = run_tasks(entries, zip(plan.tasks()), [len(group) for group in plan.groups], workers, progress)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Estimate, check_tolerance
+from .._base import Estimate, check_tolerance, with_default_settings
 from .._cells import as_pair, near_origin
 from .._geometry import Batch
 from .._integrate import Problem, Tolerance, prepare, solve
@@ -15,6 +15,7 @@ from .estimates import checked_estimate
 _LAWS_AT_ONCE = 64
 
 
+@with_default_settings
 def transition_probability(
     source: Any, target: Any, law: Law, *, rtol: float = 1e-10, atol: float = 1e-15
 ) -> Estimate:

@@ -156,7 +156,7 @@ class WideGaussian:
         ]
         sizes = np.asarray(math.prod(np.ix_(*(factor.sizes for factor in factors))))
         rising = np.sort(sizes, axis=None)
-        least = rising[min(np.searchsorted(np.cumsum(rising), accuracy), len(rising) - 1)]
+        least = rising[min(int(np.searchsorted(np.cumsum(rising), accuracy)), len(rising) - 1)]
         kept = np.nonzero(sizes >= least)
         kernel_error = (
             sum(factor.error for factor in factors) + sizes[sizes < least].sum() + ROUNDING * sizes.sum()
