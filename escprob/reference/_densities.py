@@ -20,9 +20,15 @@ from ._quadrature import Lengths, precision, to_mpf, to_mpfr
 
 _Function = Callable[[Any], Any]
 
+# A user's density is scanned at r = 2^(k/4), from about 1e-100 to 1e100, most finely between 2^−24 and 2^24.
+_SCAN = [*range(-1320, -96, 12), *range(-96, 96), *range(96, 1320, 12)]
+_SCAN_BITS = 64  # the scan only places breakpoints, so it needs few digits
+_KINK_INTERVALS = 37  # searched in each panel; a prime, so that the points seldom fall in step with a period
+_MAX_EXPONENT_BITS = 4000  # exp(x) is taken as 0 or infinity once |x| exceeds 2 to this power
 
-def stretched(density: Any, scale: Any) -> Lengths:
-    """A density of `derive._integrals`, which is at unit scale, at the given scale."""
+
+def scaled_density(density: Any, scale: Any) -> Lengths:
+    """Rescale a length density of `derive._integrals`, which has unit scale."""
     stretch, mixed = to_mpf(scale), isinstance(density, sp.Integral)
     unit = _mixture(density.function) if mixed else _compiled(density)
     lengths = Lengths(lambda x: unit(to_mpf(x) / stretch) / stretch, [scale])
@@ -35,16 +41,16 @@ def stretched(density: Any, scale: Any) -> Lengths:
 
 @cache
 def _factored(density: Any) -> tuple[_Function, _Function]:
-    """The constant factor for mpmath and the rest for gmpy2."""
+    """Split a density into its constant factor, for mpmath, and its dependence on r, for gmpy2."""
     constant, shape = density.as_independent(r, as_Add=False)
     printer = MpmathPrinter({"fully_qualified_modules": False})
     return _compiled(constant), sp.lambdify(r, shape, [{"exp": gmpy2.exp, "mpf": mpfr}], printer=printer)
 
 
 def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[Any]) -> Lengths:
-    """A user's density, with the kinks, jumps and peaks that its formula reveals."""
+    """A user's density, with the kinks, jumps and peaks that its formula and a scan reveal."""
     expression = without_floats(expression)
-    formula = _confirmed(expression)
+    formula = _with_guard_digits(expression)
 
     def density(radius: Any) -> Any:
         value = formula(to_mpf(radius)) if support[0] < radius < support[1] else mp.zero
@@ -55,37 +61,36 @@ def from_expression(expression: Any, support: Sequence[Any], breaks: Sequence[An
             )
         return value
 
-    # The scan is at r = 2^(k/4), from about 1e-100 to 1e100. It is finest between 2^−24 and 2^24.
-    powers = [*range(-1320, -96, 12), *range(-96, 96), *range(96, 1320, 12)]
-    grid = [x for k in powers if support[0] < (x := gmpy2.exp2(mpfr(k) / 4)) < support[1]]
+    grid = [x for k in _SCAN if support[0] < (x := gmpy2.exp2(mpfr(k) / 4)) < support[1]]
     rough = [x for x in (*support, *breaks) if support[0] <= x <= support[1] and gmpy2.is_finite(x)]
-    switches = [_confirmed(switch) for switch in dict.fromkeys(_switches(expression))]
+    switches = [_with_guard_digits(switch) for switch in dict.fromkeys(_switches(expression))]
     for switch in switches:
         rough += _roots(switch, sorted({*grid, *rough} - {0}))
     grid = [x for x in grid if all(abs(x - y) > x / 1000 for y in rough)]
-    with precision(64):
+    # The breakpoints are the peaks of r × density, and the first radius at which that becomes appreciable.
+    with precision(_SCAN_BITS):
         masses = [density(x) * to_mpf(x) for x in grid]
     peaks = [grid[i] for i in range(1, len(grid) - 1) if masses[i - 1] < masses[i] >= masses[i + 1]]
     floor = max(masses, default=0) / 1000
     first = next((x for x, mass in zip(grid, masses, strict=True) if mass > floor), mpfr(1))
 
     def kinks(lower: Any, upper: Any) -> list[Any]:
-        """Those that the coarse grid passed over, as in Abs(sin(50 r))."""
+        """The kinks in an interval that the scan was too coarse to find, as in Abs(sin(50 r))."""
         margin, upper = gmpy2.exp2(12 - mp.prec), upper if gmpy2.is_finite(upper) else 4 * lower
         a, b = lower * (1 + margin) or upper * margin, upper * (1 - margin)
-        fine = [a + (b - a) * k / 37 for k in range(38)] if a < b else []
+        fine = [a + (b - a) * k / _KINK_INTERVALS for k in range(_KINK_INTERVALS + 1)] if a < b else []
         return next((roots for switch in switches if (roots := list(_roots(switch, fine)))), [])
 
     return Lengths(density, [first, *peaks], rough, kinks=kinks)
 
 
 def _exp(x: Any) -> Any:
-    """Spares mpmath a number whose exponent would not fit in memory, as in exp(−exp(r)) far out."""
-    return mp.exp(x) if mp.mag(x) < 4000 else mp.inf if x.real > 0 else mp.zero
+    """exp(x), avoiding results whose exponent would not fit in memory, as in exp(−exp(r)) at large r."""
+    return mp.exp(x) if mp.mag(x) < _MAX_EXPONENT_BITS else mp.inf if x.real > 0 else mp.zero
 
 
 def _bessel_k(order: Any, x: Any) -> Any:
-    """For whole orders mpmath's series is slow at middling x, where the defining integral is quick."""
+    """K of integer order, by its integral representation at moderate x, where mpmath's series is slow."""
     if isinstance(order, int) and not x.imag and 1 < x.real < mp.prec:
         return _mixture(sp.exp(order * u - r * sp.cosh(u)) / 2)(x.real)
     return mp.besselk(order, x)
@@ -98,8 +103,11 @@ def _compiled(expression: Any, variable: Any = r) -> _Function:
     return function
 
 
-def _confirmed(expression: Any) -> _Function:
-    """The function, at whatever precision its own cancellations need; NaN where it has no real value."""
+def _with_guard_digits(expression: Any) -> _Function:
+    """The expression as a function, which is NaN where it has no real value.
+
+    A sum may cancel, so it is evaluated at rising precision until two results agree.
+    """
     function, may_cancel = _compiled(expression), expression.has(sp.Add)
 
     def evaluate(x: Any) -> Any:
@@ -121,7 +129,7 @@ def _confirmed(expression: Any) -> _Function:
 
 
 def _switches(expression: Any) -> Iterator[Any]:
-    """The parts of the formula at whose zeros it may have a kink, jump or peak, innermost first."""
+    """Switching functions: subexpressions at whose zeros there may be a kink, jump or peak. Inner first."""
     for node in sp.postorder_traversal(expression):
         # A polynomial's dip may lie between two points of the grid, but its slope changes sign there.
         if node.is_Add and node.is_polynomial(r) and (slope := node.diff(r)).is_positive is None:
@@ -148,10 +156,10 @@ def _roots(function: _Function, grid: Sequence[Any]) -> Iterator[Any]:
 
 @cache
 def _mixture(integrand: Any) -> _Function:
-    """The integral over all u, by the trapezoid rule about the integrand's one peak.
+    """The function r -> ∫ integrand du over the real line, by the trapezoid rule about its single peak.
 
-    The integrand's logarithm is a sum of (function of r) × (function of u), and the latter are kept from
-    call to call. Halving the spacing squares the error.
+    The integrand is analytic and decays fast, so halving the spacing squares the error. It has the form
+    front(r) × exp(a(u) + b(u) × power(r)), and a and b are cached at the nodes from call to call.
     """
     terms = sp.Add.make_args(sp.expand_mul(sp.expand_log(sp.log(integrand), force=True)))
     of_r, of_u = zip(*(term.as_independent(u, as_Add=False) for term in terms), strict=True)
@@ -199,3 +207,6 @@ def _mixture(integrand: Any) -> _Function:
                     return to_mpf(total * spacing) * mp.exp(to_mpf(top)) * front(radius)
 
     return density
+
+
+stretched = scaled_density

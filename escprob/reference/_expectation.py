@@ -1,4 +1,4 @@
-"""The expected overlap of two cells under each kind of step, confirmed to a relative tolerance."""
+"""The expected overlap of two cells under each kind of step, to a relative tolerance."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -21,11 +21,17 @@ from derive._exact import (
 )
 from derive._integrals import DENSITIES
 
-from ._densities import stretched
-from ._quadrature import Integral, Lengths, integrate, precision, to_mpf
+from ._densities import scaled_density
+from ._quadrature import ROUNDING_BITS, Integral, Lengths, integrate, precision, to_mpf
 from ._sphere import Part, everywhere, spherical_mean
 
-_SPARE_BITS = 56
+# These set only the cost: with too few bits the rounding bound fails, and the computation is repeated.
+_GUARD_BITS = 56  # beyond the tolerance, in the first attempt
+_RETRY_GUARD_BITS = 24  # beyond those that the last attempt lacked
+_BIT_STEP = 16  # precisions are multiples of this, so that cached Gauss rules are reused
+# These say when to stop trying.
+_ZERO_CHECK_BITS = 256  # the extra bits at which a result of exactly 0 is accepted
+_MAX_EXTRA_BITS = 8000  # beyond four times the first attempt's
 
 
 def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
@@ -34,13 +40,13 @@ def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
     It also stops when more bits cannot help: the quadrature's error is by far the larger, the rounding error
     has stopped falling, or the precision is at its limit.
     """
-    bits = _SPARE_BITS - mp.mag(tolerance)
-    limit, previous, ample = 4 * bits + 8000, mp.inf, bits + 256
+    bits = _GUARD_BITS - mp.mag(tolerance)
+    limit, previous, ample = 4 * bits + _MAX_EXTRA_BITS, mp.inf, bits + _ZERO_CHECK_BITS
     while True:
-        with precision(16 * math.ceil(bits / 16)):
+        with precision(_BIT_STEP * math.ceil(bits / _BIT_STEP)):
             value, error, rounding_error = result = attempt()
         goal = tolerance * abs(value)
-        if not any(result) and bits < ample:  # rounding may have closed a thin range of lengths
+        if not any(result) and bits < ample:  # a thin range of lengths may have rounded to nothing
             bits = ample
             continue
         if (
@@ -50,13 +56,17 @@ def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
             or bits >= limit
         ):
             return result
-        # A value that is all error says nothing of how many bits are lacking, so they are doubled.
+        # A value below its own error does not tell how many bits are lacking, so the precision is doubled.
         lacking = mp.mag(rounding_error / goal) if abs(value) > error + rounding_error else bits
-        bits, previous = min(bits + lacking + 24, limit), rounding_error
+        bits, previous = min(bits + lacking + _RETRY_GUARD_BITS, limit), rounding_error
 
 
 class Expectation:
-    """Probabilities of landing in the target from the source, or with `escape` of not landing there."""
+    """The probability of a step from the source landing in the target, or with `escape` of its not doing so.
+
+    That is E[g(d)] / vol(source), or one minus it, where g is the overlap volume. Each `of_...` method takes
+    the expectation for one kind of step d, at the working precision.
+    """
 
     def __init__(self, source: Boundary, target: Boundary, escape: bool, tolerance: Any) -> None:
         self.cells, self.escape, self.tolerance = (source, target), escape, tolerance
@@ -72,21 +82,23 @@ class Expectation:
         return find_edges(self._seams)
 
     def of_step(self, step: Rationals) -> Integral:
-        """For a step that is certain."""
+        """For a deterministic step."""
         exact = self.escape + self.scale * sum_of_jumps(self._seams, step)
         return Integral(to_mpf(exact), mp.zero, mp.zero)
 
     def of_length(self, length: Any) -> Integral:
-        """For a uniform direction and one length."""
+        """For a uniform direction and a fixed length."""
         if not any(a < length**2 < b for a, b in self._shells(self.origin)):
             return Integral(mp.mpf(self.escape), mp.zero, mp.zero)
         radius = sqrt(mpfr(length**2))
         parts = [part for part in self._parts(self.origin) if part.lower <= radius < part.upper]
         value = sum(part(radius, sqrt(radius**2 - part.line**2)) for part in parts)
-        return Integral(to_mpf(value), mp.zero, mp.ldexp(to_mpf(self._magnitude(self.origin)), 8 - mp.prec))
+        return Integral(
+            to_mpf(value), mp.zero, mp.ldexp(to_mpf(self._magnitude(self.origin)), ROUNDING_BITS - mp.prec)
+        )
 
     def of_lengths(self, lengths: Lengths, centre: Rationals) -> Integral:
-        """For a uniform direction and a density of lengths, about a centre."""
+        """For the step `centre` plus an isotropic one, whose length has the given density."""
         shells = [(0, inf())] if self.escape else self._shells(centre)
         parts, magnitude = self._parts(centre), self._magnitude(centre)
         spans = ((sqrt(mpfr(a)), sqrt(mpfr(b))) for a, b in shells)
@@ -94,25 +106,29 @@ class Expectation:
         return Integral(*map(mp.fsum, zip(*results, strict=True)))
 
     def of_velocity(self, drift: Rationals, sigma: Any) -> Integral:
-        """For a velocity N(drift, sigma² I) kept for a time Exp(1): a mixture of Gaussians."""
-        gaussian, worst = DENSITIES["gaussian"](len(drift)), [mp.zero]
+        """For a velocity N(drift, sigma² I) kept for a time Exp(1): a mixture of Gaussians over the time."""
+        gaussian, relative_errors = DENSITIES["gaussian"](len(drift)), [mp.zero]
 
         @cache
         def density(time: Any) -> Any:
             centre, spread = along(self.origin, drift, mpq(time)), sigma * mpq(time)
             value, error, rounding_error = confirm(
-                lambda: self.of_lengths(stretched(gaussian, mpfr(spread)), centre), self.tolerance
+                lambda: self.of_lengths(scaled_density(gaussian, mpfr(spread)), centre), self.tolerance
             )
-            worst.append((error + rounding_error) / abs(value) if value else mp.zero)
+            relative_errors.append((error + rounding_error) / abs(value) if value else mp.zero)
             return abs(value) * mp.exp(-to_mpf(time))
 
         # The time takes the place of the radius, and `density` is the whole integrand.
         lengths = Lengths(density, [mpfr(time) for time in self._times(drift, sigma)])
         value, error, rounding_error = integrate(lengths, [everywhere()], (mpfr(0), inf()), self.tolerance)
-        return Integral(value, error + value * max(worst), rounding_error)
+        return Integral(value, error + value * max(relative_errors), rounding_error)
 
     def _times(self, drift: Rationals, sigma: Any) -> Iterator[Any]:
-        """When the steps first reach a seam, and when a narrow bundle of them crosses one."""
+        """Breakpoints for the integral over time.
+
+        They are the mean time, the time at which steps begin to reach the nearest seam, and the times around
+        each crossing of a seam by a narrow beam, where the integrand changes abruptly.
+        """
         nearest = min(square for seam in self._seams if (square := seam.squared_distance(self.origin)))
         yield from (1, sqrt(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
         reach = math.sqrt(1.4 * mp.prec)  # in standard deviations: exp(−reach² / 2) is about 2^−prec
@@ -127,7 +143,7 @@ class Expectation:
         return spherical_mean(self._edges, centre, mpfr(self.scale), self.escape)
 
     def _magnitude(self, centre: Rationals) -> Any:
-        """A bound on the terms that make up the spherical mean, and so on what can cancel."""
+        """A bound on the sum of the terms' magnitudes in the spherical mean, which limits cancellation."""
         farthest = max(dot(x, x) for seam in self._seams for x in seam.corners)
         size, total = 2 * sqrt(farthest + dot(centre, centre)), 0
         for edge in self._edges:
@@ -154,6 +170,6 @@ class Expectation:
     def _is_empty(self, centre: Rationals, inner: Any, outer: Any) -> bool:
         """Whether the overlap vanishes between two spheres with no seam between, given by squared radii."""
         radius = mpq(sqrt(mpfr((inner + outer) / 2)))
-        # One step decides for a connected shell. In 1D the shell has two parts.
+        # With no seam in it, one step decides for a connected shell. A 1D shell has two parts.
         steps = ((centre[0] + sign * radius, *centre[1:]) for sign in (1, -1))
         return inner < radius**2 < outer and not any(sum_of_jumps(self._seams, step) for step in steps)

@@ -1,9 +1,9 @@
 """Adaptive quadrature of density × weight over the radius, at the working precision.
 
 The weight is a sum of `Part`s and lies between 0 and 1, so the density's mass on a panel bounds what
-the panel can add. Panels are opened only where that matters, and only once the density varies gently on
-them; this is how a tail of any depth keeps its relative accuracy. Nodes and terms are gmpy2 numbers,
-for speed. Densities and sums are mpmath numbers, which never underflow.
+the panel can add. A panel is integrated only if that bound matters, and is first subdivided until the density
+varies slowly on it. In this way a tail of any depth keeps its relative accuracy. Nodes and terms are gmpy2
+numbers, for speed. Densities and sums are mpmath numbers, which never underflow.
 """
 
 import math
@@ -22,15 +22,25 @@ from mpmath import mp
 from ._sphere import Part
 
 _ORDERS = sorted({math.ceil(4 * 1.25**k) for k in range(45)})  # few, so that Gauss's rules are reused
-_SAFETY = 100  # the reported error over the estimated one
+_SAFETY = 100  # the ratio of the reported error to the estimated one
+ROUNDING_BITS = 8  # a computed term may be wrong in this many of its last bits
+
+# These trade the number of refinements against their cost. The tests against closed forms check them.
+_REFINED_RANGE = 1e6  # a round refines the items whose errors are within this factor of the largest
+_MAX_VARIATION = 1000  # of the density between its largest sample and the next ones, on a resolved panel
+_MAX_ORDER_PER_BIT = 0.45  # beyond this order per bit of precision, a piece is halved instead
+_TANH_SINH_RANGE = 11  # of the rule's variable; the last node is about 1e-40000 of the width from the end
 
 
 @dataclass(frozen=True)
 class Lengths:
-    """The density of a step's length. `cuts` mark its features; it may be singular at those in `rough`.
+    """The density of a step's length, with what the quadrature needs to know of it.
 
-    `quick` is the same function in gmpy2 numbers, if it is cheap in those. `kinks` searches an interval
-    for more radii that belong in `rough`.
+    density: the function, which returns mpmath numbers.
+    cuts: breakpoints for the first panels, such as its scale and its peaks.
+    rough: the radii at which it may have a kink, a jump or a singularity.
+    quick: the same function in gmpy2 numbers, if there is one.
+    kinks: searches an interval for more radii that belong in `rough`.
     """
 
     density: Callable[[Any], Any]
@@ -61,7 +71,7 @@ def to_mpfr(number: Any) -> Any:
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Work at this precision in both libraries, and give the caller's back afterwards."""
+    """Work at this precision in both libraries, and restore the caller's afterwards."""
     with mp.workprec(bits), gmpy2.context(precision=bits):
         yield
 
@@ -80,22 +90,23 @@ def integrate(
         if _apart(ends[-1], cut) and _apart(cut, span[1]):
             ends.append(cut)
     items: list[_Panel | _Piece] = [_Panel(lengths, parts, a, b) for a, b in pairwise([*ends, span[1]])]
-    rounding, exposure = mp.ldexp(to_mpf(magnitude), 8 - mp.prec), mp.zero
+    rounding, total_scale = mp.ldexp(to_mpf(magnitude), ROUNDING_BITS - mp.prec), mp.zero
+    # The budget only ends a hopeless integral. A valid one needs more refinements at a higher precision.
     budget = 40 * len(parts) + 30 * mp.prec + 20 * len(items)
     while True:
         value = mp.fsum(item.value for item in items)
         error = _SAFETY * mp.fsum(item.error for item in items)
-        rounding_error = rounding * exposure + _SAFETY * mp.fsum(item.truncation_error for item in items)
+        rounding_error = rounding * total_scale + _SAFETY * mp.fsum(item.truncation_error for item in items)
         goal = max(tolerance * abs(value), rounding_error)
         if error <= goal or budget < 0:
             return Integral(value, error, rounding_error)
         share = goal / (_SAFETY * len(items))
-        threshold = max(share, max(item.error for item in items) / 1e6)
+        threshold = max(share, max(item.error for item in items) / _REFINED_RANGE)
         following = [item for item in items if item.error < threshold]
         for item in (item for item in items if item.error >= threshold):
             following += (refined := item.refine(share))
             if isinstance(item, _Panel) and not any(isinstance(x, _Panel) for x in refined):
-                exposure += item.exposure
+                total_scale += item.scale
             else:
                 budget -= 1
         items = following
@@ -103,18 +114,19 @@ def integrate(
 
 def _apart(lower: Any, upper: Any) -> bool:
     """Whether the second radius exceeds the first by more than rounding."""
-    return bool(lower + gmpy2.div_2exp(lower, mp.prec - 8) < upper)
+    return bool(lower + gmpy2.div_2exp(lower, mp.prec - ROUNDING_BITS) < upper)
 
 
 def _among(radius: Any, radii: Sequence[Any]) -> bool:
+    """Whether the radius equals one of the others, to within rounding."""
     return any(not (_apart(radius, x) or _apart(x, radius)) for x in radii)
 
 
 class _Panel:
     """An interval of radii that is not integrated yet. Its error is a bound on its mass.
 
-    It is `tame` if a rule can take the density on it as it is. Its `exposure` is the size of radius × density
-    there, to which the rounding error of its integral is proportional.
+    It is `resolved` if a quadrature rule can integrate the density on it without subdivision. Its `scale` is
+    the size of radius × density there. The rounding error of its integral is proportional to that.
     """
 
     value = truncation_error = mp.zero
@@ -125,22 +137,22 @@ class _Panel:
         if gmpy2.is_infinite(upper):
             self.middle = 4 * lower
             masses = [lengths.density(x * lower) * to_mpf(x * lower) for x in (1, 4, 256)]
-            self.tame = masses[2] * 256**4 > masses[0]  # a heavy tail is taken whole
-            self.error = self.exposure = 4 * max(masses)
+            self.resolved = masses[2] * 256**4 > masses[0]  # a heavy tail is integrated in one piece
+            self.error = self.scale = 4 * max(masses)
             return
         self.middle = gmpy2.sqrt(lower * upper) if upper > 4 * lower > 0 else (lower + upper) / 2
         inner = [lengths.density(lower + (upper - lower) * x / 16) for x in (1, 5, 11, 15)]
         samples = [*self._at_end(lower, upper), *inner, *self._at_end(upper, lower)]
         top = samples.index(max(samples))
-        gentle = min(samples[max(top - 1, 0) : top + 2]) * 1000 >= samples[top]
-        self.tame = (gentle and not upper > 8 * lower > 0) or not _apart(lower, self.middle)
-        self.exposure = samples[top] * to_mpf(upper)
-        self.error = samples[top] * to_mpf(upper - lower) + mp.eps * self.exposure
-        if not gentle and 0 < top < len(samples) - 1:
+        varies_slowly = min(samples[max(top - 1, 0) : top + 2]) * _MAX_VARIATION >= samples[top]
+        self.resolved = (varies_slowly and not upper > 8 * lower > 0) or not _apart(lower, self.middle)
+        self.scale = samples[top] * to_mpf(upper)
+        self.error = samples[top] * to_mpf(upper - lower) + mp.eps * self.scale
+        if not varies_slowly and 0 < top < len(samples) - 1:
             self.error *= 10**100  # a peak of unknown height lies between the samples
 
     def _at_end(self, end: Any, other: Any) -> list[Any]:
-        """The density at an end, unless that is a singularity, which tanh-sinh will take."""
+        """The density at an end, or nothing at an integrable singularity, which tanh-sinh will handle."""
         if not _among(end, self.lengths.rough):
             return [self.lengths.density(end)] if end else []
         radii = [end + (other - end) / 2**k for k in (50, 40)]
@@ -150,23 +162,25 @@ class _Panel:
         return [] if 2 * near < nearer < 2**10 * near else [nearer]
 
     def refine(self, share: Any) -> list["_Panel | _Piece"]:
-        """Smaller panels, or if the density is tame and has no kink here, a piece for each part."""
-        if cuts := self.lengths.kinks(self.lower, self.upper) if self.tame else [self.middle]:
-            self.lengths.rough.extend(cuts if self.tame else ())
-            return [
-                _Panel(self.lengths, self.parts, *ends) for ends in pairwise((self.lower, *cuts, self.upper))
-            ]
+        """Smaller panels, or if the density is resolved and has no kink here, a piece for each part."""
+        cuts = [self.middle]
+        if self.resolved:
+            cuts = self.lengths.kinks(self.lower, self.upper)
+            self.lengths.rough.extend(cuts)
+        if cuts:
+            ends = pairwise((self.lower, *cuts, self.upper))
+            return [_Panel(self.lengths, self.parts, lower, upper) for lower, upper in ends]
         unit, density = mp.one, self.lengths.quick
-        if density is None or self.exposure < mp.ldexp(1, -(2**24)):  # gmpy2 might underflow
-            unit, density = self.exposure, cache(lambda x: to_mpfr(self.lengths.density(x) / unit))
+        if density is None or self.scale < mp.ldexp(1, -(2**24)):  # gmpy2 might underflow
+            unit, density = self.scale, cache(lambda x: to_mpfr(self.lengths.density(x) / unit))
         pieces: list[_Panel | _Piece] = []
         for part in self.parts:
             a, b = max(part.lower, self.lower), min(part.upper, self.upper)
             if _apart(a, b):
                 rough = [x if _among(x, [*self.lengths.rough, gmpy2.inf()]) else None for x in (a, b)]
-                if part.line:  # r = ℓ cosh x removes the root at r = ℓ
+                if part.line:  # r = ℓ cosh x removes the square-root singularity at r = ℓ
                     a, b = gmpy2.acosh(a / part.line), gmpy2.acosh(b / part.line)
-                elif gmpy2.is_infinite(b):  # r = −1/x reaches infinity
+                elif gmpy2.is_infinite(b):  # r = −1/x maps the infinite range to a finite one
                     a, b = -1 / a, mpfr(0)
                 pieces.append(_Piece(density, unit, part, (a, b), rough))
         return pieces
@@ -191,7 +205,7 @@ class _Piece:
             self._apply(order)
 
     def refine(self, share: Any) -> list["_Panel | _Piece"]:
-        """Go to the order that the convergence so far predicts, or else halve the span."""
+        """Raise the order to what should bring the error down to `share`, or if that is too high, bisect."""
         before, last = self.orders[-2:]
         order = 2 * last
         if self.smooth:
@@ -199,7 +213,7 @@ class _Piece:
             gained, wanted = (mp.mag(self.size / x) for x in (self.error, share or self.error))
             least = max(min(before * wanted / gained if gained > 1 else math.inf, 3 * last), 1.15 * last)
             order = next(x for x in _ORDERS if x >= least)
-        if order < 0.45 * mp.prec:
+        if order < _MAX_ORDER_PER_BIT * mp.prec:
             self._apply(order)
             return [self]
         (a, b), middle = self.span, sum(self.span) / 2
@@ -230,13 +244,15 @@ class _Piece:
         return self.density(radius) * slope * self.part(radius, t)
 
     def _tanh_sinh(self, spacing: Any) -> Iterator[Any]:
-        """Terms outward to each end, until they vanish. What lies beyond the last is a truncation error."""
+        """The terms of the tanh-sinh rule, from the middle to each end until they are negligible.
+
+        The last term on each side estimates what is left out, and is added to the truncation error.
+        """
         (a, b), pi, largest = self.span, gmpy2.const_pi(), mpfr(0)
-        for first, (end, width, singular) in enumerate(
-            ((a, b - a, self.rough[0]), (b, a - b, self.rough[1]))
-        ):
+        halves = (a, b - a, self.rough[0]), (b, a - b, self.rough[1])
+        for first, (end, width, singular) in enumerate(halves):  # the middle node belongs to the first half
             term = mpfr(0)
-            for k in range(first, int(11 / spacing)):
+            for k in range(first, int(_TANH_SINH_RANGE / spacing)):
                 sinh, cosh = gmpy2.sinh_cosh(k * spacing)
                 gap = 1 / (1 + gmpy2.exp(pi * sinh))
                 if singular is not None and _among(self._locate(end + width * gap)[0], [singular]):

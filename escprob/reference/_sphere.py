@@ -16,7 +16,11 @@ from derive._integrals import ONE, Arithmetic, factor_value, mean_over_spheres
 
 @dataclass(frozen=True)
 class Part:
-    """Σ terms[factor, k] factor r^k, from `lower` to `upper`. `line` is ℓ, or 0 if t is unused."""
+    """One summand of the spherical mean: Σ terms[factor, k] × factor × r^k, for lower ≤ r < upper.
+
+    A factor is 1, t = √(r² − ℓ²) or an angle that depends on t. `line` is ℓ, the distance from the centre to
+    an edge's line, or 0 if no factor uses t.
+    """
 
     lower: Any
     upper: Any
@@ -25,7 +29,7 @@ class Part:
 
     @cached_property
     def _rows(self) -> tuple[int, list[tuple[str, Any, list[Any]]]]:
-        """The lowest power, and for each factor its coefficients from the highest power down."""
+        """The lowest power, and each factor's coefficients in falling powers, for Horner's rule."""
         powers = [k for _, k in self.terms]
         powers = list(range(max(powers), min(powers) - 1, -1))
         factors = dict.fromkeys(factor for factor, _ in self.terms)

@@ -28,7 +28,7 @@ def ample_precision():
 
 
 def check(estimate, expected, digits=30, known=300):
-    """The digits are right, and the error covers the true one without hiding a digit."""
+    """The reported error covers the true one, and is small enough to confirm the digits."""
     value, error = estimate
     expected = mp.mpmathify(expected)
     assert abs(value - expected) <= error + expected * mp.mpf(10) ** -known
@@ -130,7 +130,7 @@ def test_tilting_a_face_by_1e_17_changes_the_result_in_proportion():
     assert abs((at("1e-17") - level) / (at("1e-8") - level) * 10**9 - 1) < 1e-6
 
 
-def test_a_dented_prism_is_its_base_times_its_height():
+def test_staying_in_a_non_convex_prism_factors_into_base_and_height():
     law = ep.Wiener(0.1)
     expected = (1 - mp.mpf("0.30451954708598087898660685496997")) * between([0, 1], [0, 1], "0.1")
     check(stay_probability(ep.Polyhedron(*extrusion(L_SHAPE)), law, digits=15), expected, 15, known=30)
@@ -202,7 +202,7 @@ def test_a_kernel_is_per_unit_volume():
 
 
 @pytest.mark.slow
-def test_a_bessel_kernel_has_laplace_s_law_along_an_axis():
+def test_a_bessel_kernel_has_a_laplace_marginal_along_an_axis():
     strip = box([0, 2], [0, 10**30])
     found = escape_probability(strip, ep.Radial(kernel="besselk(0, r) / (2*pi)"), digits=8)
     check(found, (1 - mp.exp(-2)) / 2, 8, known=25)
@@ -229,7 +229,7 @@ def test_a_barely_possible_transition_is_not_zero():
     check(transition_probability([0, 1], [2 - Fraction(1, 10**38), 3], law, digits=5), "2.5e-77", 5)
 
 
-def test_no_step_gives_the_share_of_the_source_in_the_target():
+def test_a_zero_step_gives_the_fraction_of_the_source_in_the_target():
     assert escape_probability(TETRAHEDRON, ep.FixedStep(0)) == (0, 0)
     check(transition_probability([0, 3], [2, 5], ep.Wiener(0, drift=1)), "1/3")
 
@@ -258,7 +258,7 @@ def test_a_float_is_the_decimal_that_was_typed():
     check(stay_probability([0.1, 0.3], ep.Wiener(0.1)), between(["1/10", "3/10"], ["1/10", "3/10"], "1/10"))
 
 
-def test_the_caller_s_precision_neither_matters_nor_changes():
+def test_the_callers_precision_neither_matters_nor_changes():
     with mp.workdps(5), gmpy2.context(precision=20):
         found = stay_probability(SEGMENT, ep.Wiener(1))
         assert (mp.mp.dps, gmpy2.get_context().precision) == (5, 20)
@@ -266,7 +266,7 @@ def test_the_caller_s_precision_neither_matters_nor_changes():
 
 
 @pytest.mark.slow
-def test_digits_that_cannot_be_confirmed_get_a_warning_and_an_honest_error():
+def test_digits_that_cannot_be_confirmed_get_a_warning_and_an_error_that_covers():
     law = ep.Radial(length_pdf="0.0005 * r^(-0.9995)", support=(0, 1))
     with pytest.warns(ep.AccuracyWarning, match="22 digits could not be confirmed"):
         value, error = escape_probability(SEGMENT, law, digits=22)
