@@ -32,7 +32,7 @@ def contact(ax):
 
 
 def seams(ax):
-    for seam in find_seams(*(ep.Cell(cell)._exact_facets() for cell in (SOURCE, TARGET))):
+    for seam in find_seams(*(ep.Cell(cell)._exact_boundary() for cell in (SOURCE, TARGET))):
         ends = np.array(seam.corners, dtype=float)
         chosen = (ends[:, 1] == 1).all()
         ax.plot(*ends.T, color=GREEN if chosen else "0.55", lw=3 if chosen else 1)
