@@ -10,7 +10,7 @@ from pathlib import Path
 
 def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[name] = "1"  # one core, which must be said before NumPy loads
+        os.environ[name] = "1"  # one core; this must be set before NumPy is imported
     import escprob
 
     from .jobs import JOBS

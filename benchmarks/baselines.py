@@ -76,7 +76,7 @@ def escape_by_nested_quad(vertices: Array, bases: list[Array], dt: int) -> Any:
 
 
 def escape_by_monte_carlo(vertices: Array, dt: float, particles: int) -> float:
-    """The obvious few lines."""
+    """Wiener escape from a tetrahedron by counting particles in plain NumPy."""
     rng = np.random.default_rng(0)
     start = rng.dirichlet(np.ones(4), particles) @ vertices
     end = start + np.sqrt(dt) * rng.standard_normal((particles, 3))
@@ -86,7 +86,7 @@ def escape_by_monte_carlo(vertices: Array, dt: float, particles: int) -> float:
 
 
 def row_by_counting(mesh: Delaunay, source: int, mean_free_path: float, particles: int) -> Array:
-    """The share of the particles from one simplex that end in each, in one material and without walls."""
+    """The fraction of the particles from one simplex that end in each, in one material and without walls."""
     rng, (cells, n) = np.random.default_rng(0), (len(mesh.simplices), mesh.points.shape[1])
     start = rng.dirichlet(np.ones(n + 1), particles) @ mesh.points[mesh.simplices[source]]
     step = rng.standard_normal((particles, n))

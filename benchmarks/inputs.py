@@ -81,7 +81,7 @@ def _pyramids(count: int) -> ep.Mesh:
 
 
 def outline(count: int) -> ep.Polygon:
-    """An island whose shore winds on every scale."""
+    """A polygon with a fractal boundary, like an island's."""
     rng, waves = np.random.default_rng(0), np.arange(1, count // 2 + 1)
     spectrum = np.append(1, 0.05 * waves**-1.5 * np.exp(2j * np.pi * rng.random(len(waves))))
     shore = count * np.fft.irfft(spectrum, count) * np.exp(2j * np.pi * np.arange(count) / count)

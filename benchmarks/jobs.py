@@ -46,9 +46,9 @@ def escape(_: Path | None) -> Iterator[Row]:
 
     tetrahedra = inputs.random_simplices(10**5, 3)
     wiener = each(tetrahedra, WIENER)
-    yield faster("Wiener escape, 1e5 tetrahedra, a cell", wiener, cubature(3))
+    yield faster("Wiener escape, 1e5 tetrahedra, per cell", wiener, cubature(3))
     yield faster(
-        "Wiener escape, 1e6 triangles, a cell", each(inputs.random_simplices(10**6, 2), WIENER), cubature(2)
+        "Wiener escape, 1e6 triangles, per cell", each(inputs.random_simplices(10**6, 2), WIENER), cubature(2)
     )
     for law in (ep.VelocityJump(rate=3), ep.Flight(mean_free_path=0.5)):
         yield slower(f"`{type(law).__name__}` on those tetrahedra", each(tetrahedra, law), wiener)
@@ -103,21 +103,22 @@ def _laws(kind: str, length: Any, drift: Any) -> Any:
 
 
 def meshes(_: Path | None) -> Iterator[Row]:
-    """The time for one cell of a mesh, beside that of a million particles in it."""
-    escapes = [("triangles", 100, "jump with drift"), ("quadrilaterals", 60, "jump with drift")]
-    escapes += [("tetrahedra", 6, "jump with drift"), ("triangles", 100, "Wiener with drift")]
-    escapes += [
-        ("tetrahedra", 6, "Wiener with drift"),
-        ("quadrilaterals", 100, "flight"),
-        ("prisms", 16, "flight"),
-    ]
-    jobs = [(*job, None) for job in (*escapes, ("warped hexahedra", 5, "flight"))]
-    jobs += [
+    """The time for one cell of a mesh, compared with that of a million particles in it."""
+    jobs = [  # the grid, its cells along a side, the law, and a matrix's atol or None for escape
+        ("triangles", 100, "jump with drift", None),
+        ("quadrilaterals", 60, "jump with drift", None),
+        ("tetrahedra", 6, "jump with drift", None),
+        ("triangles", 100, "Wiener with drift", None),
+        ("tetrahedra", 6, "Wiener with drift", None),
+        ("quadrilaterals", 100, "flight", None),
+        ("prisms", 16, "flight", None),
+        ("warped hexahedra", 5, "flight", None),
         ("tetrahedra", 4, "short Wiener", 1e-8),
         ("tetrahedra", 3, "flight", 1e-4),
         ("triangles", 30, "flight", 1e-6),
+        ("triangles", 6, "jump with drift", 1e-4),
+        ("regular hexahedra", 5, "flight", 1e-6),
     ]
-    jobs += [("triangles", 6, "jump with drift", 1e-4), ("regular hexahedra", 5, "flight", 1e-6)]
     for cells, count, kind, atol in jobs:
         mesh, rng = inputs.grid(cells, count), np.random.default_rng(0)
         lengths = 0.3 / count * (np.ones(len(mesh)) if atol else 10 ** rng.uniform(-0.5, 0.7, len(mesh)))
@@ -131,11 +132,11 @@ def meshes(_: Path | None) -> Iterator[Row]:
         baseline, counted = timed(ep.monte_carlo, mesh[k], _laws(kind, lengths[k], drifts[k]), rng=0)
         require(counted.value - (1 - matrix[k, k] if atol else found.value[k]), 4 * counted.error)
         job = f"Matrix to {atol:.0e}" if atol else "Escape"
-        yield faster(f"{job}, {cells}, {kind}: a cell", seconds / len(mesh), baseline)
+        yield faster(f"{job}, {cells}, {kind}: per cell", seconds / len(mesh), baseline)
 
 
 def shapes(_: Path | None) -> Iterator[Row]:
-    """Single cells that are hard, beside counting particles."""
+    """Difficult single cells, compared with Monte Carlo."""
     layer, law = np.array(list(np.ndindex(2, 2, 2))) * [1, 1, 0.001], ep.Flight(0.5)
     above = layer + np.array([0, 0, 0.001])
     seconds, found = timed(ep.transition_probability, layer, above, law, rtol=1e-8, repeats=3)
@@ -148,7 +149,7 @@ def shapes(_: Path | None) -> Iterator[Row]:
     seconds, found = timed(ep.escape_probability, outline, law)
     baseline, counted = timed(ep.monte_carlo, outline, law, particles=10**5, rng=0)
     require(counted.value - found.value, 4 * counted.error)
-    yield slower("Escape, an outline of 20,000 vertices, beside 1e5 particles", seconds, baseline)
+    yield slower("Escape, an outline of 20,000 vertices, against 1e5 particles", seconds, baseline)
 
 
 def _on_a_box(size: int, function: Callable[..., Any], n: int, sigma: float) -> tuple[float, int]:

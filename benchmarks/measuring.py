@@ -82,13 +82,13 @@ def cubature(n: int) -> float:
 
 
 def peak_memory() -> float:
-    """The most that this process has held, in bytes. It needs Linux."""
+    """The peak resident memory of this process, in bytes. It needs Linux."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(1024.0 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
 
 
 def _cost(job: Callable[[int], tuple[float, int]], size: int) -> Any:
-    """A job's seconds, its cells, and the bytes that it adds to a process that has done a small one."""
+    """A job's seconds, its cells, and its peak memory above that of a small warm-up job."""
     job(_WARMING_SIZE)
     before = peak_memory()
     return np.array([*job(size), peak_memory() - before])
@@ -101,5 +101,5 @@ def grown(name: str, job: Callable[[int], tuple[float, int]], sizes: tuple[int, 
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as process:
         small, large = process.map(_cost, (job, job), sizes)
     seconds, cells, memory = large / small
-    title = f"{name}: {large[1]:,.0f} cells in {large[2] / 1e9:.2f} GB, beside {cells:.1f}× fewer"
+    title = f"{name}: {large[1]:,.0f} cells in {large[2] / 1e9:.2f} GB, against {cells:.1f}× fewer"
     yield Row(title, show(large[0]), show(small[0]), f"{seconds:.1f}× the time, {memory:.1f}× the memory")

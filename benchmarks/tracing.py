@@ -1,4 +1,4 @@
-"""The jobs for `trace`: its time and growth, and beside counting particles and beside Scarabée."""
+"""The jobs for `trace`: its time and growth, and comparisons with counting particles and with Scarabée."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -33,14 +33,14 @@ def trace(_: Path | None) -> Iterator[Row]:
     ):
         mesh = inputs.grid(cells, count)
         seconds = _traced(mesh, count, repeats=3)[0] / len(mesh)
-        yield Row(f"Trace, {cells}: a cell", show(seconds), "", f"{seconds / cubature(3):.2g} units")
-    yield _beside_counting("triangles", "triangle", 30, 2)
-    yield _beside_counting("tetrahedra", "tetra", 6, 3)
-    yield from _beside_scarabee()
+        yield Row(f"Trace, {cells}: per cell", show(seconds), "", f"{seconds / cubature(3):.2g} units")
+    yield _against_counting("triangles", "triangle", 30, 2)
+    yield _against_counting("tetrahedra", "tetra", 6, 3)
+    yield from _against_scarabee()
 
 
-def _beside_counting(name: str, element: str, count: int, n: int) -> Row:
-    """On a Delaunay mesh, in which SciPy locates points. Each counted row gets the traced row's error."""
+def _against_counting(name: str, element: str, count: int, n: int) -> Row:
+    """On a Delaunay mesh, in which SciPy locates points. Counting is run to the traced row's error."""
     rng, nodes = np.random.default_rng(0), np.indices([count + 1] * n).reshape(n, -1).T
     delaunay = Delaunay((nodes + rng.uniform(-0.3, 0.3, nodes.shape)) / count)
     mesh = ep.Mesh(delaunay.points, {element: delaunay.simplices})
@@ -51,16 +51,16 @@ def _beside_counting(name: str, element: str, count: int, n: int) -> Row:
         baseline, shares = timed(baselines.row_by_counting, delaunay, source, 0.3 / count, particles)
         require(shares - row, 8 * error)
         times.append(baseline)
-    return faster(f"Trace, {name}: a cell, beside counting", seconds / len(mesh), float(np.mean(times)))
+    return faster(f"Trace, {name}: per cell, against counting", seconds / len(mesh), float(np.mean(times)))
 
 
-def _beside_scarabee() -> Iterator[Row]:
+def _against_scarabee() -> Iterator[Row]:
     baseline, truth = timed(baselines.rings_by_scarabee, RADII, RATES, repeats=5)
     mesh, law = inputs.rings(RADII, sides=48), ep.Flight(1 / RATES, space=3)
     for atol in (1e-3, 1e-4):
         seconds, found = timed(ep.trace, mesh, law, atol=atol, rng=0, repeats=3)
         require(found.matrix.toarray() - truth, 5 * atol)
-        yield slower(f"Trace to {atol:.0e}, a pin in three rings, beside Scarabée", seconds, baseline)
+        yield slower(f"Trace to {atol:.0e}, a pin in three rings, against Scarabée", seconds, baseline)
 
 
 def _traced_box(count: int, n: int) -> tuple[float, int]:

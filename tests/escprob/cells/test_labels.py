@@ -34,7 +34,7 @@ def test_fields_and_groups_cannot_be_changed(tmp_path):
     ],
     ids=["segments", "squares", "cells", "points stored twice", "a collapsed hexahedron"],
 )
-def test_a_test_sees_each_facet_of_the_boundary_once_and_no_other(mesh, count):
+def test_with_boundaries_offers_each_boundary_facet_exactly_once(mesh, count):
     seen = []
     named = mesh.with_boundaries({"left": lambda centres: seen.append(centres) or centres[:, 0] == 0})
     assert seen[0].shape == (count, mesh.dimension)

@@ -93,7 +93,7 @@ def test_cells_are_immutable_values(cell):
         copy.vertices[0] = 0
 
 
-def test_a_cell_does_not_follow_the_array_it_was_made_from():
+def test_a_cell_copies_its_vertices():
     vertices = np.array([[0.0, 0], [1, 0], [0, 1]])
     cell = ep.Cell(vertices)
     vertices *= 2
@@ -101,7 +101,7 @@ def test_a_cell_does_not_follow_the_array_it_was_made_from():
     assert cell._block.points.max() == 1
 
 
-def test_repr_shows_small_cells_whole_and_large_ones_in_brief():
+def test_repr_lists_a_small_cell_and_summarises_a_large_one():
     assert repr(ep.Cell([[0, 0], ["1/3", 0], [0, 0.5]])) == "Cell([[0, 0], ['1/3', 0], [0, 0.5]])"
     assert (
         repr(ep.Polyhedron(*cases.extrusion(cases.U_SHAPE))) == "<Polyhedron: 16 vertices in 3D, volume 4.5>"

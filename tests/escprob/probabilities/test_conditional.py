@@ -51,9 +51,9 @@ def test_escape_keeps_its_relative_accuracy_at_every_size_of_step(cell, data, si
 
 
 @given(cases.cells(2) | cases.cells(3), st.data(), st.sampled_from([1, 2.0**-30]))
-def test_skew_slivers_far_from_the_origin_lose_nothing(cell, data, size):
+def test_skew_slivers_far_from_the_origin_keep_their_accuracy(cell, data, size):
     n = cell.dimension
-    # Powers of two keep the map exact, so the answer is that of the round cell.
+    # Powers of two keep the map exact, so the answer is that of the unmapped cell.
     squash = np.diag([1, 2.0**-24, 2.0**-12][:n]) @ np.array([[1, 1, 2], [-1, 2, 1], [3, 1, -1]])[:n, :n]
     sliver, step = remade(cell, lambda x: x @ squash + 1024), size * data.draw(cases.lattice(n, reach=1))
     assert escape(sliver, step @ squash) == pytest.approx(escape(cell, step), rel=1e-12, abs=0)
@@ -61,7 +61,7 @@ def test_skew_slivers_far_from_the_origin_lose_nothing(cell, data, size):
 
 
 @given(cases.pairs(), st.data())
-def test_rounded_rotations_of_tidy_cells_change_only_the_last_digits(pair, data):
+def test_rounded_rotations_of_exact_cells_change_only_the_last_digits(pair, data):
     n = pair[0].dimension
     rotation, step = data.draw(cases.rotations(n)), data.draw(cases.lattice(n, reach=1))
     source, target = (remade(cell, lambda x: x @ rotation + 0.1 + 0.2) for cell in pair)
@@ -91,7 +91,7 @@ def test_nearly_parallel_faces_are_harmless(tilt):
 
 
 @pytest.mark.parametrize("size", [1e-6, 1e-12, 1e-30])
-def test_the_least_step_across_a_shared_face_counts_in_full(size):
+def test_a_tiny_step_across_a_shared_face_keeps_its_relative_accuracy(size):
     a, b, c, d = [[0.1, 0, 0.3], [2, 0.7, 0], [3, 2, 0.1], [1, 1, 1.3]]
     source, target, step = ep.Cell([a, b, c, d]), ep.Cell([b, c, d, [4, 0, 2]]), np.array([size, 0, 0])
     expected = float(exact_overlap.transition(source, target, step))
@@ -118,7 +118,7 @@ def test_maps_with_islands_and_touching_holes_agree_with_shapely():
 
 
 @given(cases.cells())
-def test_no_step_stays_and_a_huge_one_escapes(cell):
+def test_escape_is_0_for_the_zero_step_and_1_for_a_huge_one(cell):
     moves = np.array([0, 100, -1e308])[:, None] * np.ones(cell.dimension)
     assert escape(cell, moves).tolist() == [0, 1, 1]
     assert transition(cell, cell, moves) == pytest.approx([1, 0, 0], rel=1e-13, abs=0)

@@ -14,7 +14,7 @@ from escprob._probabilities import costs, matrix
 def low_rank_share(mesh, law, atol=1e-8, boundary="open"):
     partition = matrix.planned(mesh, law, atol, boundary)
     assert sorted(np.concatenate(partition.groups)) == list(range(len(mesh)))
-    return sum(len(task.rows) for task in partition.tasks() if task.at_once) / len(mesh)
+    return sum(len(task.rows) for task in partition.tasks() if task.low_rank) / len(mesh)
 
 
 @pytest.mark.parametrize(

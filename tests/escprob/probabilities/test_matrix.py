@@ -40,7 +40,7 @@ def pairwise(mesh, law_of):
 
 @pytest.mark.parametrize("law", ISOTROPIC, ids=repr)
 @pytest.mark.parametrize("name", MESHES)
-def test_the_diagonal_the_total_and_the_walls_hold(name, law):
+def test_the_diagonal_and_the_sums_agree_with_stay_probabilities(name, law):
     mesh = MESHES[name]
     matrix = ep.transition_matrix(mesh, law)
     assert isinstance(matrix, sparse.csr_array)
@@ -81,7 +81,7 @@ def test_each_source_cell_has_its_own_law():
     assert ep.transition_matrix(mesh, ep.Flight(paths)).toarray() == pytest.approx(expected, abs=1e-8, rel=0)
 
 
-def test_warped_and_mixed_solids_lose_nothing_between_them():
+def test_warped_and_mixed_solids_conserve_probability():
     mesh = ep.Mesh(*mixed(3, size=2))
     for law in (ep.Wiener(1e-4), ep.Wiener(0.04)):
         total = ep.stay_probability(unit_box(3), law).value
@@ -128,7 +128,7 @@ def test_a_box_of_one_cell_keeps_every_particle():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sigma", [0.01, 0.5])
-def test_a_mesh_of_many_tasks_stays_sparse_and_loses_nothing(sigma):
+def test_a_mesh_of_many_tasks_stays_sparse_and_conserves_probability(sigma):
     mesh = ep.Mesh(*perturbed("triangle", 32))
     matrix = ep.transition_matrix(mesh, ep.Wiener((sigma / 32) ** 2), boundary="periodic")
     assert matrix.sum(axis=1) == pytest.approx(1, abs=1e-7, rel=0)
@@ -188,7 +188,7 @@ def test_bad_requests_name_their_fault(mesh, law, options, cause):
     ],
     ids=["Wiener", "Flight", "t", "multivariate t"],
 )
-def test_walls_hold_steps_that_cross_them_many_times(law):
+def test_rows_sum_to_1_when_steps_cross_the_walls_many_times(law):
     mesh = ep.Mesh.from_cells(itertools.pairwise([0, 1e-4, 1e-2, 0.3, 1]))
     assert ep.transition_matrix(mesh, law, boundary="reflecting").sum(axis=1) == pytest.approx(
         1, abs=1e-7, rel=0

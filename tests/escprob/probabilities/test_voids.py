@@ -15,7 +15,7 @@ LAWS = [
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
-def test_every_particle_escapes_from_a_void_and_the_other_cells_are_as_before(law):
+def test_every_particle_escapes_from_a_void_and_the_other_cells_are_unaffected(law):
     plain = law._at((1,))
     assert ep.escape_probability(MESH, law).value.tolist() == [1, ep.escape_probability(MESH[1], plain).value]
     assert np.transpose(ep.stay_probability(MESH, law))[0].tolist() == [0, 0]
