@@ -1,16 +1,18 @@
 """Cells as users give them in; checked `Cell`, `Polygon`, `Polyhedron` and `Mesh` values out.
 
-Each keeps its vertices as typed, for the reference, and its blocks, for float64.
+A single cell keeps its exact vertices, for `reference` and `derive`, and a `Block` of floats, for float64.
 
-points       coordinates -> floats, and the exact values that were typed
+points       coordinates -> floats, and their exact values
 shapes       `Cell`, `Polygon` and `Polyhedron`
 conversion   anything cell-like -> one of those
 elements     a mesh's elements of one type -> blocks
+connectivity a mesh's rows of point indices -> checked runs of cells
+embedding    points in a plane or on a line -> coordinates within it
 mesh         `Mesh`
-origins      distant cells -> their blocks near the origin
+origins      cells far from the origin -> their blocks, translated there
 labels       a mesh's fields, groups, named facets and ids
 facets       a mesh -> its facets, each with its twin in the next cell
-projections  warns of a map in degrees or in Mercator's metres
+projections  a warning for a map in degrees or in a Mercator projection
 outlines     a 2D mesh -> the rings of its cells
 """
 

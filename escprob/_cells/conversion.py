@@ -1,15 +1,15 @@
-"""Anything cell-like as a `Cell`, a `Polygon` or a `Polyhedron`."""
+"""Converting whatever users give as a cell to a `Cell`, a `Polygon` or a `Polyhedron`."""
 
 import os
 import sys
 from collections.abc import Iterable, Mapping
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 from .._base import InputError
 from .points import Coordinates
 from .shapes import AnyCell, Cell, Polygon
 
-_MOST_REASONS = 5  # that a message spells out; it lists every index
+_MOST_REASONS = 5  # invalid cells whose faults a message describes; it gives the indices of all
 
 
 class GeoObject(Protocol):
@@ -35,7 +35,7 @@ def is_meshio_mesh(thing: object) -> bool:
 
 
 def polygon_parts(geometry: Any) -> list[Mapping[str, Any]]:
-    """The Polygons and MultiPolygons in a geometry. Repairing one often leaves lines beside them."""
+    """The Polygons and MultiPolygons in a geometry. A repaired one often holds stray lines as well."""
     kind = geometry.get("type") if isinstance(geometry, Mapping) else None
     if kind == "GeometryCollection" and isinstance(members := geometry.get("geometries"), list | tuple):
         return [part for member in members for part in polygon_parts(member)]
@@ -85,7 +85,7 @@ def as_cell(thing: CellLike) -> AnyCell:
         )
     if isinstance(thing, list | tuple) and any(isinstance(x, AnyCell) or geometry_of(x) for x in thing[:1]):
         raise InputError("this is a list of cells: pick one, or join them with Mesh.from_cells")
-    return Cell(thing)
+    return Cell(cast(Coordinates, thing))
 
 
 def as_pair(source: CellLike, target: CellLike) -> tuple[AnyCell, AnyCell]:
@@ -99,7 +99,7 @@ def as_pair(source: CellLike, target: CellLike) -> tuple[AnyCell, AnyCell]:
 
 
 def as_cells(things: Iterable[CellLike]) -> list[AnyCell]:
-    """Cells of one dimension. All that are invalid are named at once, so that one round of repairs does."""
+    """Cells of one dimension. The error lists all invalid ones, so that they can be fixed together."""
     cells: list[AnyCell] = []
     faults: dict[int, InputError] = {}
     for i, thing in enumerate(things):

@@ -49,7 +49,7 @@ _ALIASES = {
     "tetrahedron": "tetra",
     "prism": "wedge",
 }
-# The faces of solids by their number of corners, all turning the same way.
+# The faces of solids by their number of corners, all with the same orientation.
 _FACES: dict[int, list[Face]] = {
     5: [(0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     6: [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
@@ -62,6 +62,9 @@ _AS_STANDARD = {
     "prism": [0, 1, 2, 3, 4, 5],
     "pyramid": [0, 1, 3, 4, 2],
 }
+# The smallest tetrahedron in a star-shaped solid's fan, as a fraction of the largest. Below this, the sign
+# might be due to rounding, and the solid gets the full check of `Polyhedron`.
+_THINNEST_IN_FAN = 1e-6
 
 
 def element_type(name: Any) -> tuple[str, int, int | None]:
@@ -88,7 +91,7 @@ def is_inside_out(points: Floats, corners: Ints) -> Bools:
 
 @contextmanager
 def naming_cell(index: int) -> Iterator[None]:
-    """Put a cell's index in front of any complaint about it."""
+    """Prefix the message of any `InputError` with the cell's index."""
     try:
         yield
     except InputError as error:
@@ -96,7 +99,7 @@ def naming_cell(index: int) -> Iterator[None]:
 
 
 def element_cell(corners: Floats) -> AnyCell:
-    """One element from its corners (k, n), whose number tells its type."""
+    """One element from its corners (k, n), whose number determines its type."""
     k, n = corners.shape
     if k == n + 1:
         return Cell(corners)
@@ -104,9 +107,9 @@ def element_cell(corners: Floats) -> AnyCell:
 
 
 def element_blocks(corners: Floats, index: Ints) -> Iterator[Block]:
-    """Blocks for elements (m, k, n) of one type. The few that are not plainly sound are built one by one."""
+    """Blocks for elements (m, k, n) of one type. Those that fail a quick test are built one by one."""
     pending = np.ones(len(corners), dtype=bool)
-    for block in _sound_blocks(corners):
+    for block in _valid_blocks(corners):
         flat = is_flat(block)
         block = block[~flat] if flat.any() else block
         pending[block.index] = False
@@ -117,7 +120,7 @@ def element_blocks(corners: Floats, index: Ints) -> Iterator[Block]:
             yield replace(element_cell(corners[row])._block, index=index[row : row + 1])
 
 
-def _sound_blocks(corners: Floats) -> Iterator[Block]:
+def _valid_blocks(corners: Floats) -> Iterator[Block]:
     """Blocks of the elements (m, k, n) that pass a quick test. Their `index` holds rows of `corners`."""
     m, k, n = corners.shape
     if k == n + 1:
@@ -132,7 +135,7 @@ def _sound_blocks(corners: Floats) -> Iterator[Block]:
         yield from _oriented(corners[rows], np.array(sides(range(k))), rows, _is_simple)
         return
     quads = [face for face in _FACES[k] if len(face) == 4]
-    # One bit for each warped face. Solids with the same bits are split alike, and so can share a block.
+    # Each warped face sets one bit. Solids with the same pattern are split alike, so they can share a block.
     patterns = np.zeros(m, dtype=int)
     for part in chunks(len(rows), 16):
         patterns[rows[part]] = is_warped(corners[rows[part]][:, quads]) @ (1 << np.arange(len(quads)))
@@ -150,14 +153,14 @@ def _sound_blocks(corners: Floats) -> Iterator[Block]:
 
 
 def _oriented(
-    points: Floats, facets: Ints, rows: Ints, is_sound: Callable[[Floats, Ints], Bools]
+    points: Floats, facets: Ints, rows: Ints, is_valid: Callable[[Floats, Ints], Bools]
 ) -> Iterator[Block]:
-    """Two blocks of the cells that are sound: those whose `facets` face outward, and the others."""
+    """The valid cells in two blocks: those for which `facets` face outward, and their mirror images."""
     volumes = signed_volumes(points, facets)
     for chosen, outward in ((volumes > 0, facets), (volumes < 0, facets[:, ::-1])):
         found = np.flatnonzero(chosen)
         for part in chunks(len(found), 2 * len(facets)):
-            chosen[found[part]] = is_sound(points[found[part]], outward)
+            chosen[found[part]] = is_valid(points[found[part]], outward)
         yield Block("general", rows[chosen], points[chosen], outward, np.abs(volumes[chosen]))
 
 
@@ -174,7 +177,7 @@ def _is_simple(points: Floats, facets: Ints) -> Bools:
 
 
 def _is_star(points: Floats, facets: Ints) -> Bools:
-    """Which solids show their centre the inner side of every facet, and so cannot be tangled."""
+    """Which solids are star-shaped about the mean of their points, and so cannot intersect themselves."""
     local = points - points[:, :1]
     fan = determinants((local - local.mean(axis=1, keepdims=True))[:, facets])
-    return np.asarray(fan.min(axis=1) > 1e-6 * fan.max(axis=1))
+    return np.asarray(fan.min(axis=1) > _THINNEST_IN_FAN * fan.max(axis=1))

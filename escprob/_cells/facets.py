@@ -20,17 +20,18 @@ from .shapes import AnyCell, Polyhedron
 if TYPE_CHECKING:
     from .mesh import Mesh
 
-# Points count as one within this share of the mesh's shortest edge. It forgives the seventh digit of a
-# coordinate, and no mesh has a gap that narrow on purpose.
+# Points closer than this fraction of the mesh's shortest edge are merged. That tolerates coordinates written
+# to seven digits, and is narrower than any intended gap.
 _SAME_PLACE = 1e-6
 
 
 @dataclass(frozen=True)
 class Facets:
-    """Each cell's facets, f in all, with the merged `points` (p, n).
+    """The f facets of all cells. A facet between two cells is listed once for each.
 
-    cells: (f,) the cell of each.
-    corners: (f, k) its distinct corners in rising order, after as many −1 as it has fewer than k.
+    points: (p, n) the points that `corners` refers to.
+    cells: (f,) the cell that each facet belongs to.
+    corners: (f, k) its distinct corners in increasing order, padded at the front with −1.
     twins: (f,) the same facet in another cell, or −1.
     tolerance: the distance within which points were merged.
     """
@@ -50,7 +51,7 @@ class Facets:
         return facet_centres(self.points, self.corners[facets])
 
     def having(self, centres: Floats, among: Ints) -> Ints:
-        """Those of some facets that have one of the centres (k, n)."""
+        """The facets in `among` whose centre is one of the given centres (k, n)."""
         from scipy.spatial import KDTree
 
         distances = KDTree(centres).query(self.centres(among), distance_upper_bound=4 * self.tolerance)[0]
@@ -58,7 +59,7 @@ class Facets:
 
 
 def _distinct(corners: Ints) -> Ints:
-    """Rows of corners in rising order, with −1 in place of repeats."""
+    """Rows of corners in increasing order, with −1 in place of repeats."""
     ordered = np.sort(corners, axis=1)
     ordered[:, 1:][ordered[:, 1:] == ordered[:, :-1]] = -1
     return np.sort(ordered, axis=1)
@@ -80,13 +81,11 @@ def facets_of(mesh: Mesh) -> Facets:
     else:
         lengths = np.linalg.norm(points[second] - points[first], axis=2)[second >= 0]
     rounding_error = ROUNDING * np.abs(points).max()
-    tolerance = float(
-        _SAME_PLACE * lengths[lengths > rounding_error].min(initial=np.ptp(points)) + rounding_error
-    )
-    corners = _distinct(
-        np.where(corners >= 0, _merged(points, np.unique(corners[corners >= 0]), tolerance)[corners], -1)
-    )
-    whole = (corners >= 0).sum(axis=1) >= mesh.dimension  # a facet that has collapsed is none
+    shortest = lengths[lengths > rounding_error].min(initial=np.ptp(points))
+    tolerance = float(_SAME_PLACE * shortest + rounding_error)
+    merged = _merged(points, np.unique(corners[corners >= 0]), tolerance)
+    corners = _distinct(np.where(corners >= 0, merged[corners], -1))
+    whole = (corners >= 0).sum(axis=1) >= mesh.dimension  # leave out facets that have collapsed
     cells, corners = cells[whole], corners[whole]
 
     # Sorting puts twins next to each other.
@@ -110,7 +109,7 @@ def _merged(points: Floats, used: Ints, tolerance: float) -> Ints:
 
 
 def _listed(mesh: Mesh) -> tuple[Floats, Ints, Ints]:
-    """Points (p, n), and for each facet its cell (f,) and its corners (f, k), followed by any −1."""
+    """Points (p, n), and for each facet its cell (f,) and its corners (f, k), padded with −1."""
     points, count = [mesh._points], len(mesh._points)
     parts: list[tuple[Ints, Ints]] = []
     for run, start in zip(mesh._runs, mesh._starts, strict=False):
@@ -140,7 +139,7 @@ def _faces(cell: AnyCell) -> tuple[Floats, list[Face]]:
 
 
 def _planar_faces(points: Floats, triangles: Ints) -> Iterator[Face]:
-    """The corners of each face of a convex solid: those of its triangles that have one normal."""
+    """The corners of each face of a convex solid: those of the triangles that share a normal."""
     normal = normals(points[triangles])
     normal /= np.linalg.norm(normal, axis=1, keepdims=True)
     first = (np.linalg.norm(normal[:, None] - normal, axis=2) < _SAME_PLACE).argmax(axis=1)

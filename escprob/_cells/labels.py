@@ -1,4 +1,4 @@
-"""What a mesh knows of its cells beside their shapes: fields, groups, named facets and ids."""
+"""A mesh's data apart from its geometry: fields, groups, named facets and ids."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from .._base import Bools, Floats
 
 Fields = dict[str, NDArray[Any]]
-SET_PREFIX = "set:"  # a format without groups holds each as a field of 0 and 1, named with this
+SET_PREFIX = "set:"  # in a format without groups, each is stored as a field of 0 and 1 with this prefix
 
 
 @dataclass(frozen=True)
 class Labels:
-    """`fields`, `groups` and `ids` have one row a cell. `facets` holds the centres (k, n) of named facets."""
+    """`fields`, `groups` and `ids` have a row per cell. `facets` holds the centres (k, n) of named facets."""
 
     fields: Fields = field(default_factory=dict)
     groups: dict[str, Bools] = field(default_factory=dict)
@@ -24,7 +24,7 @@ class Labels:
 
 
 def groups_among(fields: Fields) -> dict[str, Bools]:
-    """The groups that fields stand for. Such a field may lack a value for an element that is no cell."""
+    """The groups that are stored as fields. Such a field may be NaN on elements of a lower dimension."""
     return {
         name.removeprefix(SET_PREFIX): np.asarray(values == 1)
         for name, values in fields.items()
@@ -44,7 +44,7 @@ def of_features(features: Sequence[Mapping[str, Any]]) -> Labels:
 
 
 def _column(values: list[Any]) -> NDArray[Any]:
-    """Numbers of one type as a plain array; anything else as the objects that they are."""
+    """Numbers of one type as a plain array; anything else as an array of objects."""
     types = set(map(type, values))
     if types == {float} or (types == {int} and max(map(abs, values)) < 2**63):
         return np.array(values)

@@ -1,5 +1,7 @@
 """Meshes: many cells in a fixed order, stored as a few blocks."""
 
+from __future__ import annotations
+
 import copy
 import operator
 import os
@@ -7,72 +9,76 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby
 from types import MappingProxyType
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._base import Bools, Floats, InputError, Ints, require_derive, warn, with_default_settings
+from .._base import Bools, Floats, InputError, require_derive, with_default_settings
 from .._geometry import PAPER_KINDS, Block
-from .conversion import as_cells, geometry_of, is_meshio_mesh
-from .elements import element_blocks, element_cell, element_type, naming_cell
+from .connectivity import Connectivity, Run, read_runs
+from .conversion import CellLike, GeoObject, as_cells, geometry_of, is_meshio_mesh
+from .elements import element_blocks, element_cell
+from .embedding import own_coordinates
 from .facets import Facets, facets_of
 from .labels import Labels, of_features
 from .origins import common_origin, moved
-from .points import Coordinates, read_coordinates, read_points, rows_of
+from .points import Coordinates, read_coordinates
 from .projections import warn_of_projection
-from .shapes import AnyCell, Polyhedron
-
-# A run of consecutive cells: corner indices (m, k) into the mesh's points, or finished cells.
-_Run = Ints | list[AnyCell]
+from .shapes import AnyCell
 
 
 class Mesh:
-    """Cells of one dimension, in order. `cells` is as in meshio: {"triangle": connectivity}, or such pairs.
+    """Cells of one dimension, in a fixed order.
 
-    Only the cells of the highest dimension are kept. If they lie in one plane or on one line, so does
-    the mesh, whatever the number of coordinates. Higher-order cells are reduced to their corners.
+    ``len(mesh)``, ``mesh[i]``, iteration and `volumes` follow the order of the input. `Mesh.read` reads a
+    mesh from a file, and `Mesh.from_cells` joins single cells. The cells are not checked for overlaps.
 
+    Parameters
+    ----------
+    points : array_like, shape (k, n)
+        The nodes, which are stored as float64. If the cells lie in one plane or on one line, the mesh gets
+        coordinates within it.
+    cells : mapping, or iterable of (type, connectivity) pairs or of meshio cell blocks
+        For each element type, one row of indices into `points` per element, in meshio's order of nodes.
+        The types are "line", "triangle", "quad", "pixel", "polygon", "tetra", "pyramid", "wedge",
+        "hexahedron", "voxel" and "polyhedron", whose row is a list of faces. They may be mixed, and have
+        either orientation. Only the cells of the highest dimension are kept.
+
+    Raises
+    ------
+    InputError
+        If a cell is flat or tangled, an index or type is invalid, or the mesh is a curved surface or line.
+
+    Warns
+    -----
+    UserWarning
+        If elements of higher order, such as "triangle6", are reduced to their corners.
+
+    Examples
+    --------
     >>> points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0]]
     >>> mesh = Mesh(points, {"quad": [[0, 1, 2, 3]], "triangle": [[1, 4, 2]]})
     >>> len(mesh), mesh.volumes
     (2, array([1. , 0.5]))
+    >>> mesh[1]
+    Cell([[1.0, 0.0], [2.0, 0.0], [1.0, 1.0]])
     """
 
     @with_default_settings
-    def __init__(self, points: Coordinates, cells: Any) -> None:
-        groups = _highest(cells)
-        dimension = element_type(groups[0][0])[1]
+    def __init__(self, points: Coordinates, cells: Connectivity) -> None:
         coordinates = read_coordinates(points, "the mesh's points", finite=False)
         if coordinates.ndim == 0:
-            raise InputError("the mesh's points must have shape (k, n), one point a row")
-        runs: list[_Run] = []
-        curved = set()
-        for name, data in groups:
-            family, _, count = element_type(name)
-            start = sum(map(len, runs))
-            if family == "polyhedron":
-                runs.append([_polyhedron(coordinates, faces, start + i) for i, faces in enumerate(data)])
-                continue
-            for nodes in _connectivity(name, data, start, len(coordinates)):
-                if count and nodes.shape[1] > count:
-                    curved.add(name)
-                order = [0, 1, 3, 2, 4, 5, 7, 6][:count] if family in ("pixel", "voxel") else slice(count)
-                runs.append(np.array(nodes[:, order]))
-        if curved:
-            warn(
-                f"second-order and higher cells ({', '.join(sorted(curved))}) are reduced to their corners,"
-                " so curved edges become straight"
-            )
-        self._assemble(_own_coordinates(coordinates, runs, dimension), runs)
+            raise InputError("the mesh's points must have shape (k, n), one point per row")
+        runs, dimension = read_runs(coordinates, cells)
+        self._assemble(own_coordinates(coordinates, runs, dimension), runs)
 
-    def _assemble(self, points: Floats, runs: list[_Run]) -> None:
+    def _assemble(self, points: Floats, runs: list[Run]) -> None:
         self._points, self._runs = points, runs
         self._starts = np.cumsum([0, *map(len, runs)])
         self._labels = Labels()
-        self._original: Any = None  # what a file held, for writing it again
+        self._original: Any = None  # the contents of its file, kept for writing results in the same form
         self._blocks = self._blocks_about(np.zeros(points.shape[1]))
 
     def _blocks_about(self, origin: Floats) -> list[Block]:
@@ -92,17 +98,9 @@ class Mesh:
 
     @cached_property
     def _near_origin(self) -> list[Block]:
-        """The blocks to integrate: `_blocks`, or if the mesh is distant, those of its moved copy."""
+        """The blocks to integrate. A mesh far from the origin is first translated there: see `origins`."""
         origin = common_origin(self._blocks)
         return self._blocks_about(origin) if origin.any() else self._blocks
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_source" in state:  # stored by the first release, which kept no groups apart from the file
-            from .._files import relabel
-
-            self._labels, self._original = Labels(self.__dict__.pop("_fields")), self.__dict__.pop("_source")
-            relabel(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -111,8 +109,40 @@ class Mesh:
 
     @classmethod
     @with_default_settings
-    def read(cls, path: str | os.PathLike[str]) -> "Mesh":
-        """Read a mesh (Gmsh, VTK, Abaqus, EIRENE and so on), or the polygons of a map. See docs/files.md."""
+    def read(cls, path: str | os.PathLike[str]) -> Mesh:
+        """Read a mesh, or the polygons of a map, from a file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Its extension gives the format: Gmsh, VTK, Abaqus, Exodus, EIRENE, GeoJSON and the others that
+            docs/files.md lists.
+
+        Returns
+        -------
+        Mesh
+            With the file's cell data as `fields`, and its named sets as `groups` and `boundaries`.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, incomplete or in an unsupported format, or holds an invalid cell.
+
+        Warns
+        -----
+        UserWarning
+            If elements are reduced to their corners, or a map's coordinates are not true lengths.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> text = '{"type": "Polygon", "coordinates": [[[0, 0], [400, 0], [0, 300], [0, 0]]]}'
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "field.geojson")
+        ...     _ = path.write_text(text)
+        ...     Mesh.read(path).volumes
+        array([60000.])
+        """
         require_derive()
         from .._files import read_mesh
 
@@ -120,10 +150,34 @@ class Mesh:
 
     @classmethod
     @with_default_settings
-    def from_cells(cls, cells: Iterable[Any]) -> "Mesh":
-        """A mesh of cells, bare vertices or Shapely geometries, or of a GeoPandas frame or series.
+    def from_cells(cls, cells: Iterable[CellLike] | GeoObject | Mapping[str, object]) -> Mesh:
+        """Join single cells into a mesh.
 
-        A MultiPolygon is one cell. The columns of a frame become `fields`.
+        Parameters
+        ----------
+        cells : iterable of cells, GeoDataFrame, GeoSeries or GeoJSON collection
+            Each is a `Cell`, `Polygon` or `Polyhedron`, the vertices of a convex cell, or a Shapely or
+            GeoJSON polygon. A MultiPolygon is one cell.
+
+        Returns
+        -------
+        Mesh
+            With a frame's columns, or the features' properties, as its `fields`.
+
+        Raises
+        ------
+        InputError
+            If there are no cells, or some are invalid or of another dimension. All of those are listed.
+
+        Warns
+        -----
+        UserWarning
+            If a map's coordinates are in degrees or in a Mercator projection.
+
+        Examples
+        --------
+        >>> Mesh.from_cells([[0, 1], [1, 3]])
+        <Mesh: 2 cells in 1D (2 segment), volume 3>
         """
         collection, crs = geometry_of(cells), getattr(cells, "crs", None)
         if collection and collection["type"] in ("FeatureCollection", "GeometryCollection"):
@@ -151,7 +205,7 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
-        """1, 2 or 3."""
+        """The dimension of the cells: 1, 2 or 3. It may be less than that of the points given."""
         return self._blocks[0].dimension
 
     @property
@@ -163,13 +217,16 @@ class Mesh:
         return volumes
 
     @property
-    def fields(self) -> Mapping[str, NDArray[Any]]:
-        """The file's cell data or properties by name, each with one row a cell. Read-only."""
+    def fields(self) -> Mapping[str, NDArray[np.generic]]:
+        """A file's cell data or a frame's columns by name, as read-only arrays with one row per cell."""
         return _read_only(self._labels.fields)
 
     @property
     def groups(self) -> Mapping[str, Bools]:
-        """The file's groups of cells by name, each as a mask of shape (len(mesh),). Read-only."""
+        """A file's groups of cells by name, as read-only masks of shape (len(mesh),).
+
+        These are Gmsh's physical groups, Abaqus's sets, Exodus's blocks and the like.
+        """
         return _read_only(self._labels.groups)
 
     @property
@@ -183,11 +240,27 @@ class Mesh:
         )
 
     @with_default_settings
-    def with_boundaries(self, tests: Mapping[str, Callable[[Floats], Any]]) -> "Mesh":
-        """The same mesh with further named boundaries.
+    def with_boundaries(self, tests: Mapping[str, Callable[[Floats], ArrayLike]]) -> Mesh:
+        """Name parts of the boundary, so that `trace` can give each its own kind of wall.
 
-        Each test takes the centres (m, n) of the boundary's facets, and returns a mask of those to name.
+        Parameters
+        ----------
+        tests : mapping of str to callable
+            For each new name, a function that takes the centres, of shape (m, n), of the facets on the
+            boundary, and returns a Boolean mask of those that get the name.
 
+        Returns
+        -------
+        Mesh
+            A copy with those names added to its `boundaries`.
+
+        Raises
+        ------
+        InputError
+            If a name is taken or is "*", or a test does not return a mask or selects no facet.
+
+        Examples
+        --------
         >>> mesh = Mesh([0, 1, 3], {"line": [[0, 1], [1, 2]]})
         >>> mesh.with_boundaries({"left": lambda centres: centres[:, 0] < 0.5}).boundaries
         ('left',)
@@ -205,8 +278,7 @@ class Mesh:
             if mask.dtype != bool or mask.shape != (len(centres),):
                 raise InputError(
                     f"the test for {name!r} must return True or False for each of {len(centres)} centres, "
-                    "not "
-                    f"{mask.dtype} of shape {mask.shape}"
+                    f"not {mask.dtype} of shape {mask.shape}"
                 )
             if not mask.any():
                 raise InputError(
@@ -285,108 +357,6 @@ def _read_only(arrays: Mapping[str, NDArray[Any]]) -> Mapping[str, NDArray[Any]]
     for view in views.values():
         view.flags.writeable = False
     return MappingProxyType(views)
-
-
-def _highest(cells: Any) -> list[tuple[str, Any]]:
-    """The (type, connectivity) pairs of the highest dimension that are not empty."""
-    try:
-        pairs: Any = cells.items() if isinstance(cells, Mapping) else cells
-        groups = [(pair.type, pair.data) if hasattr(pair, "type") else tuple(pair) for pair in pairs]
-        groups = [(name, rows_of(data)) for name, data in groups if len(data)]
-    except (TypeError, ValueError):
-        raise InputError(
-            'cells must be like {"triangle": [[0, 1, 2], ...]}, or a list of such pairs'
-        ) from None
-    dimension = max((element_type(name)[1] for name, _ in groups), default=0)
-    if not dimension:
-        raise InputError("the mesh is empty: it has no lines, faces or solids")
-    return [(name, data) for name, data in groups if element_type(name)[1] == dimension]
-
-
-def _connectivity(name: str, data: Any, start: int, points: int) -> Iterator[Ints]:
-    """Checked arrays of node indices: one, or for polygons one for each run of equal length."""
-    count = element_type(name)[2]
-    digits = name[len(name.rstrip("0123456789")) :]
-    expected = int(digits) if digits and count else None if "lagrange" in name.lower() else count
-    try:
-        arrays = (
-            [data]
-            if isinstance(data, np.ndarray) and data.ndim == 2
-            else [list(g) for _, g in groupby(data, len)]
-        )
-        arrays = [np.asarray(array) for array in arrays]
-    except (TypeError, ValueError):
-        raise InputError(f"the {name} cells must be rows of point indices, one row a cell") from None
-    for nodes in arrays:
-        if nodes.ndim != 2 or nodes.shape[1] < (count or 3) or nodes.shape[1] != (expected or nodes.shape[1]):
-            raise InputError(
-                f"cell {start}: a {name} needs {expected or 'at least 3'} point indices, one row a cell"
-            )
-        if nodes.dtype.kind not in "iu" and not (
-            nodes.dtype.kind == "f" and (nodes == np.round(nodes)).all()
-        ):
-            raise InputError(f"the {name} cells must hold integer indices into the points")
-        if nodes.min() < 0 or nodes.max() >= points:
-            row = ((nodes < 0) | (nodes >= points)).any(axis=1).argmax()
-            raise InputError(
-                f"cell {start + row} has point indices {nodes[row].tolist()}, not all from 0 to {points - 1}"
-            )
-        yield nodes.astype(np.intp, copy=False)
-        start += len(nodes)
-
-
-def _polyhedron(points: Floats, faces: Any, index: int) -> AnyCell:
-    with naming_cell(index):
-        try:
-            used = np.unique(np.concatenate(faces))
-        except (TypeError, ValueError):
-            used = np.empty(0)
-        if used.dtype.kind not in "iu" or used[0] < 0 or used[-1] >= len(points):
-            raise InputError(f"its faces must be lists of point indices from 0 to {len(points) - 1}")
-        return Polyhedron(points[used], [np.searchsorted(used, face) for face in faces])
-
-
-def _own_coordinates(points: Floats, runs: list[_Run], dimension: int) -> Floats:
-    """The points with as many coordinates as the cells have dimensions. Unused points become 0."""
-    used = np.zeros(len(points), dtype=bool)
-    for run in runs:
-        if not isinstance(run, list):
-            used[run] = True
-    own = np.zeros((len(points), dimension))
-    if used.any():
-        own[used] = _flatten(read_points(points[used], "the mesh's points"), dimension)
-    return own
-
-
-def _flatten(points: Floats, dimension: int) -> Floats:
-    """Coordinates within the plane or line that holds the points."""
-    n = points.shape[1]
-    if n < dimension:
-        raise InputError(f"the cells are {dimension}D, but the points have only {n} coordinate(s)")
-    if n == dimension:
-        return points
-    extent = np.ptp(points, axis=0)
-    axes = np.sort(np.argsort(-extent, kind="stable")[:dimension])
-    if (np.delete(extent, axes) <= 1e-9 * extent[axes].min()).all():
-        return points[:, axes]
-    local = points - points.mean(axis=0)
-    spread, directions = np.linalg.svd(local, full_matrices=False)[1:]
-    basis = directions[:dimension]
-    # Files often hold single precision. A bulge that small changes lengths by its square.
-    bulge = np.abs(local - local @ basis.T @ basis).max()
-    if bulge > 1e-6 * spread[dimension - 1] / np.sqrt(len(points)) * 4 + 1e-14 * np.abs(points).max():
-        shape, home = (
-            ("curved line", "on one straight line") if dimension == 1 else ("curved surface", "in one plane")
-        )
-        raise InputError(
-            f"the mesh is a {shape}, {bulge:.3g} away from lying {home}, so straight steps would leave it:"
-            " flatten it, or mesh the region that it bounds. Gmsh saves that only if it has a physical group"
-        )
-    # The axes nearest to the plane, projected onto it and made orthonormal, keep their order and sense.
-    axes = np.sort(np.argsort(-(basis**2).sum(axis=0).round(9), kind="stable")[:dimension])
-    turn, upper = np.linalg.qr(basis[:, axes])
-    frame = basis.T @ (turn * np.sign(np.diagonal(upper)))
-    return np.asarray((points - points[0]) @ frame + points[0] @ frame)
 
 
 def _merge(blocks: list[Block]) -> list[Block]:

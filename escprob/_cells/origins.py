@@ -1,7 +1,8 @@
-"""Distant cells, moved to the origin before they are integrated.
+"""Translating cells that lie far from the origin, before they are integrated.
 
-A shape is recognised up to the rounding of its coordinates. In a map's coordinates that is some 1e-10 of a
-field, too much to neglect. Moving the cells is exact, and what is recognised after it is off by far less.
+A standard shape is recognised up to the rounding of its coordinates. In a map's coordinates that is about
+1e-10 of a field's width, which is too much to neglect. The translation is exact, and after it a shape is
+recognised to a much tighter tolerance.
 """
 
 from collections.abc import Sequence
@@ -13,20 +14,18 @@ from .._base import Floats
 from .._geometry import Block, convex_block, defects
 from .shapes import AnyCell, Cell, Polygon, Polyhedron
 
-_DISTANT = 16  # in widths of the cells together; nearer than that, moving gains a digit at most
+_DISTANT = 16  # times the width of all the cells; nearer the origin, translating gains a digit at most
 
 
 def common_origin(blocks: Sequence[Block]) -> Floats:
-    """A point (n,) to subtract from all the cells, with 0 on each axis on which they are not distant.
+    """A point (n,) to subtract from all the cells, with 0 on each axis on which they are near the origin.
 
-    Two floats within a factor of 2 of each other have an exact difference.
+    The subtraction is exact, since the two floats are within a factor of 2 (Sterbenz's lemma).
     """
     n = blocks[0].dimension
     corners = [np.ascontiguousarray(block.points.reshape(-1, n).T) for block in blocks]
-    lower, upper = (
-        np.min([x.min(axis=1) for x in corners], axis=0),
-        np.max([x.max(axis=1) for x in corners], axis=0),
-    )
+    lower = np.min([x.min(axis=1) for x in corners], axis=0)
+    upper = np.max([x.max(axis=1) for x in corners], axis=0)
     return np.where(np.minimum(np.abs(lower), np.abs(upper)) > _DISTANT * (upper - lower), lower, 0)
 
 
@@ -45,6 +44,6 @@ def moved(cell: AnyCell, origin: Floats) -> Block:
 
 
 def near_origin(*cells: AnyCell) -> list[Block]:
-    """The blocks of cells that are moved together."""
+    """The cells' blocks, all translated by the same vector."""
     origin = common_origin([cell._block for cell in cells])
     return [moved(cell, origin) for cell in cells]

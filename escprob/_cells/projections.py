@@ -1,4 +1,4 @@
-"""Warning of a map whose coordinates are not true lengths: degrees, or Mercator's stretched metres."""
+"""Warnings for a map whose coordinates are not true lengths: degrees, or a Mercator projection."""
 
 import math
 import re
@@ -8,29 +8,29 @@ import numpy as np
 
 from .._base import Floats, warn
 
-_EARTH = 6_378_137.0  # metres, as Web Mercator takes it
+_EARTH_RADIUS = 6_378_137.0  # metres, as Web Mercator takes it
 _WEB_MERCATOR = re.compile(
     r"(?<!\d)(3857|3785|3395|900913|102100|102113)(?!\d)|(Pseudo|Web).Mercator|proj=(web)?merc", re.I
 )
-_MEND = "project the map to a local system in metres first, for example with GeoPandas' to_crs"
+_ADVICE = "project the map to a local system in metres first, for example with GeoPandas' to_crs"
 
 
 def warn_of_projection(box: Floats, crs: Any) -> None:
-    """For a map within a box (2, 2). `crs` is GeoJSON's member, a name, pyproj's object, or None."""
+    """Check a map with that bounding box (2, 2). `crs` is GeoJSON's member, a name, a pyproj CRS or None."""
     if isinstance(crs, dict):
         given = crs.get("properties") or {}
         crs = f"EPSG:{given['code']}" if "code" in given else given.get("name")
     system = _recognised(crs)
     fits_the_globe = (np.abs(box) <= [360.001 if crs else 180.001, 90.001]).all()
-    # Without a system, a map with its corner at (0, 0) has local coordinates.
+    # A map that names no coordinate system and has its corner at (0, 0) is taken to be in local units.
     if fits_the_globe and (system.is_geographic if system else crs or box[0].any()):
-        warn(f"the coordinates look like longitude and latitude, so lengths would be in degrees; {_MEND}")
+        warn(f"the coordinates look like longitude and latitude, so lengths would be in degrees; {_ADVICE}")
     elif _is_mercator(system) if system else _WEB_MERCATOR.search(str(crs)):
         # Mercator's scale, 1 / cos(latitude), is cosh(y / radius).
-        stretch = math.cosh(min(np.abs(box[:, 1]).max() / _EARTH, 9))
+        stretch = math.cosh(min(np.abs(box[:, 1]).max() / _EARTH_RADIUS, 9))
         warn(
             "the map is in a Mercator projection, which stretches its lengths by a factor of about "
-            f"{stretch:.3g}; {_MEND}"
+            f"{stretch:.3g}; {_ADVICE}"
         )
 
 
@@ -51,6 +51,6 @@ def _recognised(crs: Any) -> Any:
 
 
 def _is_mercator(system: Any) -> bool:
-    """The transverse and oblique kinds are laid along the map, and true to its lengths."""
+    """Transverse and oblique Mercator do not count: they are centred on the map, and hardly distort it."""
     method = getattr(system.coordinate_operation, "method_name", "")
     return "Mercator" in method and not re.search("Transverse|Oblique", method)

@@ -1,5 +1,7 @@
 """The three classes of single cell."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Iterable
 from fractions import Fraction
@@ -39,6 +41,10 @@ from .points import (
 
 Boundary = list[tuple[Point, ...]]
 
+# A polyhedron with a standard cell's corners is that cell if their volumes agree to this relative error. It
+# lies far above the defect that recognition allows, and far below the volume of a dent.
+_SAME_VOLUME = 1e-6
+
 
 class _Shape:
     """What all cells share. `_typed` holds the vertices as they were given, `_layout` how they connect."""
@@ -48,21 +54,21 @@ class _Shape:
     _layout: tuple[Any, ...]
     _block: Block
 
-    def _fill(self, vertices: Floats, typed: Any, layout: tuple[Any, ...], block: Block) -> None:
+    def _store(self, vertices: Floats, typed: Any, layout: tuple[Any, ...], block: Block) -> None:
         if is_flat(block)[0]:
             raise flat_error(block.dimension)
         self.__dict__.update(_vertices=vertices, _typed=typed, _layout=layout, _block=block)
 
     @property
     def vertices(self) -> Floats:
-        """The vertices in the order given: read-only, of shape (k, n)."""
+        """The vertices in the order given, as read-only floats (k, n). A Polygon's holes come last."""
         view = self._vertices.view()
         view.flags.writeable = False
         return view
 
     @property
     def dimension(self) -> int:
-        """1, 2 or 3."""
+        """The dimension of the cell: 1, 2 or 3."""
         return self._block.dimension
 
     @property
@@ -98,12 +104,12 @@ class _Shape:
     def _faces(self) -> list[Face] | None:
         return None
 
-    def _listed(self, rows: Iterable[int]) -> str:
+    def _rows_as_text(self, rows: Iterable[int]) -> str:
         plain = [[x if type(x) in (int, float) else str(x) for x in self._typed[i]] for i in rows]
         return repr(plain)
 
     def _arguments(self) -> str | None:
-        return self._listed(range(len(self._typed)))
+        return self._rows_as_text(range(len(self._typed)))
 
     @with_default_settings
     def __repr__(self) -> str:
@@ -114,14 +120,35 @@ class _Shape:
 
 
 class Cell(_Shape):
-    """A convex cell in 1, 2 or 3 dimensions, from its vertices (k, n) in any order; [a, b] is a segment.
+    """A convex cell in 1, 2 or 3 dimensions: the convex hull of its vertices.
 
-    Coordinates may be numbers, Fractions or text such as "1/3". A repeated vertex or one on an edge is
-    fine. One inside a face gets a warning, and one inside the hull is refused: see Polygon and Polyhedron.
+    Cells are immutable, hashable and picklable. Wherever a cell is expected, bare vertices mean a `Cell`.
 
+    Parameters
+    ----------
+    vertices : array_like, shape (k, n)
+        In any order; ``[a, b]`` is a segment. A vertex may be repeated or lie on an edge. Coordinates may be
+        real numbers of any type, SymPy constants, or text such as "1/3" and "sqrt(2)". The float64
+        functions round them, and the cell keeps their exact values for `reference` and `derive`.
+
+    Raises
+    ------
+    InputError
+        If the cell is flat, a coordinate is not a finite real number or has a unit, or a vertex lies
+        strictly inside the hull. For a cell that is not convex, use `Polygon` or `Polyhedron`.
+
+    Warns
+    -----
+    UserWarning
+        If a vertex lies inside a face of the hull, which usually means that a dent was intended.
+
+    Examples
+    --------
     >>> cell = Cell([[0, 0], [3, 2], [2, 0], [1, 2]])
     >>> cell.kind, cell.volume
     ('square', 4.0)
+    >>> round(Cell([[0, 0], [2, 0], [1, "sqrt(3)"]]).volume, 6)
+    1.732051
     """
 
     @with_default_settings
@@ -129,13 +156,14 @@ class Cell(_Shape):
         if isinstance(vertices, Cell):
             vertices = vertices._typed
         points = read_points(vertices, "the vertices")
-        self._fill(points, as_typed(vertices), (), convex_block(points))
+        self._store(points, as_typed(vertices), (), convex_block(points))
 
     @property
     def kind(self) -> str:
         """The reference cell of which this is an affine image, up to the rounding of its coordinates.
 
-        It is "segment", "triangle", "square", "tetrahedron" or "cube"; for any other cell, "general".
+        It is "segment", "triangle", "square" (any parallelogram), "tetrahedron" or "cube" (any
+        parallelepiped). For any other cell it is "general".
         """
         return self._block.kind if self._block.kind in PAPER_KINDS else "general"
 
@@ -159,8 +187,24 @@ class Cell(_Shape):
 
 
 class Polygon(_Shape):
-    """A simple polygon, convex or not, with any holes. Rings run either way and may be closed or not.
+    """A simple polygon, convex or not, with any number of holes.
 
+    For a cell of several parts, pass a Shapely or GeoJSON MultiPolygon wherever a cell is expected.
+
+    Parameters
+    ----------
+    ring : array_like, shape (k, 2)
+        The outer boundary, in either direction, closed or not. Coordinates are as for `Cell`.
+    holes : iterable of array_like, optional
+        One such ring for each hole. Rings may touch at single points.
+
+    Raises
+    ------
+    InputError
+        If a ring is flat, rings cross, or a hole lies outside the outer ring.
+
+    Examples
+    --------
     >>> Polygon([[0, 0], [4, 0], [4, 3], [0, 3]], holes=[[[1, 1], [3, 1], [2, 2]]]).volume
     11.0
     """
@@ -172,7 +216,7 @@ class Polygon(_Shape):
         self._join([[ring, *holes]])
 
     def _join(self, parts: list[list[Any]]) -> None:
-        """Become the union of disjoint parts, each an outer ring followed by its holes."""
+        """Initialise as the union of disjoint parts, each an outer ring followed by its holes."""
         arrays: list[Floats] = []
         typed: list[tuple[Any, ...]] = []
         layout: list[list[range]] = [[] for _ in parts]
@@ -197,7 +241,7 @@ class Polygon(_Shape):
             _require_simple([[points[ring] for ring in rings] for rings in layout])
         self.__dict__.update(_vertices=points, _layout=tuple(map(tuple, layout)))
         block = block or make_block("general", points[None], np.array(self._faces()))
-        self._fill(points, tuple(typed), self._layout, block)
+        self._store(points, tuple(typed), self._layout, block)
 
     def _faces(self) -> list[Face]:
         """All sides, each with the inside on its left."""
@@ -211,7 +255,7 @@ class Polygon(_Shape):
     def _arguments(self) -> str | None:
         if len(self._layout) > 1:
             return None
-        ring, *holes = map(self._listed, self._layout[0])
+        ring, *holes = map(self._rows_as_text, self._layout[0])
         return f"{ring}, holes=[{', '.join(holes)}]" if holes else ring
 
     def _exact_boundary(self) -> Boundary:
@@ -231,10 +275,23 @@ def _require_simple(parts: list[list[Floats]]) -> None:
 
 
 class Polyhedron(_Shape):
-    """The solid inside a closed surface, convex or not. Each face lists indices into `points`.
+    """The solid inside a closed surface, convex or not. It may have cavities and separate parts.
 
-    Faces may run either way. A warped face is split into triangles about the mean of its corners.
+    Parameters
+    ----------
+    points : array_like, shape (k, 3)
+        Coordinates are as for `Cell`.
+    faces : iterable of sequences of int
+        For each face, the indices of its corners in order around it, in either direction. A face that is
+        not planar is split into triangles about the mean of its corners.
 
+    Raises
+    ------
+    InputError
+        If the surface is flat, is not closed, or passes through itself.
+
+    Examples
+    --------
     >>> points = [[0, 0, 0], [3, 0, 0], [3, 1, 0], [0, 1, 0], [1, 1, 1]]
     >>> Polyhedron(points, [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]]).volume
     1.0
@@ -250,17 +307,16 @@ class Polyhedron(_Shape):
         rings = _read_faces(faces, array)
         used = sorted({i for ring in rings for i in ring})
         # Unused points must not set the origin or the scale.
-        rings = outward_faces(
-            array[np.where(np.isin(np.arange(len(array)), used), range(len(array)), used[0])], rings
-        )
+        is_used = np.isin(np.arange(len(array)), used)
+        rings = outward_faces(np.where(is_used[:, None], array, array[used[0]]), rings)
         vertices, triangles = surface(array, rings)
         kept, facets = np.unique(triangles, return_inverse=True)
         block = make_block("general", vertices[None, kept], facets.reshape(-1, 3))
         standard = standard_block(array[used])
         # A standard cell's corners may also bound a dented solid, which has less volume.
-        if standard and abs(standard.volumes[0] - block.volumes[0]) < 1e-6 * block.volumes[0]:
+        if standard and abs(standard.volumes[0] - block.volumes[0]) < _SAME_VOLUME * block.volumes[0]:
             block = standard
-        self._fill(array, typed, tuple(rings), block)
+        self._store(array, typed, tuple(rings), block)
 
     def _faces(self) -> list[Face]:
         return list(self._layout)

@@ -1,6 +1,6 @@
-"""Arrays of points in; volumes, boundaries, tilings and overlaps out. No law is known here.
+"""Arrays of points in; volumes, boundaries, tilings and overlaps out. Nothing here depends on a step law.
 
-vectors      inner and vector products, normals and determinants
+vectors      dot and cross products, normals and determinants
 compensated  double-double arithmetic, for slivers
 standard     the standard cells: their corners and facets
 blocks       `Block`: many cells of one topology in flat arrays

@@ -14,7 +14,7 @@ from .blocks import Block, defects
 
 
 class Batch:
-    """Cells 0 to m − 1, held in blocks whose `index` is those numbers."""
+    """Cells numbered 0 to m − 1, held in blocks. Each block's `index` gives the numbers of its cells."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.blocks = [block for block in blocks if len(block)]
@@ -33,19 +33,19 @@ class Batch:
         return Batch, (self.blocks,)
 
     def take(self, cells: Ints) -> Batch:
-        """Those cells, repeats included, numbered afresh."""
+        """Those cells, which may repeat, as a batch numbered from 0."""
         if len(cells) == len(self) == 1:
             return self
         return Batch([replace(block, index=rows) for rows, block in self.grouped(cells)])
 
     def joined(self, other: Batch) -> Batch:
-        """Our cells, and then the other's."""
+        """This batch's cells, followed by the other's."""
         return Batch(
             [*self.blocks, *(replace(block, index=block.index + len(self)) for block in other.blocks)]
         )
 
     def grouped(self, cells: Ints) -> Iterator[tuple[Ints, Block]]:
-        """For each shape among `cells`: where they stand in it, and those cells as a block."""
+        """Split `cells` by topology. Yields the positions in `cells` of each group, and its block."""
         if len(self.blocks) == 1 and len(cells):
             yield np.arange(len(cells)), self.blocks[0][self._row[cells]]
             return
@@ -55,7 +55,7 @@ class Batch:
             yield rows, self.blocks[shapes[rows[0]]][self._row[cells[rows]]]
 
     def paired(self, i: Ints, other: Batch, j: Ints) -> Iterator[tuple[Ints, Block, Block]]:
-        """The same for pairs of our cell i and the other's cell j."""
+        """As `grouped`, for the pairs of this batch's cells `i` and the other's cells `j`."""
         for rows, ours in self.grouped(i):
             for part, theirs in other.grouped(j[rows]):
                 yield rows[part], ours[part], theirs
@@ -79,7 +79,7 @@ class Batch:
 
     @functools.cached_property
     def diameters(self) -> Floats:
-        """To within a factor of 2√n: the largest coordinate of a vertex, seen from the cell's first."""
+        """The diameters to a factor of 2√n: each cell's largest coordinate offset from its first vertex."""
         diameters = np.empty(len(self))
         for block in self.blocks:
             points = np.ascontiguousarray(block.points.T)
@@ -88,12 +88,12 @@ class Batch:
 
     @property
     def thicknesses(self) -> Floats:
-        """About the least width of each cell, or less."""
+        """A rough lower estimate of each cell's least width."""
         return self.volumes / self.diameters ** (self.dimension - 1)
 
     @functools.cached_property
     def defects(self) -> Floats:
-        """How far each cell is from the shape that it is taken for, as a share of its width."""
+        """How far each cell deviates from its recognised standard shape, as a fraction of its width."""
         found = np.empty(len(self))
         for block in self.blocks:
             found[block.index] = defects(block)
@@ -120,15 +120,16 @@ class Batch:
     def facets(self, labels: Ints) -> tuple[Floats, Ints, Ints, Floats]:
         """The boundary, with a facet that cells of the same label share listed once.
 
-        Returns the facets' corners (f, n, n) and a cell that owns each; then, for the cells' facets one
-        cell after another, their places in that list and whether they face its way (1) or the other (−1).
+        Returns four arrays. The first two describe the distinct facets: their corners (f, n, n), and one
+        cell that has each. The last two run over all facets of all cells, cell by cell: the index of the
+        distinct facet, and 1 or −1 for the same or the opposite orientation.
         """
         n, counts = self.dimension, self.facet_counts
         first = np.cumsum(counts) - counts
         corners, owners = np.empty((counts.sum(), n, n)), np.repeat(np.arange(len(self)), counts)
         for block in self.blocks:
             corners[first[block.index, None] + np.arange(len(block.facets))] = block.points[:, block.facets]
-        # Sorted corners are the same in both cells. An odd permutation turns a facet round.
+        # Sorted corners are the same in both cells. An odd permutation reverses the orientation.
         order = np.lexsort(corners.transpose(2, 0, 1), axis=-1)
         corners = np.take_along_axis(corners, order[:, :, None], axis=1)
         if n == 1:

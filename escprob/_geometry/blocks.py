@@ -10,9 +10,14 @@ from .compensated import determinant_sum, two_sum
 from .standard import FACETS, MIRRORED, SIZES, reference_corners
 from .vectors import determinants, dot, magnitudes, normals, perpendicular
 
-# A shape is recognised if no coordinate is off by more than ROUNDING times the largest one on its
-# axis, and never if it is off by more than LARGEST_DEFECT of its own size.
+# A cell is recognised as a standard shape if no coordinate deviates by more than ROUNDING times the largest
+# one on its axis, nor by more than LARGEST_DEFECT of the cell's own size. The second limit protects slivers.
 LARGEST_DEFECT = 1e-8
+# Distances below this count as 0 in whitened coordinates, where a cell has unit size. It leaves room for the
+# rounding of hulls and plane equations.
+WHITENED_ROUNDING = 1e-12
+# A volume is recomputed in double-double if its terms exceed it by this factor, which would cost 5 bits.
+_CANCELLATION = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +49,12 @@ class Block:
         return replace(self, index=self.index[rows], points=self.points[rows], volumes=self.volumes[rows])
 
     def mapped(self, points: Floats) -> "Block":
-        """The same cells after affine maps, one a cell, of which all mirror or none does."""
+        """The cells with new points, each an affine image. The maps' determinants must all have one sign."""
         return make_block(self.kind, points, self.facets, self.index)
 
 
 def make_block(kind: str, points: Floats, facets: Ints | None = None, index: Ints | None = None) -> Block:
-    """Measure and orient cells. Standard ones may each have either orientation; general ones share one."""
+    """Measure and orient cells. Standard cells may differ in orientation; general cells must agree."""
     n = points.shape[2]
     if kind == "general":
         assert facets is not None
@@ -77,8 +82,7 @@ def signed_volumes(points: Floats, facets: Ints) -> Floats:
         part = points[rows]
         edges = part[:, facets] - part[:, :1, None]
         total = determinants(edges).sum(axis=1)
-        # Where the sum is far below the products that it is made of, it is done again in double-double.
-        cancels = 32 * np.abs(total) < magnitudes(edges).prod(axis=2).sum(axis=1)
+        cancels = _CANCELLATION * np.abs(total) < magnitudes(edges).prod(axis=2).sum(axis=1)
         if cancels.any():
             total[cancels] = determinant_sum(part[cancels][:, facets], part[cancels, 0])
         volumes[rows] = total / factorial(n)
@@ -91,7 +95,7 @@ def is_flat(block: Block) -> Bools:
     flat = np.empty(len(block), dtype=bool)
     for rows in chunks(len(block), 2 * len(block.facets)):
         points = block.points[rows]
-        # Moving the facets along an axis sweeps the area of their shadows on it, times the distance.
+        # Moving the facets along an axis sweeps their projected area times the distance.
         shadows = np.einsum("mfn->mn", np.abs(normals(points[:, block.facets]))) / factorial(n - 1)
         flat[rows] = block.volumes[rows] <= EPS / 2 * dot(shadows, magnitudes(points))
     return flat
@@ -115,10 +119,10 @@ def is_affine(kind: str, points: Floats) -> Bools:
 
 
 def defects(block: Block) -> Floats:
-    """How far (m,) the corners of standard cells are from their places, as a share of each cell's width.
+    """How far (m,) each cell's corners deviate from an exact affine image, as a fraction of its width.
 
-    It is 0 for simplices and general cells.
-    The sums keep their rounding errors, which are as large as what is sought.
+    It is 0 for simplices and general cells. The sums are compensated, since the deviation is as small as
+    their rounding errors.
     """
     n = block.dimension
     found = np.zeros(len(block))
@@ -132,15 +136,13 @@ def defects(block: Block) -> Floats:
                 rest = rest + (error - errors[:, axis])
             for axis in range(n) if (defect := defect + rest).any() else ():  # Cramer's rule
                 across = perpendicular(np.delete(edges[:, 1 : n + 1], axis, axis=1))
-                found[rows] = np.maximum(
-                    found[rows],
-                    np.abs(dot(defect, across)) / block.volumes[rows] * SIZES[block.kind] / factorial(n),
-                )
+                local = np.abs(dot(defect, across)) / block.volumes[rows] * SIZES[block.kind] / factorial(n)
+                found[rows] = np.maximum(found[rows], local)
     return found
 
 
 def whitening(points: Floats) -> Floats:
-    """Matrices (m, n, n), of positive determinant, that make cells (m, k, n) round and of unit size."""
+    """Matrices (m, n, n), of positive determinant, that give the points (m, k, n) unit covariance."""
     local = points - points[:, :1]
     # If the centred points are Q R, then R⁻¹ takes them to Q, whose columns are orthonormal.
     upper = np.linalg.qr(local - local.mean(axis=1, keepdims=True), mode="r")

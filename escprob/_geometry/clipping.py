@@ -1,4 +1,4 @@
-"""Cutting simplices by half-spaces, many at once. Volumes are products of ratios, so none cancels."""
+"""Clipping many simplices by half-spaces. Volumes are products of ratios, so there is no cancellation."""
 
 import itertools
 from functools import cache
@@ -16,16 +16,21 @@ def _inside_first(count: int) -> Ints:
 
 @cache
 def staircases(p: int, q: int) -> Ints:
-    """A triangulation of the product of two simplices with p and q vertices: (simplices, p + q − 1, 2).
+    """The staircase triangulation of the product of two simplices with p and q vertices.
 
-    Each simplex is a monotone path through the pairs (vertex of the first, vertex of the second).
+    The shape is (simplices, p + q − 1, 2). Each simplex is a monotone path through the pairs (vertex of the
+    first, vertex of the second).
     """
     paths = sorted(set(itertools.permutations([(1, 0)] * (p - 1) + [(0, 1)] * (q - 1))))
     return np.cumsum([[(0, 0), *path] for path in paths], axis=1)
 
 
 def _cut(values: Floats, heights: Floats) -> tuple[Floats, Ints, Floats]:
-    """Where heights (v, m) are <= 0: the pieces' values (c, v, p), parents, and shares of their parents."""
+    """Clip m simplices to where the `heights` (v, m) at their v vertices are <= 0.
+
+    `values` (c, v, m) holds c affine functions at the vertices. Returns those on the p pieces (c, v, p), the
+    simplex that each piece came from, and the fraction of that simplex's volume that it has.
+    """
     count = len(heights)
     below = heights < 0
     crossed = (heights > 0).any(axis=0)
@@ -62,7 +67,8 @@ def _cut(values: Floats, heights: Floats) -> tuple[Floats, Ints, Floats]:
 def clip(simplices: Floats, heights: Floats) -> tuple[Floats, Ints, Floats]:
     """The part of each simplex (m, n + 1, c) where the affine function with these heights (m, n + 1) is <= 0.
 
-    Returns simplices (p, n + 1, c) of either orientation, with their parent rows (p,) and shares (p,).
+    Returns simplices (p, n + 1, c) of either orientation, the row (p,) that each came from, and the
+    fraction (p,) of that row's volume that it has.
     """
     pieces, parents, shares = _cut(np.ascontiguousarray(simplices.T), np.ascontiguousarray(heights.T))
     return pieces.T, parents, shares
@@ -72,7 +78,7 @@ def intersect(values: Floats, planes: int) -> tuple[Floats, Ints, Floats]:
     """Keep the part of each simplex where the first `planes` of c affine functions are negative.
 
     `values` (c, v, m) holds them at the v vertices. Returns the other functions on the pieces
-    (c − planes, v, p), the pieces' parents (p,), and their shares (p,) of their parents' volumes.
+    (c − planes, v, p), the pieces' parents (p,), and their fractions (p,) of their parents' volumes.
     """
     parents: Ints = np.flatnonzero((values[:planes] < 0).any(axis=1).all(axis=0))
     values, shares = values.take(parents, axis=2), np.ones(len(parents))

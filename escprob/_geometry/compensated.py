@@ -1,4 +1,4 @@
-"""Double-double arithmetic for the two places where slivers cancel: determinants and changes of frame."""
+"""Double-double arithmetic for determinants and changes of frame, which cancel in slivers."""
 
 import numpy as np
 

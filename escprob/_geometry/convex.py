@@ -5,21 +5,23 @@ from itertools import combinations, permutations
 import numpy as np
 
 from .._base import EPS, ROUNDING, Floats, InputError, Ints, warn
-from .blocks import LARGEST_DEFECT, Block, is_affine, is_flat, make_block, whitening
+from .blocks import LARGEST_DEFECT, WHITENED_ROUNDING, Block, is_affine, is_flat, make_block, whitening
 from .compensated import transform
 from .standard import KIND_WITH, SIMPLICES, reference_corners
 from .vectors import dot, magnitudes, normals
 
 
 def flat_error(n: int) -> InputError:
-    """The refusal of a cell without volume."""
+    """The error for a cell without volume."""
     measure, where = {
         1: ("length", "at one point"),
         2: ("area", "on one line"),
         3: ("volume", "in one plane"),
     }[n]
-    mend = f"give at least {n + 1} that do not" + (f", or {n - 1} coordinate(s) for each" if n > 1 else "")
-    return InputError(f"the cell is flat (zero {measure}): its vertices lie {where}, up to rounding; {mend}")
+    advice = f"give at least {n + 1} that do not" + (f", or {n - 1} coordinate(s) for each" if n > 1 else "")
+    return InputError(
+        f"the cell is flat (zero {measure}): its vertices lie {where}, up to rounding; {advice}"
+    )
 
 
 def standard_block(points: Floats) -> Block | None:
@@ -49,7 +51,7 @@ def standard_block(points: Floats) -> Block | None:
 
 
 def convex_block(points: Floats, checked: bool = False) -> Block:
-    """The hull of points (k, n), all of which must lie on its boundary, unless they were `checked` before."""
+    """The hull of points (k, n), which must all lie on its boundary. `checked` skips that test."""
     n = points.shape[1]
     distinct = points[sorted({tuple(p): i for i, p in reversed(list(enumerate(points.tolist())))}.values())]
     if len(distinct) <= n:
@@ -67,16 +69,16 @@ def convex_block(points: Floats, checked: bool = False) -> Block:
 
 
 def _inside_error(points: Floats, i: int) -> InputError:
-    mend = ["give only the two ends, or use Polygon or Polyhedron in 2D or 3D", "use Polygon(ring)"]
-    mend.append("use Polyhedron(points, faces)")
+    advice = ["give only the two ends, or use Polygon or Polyhedron in 2D or 3D", "use Polygon(ring)"]
+    advice.append("use Polyhedron(points, faces)")
     return InputError(
         f"vertex {i}, {points[i].tolist()}, lies strictly inside the hull of the others, but a Cell is"
-        f" convex: leave it out, or for a cell with a dent {mend[points.shape[1] - 1]}"
+        f" convex: leave it out, or for a cell with a dent {advice[points.shape[1] - 1]}"
     )
 
 
 def _hull_block(points: Floats, checked: bool) -> Block:
-    """The hull, found where the points are round, without the corners that only rounding has made."""
+    """The hull, computed in whitened coordinates, without corners that are due only to rounding."""
     from scipy.spatial import ConvexHull, QhullError
 
     n = points.shape[1]
@@ -89,20 +91,19 @@ def _hull_block(points: Floats, checked: bool) -> Block:
     except (np.linalg.LinAlgError, QhullError):
         raise flat_error(n) from None
 
-    # The width that rounding gives each axis, carried into the whitened coordinates.
+    # The rounding error along each axis, as a vector in the whitened coordinates.
     rounding_error = ROUNDING * magnitudes(points)[:, None] * matrix[0]
-    lenient = 1e-12 + ROUNDING * np.abs(points).max() * np.abs(hull.equations[:, :n] @ matrix[0].T).sum(
-        axis=1
-    )
+    stretch = np.abs(hull.equations[:, :n] @ matrix[0].T).sum(axis=1)
+    inside_depth = WHITENED_ROUNDING + ROUNDING * np.abs(points).max() * stretch
     for i in np.setdiff1d(np.arange(len(points)), hull.vertices):
-        if (hull.equations @ np.append(local[i], 1) < -lenient).all() and not checked:
+        if (hull.equations @ np.append(local[i], 1) < -inside_depth).all() and not checked:
             raise _inside_error(points, int(i))
 
     def tolerance(directions: Floats) -> Floats:
         return np.minimum(np.abs(directions @ rounding_error.T).sum(axis=-1), LARGEST_DEFECT)  # type: ignore[no-any-return]
 
     corners: Ints = np.sort(hull.vertices)
-    # A vertex is no corner if it lies within rounding of the hull of the others.
+    # A vertex is not a corner if it lies within rounding of the hull of the others.
     for i in corners:
         others = corners[corners != i]
         outward = hull.equations[(hull.simplices == i).any(axis=1), :n].mean(axis=0)
@@ -116,7 +117,7 @@ def _hull_block(points: Floats, checked: bool) -> Block:
             corners = others
     hull = ConvexHull(local[corners])
     if n == 3 and not checked:
-        _warn_of_dents(points, local, hull.equations, lenient.max())
+        _warn_of_dents(points, local, hull.equations, inside_depth.max())
     if block := standard_block(points[corners]):
         return block
     facets = hull.simplices.astype(np.intp)
@@ -126,14 +127,13 @@ def _hull_block(points: Floats, checked: bool) -> Block:
 
 
 def _warn_of_dents(points: Floats, local: Floats, planes: Floats, tolerance: float) -> None:
-    """A point in the middle of a face is mostly the inner corner of a dent, as in an L-shaped prism."""
+    """A point in the middle of a face is usually the inner corner of a dent, as in an L-shaped prism."""
     for i, point in enumerate(local):
         touched = planes[np.abs(planes @ np.append(point, 1)) <= tolerance, :3]
         if len(touched) and np.ptp(touched, axis=0).max() <= 8 * tolerance:
             warn(
                 f"vertex {i}, {points[i].tolist()}, lies inside a face of the hull of the others, and a "
-                "Cell is "
-                "that hull: for a cell with a dent use Polyhedron(points, faces), or else leave the vertex "
-                "out"
+                "Cell is that hull: for a cell with a dent use Polyhedron(points, faces), or else leave the "
+                "vertex out"
             )
             return

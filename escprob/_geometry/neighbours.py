@@ -7,6 +7,8 @@ import numpy as np
 
 from .._base import Bools, Floats, Ints, chunks
 
+_MARGIN = 1.001  # on the radius of a search, against rounding. An exact test follows
+
 
 class Neighbours:
     """An index of bounding boxes (2, m, n): one k-d tree for each size of cell, for graded meshes."""
@@ -27,7 +29,7 @@ class Neighbours:
         centre, radius = (lower + upper) / 2, (upper - lower).max() / 2
         near = np.concatenate(
             [
-                cells[tree.query_ball_point(centre, (radius + half) * 1.001, p=np.inf)]
+                cells[tree.query_ball_point(centre, (radius + half) * _MARGIN, p=np.inf)]
                 for cells, tree, half in self._trees
             ]
         )
@@ -35,10 +37,10 @@ class Neighbours:
         return np.asarray(np.sort(near))
 
     def pairs(self, boxes: Floats) -> Iterator[tuple[Ints, Ints]]:
-        """Each of many boxes (2, k, n) with each cell whose box meets it, some at a time."""
+        """Each of many boxes (2, k, n) with each cell whose box meets it, in chunks."""
         centres, halves = boxes.mean(axis=0), (boxes[1] - boxes[0]).max(axis=1) / 2
         for rows, (cells, tree, half) in product(chunks(len(centres), 128), self._trees):
-            near = tree.query_ball_point(centres[rows], (halves[rows] + half) * 1.001, p=np.inf)
+            near = tree.query_ball_point(centres[rows], (halves[rows] + half) * _MARGIN, p=np.inf)
             i = np.repeat(np.arange(rows.start, rows.stop), list(map(len, near)))
             j = cells[np.fromiter(chain.from_iterable(near), np.intp, len(i))]
             meet = ((self._boxes[0, j] <= boxes[1, i]) & (self._boxes[1, j] >= boxes[0, i])).all(axis=1)
@@ -62,17 +64,14 @@ class Neighbours:
 
 
 def meets_any(boxes: Floats, others: Floats) -> Bools:
-    """Which boxes (2, m, n) may meet one of the others (2, k, n). Taking both as cubes errs towards yes."""
+    """Which boxes (2, m, n) may meet one of the others (2, k, n). Both are enlarged to cubes first."""
     from scipy.spatial import KDTree
 
     halves, meets = (others[1] - others[0]).max(axis=1) / 2, np.zeros(boxes.shape[1], dtype=bool)
     sizes = np.frexp(halves)[1]
     bounded = np.flatnonzero(np.isfinite(boxes).all(axis=(0, 2)))
+    centres, radii = boxes[:, bounded].mean(axis=0), np.ptp(boxes[:, bounded], axis=0).max(axis=1) / 2
     for size in np.unique(sizes):
-        distances = KDTree(others[:, sizes == size].mean(axis=0)).query(
-            boxes[:, bounded].mean(axis=0), p=np.inf
-        )[0]
-        meets[bounded] |= (
-            distances <= np.ptp(boxes[:, bounded], axis=0).max(axis=1) / 2 + halves[sizes == size].max()
-        )
+        distances = KDTree(others[:, sizes == size].mean(axis=0)).query(centres, p=np.inf)[0]
+        meets[bounded] |= distances <= radii + halves[sizes == size].max()
     return meets | ~np.isfinite(boxes).all(axis=(0, 2))

@@ -1,4 +1,4 @@
-"""Volumes of overlap and of escape for given steps, exact up to rounding, for cells of any shape."""
+"""The overlap (covariogram) and escape volumes for given steps, exact up to rounding, for any cells."""
 
 from collections.abc import Iterator
 from math import factorial
@@ -9,12 +9,25 @@ from .._base import ROUNDING, Bools, Floats, Ints, chunks, require_finite
 from .blocks import Block, whitening
 from .clipping import intersect
 from .compensated import transform, two_sum
-from .standard import FACETS, ONE_A_FACE, SIMPLICES
+from .standard import FACETS, ONE_PER_FACE, SIMPLICES
 from .tilings import tiling
 from .vectors import cross, determinants, dot, magnitudes, normals, perpendicular
 
-_MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with more is tiled
-_BOXES_AT_ONCE = 1 << 22  # pairs of them that are compared in one array
+_MOST_PLANES = 12  # each plane multiplies the pieces, so a convex target with more is tiled first
+_BOXES_AT_ONCE = 1 << 22  # pairs of boxes that are compared in one array, which bounds the memory
+# Rounding errors scale with the cell that is clipped. If the source is this many times larger than the
+# target, they change roles.
+_SWAP_RATIO = 64
+# A cell that fills less than one part in this many of its bounding box is whitened. That is slower, but
+# otherwise about that factor of accuracy would be lost.
+_SLIVER_RATIO = 256
+# Escape comes from the swept boundary while that sweeps at most this multiple of the cell's volume, and
+# otherwise from 1 − overlap. The first cancels for long steps and the second for short ones. Between these
+# two limits both are accurate, and clipping is the faster one only for a cell of few facets.
+_MOST_SWEPT_FEW_FACETS, _MOST_SWEPT_MANY_FACETS = 1 / 64, 16
+_NEGLIGIBLE_SHARE = ROUNDING / 64  # of a cell's volume: a smaller simplex of its tiling is flat
+_NEGLIGIBLE_FLUX = 1e-30  # of a facet's area: below this, the facet is parallel to the step
+_LARGEST_SQUARES = 1e150  # steps whose squares add up to more may overflow in a formula
 
 
 def overlap_volume(source: Block, target: Block, steps: Floats, *, snap: bool = True) -> Floats:
@@ -34,15 +47,14 @@ def overlap_volume(source: Block, target: Block, steps: Floats, *, snap: bool = 
         return np.clip(ends, 0, np.minimum(source.volumes, target.volumes))
     (low, high), (bottom, top) = _box(source.points), _box(target.points)
     near = ((steps >= bottom - high) & (steps <= top - low)).all(axis=1)
-    # Rounding errors scale with the cell that is cut up, so that must not be much the larger one.
-    swap = source.volumes > 64 * target.volumes
+    swap = source.volumes > _SWAP_RATIO * target.volumes
     volumes = np.zeros(len(steps))
-    for cut, knife, sign, chosen in ((source, target, 1, near & ~swap), (target, source, -1, near & swap)):
+    for cut, cutter, sign, chosen in ((source, target, 1, near & ~swap), (target, source, -1, near & swap)):
         found = np.flatnonzero(chosen)
-        for part in chunks(len(found), len(cut.facets) * len(knife.facets)):
+        for part in chunks(len(found), len(cut.facets) * len(cutter.facets)):
             rows = found[part]
             cells = _rows(cut, rows)
-            fractions = _overlap_fraction(cells, _rows(knife, rows), sign * steps[rows])
+            fractions = _overlap_fraction(cells, _rows(cutter, rows), sign * steps[rows])
             if snap:
                 fractions[(fractions < 8 * ROUNDING) & ~steps[rows].any(axis=1)] = 0
             volumes[rows] = cells.volumes * fractions
@@ -55,7 +67,7 @@ def escape_volume(block: Block, steps: Floats) -> Floats:
 
 
 def escape_fraction(block: Block, steps: Floats) -> Floats:
-    """`escape_volume` as a share of each cell's volume."""
+    """`escape_volume` as a fraction of each cell's volume."""
     steps = np.broadcast_to(steps, (*np.broadcast_shapes(len(block), len(steps)), block.dimension))
     if block.kind != "general":
         return _standard_escape(block, steps)
@@ -63,9 +75,7 @@ def escape_fraction(block: Block, steps: Floats) -> Floats:
     fractions = np.ones(len(steps))
     low, high = _box(block.points)
     near = np.flatnonzero((np.abs(steps) < high - low).all(axis=1))
-    # The boundary's terms cancel once they sweep many times the volume, and 1 − overlap cancels while
-    # they sweep little of it. In between both are accurate, and the faster one is taken.
-    most = 1 / 64 if len(block.facets) <= _MOST_PLANES else 16
+    most = _MOST_SWEPT_FEW_FACETS if len(block.facets) <= _MOST_PLANES else _MOST_SWEPT_MANY_FACETS
     for part in chunks(len(near), len(block.facets) ** 2):
         fractions[near[part]] = _swept_fraction(_rows(block, near[part]), steps[near[part]], most)
     if len(rest := np.flatnonzero(np.isnan(fractions))):
@@ -84,13 +94,14 @@ def _standard_escape(block: Block, steps: Floats) -> Floats:
     fractions = np.empty(len(steps))
     with np.errstate(over="ignore", invalid="ignore"):
         for rows in chunks(len(steps), 2):
-            if wild := not np.vdot(steps[rows], steps[rows]) < 1e150:  # here, while they are in the cache
+            # The steps are checked chunk by chunk, while they are in the cache.
+            if huge := not np.vdot(steps[rows], steps[rows]) < _LARGEST_SQUARES:
                 require_finite(steps[rows], "the steps")
             mine = rows if len(block) > 1 else slice(None)
             moves = steps[rows] if matrix is None else _into(matrix[mine], steps[rows, None])[:, 0]
             local = inverse[0] @ moves.T if len(block) == 1 else dot(inverse[rows], moves[:, None]).T
             fractions[rows] = found = formula(*local)
-            if wild:  # a step too long for float64 has escaped
+            if huge:  # a step too long for float64 has escaped
                 fractions[rows] = np.fmin(found, 1)
     return fractions
 
@@ -105,9 +116,9 @@ def _box(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _frame(block: Block) -> Floats | None:
-    """Matrices that make slivers round, so that nothing cancels in them; None if there is no sliver."""
+    """Matrices (m, n, n) that whiten the slivers, against cancellation; None if there is no sliver."""
     low, high = _box(block.points)
-    thin = 256 * block.volumes < (high - low).prod(axis=1)
+    thin = _SLIVER_RATIO * block.volumes < (high - low).prod(axis=1)
     if not thin.any():
         return None
     matrix = np.tile(np.eye(block.dimension), (len(block), 1, 1))
@@ -127,8 +138,8 @@ def _simplices(block: Block, local: Floats) -> tuple[Floats, Floats]:
     sizes = determinants(corners[:, :, 1:] - corners[:, :, :1])
     corners[sizes < 0, :2] = corners[sizes < 0, 1::-1]
     shares = np.abs(sizes) / np.abs(sizes).sum(axis=1, keepdims=True)
-    flat = shares < ROUNDING / 64
-    corners[flat], shares[flat] = 0, 0  # the planes of a flat simplex are nothing but rounding
+    flat = shares < _NEGLIGIBLE_SHARE
+    corners[flat], shares[flat] = 0, 0  # a flat simplex has no well-defined planes
     return corners, shares
 
 
@@ -143,7 +154,7 @@ def _planes(corners: Floats) -> tuple[Floats, Floats]:
 def _convex_parts(block: Block, local: Floats) -> tuple[Floats, Ints]:
     """Points (m, q, v, n) of convex parts that tile the cells, and their outward facets (f, n)."""
     if block.kind != "general":
-        return local[:, None], block.facets[ONE_A_FACE.get(block.kind, slice(None))]
+        return local[:, None], block.facets[ONE_PER_FACE.get(block.kind, slice(None))]
     if len(block.facets) <= _MOST_PLANES:
         normal, sensitivity = _planes(local[:, block.facets, None].swapaxes(2, 3))
         rays = local[:, None] - local[:, block.facets[:, :1]]
@@ -168,16 +179,16 @@ def _meeting(
 
 
 def _gather(array: Floats, rows: Ints, parts: Ints) -> Floats:
-    """array[rows, parts], where one cell stands for all rows. The axes are reversed: the rows are last."""
+    """array[rows, parts], where a single cell broadcasts. The axes are reversed, so the rows come last."""
     flat = array.reshape(-1, *array.shape[2:])
     return flat.T.take(parts + rows * array.shape[1] if len(array) > 1 else parts, axis=-1)
 
 
 def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
-    """The share of the source in the overlap: its simplices, cut by the planes of the target's parts."""
+    """The overlap as a fraction of the source, by clipping its simplices with the target's convex parts."""
     matrix, origin = _frame(source), source.points[:, 0]
     simplices, shares = _simplices(source, _into(matrix, source.points, origin))
-    # A distant target gets an origin of its own, and the distance is taken off the step.
+    # A distant target gets an origin of its own, and its offset is subtracted from the step.
     (low, high), (bottom, top) = _box(source.points), _box(target.points)
     distant = (np.maximum(bottom - high, low - top) > high - low).any(axis=1, keepdims=True)
     anchor = np.where(distant, target.points[:, 0], origin)
@@ -195,21 +206,19 @@ def _overlap_fraction(source: Block, target: Block, steps: Floats) -> Floats:
         rays, move = _gather(simplices, rows, i)[:, None] - base[:, :, None], moves[rows].T
         heights = np.einsum("nfr,nfvr->fvr", normal, rays)
         rounding_error = np.einsum("nfr,nfvr->fvr", sensitivity, np.abs(rays))
-        # A vertex on a plane is put on it exactly, before the step and after it: cells that only
-        # touch then give 0, and the least step across a shared face still counts in full.
+        # A vertex within rounding of a plane is snapped onto it, both before and after the step. Cells that
+        # only touch then give 0, while even the smallest step across a shared face is resolved.
         off_plane = np.abs(heights) > rounding_error
         heights = heights * off_plane + np.einsum("nfr,nr->fr", normal, move)[:, None]
-        heights *= (
-            np.abs(heights)
-            > rounding_error * off_plane + np.einsum("nfr,nr->fr", sensitivity, np.abs(move))[:, None]
-        )
+        step_error = np.einsum("nfr,nr->fr", sensitivity, np.abs(move))[:, None]
+        heights *= np.abs(heights) > rounding_error * off_plane + step_error
         _, parents, pieces = intersect(heights, len(facets))
         fractions += np.bincount(rows[parents], pieces * _gather(shares, rows, i)[parents], len(steps))
     return np.minimum(fractions, 1)
 
 
 def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
-    """Escape from the boundary alone, in which nothing cancels when the step is small.
+    """The escape fraction from the volume that the boundary sweeps, which stays accurate for tiny steps.
 
     A line along the step d crosses the boundary at positions tᵢ, leaving (sᵢ = 1) or entering
     (sᵢ = −1). The length that escapes on it is ½ Σᵢⱼ sᵢ sⱼ (|d| − |tᵢ − tⱼ|)₊. Over all lines, the terms
@@ -223,7 +232,7 @@ def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
     length = np.abs(moves).max(axis=1)
     direction = moves / np.where(length > 0, length, 1)[:, None]
     flux = dot(normal, direction[:, None])
-    flux *= np.abs(flux) > 1e-30 * np.abs(normal).max(axis=2)
+    flux *= np.abs(flux) > _NEGLIGIBLE_FLUX * np.abs(normal).max(axis=2)
     swept = np.abs(flux).sum(axis=1) / 2
     scale = 1 if matrix is None else np.diagonal(matrix, axis1=1, axis2=2).prod(axis=1)
     weight = length / (factorial(n - 1) * block.volumes * scale)

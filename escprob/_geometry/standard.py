@@ -10,7 +10,7 @@ SIMPLICES = {1: "segment", 2: "triangle", 3: "tetrahedron"}
 PARALLELOTOPES = {2: "square", 3: "cube"}
 PAPER_KINDS = (*SIMPLICES.values(), *PARALLELOTOPES.values())  # those that `Cell.kind` names
 STANDARD_KINDS = (*PAPER_KINDS, "prism", "pyramid")
-# Those that are no simplex, by their numbers of corners and of dimensions.
+# The kinds other than simplices, by (number of corners, dimension).
 KIND_WITH = {(4, 2): "square", (8, 3): "cube", (6, 3): "prism", (5, 3): "pyramid"}
 
 # The outward boundary simplices, as indices into `reference_corners`.
@@ -26,9 +26,9 @@ FACETS = {
     ),
     "pyramid": np.array([[0, 1, 3], [0, 3, 2], [1, 4, 3], [2, 3, 4], [0, 2, 4], [0, 4, 1]]),
 }
-# Where a face has several of those simplices, one for each face.
-ONE_A_FACE = {"cube": [0, 2, 4, 6, 8, 10], "prism": [0, 1, 2, 4, 6], "pyramid": [0, 1, 2, 3, 4]}
-# The volume, in simplices on the cell's own frame.
+# For kinds whose faces are split into several of those simplices: the index of one simplex in each face.
+ONE_PER_FACE = {"cube": [0, 2, 4, 6, 8, 10], "prism": [0, 1, 2, 4, 6], "pyramid": [0, 1, 2, 3, 4]}
+# The volume, as a multiple of that of the simplex on the cell's first n + 1 points.
 SIZES = {"square": 2, "cube": 6, "prism": 3, "pyramid": 2}
 # The order of the corners after swapping the first two axes, or a segment's ends.
 MIRRORED = {

@@ -1,17 +1,26 @@
-"""Closed surfaces in 3D: splitting faces into triangles, orienting them, and refusing tangles."""
+"""Closed surfaces in 3D: splitting faces into triangles, orienting them, and refusing self-intersections."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._base import ROUNDING, Bools, Floats, InputError, Ints, chunks
-from .blocks import LARGEST_DEFECT, whitening
+from .._base import EPS, ROUNDING, Bools, Floats, InputError, Ints, chunks
+from .blocks import LARGEST_DEFECT, WHITENED_ROUNDING, whitening
 from .compensated import transform
 from .convex import flat_error
 from .vectors import cross, determinants, dot, magnitudes, normals
 
 Face = tuple[int, ...]
+
+# A planar quadrilateral is split along a diagonal if the smaller triangle is at least this fraction of the
+# larger. Otherwise it is not convex, or so nearly a triangle that the sign may be due to rounding.
+_THINNEST_TRIANGLE = 1e-6
+_NEGLIGIBLE_WARP = 1e-9  # of a face's width, as is left by coordinates written to ten digits
+# The test for self-intersection ignores what is within this many rounding errors, so that faces may touch.
+_CLEARANCE = 1e3
+_PROBES = 200  # triangles at which the winding number is tested; each costs a pass over the whole surface
+_OFF_CENTRE = np.array([0.31, 0.33, 0.36])  # a probe's barycentric coordinates, off any line of symmetry
 
 
 def sides(face: Sequence[int]) -> list[tuple[int, int]]:
@@ -20,7 +29,7 @@ def sides(face: Sequence[int]) -> list[tuple[int, int]]:
 
 
 def centres(corners: Floats) -> Floats:
-    """Centres of faces (..., k, 3). For k = 4 the bits do not depend on the side or the first corner."""
+    """Centres of faces (..., k, 3). For k = 4, two cells that share a face get bitwise the same."""
     if corners.shape[-2] != 4:
         return corners.mean(axis=-2)  # type: ignore[no-any-return, unused-ignore]
     a, b, c, d = np.moveaxis(corners, -2, 0)
@@ -28,7 +37,7 @@ def centres(corners: Floats) -> Floats:
 
 
 def is_warped(corners: Floats) -> Bools:
-    """Which faces (..., k, 3) leave their plane by more than rounding, seen alike from both sides."""
+    """Which faces (..., k, 3) are non-planar beyond rounding. Both cells of a quadrilateral agree."""
     if corners.shape[-2] == 4:
         a, b, c, d = np.moveaxis(corners, -2, 0)
         normal = cross(c - a, d - b)
@@ -49,7 +58,10 @@ def split_face(face: Face, centre: int | None) -> list[Face]:
 
 
 def triangulate(points: Floats, faces: Sequence[Face], warped: Sequence[bool]) -> tuple[list[Face], Ints]:
-    """The faces that get a point at their centre, numbered on from len(points), and all triangles."""
+    """Split faces into triangles. Returns the faces that need a point at their centre, and all triangles.
+
+    The centres are numbered from len(points), in the order of those faces.
+    """
     split: list[Face] = []
     triangles: list[Face] = []
     for face, bent in zip(faces, warped, strict=True):
@@ -58,7 +70,7 @@ def triangulate(points: Floats, faces: Sequence[Face], warped: Sequence[bool]) -
         fan = cross(around, np.roll(around, -1, axis=0))
         normal = fan.sum(axis=0)
         turns = cross(corners[1:-1], corners[2:]) @ normal
-        if len(face) == 3 or (len(face) == 4 and not bent and turns.min() > 1e-6 * turns.max()):
+        if len(face) == 3 or (len(face) == 4 and not bent and turns.min() > _THINNEST_TRIANGLE * turns.max()):
             triangles += split_face(face, None)
         elif bent and ((fan @ normal > 0).all() or (len(face) == 4 and not _is_level(corners, normal))):
             triangles += split_face(face, len(points) + len(split))
@@ -69,8 +81,8 @@ def triangulate(points: Floats, faces: Sequence[Face], warped: Sequence[bool]) -
 
 
 def _is_level(corners: Floats, normal: Floats) -> bool:
-    """Whether a face's warp is mere rounding. A dart would fold over if it were split about its centre."""
-    return bool(np.ptp(corners @ normal) * np.abs(corners).max() < 1e-9 * (normal @ normal))
+    """Whether a face's warp is negligible. A non-convex quadrilateral may fold if split about its centre."""
+    return bool(np.ptp(corners @ normal) * np.abs(corners).max() < _NEGLIGIBLE_WARP * (normal @ normal))
 
 
 def _split_in_plane(face: Face, corners: Floats, normal: Floats) -> list[Face]:
@@ -82,12 +94,12 @@ def _split_in_plane(face: Face, corners: Floats, normal: Floats) -> list[Face]:
         raise InputError(f"the face {list(face)} is flat or tangled: list its corners in order around it")
     position = {tuple(point): i for i, point in enumerate(plane.tolist())}
     parts = shapely.get_coordinates(shapely.constrained_delaunay_triangles(polygon)).reshape(-1, 4, 2)
-    # Corners taken in the ring's order turn the way the ring does.
+    # Corners taken in the ring's order have the ring's orientation.
     return [tuple(face[i] for i in sorted(position[tuple(p)] for p in part[:3])) for part in parts.tolist()]
 
 
 def winding_numbers(corners: Floats, probes: Floats, own: Ints | None = None) -> Floats:
-    """How often triangles (f, 3, 3) wind about probes (p, 3), leaving out each probe's `own` triangle."""
+    """The winding number of triangles (f, 3, 3) about probes (p, 3), without each probe's `own` one."""
     total = np.empty(len(probes))
     for rows in chunks(len(probes), len(corners)):
         rays = corners - probes[rows, None, None]
@@ -145,7 +157,7 @@ def outward_faces(points: Floats, given: Sequence[Face]) -> list[Face]:
     except np.linalg.LinAlgError:
         raise flat_error(3) from None
     rounding_error = ROUNDING * (magnitudes(points) @ np.abs(matrix[0])).max()
-    if not rounding_error < 8:
+    if not EPS * (rounding_error / ROUNDING) < 1:  # the solid is no thicker than its rounding
         raise flat_error(3)
     parts = []
     for shell in shells:
@@ -160,20 +172,20 @@ def outward_faces(points: Floats, given: Sequence[Face]) -> list[Face]:
             parts[s] = parts[s][:, ::-1]
             for i in shell:
                 faces[i] = faces[i][::-1]
-    if _is_tangled(np.concatenate(parts), 1e-12 + rounding_error):
+    if _is_tangled(np.concatenate(parts), WHITENED_ROUNDING + rounding_error):
         raise InputError("the surface is tangled: it passes through itself; check the order of the points")
     return faces
 
 
 def _is_tangled(corners: Floats, tolerance: float) -> bool:
-    """Whether outward triangles (f, 3, 3), of a solid made round, pass through each other."""
+    """Whether outward triangles (f, 3, 3), in whitened coordinates, pass through each other."""
     normal = normals(corners)
     area = np.sqrt(dot(normal, normal))
-    wide = area > 1e3 * tolerance
-    # On a sound surface every point sees half of the full solid angle. This finds folds and shells
-    # that cross along edges; the search below finds any edge that pierces a triangle.
-    own = np.flatnonzero(wide)[:: 1 + len(corners) // 200]
-    probes = np.array([0.31, 0.33, 0.36]) @ corners[own]
+    wide = area > _CLEARANCE * tolerance
+    # From any point on a valid surface, the rest subtends half the full solid angle. This finds folds and
+    # shells that cross along edges; the search below finds any edge that pierces a triangle.
+    own = np.flatnonzero(wide)[:: 1 + len(corners) // _PROBES]
+    probes = _OFF_CENTRE @ corners[own]
     if (np.abs(winding_numbers(corners, probes, own) - 0.5) > 0.25).any():
         return True
     corners, normal = corners[wide], normal[wide] / area[wide, None]
@@ -186,7 +198,7 @@ def _is_tangled(corners: Floats, tolerance: float) -> bool:
         start, end = corners[j], np.roll(corners[j], 1, axis=1)
         above = dot(start - corners[i, :1], normal[i, None])
         below = np.roll(above, 1, axis=1)
-        pair, side = np.nonzero((above > 1e3 * tolerance) & (below < -1e3 * tolerance))
+        pair, side = np.nonzero((above > _CLEARANCE * tolerance) & (below < -_CLEARANCE * tolerance))
         rays = corners[i[pair]] - start[pair, side, None]
         turns = dot(cross(rays, np.roll(rays, 1, axis=1)), (end - start)[pair, side, None])
         if (turns > tolerance).all(axis=1).any():

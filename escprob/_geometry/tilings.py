@@ -24,7 +24,7 @@ def tiling(block: Block, image: Floats) -> Floats:
     """Simplices (m, p, n + 1, n) that tile the cells, of either orientation. Some may be flat.
 
     They are given in the coordinates of `image` (m, k, n), any affine image of the block's points, so
-    that a caller can work where a sliver is round. A Block of one serves many images.
+    that a caller can work in whitened coordinates. A block of one cell broadcasts against many images.
     """
     k, n = block.points.shape[1:]
     local = block.points - block.points[:, :1]
@@ -51,9 +51,11 @@ def tiling(block: Block, image: Floats) -> Floats:
 
 @lru_cache(maxsize=1024)
 def _tile_dented(point_bytes: bytes, facet_bytes: bytes, n: int) -> tuple[Ints, Floats, Ints]:
-    """A basis (n,) of edges from the first point, extra points (e, n) in it, and simplices (p, n + 1).
+    """Tile one cell that no fan tiles. Its arrays come as bytes, so that the result can be cached.
 
-    The simplices index the cell's points, followed by the extra ones.
+    Returns the indices (n,) of points whose edges from the first point form a basis; the coordinates (e, n)
+    of any extra points in that basis, which hold in every affine image; and simplices (p, n + 1). These
+    index the cell's points, followed by the extra ones.
     """
     points = np.frombuffer(point_bytes).reshape(-1, n)
     facets = np.frombuffer(facet_bytes, dtype=np.intp).reshape(-1, n)
@@ -129,7 +131,7 @@ def _trapezoids(points: Floats, edges: Ints) -> Floats:
 
 
 def _tetrahedra(local: Floats, facets: Ints) -> Floats:
-    """Partition the hull along the planes of the facets, and keep the convex parts that lie inside."""
+    """Tetrahedra (p, 4, 3) from a binary space partition of the hull along the planes of the facets."""
     from scipy.spatial import ConvexHull, QhullError
 
     surface = local[facets]
@@ -148,11 +150,11 @@ def _tetrahedra(local: Floats, facets: Ints) -> Floats:
             if winding_numbers(surface, centre)[0] > 0.5:
                 solids.append(np.insert(cloud[hull.simplices], 0, centre, axis=1))
             continue
-        knife = origins[area[origins].argmax()]
+        cutter = origins[area[origins].argmax()]
         faces = cloud[hull.simplices]
-        rest = origins != knife
+        rest = origins != cutter
         heights = dot(
-            np.concatenate([faces, triangles[rest]]) - surface[knife, 0], normal[knife] / area[knife]
+            np.concatenate([faces, triangles[rest]]) - surface[cutter, 0], normal[cutter] / area[cutter]
         )
         heights[np.abs(heights) < _ON_PLANE] = 0
         for side in (heights, -heights):

@@ -16,7 +16,7 @@ def _components(vectors: Floats, axis: int) -> Floats:
 
 
 def dot(a: Floats, b: Floats, axis: Literal[0, -1] = -1) -> Floats:
-    """Inner products."""
+    """Dot products."""
     a, b = _components(a, axis), _components(b, axis)
     total: Floats = a[0] * b[0]
     for k in range(1, len(a)):
@@ -30,7 +30,7 @@ def norm(a: Floats, axis: Literal[0, -1] = -1) -> Floats:
 
 
 def cross(a: Floats, b: Floats, axis: Literal[0, -1] = -1) -> Floats:
-    """Vector products; in the plane they have one component."""
+    """Cross products. In the plane they have one component."""
     a, b = _components(a, axis), _components(b, axis)
     pairs = ((0, 1),) if len(a) == 2 else ((1, 2), (2, 0), (0, 1))
     products = [a[i] * b[j] - a[j] * b[i] for i, j in pairs]
@@ -38,7 +38,7 @@ def cross(a: Floats, b: Floats, axis: Literal[0, -1] = -1) -> Floats:
 
 
 def perpendicular(edges: Floats) -> Floats:
-    """The normal (..., n) of n − 1 edges (..., n − 1, n), as long as their parallelotope is large."""
+    """The normal (..., n) of n − 1 edges (..., n − 1, n). Its length is their parallelotope's area."""
     n = edges.shape[-1]
     if n == 1:
         return np.ones((*edges.shape[:-2], 1))

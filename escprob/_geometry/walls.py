@@ -11,7 +11,7 @@ import numpy as np
 from .._base import Floats, InputError
 
 WALL_KINDS = ("open", "reflecting", "periodic")
-_MOST_IMAGES = 200_000
+_MOST_IMAGES = 200_000  # of the domain. Summing more would take too long, so the call is refused
 
 
 @dataclass(frozen=True)

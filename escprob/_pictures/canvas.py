@@ -1,4 +1,4 @@
-"""What the pictures share."""
+"""The figure, colours and outlines that the pictures share."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from .._base import Floats
 from .._geometry import Block, tiling
 
 SIZE = (8, 4.8)
-BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"  # told apart with any kind of colour vision
+BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"  # distinguishable with any colour-vision deficiency
 
 
 def axes(ax: Any, projection: str | None = None) -> Any:
@@ -22,7 +22,7 @@ def axes(ax: Any, projection: str | None = None) -> Any:
 
 
 def outline(rings: Sequence[Floats]) -> Path:
-    """Closed rings as one path. Those that run the other way are holes."""
+    """Closed rings as one path. Clockwise rings are holes."""
     return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
 
 

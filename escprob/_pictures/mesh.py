@@ -1,5 +1,7 @@
 """A mesh coloured by a value for each cell."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,24 +9,60 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 
 from .._base import Estimate, Floats, InputError, Ints, read_floats, with_default_settings
-from .._cells import Mesh, MeshLike, as_mesh, polygons
+from .._cells import Coordinates, Mesh, MeshLike, as_mesh, polygons
 from .._geometry import clip
 from .canvas import BLUE, axes, outline, simplices
+
+_EQUAL_VALUES = 1e-9  # values with a smaller relative spread are drawn in one colour
+_MOST_OUTLINED = 20_000  # cells; with more, outlines would hide the colours
+_FULL_ENOUGH = 0.6  # the default slice cuts at least this fraction of the most cells that any slice does
+_NUDGE = 1e-6  # of the thinnest cell's height: how far a slice is moved off the vertices
 
 
 @with_default_settings
 def mesh(
     mesh: MeshLike,
-    values: Any,
+    values: Coordinates | Estimate,
     ax: Axes | None = None,
     *,
     cut: tuple[str, float] | None = None,
     label: str = "",
 ) -> Axes:
-    """Colour each cell by its value, from an array (len(mesh),) or an Estimate. `label` names the quantity.
+    """Colour each cell of a mesh by a value. A 1D mesh gives a graph, and a 3D mesh a slice.
 
-    A 3D mesh is sliced at a plane such as `cut=("z", 0.5)`: by default across its thinnest direction,
-    near the middle. A 1D mesh gives a graph.
+    Parameters
+    ----------
+    mesh : Mesh or meshio.Mesh
+        The cells.
+    values : array_like of shape (len(mesh),), or Estimate
+        One number per cell.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    cut : (str, float), optional
+        The plane at which a 3D mesh is sliced, such as ``("z", 0.5)``. By default it lies across the
+        thinnest direction, near the middle.
+    label : str, optional
+        The name of the quantity, for the colour bar.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If there is not one value per cell, or the plane is invalid or misses the mesh.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot
+    >>> import escprob as ep
+    >>> square = ep.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], {"triangle": [[0, 1, 2], [0, 2, 3]]})
+    >>> ax = ep.plot.mesh(square, ep.escape_probability(square, ep.Flight([0.1, 0.4])), label="escape")
+    >>> len(ax.collections[0].get_paths())
+    2
+    >>> matplotlib.pyplot.close(ax.figure)
     """
     mesh = as_mesh(mesh, "this picture")
     numbers = read_floats(
@@ -60,15 +98,15 @@ def mesh(
     panel.autoscale_view()
     panel.set(xlabel=names[0], ylabel=names[1], aspect="equal")
     low, high = colored.get_array().min(), colored.get_array().max()
-    if high - low < 1e-9 * abs(high):  # equal but for rounding, which must not show as a pattern
+    if high - low < _EQUAL_VALUES * abs(high):  # rounding errors must not show as a pattern
         colored.set_clim(low - 0.01 * abs(low), high + 0.01 * abs(high))
     panel.figure.colorbar(colored, ax=panel, label=label, shrink=0.8)
     return panel
 
 
 def _lines(count: int) -> dict[str, Any]:
-    """Outlines that thin out as cells get many, so that they never hide the colours."""
-    return {"edgecolor": "white", "lw": min(0.6, 8 / count**0.5) if count < 20_000 else 0}
+    """The style of the outlines, which get thinner as the number of cells grows."""
+    return {"edgecolor": "white", "lw": min(0.6, 8 / count**0.5) if count < _MOST_OUTLINED else 0}
 
 
 def _fullest_plane(mesh: Mesh) -> tuple[str, float]:
@@ -80,7 +118,7 @@ def _fullest_plane(mesh: Mesh) -> tuple[str, float]:
     shares = np.array(sorted(np.arange(1, 40) / 40, key=lambda share: abs(share - 0.5)))
     levels = low[0] + shares * (high[-1] - low[0])
     counts = np.searchsorted(low, levels, side="right") - np.searchsorted(high, levels, side="right")
-    return "xyz"[axis], float(levels[np.argmax(counts >= 0.6 * counts.max())])
+    return "xyz"[axis], float(levels[np.argmax(counts >= _FULL_ENOUGH * counts.max())])
 
 
 def _slice(mesh: Mesh, order: list[int], z: float) -> tuple[Floats, Ints, Floats]:
@@ -90,7 +128,7 @@ def _slice(mesh: Mesh, order: list[int], z: float) -> tuple[Floats, Ints, Floats
     for block in mesh._blocks:
         heights = block.points[:, :, order[2]]
         # A plane through vertices is moved a little into the mesh, so that it cuts one layer of cells.
-        level = z + 1e-6 * float(np.ptp(heights, axis=1).min()) * (-1 if z >= top else 1)
+        level = z + _NUDGE * float(np.ptp(heights, axis=1).min()) * (-1 if z >= top else 1)
         cut = block[(heights.min(axis=1) < level) & (heights.max(axis=1) > level)]
         if len(cut):
             solids = simplices(cut)[..., order]
@@ -104,7 +142,7 @@ def _slice(mesh: Mesh, order: list[int], z: float) -> tuple[Floats, Ints, Floats
 
 
 def _section(solids: Floats, level: float) -> tuple[Floats, Ints]:
-    """The simplices of one dimension less in which a level cuts those given, and the row of each."""
+    """Cut simplices by the plane z = level. Returns the sections as simplices, and the row of each."""
     heights = solids[:, :, 2:] - level
     # Clipping interpolates this flag, so it is positive just on the vertices that the cut made.
     pieces, rows, _ = clip(np.concatenate([solids, heights > 0], axis=2), heights[:, :, 0])

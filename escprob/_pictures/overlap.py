@@ -1,5 +1,7 @@
 """A cell, a translate, and their overlap."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -11,19 +13,53 @@ from mpl_toolkits.mplot3d import art3d  # type: ignore[import-untyped]
 from scipy.spatial import ConvexHull, QhullError
 
 from .._base import Floats, InputError, read_floats, with_default_settings
-from .._cells import Mesh, as_pair, polygons
+from .._cells import CellLike, Coordinates, Mesh, as_pair, polygons
 from .._geometry import FACETS, Block, bounded_by, clip, determinants, dot, normals
 from .._probabilities import conditional_transition_probability
 from .canvas import BLUE, GREEN, ORANGE, axes, outline, simplices
 
-_VIEW = np.array([[0.87, -0.17], [0.5, 0.3], [0, 0.94]])  # how plain axes show space
+_VIEW = np.array([[0.87, -0.17], [0.5, 0.3], [0, 0.94]])  # the projection for a solid on 2D axes
+_SAME_VOLUME = 1.000001  # parts are drawn as their hull if its volume is within this factor of theirs
+_COPLANAR = 1 - 1e-9  # the cosine between two normals, above which their edge is not drawn
 
 
 @with_default_settings
-def overlap(source: Any, step: Any, target: Any = None, ax: Axes | None = None) -> Axes:
-    """Draw the source, the target moved back by the step, and their overlap: the starts that land in it.
+def overlap(
+    source: CellLike, step: Coordinates, target: CellLike | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the source, the target moved back by the step, and their overlap.
 
-    The target is the source unless given. The title states the overlap's share of the source.
+    The overlap holds the starting points that land in the target. The title gives its fraction of the source.
+
+    Parameters
+    ----------
+    source : Cell, Polygon, Polyhedron, vertices, or Shapely or GeoJSON polygon
+        The cell in which the particle starts, in 1D, 2D or 3D.
+    step : array_like, shape (n,)
+        One step.
+    target : cell, optional
+        By default the source itself.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If a cell is invalid, or `step` is not one step of their dimension.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot
+    >>> from escprob import plot
+    >>> ax = plot.overlap([[0, 0], [1, 0], [0, 1]], [0.25, -0.25])
+    >>> ax.get_title()
+    'step (0.25, -0.25): stays with probability 0.5625'
+    >>> matplotlib.pyplot.close(ax.figure)
     """
     cells = as_pair(source, source if target is None else target)
     n = cells[0].dimension
@@ -36,10 +72,9 @@ def overlap(source: Any, step: Any, target: Any = None, ax: Axes | None = None) 
         panel.use_sticky_edges = False
         (a, b), (c, d) = (np.sort(cell._block.points.ravel()) for cell in cells)
         c, d = c - shift[0], d - shift[0]
-        for row, (low, high, color) in enumerate(
-            [(a, b, BLUE), (c, d, ORANGE), (max(a, c), min(b, d), GREEN)]
-        ):
-            panel.barh(names[row], max(high - low, 0), 0.4, low, color=color)
+        bars = (a, b, BLUE), (c, d, ORANGE), (max(a, c), min(b, d), GREEN)
+        for name, (low, high, color) in zip(names, bars, strict=True):
+            panel.barh(name, max(high - low, 0), 0.4, low, color=color)
         panel.set(xlabel="x", ylim=(2.8, -0.8))
     else:
         (_planar if n == 2 else _solid)(panel, cells, shift)
@@ -94,14 +129,14 @@ def _solid(ax: Any, cells: Any, shift: Floats) -> None:
 def _common_parts(ours: Block, theirs: Block) -> list[Floats]:
     """The surfaces of convex parts of the intersection: one, if that is convex."""
     parts = []
-    for knife in simplices(theirs)[0]:
-        pieces, sign = simplices(ours)[0], np.sign(determinants(knife[1:] - knife[0]))
-        for face in knife[FACETS["tetrahedron"]] if sign else ():
+    for cutter in simplices(theirs)[0]:
+        pieces, sign = simplices(ours)[0], np.sign(determinants(cutter[1:] - cutter[0]))
+        for face in cutter[FACETS["tetrahedron"]] if sign else ():
             pieces = clip(pieces, sign * dot(pieces - face[0], normals(face)))[0]
         parts += [pieces.reshape(-1, 3)] if sign and len(pieces) else []
     hulls = [hull for part in parts if (hull := _hull(part))]
     whole = _hull(np.concatenate([hull.points for hull in hulls])) if hulls else None
-    if whole and whole.volume < 1.000001 * sum(hull.volume for hull in hulls):
+    if whole and whole.volume < _SAME_VOLUME * sum(hull.volume for hull in hulls):
         hulls = [whole]
     return [hull.points[hull.simplices] for hull in hulls]
 
@@ -121,6 +156,6 @@ def _creases(triangles: Floats) -> Floats:
     found = []
     for triangle, normal in zip(triangles, unit, strict=True):
         for edge in triangle[FACETS["triangle"]]:
-            if abs(first.setdefault(frozenset(map(tuple, edge)), normal) @ normal) < 1 - 1e-9:
+            if abs(first.setdefault(frozenset(map(tuple, edge)), normal) @ normal) < _COPLANAR:
                 found.append(edge)
     return np.array(found)

@@ -1,8 +1,10 @@
 """The regions of a formula, with their polynomials."""
 
+from __future__ import annotations
+
 import textwrap
 from itertools import combinations
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 import shapely
@@ -17,16 +19,44 @@ from derive._text import to_fraction
 from .._base import InputError, with_default_settings
 from .canvas import axes
 
-_MOST_LISTED = 24
+_MOST_LISTED = 24  # polynomials; more do not fit in the legend
 _POWERS = {"**2": "²", "**3": "³", "*": " ", "-": "−"}
 
 
 @with_default_settings
-def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes:
-    """Draw a formula's regions, numbered by their place in `formula.pieces`, and list their polynomials.
+def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str | None = None) -> Axes:
+    """Draw a formula's regions, numbered as in ``formula.pieces``, and list their polynomials.
 
-    A 3D formula is cut at `dz`, by default five eighths of the way up. A 1D formula gives a graph.
-    Beyond 24 regions only the numbers are shown.
+    A 1D formula gives a graph, and a 3D formula a slice. Beyond 24 regions only the numbers are shown.
+
+    Parameters
+    ----------
+    formula : derive.Formula
+        A formula without free parameters.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+    dz : number or str, optional
+        The height of the slice of a 3D formula, such as "1/4". By default it is five eighths of the way up.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If this is not such a formula, or `dz` is given in 1D or 2D, or lies where the cells do not overlap.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot
+    >>> import derive
+    >>> from escprob import plot
+    >>> ax = plot.regions(derive.overlap("triangle"))
+    >>> len(ax.patches)
+    6
+    >>> matplotlib.pyplot.close(ax.figure)
     """
     if not isinstance(formula, Formula):
         raise InputError("this draws a Formula, such as derive.overlap('triangle')")
@@ -40,8 +70,9 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes
         raise InputError(str(error)) from None
     if n == 3:
         heights = np.concatenate([points for points in corners if len(points)])[:, 2]
-        if level is None:  # among irrational cells' heights, a short number nearby
+        if level is None:
             level = (3 * heights.min() + 5 * heights.max()) / 8
+            # Irrational cells give a long fraction, which is shortened for the title.
             level = level if level.denominator < 10**6 else to_fraction(f"{float(level):.4g}")
         if not heights.min() < level < heights.max():
             raise InputError(
@@ -80,9 +111,8 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: Any = None) -> Axes
 def _section(points: Any, level: Any) -> Any:
     """Exact points (k, 2) whose hull is a convex region's section just above the level."""
     pairs = [(p, q) for p, q in combinations(points, 2) if min(p[2], q[2]) <= level < max(p[2], q[2])]
-    cut = np.array([p[:2] + (q[:2] - p[:2]) * (level - p[2]) / (q[2] - p[2]) for p, q in pairs]).reshape(
-        -1, 2
-    )
+    crossings = [p[:2] + (q[:2] - p[:2]) * (level - p[2]) / (q[2] - p[2]) for p, q in pairs]
+    cut = np.array(crossings).reshape(-1, 2)
     edges = cut - cut[:1]
     has_area = any(np.any(edges[:, 0] * y - edges[:, 1] * x) for x, y in edges)
     return cut if has_area else cut[:0]

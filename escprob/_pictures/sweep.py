@@ -1,7 +1,8 @@
 """Escape against the size of the step, integrated and simulated."""
 
+from __future__ import annotations
+
 import copy
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 import escprob as ep
 
 from .._base import with_default_settings
-from .._cells import AnyCell, as_cell
+from .._cells import AnyCell, CellLike, as_cell
 from .._laws import Law
 from .canvas import BLUE, ORANGE, axes
 
@@ -24,10 +25,37 @@ _PARTICLES = 2000  # few enough that the error bars can be seen
 
 
 @with_default_settings
-def sweep(cell: Any, law: Law, ax: Axes | None = None) -> Axes:
-    """Plot escape against the step's size, with seeded Monte Carlo and bars of two standard errors.
+def sweep(cell: CellLike, law: Law, ax: Axes | None = None) -> Axes:
+    """Plot escape against the step's size, with seeded Monte Carlo results and bars of two standard errors.
 
-    An array of laws is drawn against the parameter that varies. A single law is swept around its own size.
+    Parameters
+    ----------
+    cell : Cell, Polygon, Polyhedron, vertices, or Shapely or GeoJSON polygon
+        The cell in which the particle starts.
+    law : Law
+        A single law is swept around its own size. A law with a one-dimensional array of parameters is
+        drawn against the parameter that varies.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the cell is invalid, or the law has a void or more than one axis of parameters.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot
+    >>> import escprob as ep
+    >>> ax = ep.plot.sweep([0, 1], ep.Wiener(dt=[0.01, 0.1, 1]))
+    >>> ax.get_xlabel()
+    'dt'
+    >>> matplotlib.pyplot.close(ax.figure)
     """
     cell = as_cell(cell)
     if not isinstance(law, Law) or len(law._shape) > 1:
@@ -46,7 +74,7 @@ def sweep(cell: Any, law: Law, ax: Axes | None = None) -> Axes:
         x = np.broadcast_to(getattr(law, name, np.arange(law._shape[0])), law._shape)
         cases = [(cell, law._at((i,))) for i in range(len(x))]
         values = np.asarray(ep.escape_probability(cell, law, rtol=1e-5).value)
-    else:  # a longer step is a smaller cell
+    else:  # the law has no size parameter, so the cell is scaled instead
         name, x, own = "factor on the step", np.logspace(-1.5, 1.5, 25), 1
         cases = [(_scaled(cell, 1 / factor), law) for factor in x]
         values = np.array([ep.escape_probability(*case, rtol=1e-5).value for case in cases])

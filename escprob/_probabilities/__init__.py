@@ -9,7 +9,7 @@ matrix       all pairs of a mesh: checks, and the assembly of the tasks' entries
 partition    splits a matrix into tasks
 targets      the cells and images that some sources reach
 costs        the rows for which the low-rank method is predicted to be faster
-rows         one such task
+rows         the entries of one such task
 images       walls, as sums over the mirrored and shifted images of the cells
 estimates    values and errors -> an `Estimate`, with a warning where they miss the tolerance
 """

@@ -1,21 +1,37 @@
 """Probabilities for a given step, from a start that is uniform in the cell."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
 from .._base import Floats, InputError, read_floats, require_finite, with_default_settings
-from .._cells import as_cell, as_pair, near_origin
+from .._cells import CellLike, Coordinates, as_cell, as_pair, near_origin
 from .._geometry import escape_fraction, overlap_volume
 
 
 @with_default_settings
-def conditional_escape_probability(cell: Any, steps: Any) -> Floats:
-    """The probability that a uniform point of the cell is outside it after a given step.
+def conditional_escape_probability(cell: CellLike, steps: Coordinates) -> Floats:
+    """The probability that a particle, uniform in a cell, is outside it after a given step.
 
-    `steps` has shape (..., n) and the result (...); in 1D, plain numbers also serve. The result is
-    exact up to rounding at every step, and a tiny one keeps its relative accuracy.
+    Parameters
+    ----------
+    cell : Cell, Polygon, Polyhedron, vertices, or Shapely or GeoJSON polygon
+        The cell in which the particle starts.
+    steps : array_like, shape (..., n)
+        One step per row. In 1D, a flat list of several numbers is that many steps.
 
+    Returns
+    -------
+    ndarray, shape (...)
+        Exact up to rounding. A tiny probability keeps its relative accuracy.
+
+    Raises
+    ------
+    InputError
+        If the cell is invalid, or the steps are not finite or do not have its dimension.
+
+    Examples
+    --------
     >>> conditional_escape_probability([[0, 0], [1, 0], [0, 1]], [[0.25, -0.25], [1, 0]])
     array([0.4375, 1.    ])
     """
@@ -25,12 +41,28 @@ def conditional_escape_probability(cell: Any, steps: Any) -> Floats:
 
 
 @with_default_settings
-def conditional_transition_probability(source: Any, target: Any, steps: Any) -> Floats:
-    """The probability that a uniform point of the source is in the target after a given step.
+def conditional_transition_probability(source: CellLike, target: CellLike, steps: Coordinates) -> Floats:
+    """The probability that a particle, uniform in the source, is in the target after a given step.
 
-    `steps` has shape (..., n) and the result (...); in 1D, plain numbers also serve. The result is
-    exact up to rounding at every step.
+    Parameters
+    ----------
+    source, target : Cell, Polygon, Polyhedron, vertices, or Shapely or GeoJSON polygon
+        Two cells of one dimension. They may touch, overlap or lie apart.
+    steps : array_like, shape (..., n)
+        One step per row. In 1D, a flat list of several numbers is that many steps.
 
+    Returns
+    -------
+    ndarray, shape (...)
+        Exact up to rounding.
+
+    Raises
+    ------
+    InputError
+        If a cell is invalid, the steps are not finite, or the dimensions differ.
+
+    Examples
+    --------
     >>> conditional_transition_probability([0, 2], [3, 7], [[1.5], [4]])
     array([0.25, 1.  ])
     """
@@ -42,13 +74,13 @@ def conditional_transition_probability(source: Any, target: Any, steps: Any) -> 
     return fractions.reshape(shape)[()]
 
 
-def _read_steps(steps: Any, n: int) -> tuple[Floats, tuple[int, ...]]:
+def _read_steps(steps: Coordinates, n: int) -> tuple[Floats, tuple[int, ...]]:
     """The steps as rows (m, n), and the shape of the result."""
     array = read_floats(steps, "the steps", finite=False)
     if n == 1 and (array.ndim == 0 or (array.ndim == 1 and len(array) != 1)):
         array = array[..., None]
     if array.shape[-1:] != (n,):
         raise InputError(
-            f"the cell's dimension is {n}, so steps need shape (..., {n}), one step a row, not {array.shape}"
+            f"the cell's dimension is {n}, so steps need shape (..., {n}), one per row, not {array.shape}"
         )
     return array.reshape(-1, n), array.shape[:-1]

@@ -31,9 +31,11 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from concurrent.futures import Executor
 
-_TASK_COST = 1 << 16  # in the units of a route's cost
-_FOLDED_AT_ONCE = 256  # cells. All their transitions are computed, and only the diagonal is kept
-_FOLDED_RTOL = 1e-12  # a sum over images does no better than this
+_TASK_COST = 1 << 16  # in the units of a route's cost: enough to hide a task's overhead
+# Between close walls the low-rank method computes all transitions among this many cells, for the diagonal
+# alone. More cells would share its set-up further, but waste more on the other entries.
+_FOLDED_AT_ONCE = 256
+_FOLDED_RTOL = 1e-12  # no tighter tolerance is tried by summing images, which does no better
 
 
 @with_default_settings
@@ -49,14 +51,57 @@ def escape_probability(
 ) -> Estimate:
     """The probability that a particle, uniform in a cell, is outside it after one step.
 
-    `cells` is one cell or a `Mesh`; the law's parameters broadcast against it. The value is within
-    max(atol, rtol × value) and `error` covers the true error; where that tolerance cannot be reached, an
-    `AccuracyWarning` says so. `boundary` puts "reflecting" or "periodic" walls, on all axes or per axis,
-    around cells that fill a box. `workers` is a count of processes (-1: all cores) or an executor.
+    Parameters
+    ----------
+    cells : cell or mesh
+        A `Cell`, `Polygon` or `Polyhedron`, the vertices of a convex cell, a Shapely or GeoJSON polygon,
+        or a `Mesh` or ``meshio.Mesh``.
+    law : Law
+        The distribution of the step. Its parameters broadcast against the cells as in NumPy: shape
+        ``(len(mesh),)`` gives each cell its own law, and ``(k, 1)`` gives k laws for every cell.
+    rtol : float, default 1e-10
+        The relative tolerance.
+    atol : float, default 0
+        The absolute tolerance. Each value is computed to within ``max(atol, rtol * value)``.
+    boundary : {"open", "reflecting", "periodic"}, or one of these per axis, default "open"
+        The walls around cells that fill a box along the axes. A reflecting wall mirrors the straight step.
+    workers : int or concurrent.futures.Executor, default 1
+        The number of local processes, -1 for all cores, or an executor. The result does not depend on it.
+    progress : bool, default False
+        Show a bar with the time left on standard error.
 
-    >>> from escprob import Wiener
-    >>> round(escape_probability([[0, 0], [2, 0], [3, 2]], Wiener(dt=0.1)).value, 10)
+    Returns
+    -------
+    Estimate
+        The `value`, and an `error` that covers its true error. They are floats for one cell and one law,
+        and otherwise arrays of the broadcast shape.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the shapes do not broadcast, or there are walls and either the cells do
+        not fill a box or the law has a void.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the tolerance is not reached. The reported error still covers the true one.
+    UserWarning
+        If a `Wiener` drift crosses a reflecting wall: mirroring such a step is not reflected diffusion.
+
+    See Also
+    --------
+    stay_probability : The complement, accurate where escape rounds to 1.
+    escprob.reference.escape_probability : The same to any number of digits.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> triangle = [[0, 0], [2, 0], [3, 2]]
+    >>> round(ep.escape_probability(triangle, ep.Wiener(dt=0.1)).value, 10)
     0.4081708874
+    >>> ep.escape_probability(triangle, ep.Wiener(dt=[0.01, 0.1, 1])).value.round(4)
+    array([0.1478, 0.4082, 0.7957])
     """
     return _escape_or_stay(cells, law, True, rtol, atol, boundary, workers, progress)
 
@@ -72,7 +117,40 @@ def stay_probability(
     workers: int | Executor = 1,
     progress: bool = False,
 ) -> Estimate:
-    """One less `escape_probability`, with the same arguments. It stays accurate where escape rounds to 1."""
+    """The probability that a particle, uniform in a cell, is inside it after one step.
+
+    This is one minus `escape_probability`, but keeps its relative accuracy where escape rounds to 1.
+
+    Parameters
+    ----------
+    cells : cell or mesh
+        One cell in any form, or a `Mesh` or ``meshio.Mesh``.
+    law : Law
+        The distribution of the step. Its parameters broadcast against the cells.
+    rtol, atol, boundary, workers, progress
+        As for `escape_probability`. The tolerances apply to the probability of staying.
+
+    Returns
+    -------
+    Estimate
+        The `value` and its `error`, as floats or as arrays of the broadcast shape.
+
+    Raises
+    ------
+    InputError
+        As for `escape_probability`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the tolerance is not reached.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> print(f"{ep.stay_probability([0, 1], ep.Wiener(dt=1e40)).value:.6e}")
+    3.989423e-21
+    """
     return _escape_or_stay(cells, law, False, rtol, atol, boundary, workers, progress)
 
 
@@ -91,7 +169,7 @@ def _escape_or_stay(
     except ValueError:
         raise InputError(
             f"the law's parameters have shape {law._shape}, but the mesh has {len(batch)} cells; give one "
-            "value a cell, or shape (k, 1) for a sweep of k laws"
+            "value per cell, or shape (k, 1) for a sweep of k laws"
         ) from None
     cell, which = (
         np.broadcast_to(np.arange(math.prod(s)).reshape(s), shape).ravel() for s in (own, law._shape)
@@ -100,12 +178,11 @@ def _escape_or_stay(
         return checked_estimate(np.full(len(cell), float(not escape)), np.zeros(len(cell)), shape, rtol, atol)
 
     parts = _parts(batch, cell, prepared, walls) if len(cell) > 1 else [slice(0, 1)] * len(cell)
-    prepared = prepared[:]  # flattened once
+    prepared = prepared[:]  # flatten the parameters once, not in every task
     tasks = ((batch.take(cell[part]), prepared[which[part]], escape, rtol, atol, walls) for part in parts)
     value, error = np.empty(len(cell)), np.empty(len(cell))
-    for part, found in zip(
-        parts, run_tasks(_task, tasks, [p.stop - p.start for p in parts], workers, progress), strict=True
-    ):
+    results = run_tasks(_task, tasks, [part.stop - part.start for part in parts], workers, progress)
+    for part, found in zip(parts, results, strict=True):
         value[part], error[part] = found
     return checked_estimate(value, error, shape, rtol, atol)
 
@@ -125,15 +202,14 @@ def _task(
     """Escape or stay for some cells, each under its own row of `law`."""
     rows = np.arange(len(cells))
     if walls is None:
-        return solve(
-            Problem(cells, None, rows, rows, law, escape), Tolerance(rtol, np.full(len(cells), atol))
-        )
+        problem = Problem(cells, None, rows, rows, law, escape)
+        return solve(problem, Tolerance(rtol, np.full(len(cells), atol)))
     if not ((method := method_at_once(law, walls)) and method.fills_domain()):
         return _with_images(cells, law, escape, rtol, atol, walls)
     groups = (cells.take(part) for part in np.array_split(rows, math.ceil(len(rows) / _FOLDED_AT_ONCE)))
     stay, error = np.hstack([[x.diagonal() for x in method.transitions(group, group, 0)] for group in groups])
     value, error = (1 - stay if escape else stay), error + EPS * escape
-    # That error is absolute. A drift along an open axis may leave a value far below it.
+    # That method's error is absolute, and a drift along an open axis can make the value much smaller.
     if (short := np.flatnonzero(error > np.maximum(atol, max(rtol, _FOLDED_RTOL) * value))).size:
         with contextlib.suppress(InputError):  # there may be too many images
             found, found_error = _with_images(cells.take(short), law[short], escape, rtol, atol, walls)
@@ -145,10 +221,11 @@ def _task(
 def _with_images(
     cells: Batch, law: PreparedLaw, escape: bool, rtol: float, atol: float, walls: Walls
 ) -> Result:
-    """Escape or stay between walls, where a step into an image of the cell stays too.
+    """Escape or stay between walls, where a step into an image of the cell counts as staying.
 
-    The cell itself, its images within reach, and those beyond reach each get a quarter of `atol`. They get
-    only a sixteenth of `rtol`, since it is taken of the value without walls, and walls may lower escape.
+    There are three errors: in the value without walls, in the images that are summed, and from the images
+    that are left out. Each gets a quarter of `atol`. Each gets only a sixteenth of `rtol`, because that is
+    applied to the value without walls, which may be larger than the result.
     """
     rows = np.arange(len(cells))
     problem = Problem(cells, None, rows, rows, law, escape)

@@ -1,4 +1,4 @@
-"""Walls as images: a step through a wall lands in a mirrored or shifted copy of a cell."""
+"""The method of images: a step through a wall lands in a mirrored or shifted copy of a cell."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ from .._laws import Law, Wiener
 Entries = tuple[Ints, Ints, Floats, Floats]  # sources, targets, values and errors
 
 _FACET_PAIRS = 1 << 22  # in one problem, which bounds its memory
-_IMAGES_AT_ONCE = 1 << 16
+_IMAGES_AT_ONCE = 1 << 16  # pairs of a cell and an image that are tested in one array
 
 
 def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
@@ -54,7 +54,7 @@ def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
 
 
 def imaged(cells: Batch, which: Ints, maps: Floats) -> Batch:
-    """Cells `which`, each under its own signs and offsets (2, m, n)."""
+    """The images of the cells `which`, each under its own map x -> sign x + offset, given as (2, m, n)."""
     blocks = []
     for rows, block in cells.grouped(which):
         for parity in (1, -1):
@@ -67,7 +67,7 @@ def imaged(cells: Batch, which: Ints, maps: Floats) -> Batch:
 
 
 def reach_boxes(cells: Batch, law: PreparedLaw, probability: Floats) -> Floats:
-    """Boxes (2, m, n) in which the steps from each cell end, but for that probability (m,)."""
+    """Boxes (2, m, n) such that a step from each cell ends outside with at most that probability (m,)."""
     lower, upper, radius = law.extent(probability)
     return np.asarray(cells.boxes + np.array([lower - radius[:, None], upper + radius[:, None]]))
 

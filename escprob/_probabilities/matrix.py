@@ -44,30 +44,74 @@ def transition_matrix(
     workers: int | Executor = 1,
     progress: bool = False,
 ) -> csr_array[np.float64]:
-    """The sparse matrix of P(land in cell j | start in cell i).
+    """The probabilities of moving between the cells of a mesh in one step, from a uniform start in each.
 
-    Each entry is within `atol`, and each row's sum within 10 × atol, dropped entries included. What a row
-    lacks to 1 has left the mesh. With one law a cell, the source's law governs the whole step. `boundary`,
-    `workers` and `progress` are those of `escape_probability`.
+    Parameters
+    ----------
+    mesh : Mesh or meshio.Mesh
+        The cells, which should not overlap.
+    law : Law
+        The distribution of the step: one law for the whole mesh, or parameters of shape ``(len(mesh),)``.
+        With per-cell parameters, those of the source apply to the whole step. For collision probabilities
+        through different materials, use `trace`.
+    atol : float, default 1e-8
+        Each entry is within `atol`, and each row's sum within ``10 * atol``, dropped entries included. A
+        larger value gives a sparser matrix, sooner.
+    boundary : {"open", "reflecting", "periodic"}, or one of these per axis, default "open"
+        The walls around cells that fill a box along the axes. A reflecting wall mirrors the straight step.
+    workers : int or concurrent.futures.Executor, default 1
+        The number of local processes, -1 for all cores, or an executor. The result does not depend on it.
+    progress : bool, default False
+        Show a bar with the time left on standard error.
+
+    Returns
+    -------
+    scipy.sparse.csr_array, shape (len(mesh), len(mesh))
+        Entry (i, j) is P(land in cell j | start in cell i). One minus a row's sum is the probability of
+        leaving the mesh.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, the matrix would not fit in memory, or there are walls and either the
+        cells do not fill a box or the law has a void.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the tolerance is not reached.
+    UserWarning
+        If a row's sum exceeds 1 because cells overlap, if a `Wiener` drift crosses a reflecting wall, or if
+        the steps reach so many images behind the walls that `trace` would be far faster.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> mesh = ep.Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
+    >>> ep.transition_matrix(mesh, ep.Flight(1)).toarray().round(4)
+    array([[0.3679, 0.1998],
+           [0.1998, 0.3679]])
+    >>> ep.transition_matrix(mesh, ep.Flight(1), boundary="reflecting").sum(axis=1).round(6)
+    array([1., 1.])
     """
     mesh = as_mesh(mesh, "a matrix")
     atol = check_matrix_tolerance(atol, "sets how far to look")
     check_workers(workers)
-    plan = planned(mesh, law, atol, boundary)
-    found = run_tasks(entries, zip(plan.tasks()), [len(group) for group in plan.groups], workers, progress)
-    matrix, entry_error, row_errors = assembled(found, plan.cells.volumes, plan.symmetric, atol)
-    row_error = float(row_errors.max())
-    if entry_error > atol or row_error > 8 * atol:
-        warn_inaccurate(
-            f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error + 2 * atol:.2g}"
-        )
+    partition = planned(mesh, law, atol, boundary)
+    found = run_tasks(
+        entries, zip(partition.tasks()), [len(group) for group in partition.groups], workers, progress
+    )
+    matrix, entry_error, row_errors = assembled(found, partition.cells.volumes, partition.symmetric, atol)
+    # `rows` divides the 10 atol of a row's sum: 2 for the entries that are left out, and 8 for the others.
+    row_error = float(row_errors.max()) + 2 * atol
+    if entry_error > atol or row_error > 10 * atol:
+        warn_inaccurate(f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error:.2g}")
     sums: Floats = matrix.sum(axis=1)
-    allowed = max(10 * atol, row_error + 2 * atol) + ROUNDING * np.diff(matrix.indptr).max() ** 0.5
+    allowed = max(10 * atol, row_error) + ROUNDING * np.diff(matrix.indptr).max() ** 0.5
+    short = np.flatnonzero((sums < 1 - allowed) & ~law._voids)
     if sums.max() > 1 + allowed:
         warn(f"row {sums.argmax()} sums to {sums.max():.9g}, more than 1: some cells overlap")
-    elif len(short := np.flatnonzero((sums < 1 - allowed) & ~law._voids)) and len(
-        short := short[_enclosed(mesh, plan, short)]
-    ):
+    elif len(short) and len(short := short[_enclosed(mesh, partition, short)]):
         worst = short[sums[short].argmin()]
         warn_inaccurate(
             f": no step from cell {worst} leaves the mesh, but its row lacks {1 - sums[worst]:.2g} to 1"
@@ -75,34 +119,28 @@ def transition_matrix(
     return matrix
 
 
-def _enclosed(mesh: Mesh, plan: RowPartition, cells: Ints) -> Bools:
+def _enclosed(mesh: Mesh, partition: RowPartition, cells: Ints) -> Bools:
     """Which of those cells certainly keep their steps in the mesh, so that their rows must sum to 1."""
-    reach = plan.reach[:, cells]
-    if (walls := plan.walls) is not None:
+    reach = partition.reach[:, cells]
+    if (walls := partition.walls) is not None:
         inside = (reach[0] >= walls.corners[0]) & (reach[1] <= walls.corners[1])
         return np.asarray((inside | np.not_equal(walls.kinds, "open")).all(axis=1))
-    # The way from the cell to wherever it reaches must not meet the box of any facet on the boundary.
+    # The box around the cell and its reach must not meet the box of any facet on the boundary.
     facets = mesh._facets
     corners = facets.corners[facets.boundary]
     points = facets.points[np.where(corners < 0, corners[:, -1:], corners)] - common_origin(mesh._blocks)
-    lower, upper = (
-        np.minimum(reach[0], plan.cells.boxes[0, cells]),
-        np.maximum(reach[1], plan.cells.boxes[1, cells]),
-    )
+    lower = np.minimum(reach[0], partition.cells.boxes[0, cells])
+    upper = np.maximum(reach[1], partition.cells.boxes[1, cells])
     return ~meets_any(np.array([lower, upper]), np.array([points.min(axis=1), points.max(axis=1)]))
 
 
 def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> RowPartition:
-    """The tasks of a matrix, once the law and the walls are checked."""
+    """Check the law and the walls, and split the matrix into tasks."""
     cells = Batch(mesh._near_origin)
     prepared = prepare(as_law(law, cells.dimension), cells.dimension)
     require_one_a_cell(law, len(cells))
-    return RowPartition(
-        cells,
-        prepared[np.arange(len(cells)) % math.prod(law._shape)],
-        walls_around(cells, boundary, law),
-        atol,
-    )
+    per_cell = prepared[np.arange(len(cells)) % math.prod(law._shape)]
+    return RowPartition(cells, per_cell, walls_around(cells, boundary, law), atol)
 
 
 def assembled(
@@ -117,12 +155,12 @@ def assembled(
     count, parts, entry_error = len(volumes), [], 0.0
     totals, squares = np.zeros(count), np.zeros(count)
     for i, j, value, error in found:
-        if symmetric:  # vol(K) P(K → L) = vol(L) P(L → K)
+        if symmetric:  # reciprocity: vol(K) P(K → L) = vol(L) P(L → K)
             off = i != j
             ratio = volumes[i[off]] / volumes[j[off]]
             value, error = np.append(value, value[off] * ratio), np.append(error, error[off] * ratio)
             i, j = np.append(i, j[off]), np.append(j, i[off])
-        error = np.where(np.isnan(value + error), 1, error)  # or else that entry would vanish unseen
+        error = np.where(np.isnan(value + error), 1, error)  # a NaN entry must not be dropped silently
         entry_error = max(entry_error, float(error.max(initial=0)))
         np.add.at(totals, i, error)
         np.add.at(squares, i, error**2)

@@ -1,4 +1,4 @@
-"""One task of a matrix: the entries of some rows, by pairs of cells or all at once."""
+"""One task of a matrix: the entries of some rows, pair by pair or by the low-rank method."""
 
 from dataclasses import dataclass
 
@@ -9,45 +9,56 @@ from .._geometry import Batch
 from .._integrate import PreparedLaw, Problem, Tolerance, WideGaussian
 from .images import Entries, sum_over_images
 
-# Of the promised 10 atol for a row's sum, 2 go to entries that are dropped or out of reach, and 1 is spare.
+# A row's sum is promised to 10 atol. The computed entries get 7 of these, the entries that are dropped or out
+# of reach get 2, and 1 is a margin.
 _ROW_SHARE = 7
 _ENTRY_SHARE = 0.5  # of atol; the rest is for rounding
-# The errors of a row's entries add up to less than their bounds' sum divided by this (`make calibrate`).
+# The error of a row's sum is below its entries' summed bounds divided by this. `make calibrate` checks it.
 _CANCELLATION = 30
+_LEAST_ATOL = 1e-16  # asked of an entry: about the rounding of a probability
+_ALWAYS_ACCEPTABLE = 1e-12  # an entry with a smaller error is not passed on to a slower method
 
 
 @dataclass(frozen=True)
 class RowGroup:
-    """Some rows of the matrix, with only the cells that they need."""
+    """Some rows of the matrix, with only the cells that they need, so that they can be sent to a worker.
+
+    source, target: the cells. Behind walls, several targets may be images of one cell.
+    rows, columns: their numbers in the mesh.
+    ranks: for a symmetric law, the positions of the sources and targets in an order of all cells. A pair
+        whose target comes first is left to reciprocity.
+    row_length: an estimate of the largest number of entries in a row.
+    low_rank: the method for all pairs together, or None to go pair by pair.
+    """
 
     source: Batch
     target: Batch
     rows: Ints
     columns: Ints
-    ranks: tuple[Ints, Ints] | None  # if given, only pairs in this order are wanted: the rest is symmetry
+    ranks: tuple[Ints, Ints] | None
     law: PreparedLaw
     atol: float
-    row_length: float  # about the most entries that a whole row has
-    at_once: WideGaussian | None  # the method for all pairs together, if one serves these cells
+    row_length: float
+    low_rank: WideGaussian | None
 
     def wanted(self, near: Bools) -> tuple[Ints, ...]:
-        """The pairs to compute, of those marked (sources, targets)."""
+        """The indices of the pairs to compute, among those marked in `near` (sources, targets)."""
         return np.nonzero(near if self.ranks is None else near & (self.ranks[0][:, None] <= self.ranks[1]))
 
 
 def entries(task: RowGroup, negligible: float | None = None) -> Entries:
-    """The task's entries, numbered as in the mesh. A row may lack what is `negligible`: by default, atol."""
+    """The task's entries, numbered as in the mesh. A row may omit `negligible` in all, or else atol."""
     negligible = negligible or task.atol
     i, columns, value, error = (
-        _at_once(task, task.at_once, negligible) if task.at_once else _by_pairs(task, negligible)
+        _by_low_rank(task, task.low_rank, negligible) if task.low_rank else _by_pairs(task, negligible)
     )
     return task.rows[i].astype(np.int32), columns.astype(np.int32), value, error
 
 
-def _at_once(task: RowGroup, method: WideGaussian, negligible: float) -> Entries:
-    # Each entry's error is in proportion to its target's volume. Where only pairs in one order are
-    # computed, a row has as many entries again from other tasks, and the sources are targets too.
+def _by_low_rank(task: RowGroup, method: WideGaussian, negligible: float) -> Entries:
     """The entries from one product over all pairs, without those that are negligible in both directions."""
+    # Each entry's error is proportional to its target's volume. With reciprocity, a row gets about as many
+    # entries again from other tasks, and the sources act as targets too.
     largest = max(task.target.volumes.max(), 0 if task.ranks is None else task.source.volumes.max())
     shares = np.tile(task.target.volumes / largest, 1 if task.ranks is None else 2)
     allowed = task.atol * min(_ENTRY_SHARE, _ROW_SHARE / float(row_error_of(shares.sum(), shares @ shares)))
@@ -74,7 +85,8 @@ def _by_pairs(task: RowGroup, negligible: float) -> Entries:
     if task.ranks is not None:
         # The entry in the other direction is this one times the ratio of the volumes, and so is its error.
         share *= np.minimum(1, target.volumes[j] / source.volumes[i])
-    tolerance = Tolerance(0, np.maximum(task.atol * share, 1e-16), max(task.atol / 4 / images.max(), 1e-12))
+    acceptable = max(task.atol / 4 / images.max(), _ALWAYS_ACCEPTABLE)
+    tolerance = Tolerance(0, np.maximum(task.atol * share, _LEAST_ATOL), acceptable)
     return sum_over_images(Problem(source, target, i, j, task.law), task.columns, tolerance)
 
 
@@ -82,7 +94,8 @@ def row_error_of(total: Floats, squares: Floats) -> Floats:
     """The error of a row's sum, from the sum of its entries' error bounds and the sum of their squares.
 
     A facet between two targets adds the same error to both, with opposite signs, and most bounds are far
-    above their errors. Their plain sum would ask for many more digits than the row needs. This both hands
-    out the tolerance and adds up the errors, so `matrix` also checks the rows whose sums are known.
+    above the true errors. Adding the bounds would therefore demand many more digits than the row needs. This
+    model is used both to allocate the tolerance and to estimate the error, so it cannot check itself:
+    `matrix` tests it on the rows whose sums must be 1.
     """
     return np.maximum(np.sqrt(squares), total / _CANCELLATION)

@@ -1,12 +1,14 @@
-"""Many transitions at once, under one Gaussian that is wide beside the cells.
+"""Many transitions at once, by a low-rank expansion of one Gaussian that is wide compared with the cells.
 
-Whitened, the Gaussian is a product over the axes, and on a bounded range each factor has low rank:
-G(y − x) = Σ a_k(x) b_k(y). So a cell enters only through its integrals of products of the a_k or b_k, and
-the transitions are one matrix product. Walls fold each factor, so a wide step costs no images.
+In whitened coordinates the Gaussian is a product over the axes, and on a bounded range each factor has low
+rank: G(y − x) = Σ a_k(x) b_k(y). So a cell enters only through its moments, the integrals of products of the
+a_k or the b_k, and all transitions come from one matrix product. The images behind walls are summed within
+each one-dimensional factor, so walls add little cost however wide the step is.
 
-A transition is the target's volume times a mean of the kernel. So a bound on the kernel's error, times that
-volume, bounds the transition's. Three parts share it: each axis' series, measured on a finer grid; the
-products that are left out, by their largest values; and the Gauss rules in the cells.
+A transition is the target's volume times a mean of the kernel, so its error is at most that volume times the
+kernel's. The kernel's error has three sources, which share the tolerance equally: each axis' series, whose
+error is measured on a finer grid; the products that are left out, each bounded by its largest value; and the
+Gauss rules in the cells.
 """
 
 from __future__ import annotations
@@ -25,14 +27,19 @@ from ..kernels.densities import DensityLaw
 from ..kernels.laws import PreparedLaw
 from ..rules.gauss import simplex_rule
 
-# In standard deviations, by dimension. Past these the rules or the ranks cost more than pairs of facets.
+# Lengths in standard deviations, by dimension. Larger cells need Gauss rules of too high an order. A wider
+# group of sources needs higher ranks, and is split. Within these limits the predicted time decides.
 _LARGEST_CELL = {1: 12.0, 2: 12.0, 3: 9.0}
 _WIDEST_SOURCES = {1: 40.0, 2: 24.0, 3: 12.0}
 _NARROW_DOMAIN = 5.0  # between closer walls, a step reaches three or more images along each axis
-_COARSEST = 1e-4  # share of the kernel's peak. The error bounds are of first order, and hold well below 1
-# Little of a simplex is as long as its diameter, so its rule is better than a segment's: by at least this
-# factor for each further dimension (`make calibrate`).
-_SHORTER = 4
+_UNIFORM_DOMAIN = 1 / 3  # between closer walls, the sum over all images is constant to 1e-19
+_KERNEL_REACH = 9  # beyond this the Gaussian is below 3e-18 of its peak
+_COARSEST = 1e-4  # the largest error, relative to the kernel's peak, at which first-order bounds are trusted
+# A Gauss rule's error is bounded as for a segment as long as the cell's diameter. Most chords of a simplex
+# are much shorter, which lowers the error by at least this factor per further dimension (`make calibrate`).
+_SIMPLEX_GAIN = 4
+_HIGHEST_ORDER = 40  # enough for _LARGEST_CELL at the precision of float64
+_BATCH_SIZE = 2048  # targets, or Gauss nodes, in one array
 _EXTRA_TERMS = 14  # Chebyshev terms beyond the asymptotic count, which short ranges need
 
 # The model of the time on one core. It is a least-squares fit to 248 runs of `_moments` on grids of each
@@ -48,7 +55,7 @@ _ENTRY_SECONDS, _ENTRY_PRODUCT_SECONDS = 1e-7, 2e-11
 
 @dataclass(frozen=True)
 class WideGaussian:
-    """One Gaussian for all cells: its `whitening` (n, n) and `shift` (n,), and the walls that fold it."""
+    """One Gaussian for all cells: its `whitening` (n, n) and `shift` (n,), and any walls around them."""
 
     whitening: Floats
     shift: Floats
@@ -69,17 +76,17 @@ class WideGaussian:
         return cls(matrix, np.zeros(len(matrix)) if law.shift is None else law.shift[0], walls)
 
     def serves(self, cells: Batch) -> Bools:
-        """Which cells are small enough beside the step."""
+        """Which cells are small enough, compared with the step, for the Gauss rules."""
         return 2 * cells.balls[1] * np.linalg.norm(self.whitening, 2) <= _LARGEST_CELL[cells.dimension]
 
     def spans(self, centres: Floats) -> bool:
-        """Whether sources at these places (m, n) lie close enough together to be taken at once."""
+        """Whether sources at these places (m, n) lie close enough together to share one expansion."""
         return bool(
             (np.abs(self.whitening) @ np.ptp(centres, axis=0)).max() <= _WIDEST_SOURCES[len(self.shift)]
         )
 
     def fills_domain(self) -> bool:
-        """Whether the step is so wide that folding beats summing even one cell's images."""
+        """Whether the step is so wide that this method beats summing the images of even a single cell."""
         if self.walls is None:
             return False
         return bool((self.whitening @ np.ptp(self.walls.corners, axis=0)).max() < _NARROW_DOMAIN)
@@ -89,7 +96,7 @@ class WideGaussian:
 
         If `symmetric`, only half of the targets that are not sources are needed, on average.
         """
-        accuracy = self._likely_accuracy(cells.volumes[np.append(sources, targets)], atol)
+        accuracy = self._expected_accuracy(cells.volumes[np.append(sources, targets)], atol)
         boxes = (cells.boxes[:, side] for side in (sources, targets if len(targets) else sources))
         ours, theirs = (np.abs(self.whitening) @ np.ptp(box, axis=(0, 1)) for box in boxes)
         ranks = _ranks(np.minimum(ours, theirs), accuracy)
@@ -102,13 +109,13 @@ class WideGaussian:
 
     def least_seconds(self, cells: Batch, sources: Ints, atol: float) -> float:
         """A lower bound on `seconds`, however those sources are grouped: that of their own moments."""
-        accuracy = self._likely_accuracy(cells.volumes[sources], atol)
+        accuracy = self._expected_accuracy(cells.volumes[sources], atol)
         lengths = (np.ptp(cells.boxes[:, sources], axis=0) @ np.abs(self.whitening).T).min(axis=0)
         return _CALL_SECONDS + self._moment_seconds(
             cells, sources, lengths, _ranks(lengths, accuracy), accuracy
         )
 
-    def _likely_accuracy(self, volumes: Floats, atol: float) -> float:
+    def _expected_accuracy(self, volumes: Floats, atol: float) -> float:
         """About the relative accuracy that `transitions` will need of the kernel, ignoring any walls."""
         peak = abs(np.linalg.det(self.whitening)) / (2 * math.pi) ** (len(self.shift) / 2)
         return _relative_accuracy(atol / 2, peak * volumes)
@@ -119,8 +126,8 @@ class WideGaussian:
         """The predicted time of `_moments`, for cells within a whitened box of those side lengths (n,)."""
         n = cells.dimension
         diameters = 2 * cells.balls[1][which] * np.linalg.norm(self.whitening, 2)
-        orders = _orders(diameters, accuracy / 2 * _SHORTER ** (n - 1))[0]
-        # A fan has a simplex on each facet but those at its apex, which are n or, in a solid, a few more.
+        orders = _orders(diameters, accuracy / 2 * _SIMPLEX_GAIN ** (n - 1))[0]
+        # A cell's fan has a simplex on every facet except the n or so that meet at its apex.
         nodes = (cells.facet_counts[which] - n) @ orders.astype(float) ** n
         terms = (_asymptotic_terms(lengths, accuracy) + _EXTRA_TERMS).sum()
         return float(
@@ -146,7 +153,7 @@ class WideGaussian:
             functools.partial(_kernel, self.walls, k, matrix[k, k], origin[k], matrix[k] @ self.shift)
             for k in range(len(matrix))
         ]
-        # From here on, errors are shares of the product of the axes' peaks.
+        # From here on, errors are relative to the product of the axes' peaks.
         peaks = [self._peak(k) for k in range(len(matrix))]
         weights = math.prod(peaks) * stretch * target.volumes
         accuracy = _relative_accuracy(atol, weights)
@@ -170,7 +177,7 @@ class WideGaussian:
         if source is target and not self.shift.any():
             products, their_errors = ours @ ours.T, our_errors
         else:
-            parts = np.array_split(np.arange(len(target)), math.ceil(len(target) / 2048))
+            parts = np.array_split(np.arange(len(target)), math.ceil(len(target) / _BATCH_SIZE))
             found = [
                 (ours @ theirs.T, errors) for theirs, errors in (moments(target.take(p), 1) for p in parts)
             ]
@@ -187,7 +194,7 @@ class WideGaussian:
 class _Factor:
     """One axis' kernel as Σ a_k(x) b_k(y), with the Chebyshev `series` (terms, k) of the a_k and of the b_k.
 
-    `sizes` (k,) holds each product's largest value, and `error` bounds the sum's, both as shares of the
+    `sizes` (k,) holds each product's largest value, and `error` bounds the sum's, both relative to the
     kernel's peak.
     """
 
@@ -199,7 +206,7 @@ class _Factor:
     def of(
         cls, kernel: Callable[[Floats, Floats], Floats], ranges: Floats, peak: float, accuracy: float
     ) -> _Factor:
-        """Interpolate on the ranges (2, 2) of x and y, and split by singular values."""
+        """Interpolate on the ranges (2, 2) of x and y, and truncate the singular value decomposition."""
 
         def sampled(counts: list[int]) -> tuple[list[Floats], Floats]:
             nodes: list[Floats] = [chebyshev.chebpts1(count) for count in counts]
@@ -215,7 +222,8 @@ class _Factor:
             )
             for t, vectors in zip(nodes, (left, right.T), strict=True)
         ]
-        # On twice as many Chebyshev points as it has terms, a polynomial shows 1/√2 of its largest value.
+        # Sampled at twice as many Chebyshev points as it has terms, a polynomial reaches at least 1/√2 of its
+        # maximum. For two variables that gives the factor 2.
         nodes, values = sampled([2 * count for count in counts])
         a, b = (chebyshev.chebvander(t, len(x) - 1) @ x for t, x in zip(nodes, series, strict=True))
         sizes = np.abs(a).max(axis=0) * np.abs(b).max(axis=0)
@@ -240,15 +248,27 @@ def _ranks(lengths: Floats, accuracy: float) -> Floats:
 def _kernel(
     walls: Walls | None, axis: int, stretch: float, origin: float, shift: float, x: Floats, y: Floats
 ) -> Floats:
-    """The unit Gaussian from x + shift to y and its images, on an axis that is stretched about an origin."""
+    """The unit Gaussian density (len(x), len(y)) from x + shift to y, summed over the images of y.
+
+    x, y and `shift` are whitened: the coordinate `origin` is 0, and lengths are multiplied by `stretch`.
+    """
     x, maps = x + shift, np.array([[1.0], [0.0]])
     if walls is not None and walls.kinds[axis] != "open":
-        if (side := np.ptp(walls.corners[:, axis]) * stretch) < 1 / 3:  # it is uniform to 1e-19
+        if (side := np.ptp(walls.corners[:, axis]) * stretch) < _UNIFORM_DOMAIN:
             return np.full((len(x), len(y)), 1 / side)
-        maps = walls.along(axis, *(np.array([x.min() - 9, x.max() + 9]) / stretch + origin))
+        reach = np.array([x.min() - _KERNEL_REACH, x.max() + _KERNEL_REACH])
+        maps = walls.along(axis, *(reach / stretch + origin))
         maps[1] = (maps[1] + (maps[0] - 1) * origin) * stretch
     images = (np.exp(-((sign * y + offset - x[:, None]) ** 2) / 2) for sign, offset in maps.T)
     return np.asarray(sum(images) / math.sqrt(2 * math.pi))
+
+
+@functools.cache
+def _log_error_constants() -> Floats:
+    """For each order k from 1, the logarithm of the factor of L²ᵏ in the error bound of `_orders`."""
+    orders = range(1, _HIGHEST_ORDER + 1)
+    factorials = [3 * math.lgamma(k + 1) - 2 * math.lgamma(2 * k + 1) for k in orders]
+    return np.asarray(np.subtract(factorials, [math.log((2 * k + 1) * 2**k) for k in orders]))
 
 
 def _orders(diameters: Floats, accuracy: float) -> tuple[Ints, Floats]:
@@ -257,13 +277,8 @@ def _orders(diameters: Floats, accuracy: float) -> tuple[Ints, Floats]:
     With k nodes on a length L, the mean is off by k!⁴ L²ᵏ / ((2k + 1) (2k)!³) times the derivative of order
     2k, which is at most (2k)! / (2ᵏ k!) of the peak.
     """
-    orders = np.arange(1, 41)
-    logarithms = np.array(
-        [
-            3 * math.lgamma(k + 1) - 2 * math.lgamma(2 * k + 1) - math.log((2 * k + 1) * 2**k)
-            for k in orders.tolist()
-        ]
-    )
+    orders = np.arange(1, _HIGHEST_ORDER + 1)
+    logarithms = _log_error_constants()
     chosen = np.searchsorted(np.exp((math.log(accuracy) - logarithms[:-1]) / (2 * orders[:-1])), diameters)
     return orders[chosen], np.exp(logarithms[chosen]) * diameters ** (2 * orders[chosen])
 
@@ -277,7 +292,11 @@ def _moments(
     kept: tuple[Ints, ...],
     accuracy: float,
 ) -> Result:
-    """Each cell's integrals (m, kept) of products of one Chebyshev series an axis, and its rule's error."""
+    """Each cell's moments (m, kept), and the relative error (m,) of its Gauss rule.
+
+    `factors` holds each axis' Chebyshev series on its row of `ranges` (n, 2), in the coordinates
+    (x − origin) @ matrix.T. `kept` lists, for each axis, which series enters each product.
+    """
     n = cells.dimension
     picks = np.ravel_multi_index(kept, [f.shape[1] for f in factors])
     moments, errors = np.empty((len(cells), len(picks))), np.empty(len(cells))
@@ -287,19 +306,17 @@ def _moments(
         sizes = determinants(local[:, fan[:, 1:]] - local[:, :1, None])
         sizes *= (shapes.volumes / sizes.sum(axis=1))[:, None]
         local = local @ matrix.T
-        spans = np.array(
-            [np.linalg.norm(local - x[:, None], axis=2) for x in local.swapaxes(0, 1)], dtype=float
-        ).max(axis=(0, 2))
+        distances = [np.linalg.norm(local - x[:, None], axis=2) for x in local.swapaxes(0, 1)]
+        spans = np.array(distances, dtype=float).max(axis=(0, 2))
         local = (local - ranges.mean(axis=1)) / (np.ptp(ranges, axis=1) / 2)
-        orders, bounds = _orders(spans, accuracy * _SHORTER ** (n - 1))
+        orders, bounds = _orders(spans, accuracy * _SIMPLEX_GAIN ** (n - 1))
         # A fan in a dented cell has negative simplices too, and their errors do not cancel.
-        errors[shapes.index] = bounds / _SHORTER ** (n - 1) * np.abs(sizes).sum(axis=1) / shapes.volumes
+        errors[shapes.index] = bounds / _SIMPLEX_GAIN ** (n - 1) * np.abs(sizes).sum(axis=1) / shapes.volumes
         for order in np.unique(orders):
             nodes, weights = simplex_rule(n, order)
             rows = np.flatnonzero(orders == order)
-            for part in np.array_split(
-                rows, min(len(rows), math.ceil(len(rows) * len(fan) * len(nodes) / 2048))
-            ):
+            batches = min(len(rows), math.ceil(len(rows) * len(fan) * len(nodes) / _BATCH_SIZE))
+            for part in np.array_split(rows, batches):
                 points = (nodes @ local[part][:, fan]).reshape(-1, n).T
                 series = [
                     (f.T @ chebyshev.chebvander(x, len(f) - 1).T).reshape(f.shape[1], len(part), -1)
