@@ -1,4 +1,7 @@
-"""Meshes that fill the unit box, for tests. Each builder returns (points, cells), ready for Mesh(*...)."""
+"""Meshes that fill the unit box, and summaries of a mesh, for tests.
+
+Each builder returns (points, cells), ready for Mesh(*...).
+"""
 
 import itertools
 
@@ -79,3 +82,18 @@ def delaunay(dimension, count=20, seed=0):
         order = np.argsort(points[:, 0])
         return points, {"line": np.column_stack([order[:-1], order[1:]])}
     return points, {"triangle" if dimension == 2 else "tetra": Delaunay(points).simplices}
+
+
+def members(mesh):
+    """The indices of the cells in each group."""
+    return {name: np.flatnonzero(mask).tolist() for name, mask in mesh.groups.items()}
+
+
+def boxes(mesh):
+    """Each cell's lowest and then its highest coordinates."""
+    return [[*cell.vertices.min(axis=0), *cell.vertices.max(axis=0)] for cell in mesh]
+
+
+def facet_centres(mesh):
+    """The sorted centres of the facets that the file gave each name."""
+    return {name: np.unique(x, axis=0).tolist() for name, x in mesh._labels.facets.items()}

@@ -2,6 +2,8 @@
 
 reading      picks the reader
 decode       bytes -> text or JSON
+foreign      a file's opening -> the name of a format that is not read
+axes         the names of columns -> those that are coordinates
 vertices     a table or JSON -> one cell's vertices
 geojson      maps, read and written
 gis          shapefiles and GeoPackages -> GeoJSON
@@ -19,7 +21,7 @@ from .output import (
     write_csv,
     write_matrix,
 )
-from .reading import read_cells, read_mesh, relabel
+from .reading import mesh_from_meshio, read_cells, read_mesh, relabel
 from .vertices import vertices_from_json
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "MATRIX_SUFFIXES",
     "Output",
     "load_json",
+    "mesh_from_meshio",
     "read_cells",
     "read_mesh",
     "relabel",

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 from typing import Any
 
 from .._base import InputError, warn
@@ -25,11 +26,12 @@ def decode(data: bytes, name: str | None = None) -> str:
     encoding = next((code for mark, code in MARKS.items() if data.startswith(mark)), None)
     try:
         text = data.decode(encoding or json.detect_encoding(data))
-    except UnicodeDecodeError:
-        if encoding or b"\0" in data:
-            raise InputError("its text is damaged or cut short; save it again as UTF-8") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            fault = "is cut short" if error.end == len(error.object) else f"is not valid {encoding.upper()}"
+            raise InputError(f"its text {fault}; save it again as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
-        if name:
+        if name and "\0" not in text:
             warn(f"{name} was read as Windows-1252; if names look wrong, save it as UTF-8")
     if "\0" in text:
         raise InputError("it is not a text file; save it as plain text in UTF-8")
@@ -41,8 +43,10 @@ def load_json(text: str, exact: bool = False) -> Any:
     try:
         return json.loads(text, parse_float=str if exact else float)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"it is not valid JSON, or is cut short: {error.msg} at line {error.lineno}, column {error.colno}"
-        ) from None
+        ends_early = error.msg.startswith("Unterminated") or re.fullmatch(r"[\w.+-]*\s*", text[error.pos :])
+        fault = (
+            "its JSON is cut short" if ends_early and text.lstrip()[:1] in "[{" else "it is not valid JSON"
+        )
+        raise InputError(f"{fault}: {error.msg} at line {error.lineno}, column {error.colno}") from None
     except RecursionError:
         raise InputError("its JSON is nested too deeply to hold cells") from None

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base import InputError, warn
+from .._base import Floats, InputError, warn
 from .._cells import SET_PREFIX, Fields, Mesh, polygon_parts, polygons
+from .._geometry import bounded_by
 
 _TYPES = ("Polygon", "MultiPolygon", "Feature", "FeatureCollection", "GeometryCollection")
 
@@ -77,6 +78,16 @@ def _as_collection(document: dict[str, Any]) -> dict[str, Any]:
     return {"type": "FeatureCollection", **crs, "features": features}
 
 
+def _geometry(rings: list[Floats]) -> dict[str, Any]:
+    """A cell's outline. Several rings may be holes or separate parts, which GeoJSON tells apart."""
+    if len(rings) == 1:
+        return {"type": "Polygon", "coordinates": [rings[0].tolist()]}
+    import shapely
+
+    shape = shapely.orient_polygons(bounded_by(rings))
+    return dict((shape.geoms[0] if len(shape.geoms) == 1 else shape).__geo_interface__)
+
+
 def write_geojson(path: Path, mesh: Mesh, results: Fields) -> None:
     """The map as it was read, or a 2D mesh's outlines, with the results among the properties."""
     original = mesh._original
@@ -85,9 +96,7 @@ def write_geojson(path: Path, mesh: Mesh, results: Fields) -> None:
             raise InputError(
                 f"GeoJSON holds 2D cells, and this mesh is {mesh.dimension}D; write .vtu or .csv"
             )
-        shapes = [
-            {"type": "Polygon", "coordinates": [ring.tolist() for ring in cell]} for cell in polygons(mesh)
-        ]
+        shapes = [_geometry(rings) for rings in polygons(mesh)]
         original = Map(
             _as_collection({"type": "GeometryCollection", "geometries": shapes}), list(range(len(mesh)))
         )

@@ -1,5 +1,7 @@
 """Shapefiles and GeoPackages, read by GDAL through pyogrio, as GeoJSON documents."""
 
+import glob
+import struct
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from .._base import InputError, missing_package, warn
 
 # Each file's first bytes. GDAL would read any of its formats under these names, even a link to other data.
 SIGNATURES = {".shp": (b"\0\0\x27\x0a", "a shapefile"), ".gpkg": (b"SQLite format 3", "a GeoPackage")}
+_HEADER = 28  # the bytes at the start of each part of a shapefile that give its size
 
 
 def read_layer(path: Path) -> dict[str, Any]:
@@ -18,6 +21,8 @@ def read_layer(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         if file.read(len(signature)) != signature:
             raise InputError(f"it is not {kind}; export it again")
+    if path.suffix.lower() == ".shp":
+        _require_complete(path)
     try:
         import pyogrio
     except ImportError as error:
@@ -37,7 +42,9 @@ def read_layer(path: Path) -> dict[str, Any]:
                 path, layer=layers[0], return_fids=True, datetime_as_string=True
             )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(f"it is cut short, or a file that belongs to it is missing ({error})") from None
+        raise InputError(
+            f"GDAL cannot open it ({error}); export it again, and keep its files together"
+        ) from None
     for warning in said:
         warn(f"{path.name}: {warning.message}")
     rows = zip(*map(_values, columns), strict=True) if len(columns) else [()] * len(ids)
@@ -52,6 +59,24 @@ def read_layer(path: Path) -> dict[str, Any]:
     ]
     crs = {"crs": {"type": "name", "properties": {"name": info["crs"]}}} if info["crs"] else {}
     return {"type": "FeatureCollection", **crs, "features": features}
+
+
+def _require_complete(path: Path) -> None:
+    """Compare a shapefile's parts with the sizes in their headers. GDAL would leave out what is missing."""
+    for part in path.parent.glob(f"{glob.escape(path.stem)}.*"):
+        if part.stem != path.stem or part.suffix.lower() not in (".shp", ".shx", ".dbf"):
+            continue
+        with part.open("rb") as file:
+            header = file.read(_HEADER)
+        if len(header) < _HEADER:
+            expected = _HEADER
+        elif part.suffix.lower() == ".dbf":
+            records, header_size, record_size = struct.unpack_from("<IHH", header, 4)
+            expected = header_size + records * record_size
+        else:
+            expected = 2 * struct.unpack_from(">I", header, 24)[0]  # it is stated in 16-bit words
+        if (size := part.stat().st_size) < expected:
+            raise InputError(f"{part.name} is cut short, at {size:,} of {expected:,} bytes; copy it again")
 
 
 def _without_area(shape: str) -> bool:

@@ -5,17 +5,26 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._base import InputError
 from .._cells import Mesh, of_features
 from .decode import decode, load_json
+from .foreign import foreign_format
 from .geojson import Map, is_geojson, mesh_from_geojson
 from .gis import SIGNATURES, read_layer
 from .vertices import Vertices, vertices_from_json, vertices_from_table
 
+if TYPE_CHECKING:
+    import meshio
+
 _MAPS = (".geojson", ".json")
 _VERTEX_FILES = ("", ".csv", ".tsv", ".txt", ".xy", ".xyz", ".dat", ".json", ".prn")
-_MESHES_IN_DAT = r"(?im)^\s*(ZONE\b|BEGIN BULK)"  # Tecplot's and Nastran's
+# Meshes that share an extension with vertex files: Tecplot's and Nastran's, and SOLPS's, which has none.
+_MESH_PATTERNS = {
+    ".dat": r"(?im)^\s*(ZONE\b|BEGIN +BULK|GRID[ ,*]+\d+[ ,])|\bZONE +\w+ *=",
+    "": r"(?m)^\*cf:",
+}
 _LARGEST_VERTEX_FILE = 1_000_000  # characters: some 20,000 vertices, which take seconds to read exactly
 
 
@@ -34,7 +43,8 @@ def _reading(name: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot read {error.filename or name}: {error.strerror or error}") from None
     except ValueError as error:
-        raise InputError(f"cannot read {name}: {error}") from None
+        reason = foreign_format(path) if path.is_file() else None
+        raise InputError(f"cannot read {name}: {reason or error}") from None
 
 
 def read_mesh(name: str | os.PathLike[str]) -> Mesh:
@@ -47,6 +57,14 @@ def read_mesh(name: str | os.PathLike[str]) -> Mesh:
         from .meshes.reading import read_mesh_file
 
         return read_mesh_file(path)
+
+
+def mesh_from_meshio(original: "meshio.Mesh") -> Mesh:
+    """The cells of meshio's mesh, with its fields, groups and named boundaries. It is not changed."""
+    from .meshes.contents import mesh_of
+    from .meshes.through_meshio import from_meshio
+
+    return mesh_of(from_meshio(original))
 
 
 def relabel(mesh: Mesh) -> None:
@@ -72,7 +90,7 @@ def read_cells(name: str) -> Mesh | Vertices:
                 if '"type"' not in text or not is_geojson(load_json(text)):
                     return vertices_from_json(load_json(_within_limit(text), exact=True))
                 return mesh_from_geojson(load_json(decode(path.read_bytes(), name=path.name)))
-            if suffix != ".dat" or not re.search(_MESHES_IN_DAT, text):
+            if suffix not in _MESH_PATTERNS or not re.search(_MESH_PATTERNS[suffix], text):
                 return vertices_from_table(_within_limit(text))
     return read_mesh(name)
 

@@ -12,14 +12,14 @@ from typing import Any
 
 from derive._text import parse_number, parse_vertices, quote
 
-from .._base import InputError
+from .._base import InputError, warn
+from .axes import named_axes
 
 Vertices = list[tuple[Fraction, ...]]
 _Rows = list[tuple[int, list[str]]]  # line numbers and fields
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?(/\d+)?")
 _WORD = re.compile(r"(?!(nan|inf|infinity|na|null|none)$)[^\W\d]{2}", re.IGNORECASE)
-_AXIS = re.compile(r"(?:(?:coord\w*?|pos\w*?|points?)[ _.:-]?)?([xyz])(?:[ _.(\[/-].*|coord\w*)?")
 _LABEL = re.compile(r"|#|i|n[or]?\.?|id[x]?|.*[ _]id|fid|index|label|name|node|point|vertex|corner|unnamed.*")
 _NO_VERTICES = "it holds no vertices; write one on each line, as in 0,0"
 
@@ -37,7 +37,7 @@ def vertices_from_json(document: Any) -> Vertices:
     for vertex in document:
         if isinstance(vertex, dict):
             names = list(vertex)
-            vertex = [vertex[names[j]] for j in _named_axes(names)]
+            vertex = [vertex[names[j]] for j in named_axes(names)]
         vertices.append(
             tuple(parse_number(str(x)) for x in (vertex if isinstance(vertex, list) else [vertex]))
         )
@@ -57,6 +57,8 @@ def vertices_from_table(text: str) -> Vertices:
         return parse_vertices(content[0])
     delimiter = _delimiter(content)
     header, rows = _split_header(lines, delimiter)
+    if not named_axes(header):
+        rows = _without_count_line(rows)
     columns = _coordinate_columns(header, rows, delimiter)
     fields = [(number, row[j]) for number, row in rows for j in columns]
     numbers = _numbers(fields, delimiter)
@@ -103,7 +105,8 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
             and (len(row) == 1 or any(map(_WORD.match, found)))
             and not _NUMBER.match(row[0])
         )
-        if named or titled:
+        captioned = 0 in numeric and bool(row and _WORD.match(row[0]))  # as in NACA 0012
+        if named or titled or captioned:
             first = i + 1
     if width > 2 and rows[0][1] == ["", *map(str, range(width - 1))] and _counts(rows[1:], 0):
         first = 1  # pandas numbers the columns that have no names
@@ -113,22 +116,45 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
         headers = [["", *row] if len(row) == width - 1 > 1 else row for row in headers]
     # Between spaces, the words of a title could pass for names of columns.
     headers = [row for row in headers if len(row) == width or (len(row) > width and delimiter != " ")]
-    with_axes = [row for row in headers if _named_axes(row)]
+    with_axes = [row for row in headers if named_axes(row)]
     return [[], *(with_axes or (headers if delimiter != " " else []))][-1], rows
+
+
+def _without_count_line(rows: _Rows) -> _Rows:
+    """The rows without a first line that gives their number, and perhaps the dimension, as in "4 2"."""
+    (number, first), *rest = rows
+    if len(rest) < 2 or not all(re.fullmatch(r"\d+(\.0*)?", field) for field in first):
+        return rows
+    stated, width = [int(float(field)) for field in first], len(rest[0][1])
+    fields = [field for _, row in rest for field in row]
+    # Lednicer's format for aerofoils counts the points of the upper and the lower side, on a unit chord.
+    two_sides = len(stated) == 2 and min(stated) > 2 and sum(stated) == len(rest)
+    if two_sides and all(re.match(r"[-+]?[01]?\.", field) for field in fields):
+        raise InputError(
+            f"line {number} seems to count the points of two curves; delete it, and list the vertices once "
+            "around the outline, under a header row x,y"
+        )
+    if stated not in ([len(rest)], [len(rest), width], [len(rest), width - 1]):
+        return rows
+    if len(rest) <= (stated[1] if stated[1:] else width):  # the others alone are too few for a cell
+        return rows
+    if len(first) != width:
+        return rest
+    if stated[-1] == width - 1 and not _counts(rest, 0):  # only a column of labels adds to the width
+        return rows
+    if all(field.isdigit() for field in first) and all("." in field for field in fields):
+        warn(f"line {number} ({' '.join(first)}) was taken to count the vertices, and not to be one")
+        return rest
+    raise InputError(
+        f"line {number} ({' '.join(first)}) may be a vertex or may count the others; "
+        "delete it if it is a count, or else add a header row such as x,y"
+    )
 
 
 def _counts(rows: _Rows, column: int) -> bool:
     """Whether the column runs 0, 1, 2, ... or 1, 2, 3, ..."""
     labels = [row[column : column + 1] for _, row in rows]
     return labels in ([[str(i + start)] for i in range(len(rows))] for start in (0, 1))
-
-
-def _named_axes(names: list[str]) -> list[int]:
-    """The positions of x, y and z, if the names include them."""
-    axes = sorted(
-        (match[1], j) for j, name in enumerate(names) if (match := _AXIS.fullmatch(name.strip().lower()))
-    )
-    return [j for _, j in axes] if len({axis for axis, _ in axes}) == len(axes) else []
 
 
 def _coordinate_columns(header: list[str], rows: _Rows, delimiter: str) -> list[int]:
@@ -138,7 +164,7 @@ def _coordinate_columns(header: list[str], rows: _Rows, delimiter: str) -> list[
     if header and width > len(header):
         header = []
     columns = [j for j in numeric if not (header and _LABEL.fullmatch(header[j].lower()))]
-    if len(axes := _named_axes(header)) > 1:
+    if len(axes := named_axes(header)) > 1:
         columns = axes
     for number, row in rows:
         if re.match(r"(grand |sub)?(total|sum|mean|average)\b", row[0].lower()):

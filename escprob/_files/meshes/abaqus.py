@@ -1,42 +1,38 @@
-"""Abaqus input files: flat ones, and assemblies of the instances of parts.
+"""Abaqus and CalculiX input files: flat ones, and assemblies of the instances of parts.
 
 Each part, each instance and the model itself has its own numbers for nodes and elements, and its own
 sets. `_Scope` collects the cards of one of them, and `_Assembly` then lays them out side by side.
 """
 
+import functools
 import itertools
+import operator
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..._base import Bools, Floats, InputError, Ints
-from .abaqus_cards import Card, cards, shape_of
+from .abaqus_cards import REMEDY, Card, cards
+from .abaqus_types import ElementType, type_named
 from .contents import Contents, Elements
-from .records import Tags, fortran_float, mask_of
+from .records import Tags, fortran_float, mask_of, unsupported
+from .sides import exposed, side_nodes
 
+# Keywords that move or generate nodes or elements.
 _GENERATING = (
-    "NGEN",
-    "NFILL",
-    "NCOPY",
-    "NMAP",
-    "ELGEN",
-    "ELCOPY",
-    "IMPORT",
-    "IMPERFECTION",
-    "SYMMETRIC MODEL GENERATION",
-)
-_MEND = "export the mesh with every node and element written out in global coordinates"
-# The corners of the faces S1, S2, ... or of the edges E1, E2, ...
-_SIDES = {
-    "triangle": "01 12 20",
-    "quad": "01 12 23 30",
-    "tetra": "012 031 132 230",
-    "pyramid": "0123 041 142 243 340",
-    "wedge": "012 354 0341 1452 2530",
-    "hexahedron": "0123 4765 0451 1562 2673 3740",
+    "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION", "SYMMETRICMODELGENERATION",
+)  # fmt: skip
+# Surfaces of these types are not made of the faces of elements.
+_OTHER_SURFACES = ("NODE", "SEGMENTS", "CYLINDER", "REVOLUTION", "USER", "CUTTINGSURFACE", "EULERIANMATERIAL")
+
+_Surface = set[tuple[int, str]]  # an element's row, and one of its sides
+_COMBINATIONS: dict[str, Callable[[_Surface, _Surface], _Surface]] = {
+    "UNION": operator.or_,
+    "INTERSECTION": operator.and_,
+    "DIFFERENCE": operator.sub,
 }
 
 
@@ -56,7 +52,7 @@ def read_abaqus(path: Path) -> Contents:
     instances = []
     for card in cards(path):
         if card.keyword in _GENERATING or (card.keyword == "INSTANCE" and "PART" not in card.parameters):
-            raise InputError(f"*{card.keyword}, which moves or generates cells, is not supported; {_MEND}")
+            raise unsupported(f"*{card.keyword}, which moves or generates cells,", REMEDY)
         if card.keyword == "PART":
             name = card.parameters.get("NAME", "")
             scope = parts[name.upper()] = _Scope(name, name.upper())
@@ -66,11 +62,14 @@ def read_abaqus(path: Path) -> Contents:
                     f"an instance is of the part {part}, which is missing; export the whole model"
                 )
             instances.append(scope := _Scope(card.parameters["NAME"], part, [*parts[part].cards], card.rows))
-        elif card.keyword in ("END PART", "END INSTANCE"):
+        elif card.keyword in ("ENDPART", "ENDINSTANCE"):
             scope = model
         else:
             scope.cards.append(card)
-    return _Assembly([*(instances or parts.values()), model]).contents()
+    scopes = [*(instances or parts.values()), model]
+    if not any(card.keyword == "ELEMENT" for scope in scopes for card in scope.cards):
+        raise InputError("it has no *ELEMENT card, so it is not an Abaqus mesh; name the file that has them")
+    return _Assembly(scopes).contents()
 
 
 def _nodes(scope: _Scope) -> tuple[list[int], Floats]:
@@ -112,7 +111,7 @@ def _element_table(card: Card, count: int) -> Ints:
             rows.append(record[: count + 1])
             record = []
     if record:
-        raise EOFError("an element has too few nodes")
+        raise ValueError(f"the {card.parameters['TYPE']} element {record[0]} has too few nodes")
     return np.array(rows, dtype=np.int64).reshape(-1, count + 1)
 
 
@@ -127,48 +126,71 @@ class _Assembly:
         self.sets: dict[tuple[str, str, str], Ints] = {}  # by scope, kind and name, all in capitals
         # The names as written, of those that are not internal.
         self.shown: dict[tuple[str, str, str], str] = {}
+        self.types: list[ElementType] = []  # one for each run
+        self.surfaces: dict[tuple[str, str], _Surface] = {}  # by scope and name, in capitals
+        all_cards = [(key, card) for key, scope in self.scopes.items() for card in scope.cards]
+        self.hydrostatic = any(card.keyword == "FLUIDPROPERTY" for _, card in all_cards)
         for key, scope in self.scopes.items():
             self._add_cells(key, scope)
-        for key, scope in self.scopes.items():
-            for card in scope.cards:
-                self._add_set(key, card)
+        for key, card in all_cards:
+            self._add_set(key, card)
+        self.surface_cards = [(key, card) for key, card in all_cards if card.keyword == "SURFACE"]
+        for key, card in sorted(self.surface_cards, key=lambda pair: "COMBINE" in pair[1].parameters):
+            name = key, card.parameters.get("NAME", "").upper()
+            self.surfaces[name] = self.surfaces.get(name, set()) | self._surface(key, card)
+
+    def _type(self, card: Card) -> ElementType | None:
+        return type_named(card.parameters["TYPE"], self.hydrostatic)
+
+    def _spans(self) -> Iterator[tuple[slice, Elements, ElementType]]:
+        """Each run, with its rows among all elements and its type."""
+        ends = itertools.pairwise(itertools.accumulate(map(len, self.runs), initial=0))
+        return zip(itertools.starmap(slice, ends), self.runs, self.types, strict=True)
 
     def _add_cells(self, key: str, scope: _Scope) -> None:
         tags, points = _nodes(scope)
         nodes, start = Tags(tags, "node"), len(self.points)
         ids: list[Ints] = [np.empty(0, np.int64)]
         for card in scope.cards:
-            if card.keyword == "ELEMENT" and (shape := shape_of(card.parameters["TYPE"])):
-                table = _element_table(card, shape[1])
+            if card.keyword == "ELEMENT" and (kind := self._type(card)):
+                table = _element_table(card, kind.nodes)
                 # A line of three nodes lists its middle second.
-                rows = nodes.rows(table[:, [1, 3, 2]] if shape == ("line", 3) else table[:, 1:])
+                rows = nodes.rows(
+                    table[:, [1, 3, 2]] if (kind.family, kind.nodes) == ("line", 3) else table[:, 1:]
+                )
                 if np.isnan(points[rows]).any():
-                    raise InputError(f"nodes in a local or cylindrical *SYSTEM are not supported; {_MEND}")
-                self.runs.append(Elements(shape[0], rows + start, ("abaqus", 27) if shape[1] == 27 else None))
+                    raise unsupported("a node in a local or cylindrical *SYSTEM", REMEDY)
+                order = ("abaqus", 27) if kind.nodes == 27 else None
+                self.runs.append(Elements(kind.family, rows + start, order))
+                self.types.append(kind)
                 ids.append(table[:, 0])
         self.tags[key, "NSET"] = nodes, start
         self.tags[key, "ELSET"] = Tags(np.concatenate(ids), "element"), len(self.ids)
-        self.points, self.ids = (
-            np.vstack([self.points, np.nan_to_num(points)]),
-            np.concatenate([self.ids, *ids]),
-        )
+        self.points = np.vstack([self.points, np.nan_to_num(points)])
+        self.ids = np.concatenate([self.ids, *ids])
 
     def _add_set(self, key: str, card: Card) -> None:
         kind = {"NODE": "NSET", "ELEMENT": "ELSET"}.get(card.keyword, card.keyword)
         if kind not in ("NSET", "ELSET") or kind not in card.parameters:
             return
         if card.keyword == "ELEMENT":
-            shape = shape_of(card.parameters["TYPE"])
-            labels = list(map(str, _element_table(card, shape[1])[:, 0])) if shape else []
+            element = self._type(card)
+            labels = list(map(str, _element_table(card, element.nodes)[:, 0])) if element else []
         elif card.keyword == "NODE":
             labels = [row[0] for row in card.rows]
         elif "GENERATE" in card.parameters:
-            steps = ([*map(int, row), 1] for row in card.rows)
+            steps = ([*map(int, row if row[1:] else row * 2), 1] for row in card.rows)
             labels = [str(k) for first, last, step, *_ in steps for k in range(first, last + 1, step)]
         else:
             labels = [label for row in card.rows for label in row if label]
         name = key, kind, card.parameters[kind].upper()
-        rows = self._members(card.parameters.get("INSTANCE", key).upper(), kind, labels)
+        owner = card.parameters.get("INSTANCE", key).upper()
+        rows = self._members(owner, kind, labels)
+        if card.keyword == "NSET" and "ELSET" in card.parameters:  # the nodes of those elements
+            chosen = mask_of(self._members(owner, "ELSET", [card.parameters["ELSET"]]), len(self.ids))
+            rows = np.concatenate(
+                [rows, *(run.nodes[chosen[span]].ravel() for span, run, _ in self._spans())]
+            )
         self.sets[name] = np.append(self.sets.get(name, rows[:0]), rows)
         if "INTERNAL" not in card.parameters:
             self.shown[name] = card.parameters[kind]
@@ -214,17 +236,63 @@ class _Assembly:
             masks[name] = masks.get(name, False) | mask_of(self.sets[keys[k]], count)
         return masks
 
-    def _facets(self, key: str, card: Card, contents: Contents) -> Iterator[Ints]:
-        """The corners of a surface's facets, which it lists as elements and the number of a side."""
-        for side, rows in itertools.groupby(
-            (row for row in card.rows if len(row) > 1), lambda row: row[1].upper()
-        ):
-            if side[1:].isdigit():
-                chosen = mask_of(self._members(key, "ELSET", [row[0] for row in rows]), len(self.ids))
-                for span, run in contents.spans():
-                    if run.family in _SIDES and chosen[span].any():
-                        corners = _SIDES[run.family].split()[int(side[1:]) - 1]
-                        yield run.nodes[chosen[span]][:, list(map(int, corners))]
+    def _surface(self, key: str, card: Card) -> _Surface:
+        """A surface lists elements or sets, each with the label of a side; or it combines other surfaces."""
+        if "COMBINE" in card.parameters:
+            if (operation := card.parameters["COMBINE"].upper()) not in _COMBINATIONS:
+                raise unsupported(f"*SURFACE with COMBINE={operation}", REMEDY)
+            parts = [self._named_surface(key, name.upper()) for row in card.rows for name in row if name]
+            return functools.reduce(_COMBINATIONS[operation], parts) if parts else set()
+        if (kind := card.parameters.get("TYPE", "ELEMENT").upper().replace(" ", "")) in _OTHER_SURFACES:
+            return set()
+        if kind != "ELEMENT":
+            raise unsupported(f"*SURFACE with TYPE={kind}", REMEDY)
+        by_label = defaultdict(list)
+        for row in card.rows:
+            elements, label, *_ = [*row, "", ""]
+            by_label[label.upper()].append(elements)
+        surface: _Surface = set()
+        for label, names in by_label.items():
+            rows = self._members(key, "ELSET", names) if all(names) else np.arange(len(self.ids))
+            chosen = mask_of(rows, len(self.ids))
+            for span, _, element in self._spans():
+                for side in element.sides(label) if chosen[span].any() else ():
+                    mask = chosen[span]
+                    if label in ("", "EDGE"):  # these stand for the sides that no other element shares
+                        mask = mask & self._exposed.get((span.start, side), True)
+                    surface.update((row, side) for row in (np.flatnonzero(mask) + span.start).tolist())
+        return surface
+
+    def _named_surface(self, key: str, name: str) -> _Surface:
+        """A surface of this scope, or of an instance as in "plate.top"."""
+        instance, _, own = name.rpartition(".")
+        for candidate in ((key, name), (instance, own)):
+            if candidate in self.surfaces:
+                return self.surfaces[candidate]
+        raise InputError(f"it uses the surface {name} without defining it; export the whole model")
+
+    @functools.cached_property
+    def _exposed(self) -> dict[tuple[int, str], Bools]:
+        """For a run's first row and a side: the elements of the run that share that side with no other."""
+        sides = {
+            (span.start, side): side_nodes(run, side)
+            for span, run, element in self._spans()
+            for side in element.facets
+            if len(run) and run.dimension == self._dimension
+        }
+        return dict(zip(sides, exposed(list(sides.values())), strict=True))
+
+    @functools.cached_property
+    def _dimension(self) -> int:
+        return max((run.dimension for run in self.runs if len(run)), default=0)
+
+    def _facets(self, surface: _Surface) -> Iterator[Ints]:
+        """The corners of a surface's facets. Whole cells, such as the faces of shells, are not among them."""
+        for side in sorted({side for _, side in surface if min(len(side), 3) == self._dimension}):
+            chosen = mask_of([row for row, other in surface if other == side], len(self.ids))
+            for span, run, _ in self._spans():
+                if chosen[span].any():
+                    yield side_nodes(run, side)[chosen[span]]
 
     def contents(self) -> Contents:
         sets = self._masks("ELSET", len(self.ids))
@@ -233,13 +301,11 @@ class _Assembly:
             if len(self.scopes) > 2:  # each instance is a group too
                 sets.setdefault(scope.name, mask_of(range(start, stop), len(self.ids)))
         contents = Contents(self.points, self.runs, sets=sets, ids=self.ids)
-        surfaces = [
-            (key, card)
-            for key, scope in self.scopes.items()
-            for card in scope.cards
-            if card.keyword == "SURFACE" and card.parameters.get("TYPE", "ELEMENT").upper() == "ELEMENT"
-        ]
+        names = list(
+            dict.fromkeys((key, card.parameters.get("NAME", "")) for key, card in self.surface_cards)
+        )
         facets: dict[str, list[Ints]] = defaultdict(list)
-        for k, name in self._names([(key, card.parameters.get("NAME", "")) for key, card in surfaces]):
-            facets[name] += self._facets(*surfaces[k], contents)
+        for k, shown in self._names(names):
+            key, name = names[k]
+            facets[shown] += self._facets(self.surfaces[key, name.upper()])
         return replace(contents.with_facets(facets), point_sets=self._masks("NSET", len(self.points)))

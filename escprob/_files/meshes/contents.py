@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..._base import Bools, Floats, InputError, Ints
 from ..._cells import Fields, Labels, Mesh, element_type, facet_centres, groups_among
 
 UNKNOWN_ORDER = ("", 0)
+_BY_CORNERS = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,6 @@ class Contents:
 
     def with_facets(self, named: dict[str, list[Ints]]) -> Contents:
         """With further elements: for each name, arrays (m, k) of the corners of facets."""
-        family = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}
         added = [(name, nodes) for name, parts in named.items() for nodes in parts]
         names = np.repeat([name for name, _ in added], [len(nodes) for _, nodes in added])
         sets = {name: padded(mask, len(names)) for name, mask in self.sets.items()}
@@ -103,11 +104,19 @@ class Contents:
             sets[name] = np.append(self.sets.get(name, self.dimensions < 0), names == name)
         return replace(
             self,
-            runs=self.runs + [Elements(family[nodes.shape[1]], nodes) for _, nodes in added],
+            runs=self.runs + [Elements(_BY_CORNERS[nodes.shape[1]], nodes) for _, nodes in added],
             fields={name: padded(values, len(names)) for name, values in self.fields.items()},
             sets=sets,
             ids=None if self.ids is None else padded(self.ids, len(names)),
         )
+
+
+def polygon_runs(polygons: Sequence[Sequence[int]]) -> list[Elements]:
+    """Polygons given by their corners, as runs. One or two corners make a vertex or a line."""
+    return [
+        Elements(_BY_CORNERS.get(count, "polygon"), np.array(list(alike), dtype=np.intp))
+        for count, alike in itertools.groupby(polygons, len)
+    ]
 
 
 def blank(like: NDArray[Any], count: int) -> NDArray[Any]:
@@ -124,7 +133,7 @@ def padded(values: NDArray[Any], count: int) -> NDArray[Any]:
 def mesh_of(contents: Contents) -> Mesh:
     """The cells of the highest dimension, with their fields and groups, and the names of their facets."""
     if not contents.dimensions.any():
-        raise InputError("it holds no cells, or is cut short; Gmsh saves only those in a physical group")
+        raise InputError("it holds no cells; export the mesh with its elements")
     mesh = Mesh(contents.points, [(run.type, run.nodes) for run in contents.runs])
     label(mesh, contents)
     return mesh

@@ -57,19 +57,19 @@ class _File(Cursor):
 
     def _section(self, opening: str) -> None:
         name, old = opening[1:], self.version < 3
+        if opening.startswith(("#", "//")):
+            return
         if name == "NOD":
             raise InputError("version 1 of Gmsh's format is not supported; save it as version 2.2 or 4.1")
         if not opening.startswith("$") or not (self.version or name in ("MeshFormat", "Comments")):
             raise ValueError(f"{quote(opening)} opens no section")
-        if (end := self.data.find(f"$End{name}".encode(), self.at)) < 0:
-            raise EOFError(f"{opening} is not closed")
+        end = self._closing(name)
         match name:
             case "MeshFormat":
                 self._format()
             case "PhysicalNames":
                 for _ in range(int(self.filled_line())):
-                    dimension, tag, label = self.filled_line().split(maxsplit=2)
-                    self.names[int(dimension), int(tag)] = label.removeprefix('"').removesuffix('"')
+                    self._physical_name()
             case "Entities" | "PartitionedEntities" if not old:
                 self._entities(partitioned=name != "Entities")
             case "Nodes" if old:
@@ -86,10 +86,29 @@ class _File(Cursor):
                 self._periodic()
             case "NodeData" | "ElementData":
                 self.views[name].append(self._view())
+            case "ElementNodeData":
+                warn("$ElementNodeData is not one value for each cell or point, and was left out")
+            case _:  # the format lets any program add sections, and tells readers to pass over them
+                pass
         if self.at > end or (name in ("Nodes", "Elements") and self.data[self.at : end].strip()):
             raise ValueError(f"{opening} does not hold what it counts")
         self.at = end
         self.line()
+
+    def _closing(self, name: str) -> int:
+        """The position of the line that closes a section."""
+        if (end := self.data.find(f"$End{name}".encode(), self.at)) >= 0:
+            return end
+        if found := re.compile(re.escape(f"$End{name}".encode()), re.I).search(self.data, self.at):
+            return found.start()
+        more_follows = re.compile(rb"\n\$[A-Z][A-Za-z]{3,}\r?\n").search(self.data, self.at)
+        raise (ValueError if more_follows else EOFError)(f"${name} is not closed")
+
+    def _physical_name(self) -> None:
+        if not (found := re.fullmatch(r'(?:(\d)\s+)?(-?\d+)\s+"?(.*?)"?', line := self.filled_line())):
+            raise ValueError(f"{quote(line)} is not a physical name")
+        for dimension in [int(found[1])] if found[1] else range(4):  # version 2.0 states no dimension
+            self.names[dimension, int(found[2])] = found[3]
 
     def _format(self) -> None:
         version, binary, size = self.filled_line().split()
@@ -210,10 +229,14 @@ def read_gmsh(path: Path) -> Contents:
             f"the model is {modelled}D, but only its {file.dimension}D elements were saved, so those are the "
             "cells; if that is not meant, give the region a physical group too, or set Mesh.SaveAll"
         )
-    return _contents(file) if file.parts else Contents(np.empty((0, 3)), [])
+    if not file.parts:
+        raise InputError("it holds no cells; Gmsh saves only those in a physical group, if there are groups")
+    return _contents(file)
 
 
 def _contents(file: _File) -> Contents:
+    if not file.nodes:
+        raise ValueError("it has no $Nodes")
     node_tags, points = (np.concatenate(column) for column in zip(*file.nodes, strict=True))
     nodes, parts = Tags(node_tags, "node"), file.parts
     sizes, tags = [len(part.tags) for part in parts], np.concatenate([part.tags for part in parts])

@@ -8,9 +8,14 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from .containers import open_hdf5
 from .records import file_bytes
 
 _Check = Callable[[Path], str | None]
+
+_TETRA_4 = 10  # CGNS's number for the type; the other solids have higher ones
+_MOAB_TYPES = {"Edge2", "Tri3", "Quad4", "Tet4", "Pyramid5", "Prism6", "Hex8"}
+_STL_HEADER, _STL_TRIANGLE = 84, 50  # bytes in the binary format; the header ends with a count of triangles
 
 
 def _matching(patterns: dict[bytes, str]) -> _Check:
@@ -22,42 +27,6 @@ def _matching(patterns: dict[bytes, str]) -> _Check:
         )
 
     return check
-
-
-def _tecplot(path: Path) -> str | None:
-    patterns = {
-        rb"\A#!TDV": "Tecplot's binary format",
-        rb"^\s*ZONE\b.*^\s*ZONE\b": "more than one zone",
-        rb"FEPOLY(GON|HEDRON)": "polygonal or polyhedral zones",
-        rb"\bZONETYPE\s*=\s*ORDERED|\A(?!.*\b(?:ET|ZONETYPE)\s*=).*^\s*ZONE\b": "an ordered zone",
-        rb"\[[\d\s-]+,[^\]]*\]\s*=\s*CELLCENTERED": "a list of cell-centred variables that is no range",
-        rb"\b(PASSIVEVARLIST|VARSHARELIST)\b": "passive or shared variables",
-    }
-    if found := _matching(patterns)(path):
-        return found
-    header = re.search(rb"VARIABLES\s*=(.*?)^\s*ZONE\b", file_bytes(path), re.M | re.S | re.I)
-    names = (
-        [b"".join(name).lower() for name in re.findall(rb'"([^"]*)"|([^\s,]+)', header[1])] if header else []
-    )
-    third = [name for name in names if re.fullmatch(rb"(coord\w*?)?z(\W.*|_?coord\w*)?", name)]
-    if header and (not {b"x", b"y"} <= set(names) or (third and b"z" not in third)):
-        return "coordinates that are not named X, Y and Z"
-    return None
-
-
-def _mdpa(path: Path) -> str | None:
-    blocks = re.findall(rb"Begin Nodes[^\n]*\n(.*?)End Nodes", data := file_bytes(path), re.S)
-    if len(blocks) > 1:
-        return "several blocks of nodes"
-    numbers = [line.split()[0] for block in blocks for line in block.splitlines() if line.strip()]
-    if numbers != [b"%d" % k for k in range(1, len(numbers) + 1)]:
-        return "nodes that are not numbered 1, 2, 3 and so on"
-    # meshio knows these names. For any other it guesses from the number of nodes.
-    known = rb"(Line|Triangle|Quadrilateral|Tetrahedra|Hexahedra|Prism|Point)[23]D\d"
-    for name in re.findall(rb"Begin (?:Elements|Conditions) +(\S+)", data):
-        if not re.search(known + rb"|Line\w*D2N|[23]D[23]N|Element3D4N", name):
-            return f"the element {name.decode(errors='replace')}"
-    return None
 
 
 def _ply(path: Path) -> str | None:
@@ -83,67 +52,49 @@ def _ply(path: Path) -> str | None:
 def _cgns(path: Path) -> str | None:
     import h5py
 
-    if b"ADF Database" in path.read_bytes()[:40]:
-        return "the ADF kind of CGNS"
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         bases = [name for name in file if isinstance(file[name], h5py.Group) and name != "CGNSLibraryVersion"]
         if bases != ["Base"] or "Zone1" not in file["Base"]:
             return "a base or a zone with a name of its own"
-        if (
-            sum("GridCoordinates" in zone for zone in file["Base"].values() if isinstance(zone, h5py.Group))
-            > 1
-        ):
+        zones = [x for x in file["Base"].values() if isinstance(x, h5py.Group) and "GridCoordinates" in x]
+        if len(zones) > 1:
             return "more than one zone"
         sections = {
             name: x
             for name, x in file["Base/Zone1"].items()
             if isinstance(x, h5py.Group) and "ElementRange" in x
         }
-        types = {name: x[" data"][0] if " data" in x else 10 for name, x in sections.items()}  # 10 is TETRA_4
-        if types.pop("GridElements", None) != 10 or max(types.values(), default=0) >= 10:
+        types = {name: x[" data"][0] if " data" in x else _TETRA_4 for name, x in sections.items()}
+        if types.pop("GridElements", None) != _TETRA_4 or max(types.values(), default=0) >= _TETRA_4:
             return "anything but one section of tetrahedra"
     return None
 
 
 def _h5m(path: Path) -> str | None:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        return (
-            "nodes that are not numbered from 1"
-            if file["tstt/nodes/coordinates"].attrs.get("start_id", 1) != 1
-            else None
-        )
+    with open_hdf5(path) as file:
+        first = file["tstt/nodes/coordinates"].attrs.get("start_id", 1)
+        others = set(file["tstt/elements"]) - _MOAB_TYPES
+    if others:
+        return f"elements of type {min(others)}"
+    return "nodes that are not numbered from 1" if first != 1 else None
 
 
-def _med(path: Path) -> str | None:
-    import h5py
-
-    with h5py.File(path, "r") as file:
-        names: list[str] = []
-        file["ENS_MAA"].visit(names.append)
-        if len(file["ENS_MAA"]) > 1:
-            return "several meshes"
-    return "polygons or polyhedra" if any(name.endswith(("MAI/POG", "MAI/POE")) for name in names) else None
+def _stl(path: Path) -> str | None:
+    data = file_bytes(path)
+    if len(data) >= _STL_HEADER and b"\0" in data:
+        expected = _STL_HEADER + _STL_TRIANGLE * int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
+        if len(data) < expected:
+            raise EOFError(f"it has {len(data):,} of the {expected:,} bytes that its header describes")
+        return "bytes after its last triangle" if len(data) > expected else None
+    if re.match(rb"(?i)\s*solid", data) and b"endsolid" not in data.lower():
+        raise EOFError("its closing line, endsolid, is missing")
+    return None
 
 
 LIMITS: dict[str, _Check] = {
     "ansys": _matching({rb"^\s*\(\s*(20|30)?13\s*\(\s*[1-9a-f]": "cells given by their faces (Fluent)"}),
     "cgns": _cgns,
-    "dolfin-xml": _matching(
-        {rb'celltype="(?!triangle|tetrahedron)': "cells other than triangles and tetrahedra"}
-    ),
     "h5m": _h5m,
-    "mdpa": _mdpa,
-    "med": _med,
-    "obj": _matching(
-        {
-            rb"^f [^\n]*-\d": "relative, negative indices",
-            rb"^v([ \t]+\S+){4}": "weights or colours after the coordinates",
-            rb"^[fv] [^\n]*\\\s*$": "lines that continue on the next",
-            rb"^surf ": "free-form surfaces",
-        }
-    ),
     "permas": _matching(
         {
             rb"^\$COOR[^\n]*(CYL|SPH|RSYS)": "local or curvilinear coordinates",
@@ -152,5 +103,5 @@ LIMITS: dict[str, _Check] = {
         }
     ),
     "ply": _ply,
-    "tecplot": _tecplot,
+    "stl": _stl,
 }

@@ -7,29 +7,36 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._base import Floats, InputError
+from ..._base import Floats, warn
 from ..._cells import element_type
 from .contents import Contents, Elements
 from .node_orders import reordered
-from .records import Tags, fortran_float, included_lines
+from .records import Tags, fortran_float, included_lines, unsupported
 
 # Each card's family, and the most nodes that it has. They follow its number and its property.
 _ELEMENTS = {
     **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE", "CBUSH", "CBUSH1D", "CGAP"), ("line", 2)),
+    **dict.fromkeys(("CTRIA1", "CTRIA2", "CTRMEM"), ("triangle", 3)),
+    **dict.fromkeys(("CQUAD1", "CQUAD2", "CQDMEM"), ("quad", 4)),
     **dict.fromkeys(("CTRIA3", "CTRIAR", "CTRAX3", "CPLSTN3", "CPLSTS3"), ("triangle", 3)),
     **dict.fromkeys(("CTRIA6", "CTRIAX", "CTRIAX6", "CTRAX6", "CPLSTN6", "CPLSTS6"), ("triangle", 6)),
     **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR", "CQUADX4", "CPLSTN4", "CPLSTS4"), ("quad", 4)),
     **dict.fromkeys(("CQUAD8", "CQUADX8", "CPLSTN8", "CPLSTS8"), ("quad", 8)),
     **dict.fromkeys(("CQUAD", "CQUAD9", "CQUADX"), ("quad", 9)),
     **dict.fromkeys(("CPYRAM", "CPYRA"), ("pyramid", 13)),
+    "CONROD": ("line", 2),
+    "CBEAM3": ("line", 3),
     "CTETRA": ("tetra", 10),
     "CPENTA": ("wedge", 15),
     "CHEXA": ("hexahedron", 20),
 }
-_OTHER_CELLS = re.compile(
-    r"CTRI|CQUAD|CQDM|CHEX|CPENT|CTETR|CPYR|CWEDGE|CIHEX|CIFHEX|CIFPENT|CIFQ|CTRAP|CRAC"
+# The name of every element starts with C. So do those of these springs, masses, connectors, aerodynamic
+# panels, thermal boundaries, loads and solver controls, which are not cells.
+_NOT_CELLS = re.compile(
+    r"C(ELAS|DAMP|MASS|ONM|AERO|HBDY|ACINF|SET|SUP|Y|ONT|ONV|ONN|OMP|OUP|MS|DS|BUSH|GAP)\w*"
+    r"|C(END|VISC|FAST|WELD|SEAM|JOINT|INTC|AABSF|LOAD|REEP|SSCHD|BARAO|BEAMAO|AMPBLL|MFREE|OHESIV)"
 )
-_MEND = "export the mesh as plain GRID and element cards in the basic system"
+_REMEDY = "export the mesh as plain GRID and element cards in the basic system"
 
 
 def _cards(path: Path) -> Iterator[list[str]]:
@@ -40,19 +47,19 @@ def _cards(path: Path) -> Iterator[list[str]]:
     ]
     starts = [k for k, line in enumerate(lines) if line.lstrip().startswith("BEGIN")]
     if len(starts) > 1 or any("SUPER" in lines[k] for k in starts):
-        raise InputError(f"superelements and several bulk sections are not supported; {_MEND}")
+        raise unsupported("a deck with superelements or several bulk sections", _REMEDY)
     end = next((k for k, line in enumerate(lines) if line.lstrip().startswith("ENDDATA")), None)
     if end is None and starts:
-        raise EOFError("ENDDATA is missing")
+        warn(f"{path.name} has no closing ENDDATA: check that it is complete")
     card: list[str] = []
     for line in lines[starts[0] + 1 if starts else 0 : end]:
         if line and not line.startswith(("#", "//")):
             name, fields = _split(line)
             if name.startswith("=") or ((name in _ELEMENTS or name == "GRID") and re.search(r"[=(]", line)):
-                raise InputError(f"cards that replicate the one before are not supported; {_MEND}")
+                raise unsupported("a deck whose cards replicate the one before", _REMEDY)
             if name[:1].isalpha():
                 yield from [card] * bool(card)
-                card = [name.rstrip("*")]
+                card = [name.rstrip("* ")]
             card += fields
     yield from [card] * bool(card)
 
@@ -73,7 +80,7 @@ def _split(line: str) -> tuple[str, list[str]]:
 
 
 def read_nastran(path: Path) -> Contents:
-    grids, elements, systems, default = [], [], {}, "0"
+    grids, elements, systems, default, has_bends = [], [], {}, "0", False
     for name, *fields in _cards(path):
         fields += [""] * 22
         if name == "GRID":
@@ -82,10 +89,16 @@ def read_nastran(path: Path) -> Contents:
             default = fields[1] or "0"
         elif name.startswith("CORD"):
             systems[int(fields[0])] = name, fields
+        elif name == "CONROD":  # it has no property, and its nodes follow its number
+            elements.append((int(fields[0]), "", *_nodes(name, fields[1:])))
         elif name in _ELEMENTS:
             elements.append((int(fields[0]), fields[1], *_nodes(name, fields[2:])))
-        elif _OTHER_CELLS.match(name):
-            raise InputError(f"the element {name} is not supported; {_MEND}")
+        elif name == "CBEND":  # a circular arc, which matters only if the cells are lines
+            has_bends = True
+        elif name.startswith("C") and not _NOT_CELLS.fullmatch(name):
+            raise unsupported(f"the element {name}", _REMEDY)
+    if has_bends and all(element[2] == "line" for element in elements):
+        raise unsupported("the element CBEND", _REMEDY)
     points = np.reshape([[fortran_float(x) for x in fields[2:5]] for fields in grids], (-1, 3))
     local = np.array([int(fields[1] or default) for fields in grids], dtype=int)
     for number in np.unique(local):
@@ -111,13 +124,13 @@ def _nodes(name: str, fields: list[str]) -> tuple[str, list[int]]:
     """An element's family and nodes. Unless all its other nodes are given, only the corners count."""
     family, most = _ELEMENTS[name]
     given = [int(x or 0) for x in fields[:most]]
-    if name in ("CTRIAX6", "CTRAX6"):  # its corners and its middles alternate
+    if name == "CTRIAX6":  # its corners and mid-side nodes alternate
         given = given[0::2] + given[1::2]
     count = next(
         (k for k in (most, 8 if most == 9 else 0, element_type(family)[2] or 0) if k and all(given[:k])), 0
     )
     if not count and family != "line":  # a spring to the ground has one node, and is no cell
-        raise EOFError(f"a {name} has too few nodes")
+        raise ValueError(f"a {name} has too few nodes")
     return family, given[:count]
 
 
@@ -130,7 +143,7 @@ def _in_basic(points: Floats, number: int, systems: dict[int, tuple[str, list[st
         return points
     name, fields = systems.get(number, ("no card", []))
     if name not in ("CORD2R", "CORD2C", "CORD2S"):
-        raise InputError(f"the coordinate system {number}, which {name} defines, is not supported; {_MEND}")
+        raise unsupported(f"the coordinate system {number}, which {name} defines,", _REMEDY)
     from scipy.special import cosdg, sindg
 
     r, a, b = points.T

@@ -1,20 +1,47 @@
-"""Numbers from a file's text or bytes, in records of changing length, and rows found by their tags.
+"""What the readers share: numbers from text or bytes, records of varying length, and rows found by tag.
 
-A fault in the file comes out as a ValueError, an IndexError or an EOFError, which `reading` words.
+A reader raises EOFError if the file ends too early, and ValueError or LookupError for any other fault.
+`reading` turns those into messages. A valid feature that is not read raises `unsupported`.
 """
 
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..._base import Bools, InputError, Ints
+from ..._base import Bools, Floats, InputError, Ints
 from ..decode import MARKS, decode
+
+_Sized = TypeVar("_Sized", bound=Sized)
+
+# The family of an element of the first or second order, by its dimension and then its number of nodes.
+FAMILY_BY_NODES = {
+    1: {2: "line", 3: "line"},
+    2: {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"},
+    3: {4: "tetra", 10: "tetra", 5: "pyramid", 13: "pyramid", 6: "wedge", 15: "wedge"}
+    | dict.fromkeys((8, 20, 27), "hexahedron"),
+}
+# Fortran's fixed columns may leave no space before a minus sign, and no E before three digits of exponent.
+_FORTRAN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+|[-+]\d{3}(?![\d.]))?")
+_RUN_OF_NUMBERS = re.compile(rf"(?:(?>{_FORTRAN_NUMBER.pattern})(?=[-+]|$))+")
+
+
+def unsupported(feature: str, remedy: str = "export it as Gmsh's .msh, or as .vtu") -> InputError:
+    """The refusal of a feature that is not read."""
+    return InputError(f"{feature} is not supported; {remedy}")
+
+
+def exactly(items: _Sized, count: int, what: str, last: bool = False) -> _Sized:
+    """The items, of which there must be `count`. Too few in the `last` part of a file mean truncation."""
+    if len(items) != count:
+        fault = EOFError if last and len(items) < count else ValueError
+        raise fault(f"{what} has {len(items)} entries where {count} are expected")
+    return items
 
 
 def file_bytes(path: Path) -> bytes:
@@ -27,17 +54,42 @@ def file_text(path: Path) -> str:
     return decode(path.read_bytes(), name=path.name)
 
 
-def numbers(text: bytes | str, dtype: Any = float) -> NDArray[Any]:
-    """All the numbers in text that holds nothing else."""
-    wide = {"f": np.float64, "u": np.uint64}.get(np.dtype(dtype).kind, np.int64)
+def numbers(text: bytes | str, dtype: DTypeLike = float) -> NDArray[Any]:
+    """All the numbers in text that holds nothing else.
+
+    No written digit is lost to the declared type: reals are float64, and integers are widened as needed.
+    """
+    kind = np.dtype(dtype).kind
+    wide = {"f": np.float64, "u": np.uint64, "i": np.int64}[kind]
     if not text or text.isspace():
-        return np.empty(0, dtype)
+        return np.empty(0, wide if kind == "f" else dtype)
     with warnings.catch_warnings():
         warnings.simplefilter("error", DeprecationWarning)  # older NumPy stops at a word, and only warns
         try:
-            return np.fromstring(text, wide, sep=" ").astype(dtype, copy=False)
+            values = np.fromstring(text, wide, sep=" ")
         except (DeprecationWarning, ValueError):
-            raise ValueError("other text stands where numbers belong") from None
+            values = _irregular_numbers(text if isinstance(text, str) else text.decode(errors="replace"))
+            if kind != "f" and len(fractions := values[values != values.round()]):
+                raise ValueError(f"{fractions[0]} stands where an integer belongs") from None
+    if kind == "f":
+        return values
+    limits = np.iinfo(np.dtype(dtype).name)
+    if values.min() < limits.min or values.max() > limits.max:
+        return values.astype(np.int64)
+    return values.astype(dtype, copy=False)
+
+
+def fortran_numbers(text: str) -> Floats:
+    """The reals in list-directed text, where a comma separates as a space does."""
+    return numbers(text.replace(",", " "))
+
+
+def _irregular_numbers(text: str) -> Floats:
+    """Numbers as Fortran may write them."""
+    for word in text.split():
+        if not _RUN_OF_NUMBERS.fullmatch(word):
+            raise ValueError(f"{word[:40]!r} stands where a number belongs")
+    return np.array([fortran_float(word) for word in _FORTRAN_NUMBER.findall(text)])
 
 
 def fortran_float(text: str) -> float:
@@ -74,6 +126,13 @@ class Cursor:
             pass
         return line
 
+    def word(self) -> str:
+        """The next word, on this line or a later one."""
+        if not (found := re.compile(rb"\s*+(\S+)").match(self.data, self.at)):
+            raise EOFError("it ends too early")
+        self.at = found.end()
+        return found[1].decode(errors="replace") if b"\0" in found[1] else decode(found[1])
+
     def follows(self, word: str) -> bool:
         """Whether that word comes next, in any letter case."""
         return bool(
@@ -85,10 +144,11 @@ class Cursor:
         if self.byte_order:
             kind = np.dtype(self.byte_order + dtype)
             return np.frombuffer(self.bytes(int(count) * kind.itemsize), kind).astype(dtype)
-        words = 0 <= count <= len(self.data) and re.compile(rb"(?:\s*+\S++){%d}+" % count).match(
-            self.data, self.at
-        )
-        if not words:
+        if count < 0:
+            raise ValueError(f"{count} stands where a count belongs")
+        pattern = re.compile(rb"(?:\s*+\S++){%d}+" % min(count, len(self.data)))
+        if not (words := pattern.match(self.data, self.at)):
+            numbers(self.data[self.at :])  # if a keyword follows, the count is wrong and the file is complete
             raise EOFError("it ends too early")
         self.at = words.end()
         return numbers(words[0], dtype).reshape(count)
@@ -115,7 +175,7 @@ def tables(stream: Ints, layout: Callable[[Ints], tuple[int, list[int]]]) -> Ite
     while len(stream):
         width, keys = layout(stream)
         if not 0 < width <= len(stream):
-            raise EOFError("a record ends too early")
+            raise ValueError("a record is incomplete")
         table, count = stream[: len(stream) // width * width].reshape(-1, width), 1
         # Looking ahead by doubling keeps the work linear where the layout changes often.
         while count < len(table):
@@ -136,12 +196,12 @@ def stretches(*keys: NDArray[Any]) -> list[slice]:
 class Tags:
     """The numbers (m,) by which a file names its nodes or elements."""
 
-    def __init__(self, tags: Any, what: str) -> None:
+    def __init__(self, tags: ArrayLike, what: str) -> None:
         tags = np.asarray(tags, dtype=np.int64)
         self._order, self._what = np.argsort(tags, kind="stable"), what
         self._sorted = tags[self._order]
 
-    def find(self, tags: Any) -> Ints:
+    def find(self, tags: ArrayLike) -> Ints:
         """The row of each tag, or −1. Of a tag that is given twice, the later row counts."""
         tags = np.asarray(tags, dtype=np.int64)
         if not len(self._sorted):
@@ -149,13 +209,12 @@ class Tags:
         places = np.searchsorted(self._sorted, tags, side="right") - 1
         return np.where(self._sorted[places] == tags, self._order[places], -1)
 
-    def rows(self, tags: Any) -> Ints:
+    def rows(self, tags: ArrayLike) -> Ints:
         """The row of each tag, all of which must be there."""
         if ((rows := self.find(tags)) < 0).any():
             raise InputError(
-                f"it uses the {self._what} {np.asarray(tags)[rows < 0][0]} without defining it; export the "
-                "whole "
-                "mesh again"
+                f"it uses the {self._what} {int(np.asarray(tags)[rows < 0][0])} without defining it; "
+                "export the whole mesh again"
             )
         return rows
 
@@ -182,8 +241,11 @@ def included_lines(path: Path, pattern: str, within: tuple[Path, ...] = ()) -> I
             yield from included_lines(place, pattern, (*within, path.resolve()))
 
 
-def mask_of(rows: Any, count: int) -> Bools:
+def mask_of(rows: ArrayLike, count: int) -> Bools:
     """Which of `count` rows are among those."""
     mask = np.zeros(count, dtype=bool)
-    mask[np.asarray(rows, dtype=np.intp)] = True
+    rows = np.asarray(rows, dtype=np.intp)
+    if len(outside := rows[(rows < 0) | (rows >= count)]):
+        raise ValueError(f"a set has the index {outside[0]}, and there are only {count} entries")
+    mask[rows] = True
     return mask

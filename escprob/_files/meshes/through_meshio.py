@@ -4,28 +4,46 @@ import io
 import re
 import tempfile
 import warnings
+from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+import meshio
 import numpy as np
 from meshio._helpers import reader_map  # meshio.read itself prints, and exits on a bad file
 from meshio._mesh import topological_dimension
+from meshio.ugrid import _ugrid
 
 from ..._base import Bools, InputError
 from ..._cells import element_type
 from ..decode import MARKS
+from .containers import open_hdf5
 from .contents import UNKNOWN_ORDER, Contents, Elements
 from .meshio_limits import LIMITS
 from .node_orders import has_known_order
-from .records import file_text, mask_of
+from .records import file_text, mask_of, unsupported
 
 # meshio's readers yield these two types, but its table of dimensions lacks them.
 topological_dimension.update(wedge15=3, pyramid13=3)
 
-# Readers that loop for ever at the end of a truncated file, and whether they take text.
-_LOOPING = {"ansys": False, "mdpa": False, "ply": False, "tecplot": True, "off": True}
-_MEND = "export it as Gmsh's .msh, or as .vtu"
+_LOOPING = ("ansys", "ply")  # these readers loop for ever at the end of a truncated file
+_READS_PAST_END = 100  # buffering and seeking read at the end a few times; a loop does so without limit
+# Substitutions that bring the text of other programs into the form that meshio reads in full.
+_REWRITES: dict[str, dict[str, str | Callable[[re.Match[str]], str]]] = {
+    "avsucd": {r"(?m)^\s*(#.*)?\n": ""},
+    "flac3d": {
+        r"(?m)^[ \t]*(?:(G)RIDPOINT|(Z)ONE|(F)ACE|([GZF]))[ \t,]": r"\1\2\3\4 ",
+        r"(?m)^[ \t]*([ZF]GROUP) +([^\s'\"]+)": r'\1 "\2"',
+        r"(?m)^([ZF]GROUP +['\"].*['\"]) *$": r"\1 SLOT 1",
+    },
+    "ply": {
+        r"(?m)^property float(32)? ": "property double ",  # keep the digits that are written
+        r"(?m)^(obj_info.*|\s*)\n": "",
+        r"\bvertex_index\b": "vertex_indices",
+    },
+    "stl": {r"(?m)^\s*\n": "", r"(?m)^\s*[A-Z ]+": lambda found: found[0].lower()},
+}
 
 
 class _Finite(io.FileIO):
@@ -36,76 +54,78 @@ class _Finite(io.FileIO):
     def readinto(self, buffer: Any) -> int | None:
         count = super().readinto(buffer)
         self.misses += not count
-        if self.misses > 100:
+        if self.misses > _READS_PAST_END:
             raise EOFError("it ends too early")
         return count
 
 
 def read_through_meshio(path: Path, kind: str) -> Contents:
     """The contents of a file in the format that meshio calls `kind`."""
-    with path.open("rb") as file:
-        marked = file.read(4).startswith(tuple(MARKS)) and kind != "dolfin-xml"
-    try:
-        original = _parse_as_utf8(path, kind) if marked else _parse(path, kind)
-    except UnicodeDecodeError:
-        original = _parse_as_utf8(path, kind)
+    data = path.read_bytes()
+    if data.startswith(b"\x89HDF"):
+        open_hdf5(path).close()  # this detects truncation
+    is_text = b"\0" not in data and (kind != "ply" or b"format ascii" in data)
+    if data.startswith(tuple(MARKS)) or (is_text and kind in _REWRITES):
+        original = _parse_rewritten(path, kind)
+    else:
+        try:
+            original = _parse(path, kind)
+        except UnicodeDecodeError:
+            original = _parse_rewritten(path, kind)
     if kind == "flac3d":
-        _mend_flac3d(original)
+        _renumber_flac3d(original)
     return from_meshio(original)
 
 
-def _parse_as_utf8(path: Path, kind: str) -> Any:
+def _parse_rewritten(path: Path, kind: str) -> meshio.Mesh:
+    """Parse a copy of a text file, in UTF-8 and after the _REWRITES for its format."""
     text = file_text(path)
+    for pattern, replacement in _REWRITES.get(kind, {}).items():
+        text = re.sub(pattern, replacement, text)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, path.name.lower())
         copy.write_bytes(text.encode())
         return _parse(copy, kind)
 
 
-def _parse(path: Path, kind: str) -> Any:
-    """The meshio.Mesh of a file that is complete, as far as its format lets us tell."""
+def _parse(path: Path, kind: str) -> meshio.Mesh:
+    """The mesh in a file that is complete, as far as its format lets us tell."""
     data = path.read_bytes()
-    closing = {"permas": b"$FIN", "netgen": b"endmesh"}.get(kind, b"")
-    if kind == "stl" and data.startswith(b"solid") and b"vertex" in data[-4096:]:
-        closing = b"endsolid"
-    if closing not in data and not data.startswith(b"\x1f\x8b"):  # gzip checks itself
-        raise EOFError("its closing line is missing")
+    if kind == "permas" and b"$COOR" in data and b"$FIN" not in data:
+        raise EOFError("its closing line, $FIN, is missing")
     printed = io.StringIO()
     try:
-        if feature := LIMITS.get(kind, lambda _: None)(path):
-            raise InputError(f"a {kind} file with {feature} is not supported; {_MEND}")
+        if kind in LIMITS and (feature := LIMITS[kind](path)):
+            raise unsupported(f"a {kind.upper()} file with {feature}")
         with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             original = _call_reader(path, kind)
     except (InputError, ImportError, EOFError, UnicodeDecodeError, FileNotFoundError, PermissionError):
         raise
-    except Exception as error:  # on what they do not know, the readers raise anything at all
-        detail = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(
-            f"it is cut short, or has a part of the {kind} format that is not supported ({detail}); {_MEND}"
-        ) from None
-    if skipped := re.search(
-        r"Gmf((?:Tri|Quad|Tetra|Hexa|Prism|Pyramid|Poly)\w*[PQ]\d|Poly\w+)\b", printed.getvalue()
-    ):
-        raise InputError(f"Medit's {skipped[1]} are not supported; {_MEND}")
+    except Exception as error:  # the readers raise all kinds of exception on what they do not know
+        raise ValueError(str(error) or type(error).__name__) from None
+    messages = " ".join(printed.getvalue().split())
+    if skipped := re.search(r"Gmf((?:Tri|Quad|Tetra|Hexa|Prism|Pyramid)\w*[PQ]\d|Poly\w+)\b", messages):
+        raise unsupported(f"the Medit keyword {skipped[1]}")
+    if "before GmfEnd" in messages:
+        raise EOFError("its closing keyword is missing")
     stated = re.search(rb"\nelement face +(\d+)", data) if kind == "ply" else None
     if stated and sum(map(len, original.cells)) < int(stated[1]):
         raise EOFError("it has fewer faces than it counts")
     return original
 
 
-def _call_reader(path: Path, kind: str) -> Any:
+def _call_reader(path: Path, kind: str) -> meshio.Mesh:
     if kind in _LOOPING:
         with io.BufferedReader(_Finite(path)) as file:
-            return reader_map[kind](io.TextIOWrapper(file, encoding="utf-8") if _LOOPING[kind] else file)
-    if kind == "tetgen":
-        for suffix in (".node", ".ele"):
-            if not re.search(rb"(?m)^\s*\d", path.with_suffix(suffix).read_bytes()):
-                raise EOFError(f"its {suffix} file holds no numbers")
+            return reader_map[kind](file)
+    if kind == "ugrid" and (layout := _ugrid.determine_file_type(path))["type"] == "ascii":
+        with path.open("rb") as file:  # meshio would round the text to single precision
+            return _ugrid.read_buffer(file, layout | {"float_type": "d"})
     return reader_map[kind](str(path))
 
 
-def _mend_flac3d(original: Any) -> None:
+def _renumber_flac3d(original: meshio.Mesh) -> None:
     """meshio numbers a group's members through all blocks, and shifts the zones' ids past the faces."""
     starts = np.cumsum([0, *map(len, original.cells)])
     for name, members in original.cell_sets.items():
@@ -115,7 +135,7 @@ def _mend_flac3d(original: Any) -> None:
         ids -= faces * (block.dim == 3)
 
 
-def from_meshio(original: Any) -> Contents:
+def from_meshio(original: meshio.Mesh) -> Contents:
     """The contents of a meshio.Mesh."""
     runs = [_elements(block) for block in original.cells]
     fields = {name: np.concatenate(parts) for name, parts in original.cell_data.items() if parts}
@@ -128,7 +148,7 @@ def from_meshio(original: Any) -> Contents:
     return contents
 
 
-def _elements(block: Any) -> Elements:
+def _elements(block: meshio.CellBlock) -> Elements:
     family = element_type(block.type)[0]
     if family == "polyhedron":
         return Elements(family, list(block.data))
@@ -142,7 +162,7 @@ def _elements(block: Any) -> Elements:
     )
 
 
-def _sets(original: Any, contents: Contents) -> dict[str, Bools]:
+def _sets(original: meshio.Mesh, contents: Contents) -> dict[str, Bools]:
     """meshio keeps a group as rows of each block, as a named number in a field, or as MED's families."""
     sets: dict[str, Bools] = {}
     for name, members in original.cell_sets.items():

@@ -1,16 +1,17 @@
 """VTK's cells and grids as `Contents`, for its XML and its legacy format alike."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._base import Floats, InputError, Ints, warn
+from ..._base import Bools, Floats, InputError, Ints, warn
 from ..._cells import Fields, element_type
 from .contents import Contents, Elements, blank
 from .node_orders import has_known_order
-from .records import stretches
+from .records import exactly, stretches
 
 POLYHEDRON = 42
 # The types that every format has, by VTK's number.
@@ -29,7 +30,9 @@ _OTHERS = {
     0: ("empty cells", -1), 2: ("poly-vertices", 0), 4: ("polylines", 1), 6: ("triangle strips", 2),
     36: ("quadratic polygons", 2), 41: ("convex point sets", 3),
 }  # fmt: skip
-_DUPLICATE_OR_HIDDEN = 1 | 32  # the bits of vtkGhostType for cells that ParaView does not show
+# The bits of vtkGhostType for which ParaView does not show a cell.
+_DUPLICATE_CELL, _REFINED_CELL, _HIDDEN_CELL, HIDDEN_POINT = 1, 8, 32, 2
+_GHOST_LEVELS = ("vtkGhostLevels", "avtGhostZones")  # older VTK's and VisIt's arrays, 0 for a real cell
 
 
 @dataclass
@@ -71,6 +74,7 @@ def grid_points(x: Floats, y: Floats, z: Floats) -> Floats:
 
 def grid(points: Floats, shape: Sequence[int]) -> Piece:
     """The lines, pixels or voxels of a structured grid that has `shape` points along x, y and z."""
+    exactly(points, math.prod(shape), "the grid's list of points")
     numbers = np.arange(len(points)).reshape(shape[::-1]).squeeze()
     corners = [
         numbers[tuple(slice(k, k + size - 1) for k, size in zip(at, numbers.shape, strict=True))]
@@ -101,7 +105,9 @@ def contents_of(pieces: list[Piece]) -> Contents:
     for piece in pieces:
         if any(len(x) != len(piece.types) for x in (piece.offsets[1:], *piece.fields.values())):
             raise ValueError("its arrays differ in their numbers of cells")
-        shown = piece.fields.get("vtkGhostType", 0 * piece.types).astype(int) & _DUPLICATE_OR_HIDDEN == 0
+        if any(len(x) != len(piece.points) for x in piece.point_fields.values()):
+            raise ValueError("its arrays differ in their numbers of points")
+        shown = ~_hidden(piece)
         known = np.isin(piece.types, [*_SHARED, *_CURVED, _PIXEL, _VOXEL, *_PRISMS])
         unread |= set(piece.types[shown & ~known].tolist())
         hidden += int((~shown).sum())
@@ -121,6 +127,23 @@ def contents_of(pieces: list[Piece]) -> Contents:
     return Contents(
         np.concatenate([x.points for x in pieces]), runs, _joined(fields), point_fields=point_fields
     )
+
+
+def _hidden(piece: Piece) -> Bools:
+    """The cells that are ghosts, are hidden, or have a hidden point."""
+    flags = piece.fields.get("vtkGhostType", 0 * piece.types).astype(int)
+    hidden: Bools = flags & (_DUPLICATE_CELL | _REFINED_CELL | _HIDDEN_CELL) != 0
+    for name in _GHOST_LEVELS:
+        hidden |= piece.fields.get(name, 0) != 0
+    points = np.flatnonzero(piece.point_fields.get("vtkGhostType", np.empty(0)).astype(int) & HIDDEN_POINT)
+    if len(points):
+        seen = np.append(0, np.cumsum(np.isin(piece.connectivity, points)))
+        # The connectivity of a polyhedron may hold counts, so it is judged by its faces.
+        hidden |= (np.diff(seen[piece.offsets]) > 0) & (piece.types != POLYHEDRON)
+        if piece.faces:
+            for i in np.flatnonzero(piece.types == POLYHEDRON).tolist():
+                hidden[i] |= np.isin(np.concatenate(piece.faces(i)), points).any()
+    return hidden
 
 
 def _joined(parts: list[tuple[int, Fields]]) -> Fields:

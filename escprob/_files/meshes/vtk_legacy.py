@@ -1,5 +1,6 @@
 """VTK's legacy format, up to version 5.1, as text or binary."""
 
+import re
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -7,12 +8,12 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base import InputError, Ints
+from ..._base import Ints
 from ..._cells import Fields
 from ..decode import decode
 from .contents import Contents
-from .records import Cursor, file_bytes, tables
-from .vtk_cells import Piece, contents_of, counted_lists, grid, grid_points, poly_data
+from .records import Cursor, file_bytes, tables, unsupported
+from .vtk_cells import HIDDEN_POINT, Piece, contents_of, counted_lists, grid, grid_points, poly_data
 
 DTYPES = {
     "float": "f4", "double": "f8", "char": "i1", "signed_char": "i1", "unsigned_char": "u1", "short": "i2",
@@ -30,6 +31,9 @@ _COMPONENTS = {
     "PEDIGREE_IDS": 1,
     "EDGE_FLAGS": 1,
 }
+_GRID_NUMBERS = {"DIMENSIONS": 3, "EXTENT": 6, "ORIGIN": 3, "SPACING": 3, "ASPECT_RATIO": 3, "DIRECTION": 9}
+# The optional number of components of SCALARS ends its line, or stands before the lookup table.
+_SCALARS_WIDTH = re.compile(rb"[ \t]+\d+[ \t\r]*\n|\s+\d+\s+LOOKUP_TABLE", re.I)
 _POLY_DATA = ("VERTICES", "LINES", "POLYGONS", "TRIANGLE_STRIPS")
 
 
@@ -41,54 +45,68 @@ class _File(Cursor):
         if not self.filled_line().lower().startswith("# vtk datafile"):
             raise ValueError("its first line is not VTK's")
         self.line()  # the title
-        self.byte_order = {"ASCII": "", "BINARY": ">"}[self.filled_line().upper()]
+        if (encoding := self.word().upper()) not in ("ASCII", "BINARY"):
+            raise ValueError(f"{encoding[:40]!r} stands where ASCII or BINARY belongs")
+        self.byte_order = ">" if encoding == "BINARY" else ""
         self.parts: dict[str, Any] = {}
         self.fields: dict[str, Fields] = {"DATASET": {}, "CELL_DATA": {}, "POINT_DATA": {}}
         self._owner, self._rows = "DATASET", 0
         while not self.finished():
-            keyword, *words = self.filled_line().split()
-            self._section(keyword.upper(), words)
+            self._section(self.word().upper())
 
-    def _section(self, keyword: str, words: list[str]) -> None:
+    def _count(self) -> int:
+        return int(self.word())
+
+    def _section(self, keyword: str) -> None:
+        """Read what follows a keyword. Like VTK, this reads words, wherever the lines break."""
         match keyword:
             case "DATASET":
-                self.parts[keyword] = words[0].upper()
-            case "DIMENSIONS" | "EXTENT" | "ORIGIN" | "SPACING" | "ASPECT_RATIO" | "DIRECTION":
-                self.parts[keyword] = np.array(words, dtype=float)
-            case "POINTS":
-                self.parts[keyword] = self._array(words[1], int(words[0]), 3)
-            case "X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES":
-                self.parts[keyword] = self._array(words[1], int(words[0]))
+                self.parts[keyword] = self.word().upper()
+            case _ if keyword in _GRID_NUMBERS:
+                self.parts[keyword] = np.array([float(self.word()) for _ in range(_GRID_NUMBERS[keyword])])
+            case "POINTS" | "X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES" | "BLANKING":
+                count = self._count()
+                self.parts[keyword] = self._array(self.word(), count, 3 if keyword == "POINTS" else 1)
             case "CELL_TYPES":
-                self.parts[keyword] = self._array("int", int(words[0]))
+                self.parts[keyword] = self._array("int", self._count())
             case _ if keyword in ("CELLS", *_POLY_DATA):
-                self.parts[keyword] = self._cells(int(words[0]), int(words[1]))
+                self.parts[keyword] = self._cells(self._count(), self._count())
             case "CELL_DATA" | "POINT_DATA":
-                self._owner, self._rows = keyword, int(words[0])
+                self._owner, self._rows = keyword, self._count()
             case "LOOKUP_TABLE":
-                self._colours(int(words[1]), 4)
+                self.word()
+                self._colours(self._count(), 4)
             case "METADATA":
+                self.line()
                 self._metadata(0)
             case "FIELD":
-                for _ in range(int(words[1])):
-                    if (line := self.filled_line()) != "NULL_ARRAY":
-                        name, width, rows, kind = line.split()
-                        self.fields[self._owner][unquote(name)] = self._array(kind, int(rows), int(width))
+                self.word()
+                for _ in range(self._count()):
+                    if (name := self.word()) != "NULL_ARRAY":
+                        width, rows = self._count(), self._count()
+                        self.fields[self._owner][unquote(name)] = self._array(self.word(), rows, width)
+            case _ if keyword in ("SCALARS", "COLOR_SCALARS", "TEXTURE_COORDINATES", *_COMPONENTS):
+                name = unquote(self.word())
+                self.fields[self._owner][name] = self._attribute(keyword)
+            case _ if keyword.startswith("#"):
+                self.line()
+            case _ if keyword[0].isalpha():
+                raise unsupported(f"the VTK keyword {keyword[:40]!r}", "save it as .vtu")
             case _:
-                self.fields[self._owner][unquote(words[0])] = self._attribute(keyword, words[1:])
+                raise ValueError(f"{keyword[:40]!r} follows a section that already holds all that it counts")
 
-    def _attribute(self, keyword: str, words: list[str]) -> NDArray[Any]:
+    def _attribute(self, keyword: str) -> NDArray[Any]:
         if keyword == "SCALARS":
+            kind = self.word()
+            width = self._count() if _SCALARS_WIDTH.match(self.data, self.at) else 1
             if self.follows("LOOKUP_TABLE"):
-                self.filled_line()
-            return self._array(words[0], self._rows, int(words[1]) if words[1:] else 1)
+                self.word()
+                self.word()
+            return self._array(kind, self._rows, width)
         if keyword == "COLOR_SCALARS":
-            return self._colours(self._rows, int(words[0]))
-        if keyword == "TEXTURE_COORDINATES":
-            return self._array(words[1], self._rows, int(words[0]))
-        if keyword not in _COMPONENTS:
-            raise ValueError(f"{keyword[:40]} opens no section")
-        return self._array(words[0], self._rows, _COMPONENTS[keyword])
+            return self._colours(self._rows, self._count())
+        width = self._count() if keyword == "TEXTURE_COORDINATES" else _COMPONENTS[keyword]
+        return self._array(self.word(), self._rows, width)
 
     def _colours(self, rows: int, width: int) -> NDArray[Any]:
         """Bytes. Text holds them as shares of 255."""
@@ -99,6 +117,8 @@ class _File(Cursor):
     def _array(self, kind: str, rows: int, width: int = 1) -> NDArray[Any]:
         kind, count = kind.lower(), rows * width
         values: NDArray[Any]
+        if (self.byte_order or "string" in kind) and count:  # such data starts on the next line
+            self.line()
         if kind in ("string", "utf8_string"):
             values = np.array([self._string() for _ in range(count)], dtype=object)
         elif kind == "bit":
@@ -110,7 +130,7 @@ class _File(Cursor):
         elif kind in DTYPES:
             values = self.take(DTYPES[kind], count)
         else:
-            raise InputError(f"VTK arrays of type {kind} are not supported; save it as .vtu")
+            raise unsupported(f"a VTK array of type {kind[:40]}", "save it as .vtu")
         if self.follows("METADATA"):
             self.filled_line()
             self._metadata(width)
@@ -131,15 +151,16 @@ class _File(Cursor):
     def _cells(self, first: int, second: int) -> tuple[Ints, Ints]:
         """Offsets and connectivity. Before version 5, each cell's nodes followed their count."""
         if self.follows("OFFSETS"):
-            offsets, nodes = (
-                self._array(self.filled_line().split()[1], count).astype(np.intp) for count in (first, second)
-            )
-            return offsets, nodes
+            return self._indices(first), self._indices(second)
         found = list(tables(self._array("int", second), lambda x: (1 + int(x[0]), [0])))
         sizes, nodes = (
             np.concatenate([[0], *(x[:, part].ravel() for x in found)]) for part in (0, slice(1, None))
         )
         return np.cumsum(sizes), nodes[1:]
+
+    def _indices(self, count: int) -> Ints:
+        self.word()  # OFFSETS or CONNECTIVITY
+        return self._array(self.word(), count).astype(np.intp)
 
 
 def read_vtk_legacy(path: Path) -> Contents:
@@ -149,6 +170,10 @@ def read_vtk_legacy(path: Path) -> Contents:
     except KeyError as error:
         raise ValueError(f"it has no {error.args[0]}") from None
     piece.fields, piece.point_fields = file.fields["CELL_DATA"], file.fields["POINT_DATA"]
+    if "BLANKING" in file.parts:  # old structured grids have 0 there for a hidden point
+        piece.point_fields["vtkGhostType"] = np.where(file.parts["BLANKING"], 0, HIDDEN_POINT).astype(
+            np.uint8
+        )
     return contents_of([piece])
 
 
@@ -162,11 +187,12 @@ def _piece(parts: dict[str, Any]) -> Piece:
     if kind == "POLYDATA":
         nothing = np.zeros(1, np.intp), np.empty(0, np.intp)
         return poly_data(parts["POINTS"], [parts.get(name, nothing) for name in _POLY_DATA])
+    if kind not in ("STRUCTURED_POINTS", "RECTILINEAR_GRID", "STRUCTURED_GRID"):
+        raise unsupported(f"the VTK dataset {kind[:40]}", "save it as .vtu")
     extent = parts["EXTENT"].reshape(3, 2) if "EXTENT" in parts else np.outer(parts["DIMENSIONS"] - 1, [0, 1])
     if kind == "STRUCTURED_POINTS":
-        points = grid_points(*(np.arange(a, b + 1) for a, b in extent)) * parts.get(
-            "SPACING", parts.get("ASPECT_RATIO", 1)
-        )
+        spacing = parts.get("SPACING", parts.get("ASPECT_RATIO", 1))
+        points = grid_points(*(np.arange(a, b + 1) for a, b in extent)) * spacing
         points = parts.get("ORIGIN", 0) + points @ parts.get("DIRECTION", np.eye(3)).reshape(3, 3).T
     elif kind == "RECTILINEAR_GRID":
         points = grid_points(*(parts[f"{axis}_COORDINATES"] for axis in "XYZ"))

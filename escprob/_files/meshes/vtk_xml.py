@@ -16,13 +16,14 @@ from ..._base import InputError, Ints
 from ..._cells import Fields
 from ..decode import decode
 from .contents import Contents
-from .records import Cursor, file_bytes, numbers
+from .records import Cursor, exactly, file_bytes, numbers, unsupported
 from .vtk_cells import Piece, contents_of, counted_lists, grid, grid_points, poly_data
 
 _INFLATE: dict[str, Callable[[bytes], bytes]] = {
     "vtkZLibDataCompressor": zlib.decompress,
     "vtkLZMADataCompressor": lzma.decompress,
 }
+_TYPES = re.compile(r"U?Int(8|16|32|64)|Float(32|64)|String|Bit", re.I)
 
 
 class _Document:
@@ -44,15 +45,19 @@ class _Document:
         if element is None:
             raise ValueError("an array is missing")
         kind, width = element.attrib["type"], int(element.get("NumberOfComponents") or 1)
+        if not _TYPES.fullmatch(kind):
+            raise unsupported(f"a VTK array of type {kind}", "save it again with ParaView")
         dtype = np.dtype("uint8" if kind in ("String", "Bit") else kind.lower())
         text = "".join([element.text or "", *(child.tail or "" for child in element)])
         if element.get("format", "ascii") == "ascii":
-            values = numbers(text, np.int64 if kind == "String" else dtype).astype(dtype)
+            values = numbers(text, dtype) if kind != "String" else numbers(text, int).astype(dtype)
         else:
             values = np.frombuffer(self._bytes(element, text), dtype.newbyteorder(self._order)).astype(dtype)
             values = np.unpackbits(values, count=rows * width) if kind == "Bit" else values
         if kind == "String":
             values = np.array([decode(x) for x in values.tobytes().split(b"\0")[:-1]], dtype=object)
+        if rows >= 0:
+            exactly(values, rows * width, f"the array {element.get('Name', 'of points')}")
         return values.reshape((rows, width) if width > 1 else rows)
 
     def _bytes(self, element: Element, text: str) -> bytes:
@@ -75,9 +80,9 @@ class _Document:
             raise InputError(f"its {compressor} is not supported; save it with ZLib, LZMA or no compression")
         return b"".join(_INFLATE[compressor](cursor.bytes(length)) for length in sizes(count + 2)[2:])
 
-    def named(self, parent: Element | None, rows: int = -1) -> Fields:
-        """The arrays in an element, by name."""
-        arrays = [x for x in (() if parent is None else parent) if x.tag in ("DataArray", "Array")]
+    def named(self, piece: Element, section: str, rows: int = -1) -> Fields:
+        """The arrays in all of a piece's sections with that tag, by name."""
+        arrays = [x for x in piece.findall(f"{section}/*") if x.tag in ("DataArray", "Array")]
         return {x.get("Name", f"array {k}"): self.array(x, rows) for k, x in enumerate(arrays)}
 
 
@@ -96,10 +101,18 @@ class _Base64(Cursor):
 
 def read_vtk_xml(path: Path) -> Contents:
     document = _Document(file_bytes(path))
+    if document.root.tag != "VTKFile":
+        raise ValueError(f"its root is <{document.root.tag}>")
     if document.root.get("type", "").startswith("PUnstructured"):  # it lists a file for each piece
-        sources = [path.parent / piece.attrib["Source"] for piece in document.root.iter("Piece")]
-        return contents_of([piece for source in sources for piece in _pieces(_Document(file_bytes(source)))])
-    return contents_of(_pieces(document))
+        sources = [
+            path.parent / piece.attrib["Source"] for piece in document.root.iterfind("*/Piece[@Source]")
+        ]
+        pieces = [piece for source in sources for piece in _pieces(_Document(file_bytes(source)))]
+    else:
+        pieces = _pieces(document)
+    if not pieces:
+        raise InputError("it holds no cells; save the mesh itself, not an empty selection")
+    return contents_of(pieces)
 
 
 def _pieces(document: _Document) -> list[Piece]:
@@ -111,19 +124,19 @@ def _pieces(document: _Document) -> list[Piece]:
         raise InputError("several time steps in one VTK file are not supported; save one of them as .vtu")
     pieces = []
     for element in dataset.findall("Piece"):
-        if element.get("NumberOfPoints") != "0":
+        extent = numbers(element.get("Extent", ""), int)
+        counts = [int(element.get(name, 1)) for name in ("NumberOfPoints", "NumberOfCells")]
+        if all(counts) and (extent[1::2] >= extent[::2]).all():  # an idle process writes an empty piece
             piece = _piece(document, dataset, element)
-            piece.fields = document.named(element.find("CellData"), len(piece.types))
-            piece.point_fields = document.named(element.find("PointData"), len(piece.points))
+            piece.fields = document.named(element, "CellData", len(piece.types))
+            piece.point_fields = document.named(element, "PointData", len(piece.points))
             pieces.append(piece)
-    if not pieces:
-        raise InputError("it holds no cells; save the mesh itself, not an empty selection")
     return pieces
 
 
 def _piece(document: _Document, dataset: Element, element: Element) -> Piece:
     def indices(name: str) -> dict[str, Ints]:
-        arrays = {key: x.astype(np.intp) for key, x in document.named(element.find(name)).items()}
+        arrays = {key: x.astype(np.intp) for key, x in document.named(element, name).items()}
         return (
             {"connectivity": np.empty(0, np.intp)}
             | arrays

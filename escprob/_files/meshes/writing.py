@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..._base import Bools, Floats, InputError, warn
 from ..._cells import SET_PREFIX, Fields, Mesh, polygons
 from ..._geometry import outward_faces
-from .contents import Contents, Elements, blank
+from .contents import Contents, Elements, blank, polygon_runs
 from .gmsh_output import write_gmsh
 from .node_orders import with_positive_volumes
 from .vtk_output import write_vtk_legacy, write_vtu
@@ -65,10 +65,7 @@ def _outlines(mesh: Mesh) -> Contents:
                 f"cell {i} has holes or several parts, which mesh formats lack; write .geojson or .csv"
             )
     ends = np.cumsum([len(ring) - 1 for (ring,) in cells])
-    runs = [
-        Elements({3: "triangle", 4: "quad"}.get(len(rows), "polygon"), rows[None])
-        for rows in np.split(np.arange(ends[-1]), ends[:-1])
-    ]
+    runs = polygon_runs([rows.tolist() for rows in np.split(np.arange(ends[-1]), ends[:-1])])
     return Contents(
         np.concatenate([ring[:-1] for (ring,) in cells]), runs, dict(mesh.fields), dict(mesh.groups)
     )

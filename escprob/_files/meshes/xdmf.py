@@ -1,17 +1,19 @@
-"""XDMF 2 and 3: one unstructured grid, with its numbers inline, in HDF5 or in raw files."""
+"""XDMF 2 and 3: one unstructured mesh.
 
+DOLFINx and meshio write further grids on the same points. Those add fields to the cells, or tags to facets.
+"""
+
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import Element, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base import InputError, Ints, warn
+from ..._base import Floats, Ints, warn
 from ..._cells import Fields, element_type
-from ..decode import decode
 from .contents import UNKNOWN_ORDER, Contents, Elements
-from .records import numbers, tables
+from .records import exactly, mask_of, numbers, tables
+from .xdmf_items import Document, unsupported_xdmf
 
 # By the number that a type has in a mixed topology: its name, its family, and its nodes if they are fixed.
 TOPOLOGIES = {
@@ -29,85 +31,134 @@ TOPOLOGIES[64] = ("Hexahedron_1331", "hexahedron", 1331)
 _SHORT = {"tri": "triangle", "quad": "quadrilateral", "tet": "tetrahedron", "hex": "hexahedron"}
 
 
-def _unsupported(what: str) -> InputError:
-    return InputError(f"XDMF with {what} is not supported; open it in ParaView, and save one mesh as .vtu")
-
-
 def read_xdmf(path: Path) -> Contents:
-    root = fromstring(decode(path.read_bytes()).lstrip())
-    grids = list(root.iter("Grid"))
-    if root.tag != "Xdmf" or not grids:
+    document = Document(path)
+    domains = document.root.findall("Domain")
+    grids = [_grid(document, grid) for domain in domains for grid in _uniform_grids(document, domain)]
+    if document.root.tag != "Xdmf" or not grids:
         raise ValueError("it has no grid")
-    if len(grids) > 1:
-        raise _unsupported("several grids or time steps")
+    mesh = max(grids, key=lambda grid: (grid.dimensions.max(initial=0), len(grid.dimensions)))
+    facets: dict[str, dict[str, list[Ints]]] = {}  # by attribute and then by value
+    for grid in grids:
+        if grid is mesh:
+            continue
+        if not np.array_equal(grid.points, mesh.points):
+            raise unsupported_xdmf("several grids on different points")
+        mesh.point_fields.update(grid.point_fields)
+        mesh.point_sets.update(grid.point_sets)
+        codimension = mesh.dimensions.max(initial=0) - grid.dimensions.max(initial=0)
+        if codimension == 0:
+            _add_cell_data(mesh, grid)
+        elif codimension == 1:
+            facets |= {
+                name: _tagged_facets(grid, tags) for name, tags in grid.fields.items() if tags.ndim == 1
+            }
+    named = {
+        f"{name}:{tag}" if len(facets) > 1 else tag: nodes
+        for name, tagged in facets.items()
+        for tag, nodes in tagged.items()
+    }
+    return mesh.with_facets(named) if named else mesh
 
-    def values(parent: Element) -> list[NDArray[Any]]:
-        return [_values(item, root, path.parent) for item in parent.findall("DataItem")]
 
-    (topology,), (geometry,) = grids[0].findall("Topology"), grids[0].findall("Geometry")
-    kind = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
-    layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
-    if kind.endswith("mesh") or layout not in ("XY", "XYZ", "X_Y", "X_Y_Z") or "Order" in topology.attrib:
-        raise _unsupported("a structured grid, or its own order of nodes")
-    arrays = values(geometry)
-    points = (
-        np.column_stack([x.ravel() for x in arrays]) if "_" in layout else arrays[0].reshape(-1, len(layout))
+def _uniform_grids(document: Document, parent: Element) -> Iterator[Element]:
+    """The grids that hold cells. Of a time series, only the last step is taken."""
+    grids = document.children(parent, "Grid")
+    if parent.get("CollectionType", "").lower() == "temporal" and len(grids) > 1:
+        warn(f"{parent.get('Name', 'the series')!r} has {len(grids)} time steps; the last is used")
+        grids = grids[-1:]
+    for grid in grids:
+        kind = (grid.get("GridType") or grid.get("Type") or "Uniform").lower()
+        if kind in ("collection", "tree"):
+            yield from _uniform_grids(document, grid)
+        elif kind == "uniform":
+            yield grid
+        else:
+            raise unsupported_xdmf(f"a grid of the type {kind}")
+
+
+def _grid(document: Document, grid: Element) -> Contents:
+    (topology,), (geometry,) = (
+        exactly(document.children(grid, tag), 1, f"a grid's {tag}") for tag in ("Topology", "Geometry")
     )
-    if origin := geometry.get("Origin"):
-        points = points + numbers(origin)
-    base = int(topology.get("BaseOffset") or 0)
-    (stream,) = values(topology)
-    if kind == "mixed":
-        runs = [_mixed(table, base) for table in tables(stream.ravel().astype(np.intp), _record)]
-    else:
-        runs = [_uniform(kind, topology, stream.astype(np.intp) - base)]
-
-    fields: dict[str, Fields] = {"Cell": {}, "Node": {}}
-    for attribute in grids[0].findall("Attribute"):
-        centre, name = attribute.get("Center", "Node"), attribute.attrib["Name"]
-        if centre in fields and len(attribute.findall("DataItem")) == 1:
-            table = values(attribute)[0].reshape(sum(map(len, runs)) if centre == "Cell" else len(points), -1)
+    runs, points = _runs(document, topology), _points(document, geometry)
+    contents = Contents(points, runs)
+    counts = {"cell": sum(map(len, runs)), "node": len(points)}
+    fields: dict[str, Fields] = {"cell": contents.fields, "node": contents.point_fields}
+    for attribute in document.children(grid, "Attribute"):
+        centre, name = attribute.get("Center", "Node").lower(), attribute.attrib["Name"]
+        if centre in fields and len(document.children(attribute, "DataItem")) == 1:
+            table = document.arrays(attribute)[0].reshape(counts[centre], -1)
             fields[centre][name] = table[:, 0] if table.shape[1] == 1 else table
         else:
             warn(f"the attribute {name!r} is not one value for each cell or point, and was left out")
-    return Contents(points, runs, fields["Cell"], point_fields=fields["Node"])
+    sets = {"cell": contents.sets, "node": contents.point_sets}
+    for number, element in enumerate(document.children(grid, "Set"), 1):
+        kind, name = element.get("SetType") or element.get("Type", "Node"), element.get("Name") or str(number)
+        if (key := kind.lower()) in sets:
+            members = mask_of(document.arrays(element)[0].ravel(), counts[key])
+            sets[key][name] = sets[key].get(name, False) | members
+        else:  # the format does not say how a cell's faces and edges are numbered
+            warn(f"the {kind} set {name!r} was left out: only sets of cells and of nodes are read")
+    return contents
 
 
-def _values(item: Element, root: Element, folder: Path) -> NDArray[Any]:
-    text = (item.text or "").strip()
-    if reference := item.get("Reference"):
-        target = root.find("./" + (text if reference == "XML" else reference).removeprefix("/Xdmf/"))
-        if target is None or "Reference" in target.attrib:
-            raise _unsupported("this kind of reference")
-        return _values(target, root, folder)
-    if (kind := item.get("ItemType") or item.get("Type") or "Uniform") != "Uniform":
-        raise _unsupported(f"data of the type {kind}")
-    number, precision = item.get("NumberType") or item.get("DataType") or "Float", item.get("Precision", "4")
-    dtype = {"Char": "i1", "UChar": "u1", "Short": "i2", "UShort": "u2"}.get(
-        number, number[0].lower() + precision
-    )
-    shape = numbers(item.attrib["Dimensions"], int)
-    match item.get("Format", "XML").upper():
-        case "XML":
-            return numbers(text, dtype).reshape(shape)
-        case "BINARY" if item.get("Compression", "Raw") == "Raw":
-            order = {"Big": ">", "Little": "<"}.get(item.get("Endian", ""), "=")
-            found = np.fromfile(folder / text, order + dtype, shape.prod(), offset=int(item.get("Seek", 0)))
-            return found.astype(dtype).reshape(shape)
-        case "HDF":
-            import h5py
+def _points(document: Document, geometry: Element) -> Floats:
+    layout = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
+    if layout not in ("X", "XY", "XYZ", "X_Y", "X_Y_Z"):
+        raise unsupported_xdmf(f"the geometry {layout}")
+    arrays = document.arrays(geometry)
+    if "_" in layout:
+        points = np.column_stack([x.ravel() for x in arrays])
+    else:
+        points = arrays[0].reshape(-1, len(layout))
+    return points + numbers(origin) if (origin := geometry.get("Origin")) else points
 
-            name, _, key = text.rpartition(":")
-            if not (folder / name).exists():
-                raise InputError(f"its numbers are in {name}, which is missing; keep the two files together")
-            with h5py.File(folder / name, "r") as file:
-                return np.asarray(file[key][()])
-    raise _unsupported("compressed or foreign data")
+
+def _runs(document: Document, topology: Element) -> list[Elements]:
+    kind = (topology.get("TopologyType") or topology.attrib["Type"]).lower()
+    if kind.endswith("mesh") or "Order" in topology.attrib:
+        raise unsupported_xdmf("a structured grid, or its own order of nodes")
+    base = int(topology.get("BaseOffset") or 0)
+    (stream,) = exactly(document.arrays(topology), 1, "the topology's list of DataItems")
+    if kind == "mixed":
+        return [_mixed(table, base) for table in tables(stream.ravel().astype(np.intp), _record)]
+    return [_uniform(kind, topology, stream.astype(np.intp) - base)]
+
+
+def _corner_sets(grid: Contents) -> list[frozenset[int]]:
+    return [frozenset(row) for run in grid.runs for row in run.corners().nodes.tolist()]
+
+
+def _add_cell_data(mesh: Contents, grid: Contents) -> None:
+    """Add the fields and sets of a grid that lists some or all of the mesh's cells, in any order."""
+    index = {corners: row for row, corners in enumerate(_corner_sets(mesh))}
+    rows, count = [index.get(corners, -1) for corners in _corner_sets(grid)], len(mesh.dimensions)
+    if -1 in rows:
+        raise unsupported_xdmf("several grids with different cells")
+    complete = len(set(rows)) == count
+    for name, values in grid.fields.items():
+        shape = count, *values.shape[1:]
+        mesh.fields[name] = np.empty(shape, values.dtype) if complete else np.full(shape, np.nan)
+        mesh.fields[name][rows] = values
+    for name, mask in grid.sets.items():
+        mesh.sets[name] = mask_of(np.array(rows)[mask], count)
+
+
+def _tagged_facets(grid: Contents, tags: Floats) -> dict[str, list[Ints]]:
+    """The corners of a grid's elements, by the value of their tag. Real values are a field, and no tags."""
+    if (tags != tags.round()).any():
+        warn("a field on the facets was left out")
+        return {}
+    return {
+        str(int(tag)): [run.corners().nodes[tags[span] == tag] for span, run in grid.spans()]
+        for tag in np.unique(tags)
+    }
 
 
 def _record(stream: Ints) -> tuple[int, list[int]]:
     if stream[0] not in TOPOLOGIES:
-        raise _unsupported("polyhedra" if stream[0] == 16 else f"cells of type {stream[0]}")
+        raise unsupported_xdmf("polyhedra" if stream[0] == 16 else f"cells of type {stream[0]}")
     count = TOPOLOGIES[stream[0]][2]
     return (1 + count, [0]) if count else (2 + int(stream[1]), [0, 1])
 
@@ -121,7 +172,7 @@ def _uniform(kind: str, topology: Element, nodes: Ints) -> Elements:
     family, mark, count = kind.partition("_")
     names = {name.lower(): number for number, (name, _, _) in TOPOLOGIES.items()}
     if (number := names.get(_SHORT.get(family, family) + mark + count)) is None:
-        raise _unsupported(f"the topology {kind}")
+        raise unsupported_xdmf(f"the topology {kind}")
     width = TOPOLOGIES[number][2] or int(topology.get("NodesPerElement") or nodes.shape[-1])
     return _elements(number, nodes.reshape(-1, width))
 
@@ -129,5 +180,5 @@ def _uniform(kind: str, topology: Element, nodes: Ints) -> Elements:
 def _elements(number: int, nodes: Ints) -> Elements:
     name, family, count = TOPOLOGIES[number]
     if not count and nodes.shape[1] != (element_type(family)[2] or nodes.shape[1]):
-        raise _unsupported(f"a {name} of {nodes.shape[1]} points")
+        raise unsupported_xdmf(f"a {name} of {nodes.shape[1]} points")
     return Elements(family, nodes, UNKNOWN_ORDER if count == 24 or count > 27 else None)

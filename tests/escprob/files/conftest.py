@@ -5,7 +5,20 @@ import meshio
 import numpy as np
 import pytest
 
+from escprob import Mesh
 from escprob._files import write_cells
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Save text files, written with bars for line ends, and read the first as a mesh."""
+
+    def read(name, text, **others):
+        for file, content in ({name: text} | {key.replace("_", "."): x for key, x in others.items()}).items():
+            (tmp_path / file).write_text(content.replace("|", "\n") + "\n")
+        return Mesh.read(tmp_path / name)
+
+    return read
 
 
 @pytest.fixture

@@ -129,3 +129,24 @@ def test_every_invalid_feature_is_listed_at_once():
         InputError, match=r"8 cells are invalid: 1, 3, 5, 7, 9, 11, 13, 15\. cell 1: .*Self-intersection"
     ):
         Mesh.from_cells([good, bow] * 8)
+
+
+@pytest.mark.parametrize("part", ["shp", "shx", "dbf"])
+def test_a_shapefile_with_a_truncated_part_is_refused(tmp_path, part):
+    import geopandas
+    import shapely
+
+    squares = [shapely.box(x, 500, x + 100, 600) for x in (500, 600)]
+    geopandas.GeoDataFrame({"a": [1, 2]}, geometry=squares, crs=32631).to_file(tmp_path / "a.shp")
+    assert len(Mesh.read(tmp_path / "a.shp")) == 2
+    (tmp_path / f"a.{part}").write_bytes((tmp_path / f"a.{part}").read_bytes()[:-8])
+    with pytest.raises(InputError, match=f"a.{part} is cut short"):
+        Mesh.read(tmp_path / "a.shp")
+
+
+def test_a_cell_of_several_parts_is_written_as_a_multipolygon(rewritten):
+    import shapely
+
+    ring = shapely.box(500, 500, 530, 530).difference(shapely.box(510, 510, 520, 520))
+    cells = [ring, shapely.MultiPolygon([shapely.box(600, 500, 610, 510), shapely.box(620, 500, 640, 510)])]
+    assert Mesh.read(rewritten(Mesh.from_cells(cells), ".geojson")).volumes.tolist() == [800, 300]

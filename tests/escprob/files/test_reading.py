@@ -1,11 +1,14 @@
 import sys
+import warnings
 
 import meshio
 import numpy as np
 import pytest
+from meshes import structured
 from scipy.spatial import Delaunay
 
 from escprob import InputError, Mesh
+from escprob._files import mesh_from_meshio
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -135,3 +138,117 @@ def test_an_unreadable_file_is_named_with_the_cause(tmp_path, name, content, cau
         (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=f"cannot read.*{cause}"):
         Mesh.read(tmp_path / name)
+
+
+UTM = "500000.1 5400000.1 0 500001.4 5400000.1 0 500000.1 5400001.4 0"
+SINGLE_PRECISION = {
+    "a.vtk": f"# vtk DataFile Version 2.0|a|ASCII|DATASET POLYDATA|POINTS 3 float|{UTM}|POLYGONS 1 4|3 0 1 2",
+    "a.vtp": '<VTKFile type="PolyData"><PolyData><Piece><Points>'
+    f'<DataArray type="Float32" NumberOfComponents="3">{UTM}</DataArray></Points><Polys>'
+    '<DataArray type="Int32" Name="connectivity">0 1 2</DataArray>'
+    '<DataArray type="Int32" Name="offsets">3</DataArray></Polys></Piece></PolyData></VTKFile>',
+    "a.xdmf": f'<Xdmf><Domain><Grid><Geometry><DataItem Dimensions="3 3" Precision="4">{UTM}</DataItem>'
+    '</Geometry><Topology Type="Triangle"><DataItem Dimensions="1 3">0 1 2</DataItem></Topology>'
+    "</Grid></Domain></Xdmf>",
+    "a.mesh": f"MeshVersionFormatted 1|Dimension 2|Vertices 3|{UTM}|Triangles 1|1 2 3 0|End",
+    "a.ply": "ply|format ascii 1.0|element vertex 3|property float x|property float y|property float z|"
+    f"element face 1|property list uchar int vertex_indices|end_header|{UTM.replace(' 0 ', ' 0|')}|3 0 1 2",
+    "a.ugrid": f"3 1 0 0 0 0 0|{UTM}|1 2 3|1",
+}
+
+
+@pytest.mark.parametrize("name", SINGLE_PRECISION)
+def test_text_keeps_its_digits_whatever_precision_it_declares(read, name):
+    assert read(name, SINGLE_PRECISION[name]).volumes == pytest.approx([1.3**2 / 2], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "suffix", ["med", "h5m", "cgns", "hmf", "meshb", "b8.ugrid", "lr8.ugrid", "f3grid", "vol.gz", "post.gz"]
+)
+def test_a_truncated_binary_file_is_refused(tmp_path, suffix):
+    path = tmp_path / f"a.{suffix}"
+    points, cells = structured("tetra", 1)
+    meshio.write_points_cells(path, points, cells, **{"binary": True} if suffix == "f3grid" else {})
+    data = path.read_bytes()
+    assert len(Mesh.read(path)) == 6
+    for size in np.linspace(9, len(data) - 9, 10).astype(int):
+        path.write_bytes(data[:size])
+        with pytest.raises(InputError):
+            Mesh.read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.vtu", "<VTKFile><a></b></VTKFile>"),
+        ("a.geojson", '{"type": Polygon, "coordinates": []}'),
+        ("a.inp", "*NODE|1, 0, zero|*ELEMENT, TYPE=T2D2|1, 1, 1"),
+        ("a.inp", "*HEADING|only a step"),
+        ("a.xml", "<settings/>"),
+        ("a.e", "[Mesh]"),
+        ("a.med", "text"),
+        ("a.msh", "$MeshFormat|2.2 0 8|$EndMeshFormat|$Nodes|0|$Elements|0|$EndElements"),
+        ("a.vtk", "# vtk DataFile Version 2.0|a|ASCII|DATASET POLYDATA|POINTS 9 float|0 0 0|LINES 0 0"),
+        ("a.avs", "1 1 0 0 0|1 0 0 0|1 1 blob 1"),
+        ("a.exo", "version https://git-lfs.github.com/spec/v1|size 12"),
+    ],
+)
+def test_a_complete_file_is_not_called_cut_short(read, name, text):
+    with pytest.raises(InputError) as refusal:
+        read(name, text)
+    assert "cut short" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("suffix", ["med", "mesh", "inp", "bdf", "su2", "vtk"])
+@pytest.mark.parametrize("order", [1, 2])
+def test_what_gmsh_exports_has_the_cells_of_its_own_format(tmp_path, gmsh, suffix, order):
+    warnings.filterwarnings("ignore", "second-order")
+    gmsh.model.occ.addRectangle(0, 0, 0, 1, 2)
+    gmsh.model.occ.extrude([(2, 1)], 0, 0, 3, [2], recombine=suffix != "mesh")  # it would omit prisms
+    gmsh.model.occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 1)
+    gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 1)
+    gmsh.model.mesh.generate(3)
+    gmsh.model.mesh.setOrder(order if suffix not in ("su2", "mesh") else 1)
+    for name in ("a.msh", f"a.{suffix}"):
+        gmsh.write(str(tmp_path / name))
+    expected = Mesh.read(tmp_path / "a.msh").volumes
+    assert expected.sum() == pytest.approx(6, rel=1e-12)
+    # Nastran's fields have eight characters.
+    assert Mesh.read(tmp_path / f"a.{suffix}").volumes == pytest.approx(
+        expected, rel=1e-4 if suffix == "bdf" else 1e-12
+    )
+
+
+def test_med_groups_may_have_accents_and_cells_may_have_no_group(tmp_path, gmsh):
+    for x in (0, 2):
+        gmsh.model.occ.addRectangle(x, 0, 0, 1, 1 + x)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(2, [2], name="béton")
+    gmsh.model.addPhysicalGroup(1, [1], name="seuil")
+    gmsh.option.setNumber("Mesh.SaveAll", 1)
+    gmsh.model.mesh.generate(2)
+    gmsh.write(str(tmp_path / "a.med"))
+    mesh = Mesh.read(tmp_path / "a.med")
+    assert (list(mesh.groups), mesh.boundaries) == (["béton"], ("seuil",))
+    assert [mesh.volumes.sum(), mesh.volumes[mesh.groups["béton"]].sum()] == pytest.approx([4, 3], rel=1e-12)
+
+
+def test_med_fields_follow_their_cells(tmp_path, plate):
+    plate.cell_data["flow"] = [np.column_stack([x, -x]) for x in plate.cell_data["mfp"]]
+    meshio.write(tmp_path / "a.med", plate)
+    mesh = Mesh.read(tmp_path / "a.med")
+    assert mesh.fields["flow"][np.argsort(mesh.volumes)].tolist() == [[0.1, -0.1], [0.2, -0.2], [0.3, -0.3]]
+
+
+def test_a_mesh_of_meshios_keeps_its_groups_and_boundaries(plate):
+    plate.cell_sets = {"wide": [[], [], [0]], "floor": [[], [0, 1], []]}
+    mesh = mesh_from_meshio(plate)
+    assert (mesh.groups["wide"].tolist(), mesh.boundaries) == ([False, False, True], ("floor",))
+
+
+def test_text_keeps_integers_that_its_declared_type_cannot_hold(read):
+    text = (
+        SINGLE_PRECISION["a.vtk"] + "|CELL_DATA 1|FIELD f 3|a 1 1 char 300|b 1 1 int 2.0|c 1 1 float 1.5D-1"
+    )
+    assert [x.tolist() for x in read("a.vtk", text).fields.values()] == [[300], [2], [0.15]]

@@ -103,3 +103,34 @@ def test_any_text_gives_vertices_or_an_input_error(tmp_path_factory, text):
     except InputError:
         return
     assert all(isinstance(x, Fraction) for vertex in vertices for x in vertex)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "NACA 0012\n" + CLEAN.replace(",", " "),
+        "3\n" + CLEAN,
+        "3 2\n1 0 0\n2 2.5 -0.25\n3 1300 2\n",
+        "x,y,z_score\n" + CLEAN.replace("\n", ",7\n"),
+        "x_err,x,y_err,y\n1,0,1,0\n1,2.5,1,-0.25\n1,1300,1,2\n",
+    ],
+)
+def test_titles_counts_and_statistics_are_not_coordinates(read, text):
+    assert read(text) == TRIANGLE
+
+
+@pytest.mark.parametrize("header", ["x,y,z", "X (m),Y (m),Z (m)", "x_utm,y_utm,z_utm", "x_utm,y_utm,z_m"])
+def test_z_may_have_a_unit_or_the_ending_of_the_other_axes(read, header):
+    assert read(f"{header}\n0,0,0\n1,0,0\n0,1,0\n0,0,5\n")[-1] == (0, 0, 5)
+
+
+def test_a_first_line_that_may_count_the_others_is_never_silently_a_vertex(read):
+    square = "4 2\n0 0\n1 0\n1 1\n0 1\n"
+    with pytest.raises(InputError, match="may count the others"):
+        read(square)
+    assert len(read("x y\n" + square)) == 5
+    assert len(read("2 2\n0 0\n1 0\n")) == 3  # two vertices would not make a 2D cell
+    with pytest.warns(UserWarning, match="count the vertices"):
+        assert len(read("3 2\n0.0 0.0\n1.0 0.0\n1.0 1.0\n")) == 3
+    with pytest.raises(InputError, match="two curves"):
+        read("An aerofoil\n3. 3.\n0.0 0.0\n0.5 0.1\n1.0 0.0\n0.0 0.0\n0.5 -0.1\n1.0 0.0\n")

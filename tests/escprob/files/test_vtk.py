@@ -1,5 +1,6 @@
 """Files that VTK wrote are read whole, and VTK opens what is written from them."""
 
+import meshio
 import numpy as np
 import pytest
 from vtkmodules import vtkCommonCore as core
@@ -197,3 +198,54 @@ def test_exodus_blocks_are_groups(tmp_path):
         "4": [True, False],
         "9": [False, True],
     }
+
+
+LEGACY = "# vtk DataFile Version 4.2|a|ASCII|DATASET "
+STRIP = f"{LEGACY}STRUCTURED_GRID DIMENSIONS 3 2 1 POINTS 6 float 0 0 0 1 0 0 4 0 0 0 2 0 1 2 0 4 2 0"
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        "POINT_DATA 6 FIELD f 1 vtkGhostType 1 6 unsigned_char 2 1 0 0 0 0",
+        "CELL_DATA 2 FIELD f 1 vtkGhostLevels 1 2 unsigned_char 2 0",
+        "BLANKING 6 unsigned_char 0 1 1 1 1 1",
+    ],
+)
+def test_ghost_levels_and_hidden_points_hide_their_cells(read, marks):
+    with pytest.warns(UserWarning, match="1 hidden"):
+        assert read("a.vtk", f"{STRIP}|{marks}").volumes.tolist() == [6]
+
+
+def test_legacy_files_are_read_by_words_and_not_by_lines(read):
+    mesh = read(
+        "a.vtk",
+        f"{LEGACY}|UNSTRUCTURED_GRID POINTS|3|float 0 0 0 2 0 0 0 1 0 CELLS 1|4 3 0 1 2 CELL_TYPES 1 5|"
+        "CELL_DATA 1 SCALARS a int|1|LOOKUP_TABLE default 7 SCALARS b int LOOKUP_TABLE default 8|"
+        "CELL_DATA 1|SCALARS c int|9",
+    )
+    assert (mesh.volumes.tolist(), [x.tolist() for x in mesh.fields.values()]) == ([1], [[7], [8], [9]])
+
+
+def test_a_second_section_of_cell_data_and_an_empty_piece_lose_nothing(read):
+    def piece(points, extent, body=""):
+        return (
+            f'<VTKFile type="StructuredGrid"><StructuredGrid><Piece Extent="{extent}">{body}<Points>'
+            f'<DataArray type="Float32" NumberOfComponents="3">{points}</DataArray></Points></Piece>'
+            '<Piece Extent="0 -1 0 -1 0 -1"/></StructuredGrid></VTKFile>'
+        )
+
+    data = "".join(f'<CellData><DataArray type="Int32" Name="{x}">1</DataArray></CellData>' for x in "ab")
+    assert list(read("a.vts", piece("0 0 0 1 0 0", "0 1 0 0 0 0", data)).fields) == ["a", "b"]
+
+
+def test_a_process_without_cells_may_write_an_empty_file(read, tmp_path, plate):
+    meshio.write(tmp_path / "full.vtu", plate)
+    mesh = read(
+        "a.pvtu",
+        '<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid><Piece Source="idle.vtu"/>'
+        '<Piece Source="full.vtu"/></PUnstructuredGrid></VTKFile>',
+        idle_vtu='<VTKFile type="UnstructuredGrid"><UnstructuredGrid>'
+        '<Piece NumberOfPoints="0" NumberOfCells="0"/></UnstructuredGrid></VTKFile>',
+    )
+    assert len(mesh) == 3
