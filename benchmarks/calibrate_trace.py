@@ -1,11 +1,13 @@
-"""How well the standard errors of `trace` fit its misses, over many seeds: part of `make calibrate`.
+"""How well the standard errors of `trace` match its true errors, the misses: part of `make calibrate`.
 
-The truth is `transition_matrix` for one material, and the exponential integral E₃ for layers of several.
+The truth is `transition_matrix` for one material, and the exponential integral E₃ for layers of several. The
+exit status is 1 if the errors are too small, or a result varies by more than atol from seed to seed.
 """
 
 import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,8 @@ from escprob._particles.tracing.walk import SCRAMBLES
 
 from .inputs import box, grid
 
-ATOL, SEEDS = 1e-3, 60
+ATOL = 1e-3
+SEEDS, SHORT_SEEDS = 60, 15  # the number of traces of each problem
 SIZES = {"above 10 `atol`": (10, np.inf), "from 1 to 10 `atol`": (1, 10), "from 0.01 to 1 `atol`": (0.01, 1)}
 
 
@@ -46,10 +49,10 @@ PROBLEMS = [
 ]
 
 
-def run(problem: int, seed: int) -> tuple[Any, ...]:
-    """Each entry's truth, miss and error in each trace; and every result's true spread. All are in atol."""
+def run(problem: int, seed: int, traces: int) -> tuple[Any, ...]:
+    """In units of atol: each entry's truth, miss and error in each trace, and each result's spread."""
     mesh, law, boundary, truth = PROBLEMS[problem]()
-    runs = [ep.trace(mesh, law, boundary=boundary, atol=ATOL, rng=[seed, k]) for k in range(SEEDS)]
+    runs = [ep.trace(mesh, law, boundary=boundary, atol=ATOL, rng=[seed, k]) for k in range(traces)]
     values, errors = (np.array([getattr(x, name).toarray() for x in runs]) for name in ("matrix", "error"))
     others = [np.column_stack([x.exits.toarray(), x.leakage["*"]]) for x in runs]
     spreads = np.append(values.std(axis=0, ddof=1), np.std(others, axis=0, ddof=1))
@@ -60,16 +63,19 @@ def run(problem: int, seed: int) -> tuple[Any, ...]:
 def main() -> bool:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibrate_trace", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    seeds = [parser.parse_args().seed] * len(PROBLEMS)
+    parser.add_argument(
+        "--short", action="store_true", help=f"{SHORT_SEEDS} seeds instead of {SEEDS}, for CI"
+    )
+    options = parser.parse_args()
+    traces = SHORT_SEEDS if options.short else SEEDS
     with ProcessPoolExecutor() as pool:
-        found = list(pool.map(run, range(len(PROBLEMS)), seeds))
+        found = list(pool.map(partial(run, seed=options.seed, traces=traces), range(len(PROBLEMS))))
     truths, misses, errors, spreads = map(np.concatenate, zip(*found, strict=True))
 
-    # A sound error from that many scrambles makes miss / error follow Student's t.
+    # A correct error estimate from that many scrambles makes miss / error follow Student's t.
     student = stats.t(SCRAMBLES - 1)
-    print(
-        "| Entries | Count | Miss / error: r.m.s. | Above 3 | Above 5 | Largest miss |\n" + "|---" * 6 + "|"
-    )
+    print("| Entries | Count | Miss / error: r.m.s. | Above 3 | Above 5 | Largest miss |")
+    print("|---" * 6 + "|")
     failed = False
     for name, (low, high) in SIZES.items():
         chosen = (truths > low) & (truths <= high)
@@ -79,12 +85,12 @@ def main() -> bool:
             f"| {name} | {len(scores):,} | {size:.2f} | {above_3:.2%} | {above_5:.3%} "
             f"| {misses[chosen].max():.1f} `atol` |"
         )
-        failed |= above_3 > 2 * 2 * student.sf(3)
+        failed |= above_3 > 2 * (2 * student.sf(3))  # twice the expected rate, counting both tails
     print(f"| Student's t | | {student.std():.2f} | {2 * student.sf(3):.2%} | {2 * student.sf(5):.3%} | |\n")
     print(f"The largest entry that was not stored: {truths[errors == 0].max():.2g} atol.")
-    print(f"The largest spread of a result over {SEEDS} seeds: {spreads.max():.2f} atol.")
-    # That spread is itself measured, to 1 / √(2 seeds), and it is the largest of many.
-    return bool(failed or spreads.max() > 1 + 3 / np.sqrt(2 * SEEDS))
+    print(f"The largest spread of a result over {traces} seeds: {spreads.max():.2f} atol.")
+    # That spread has a relative sampling error of 1 / √(2 traces), and is the largest of many.
+    return bool(failed or spreads.max() > 1 + 3 / np.sqrt(2 * traces))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the tests of `trace` hold it against."""
+"""Exact results and assertions for the tests of `trace`."""
 
 import numpy as np
 from scipy.special import expn

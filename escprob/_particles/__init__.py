@@ -1,6 +1,6 @@
-"""Cells and a law in; what simulated particles do out. Nothing here uses an overlap or an integrator.
+"""Cells and a law in; probabilities from simulated particles out. No overlap or integrator is used here.
 
-local_cell   a cell in its own coordinates: what lies inside it, and uniform starts
+local_cell   a cell in its own coordinates: a point-in-cell test, and uniform starting points
 counting     `monte_carlo`, for one cell or a pair
 tracing/     `trace`, for a whole mesh with its materials and walls
 """

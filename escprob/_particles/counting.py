@@ -1,4 +1,6 @@
-"""Counting particles: the independent witness of the integrals."""
+"""Plain Monte Carlo by counting particles: an independent check of the integrals."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
@@ -6,46 +8,78 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Estimate, Floats, InputError, read_rng, with_default_settings
-from .._cells import as_cell, as_pair
+from .._cells import CellLike, as_cell, as_pair
 from .._laws import Law
 from .local_cell import PARTICLES_AT_ONCE, LocalCell, Start, read_rows
 
-_MOST_PARTICLES = 10**11  # at some ten million a second
+_MAX_PARTICLES = 10**11  # hours, at some ten million a second
 
 
 @with_default_settings
 def monte_carlo(
-    cell: Any,
-    law: Law | Callable[[Floats, np.random.Generator], Any],
+    cell: CellLike,
+    law: Law | Callable[[Floats, np.random.Generator], ArrayLike],
     *,
-    target: Any = None,
+    target: CellLike | None = None,
     start: Start | None = None,
     particles: int = 10**6,
-    rng: Any = None,
+    rng: int | np.random.Generator | None = None,
 ) -> Estimate:
-    """Estimate escape from a cell, or the transition into `target`, by moving particles one step each.
+    """Estimate the escape from a cell, or the transition into `target`, by moving particles one step each.
 
-    `law` is a step law, or a function (positions (m, n), rng) -> steps (m, n). A law with arrays of
-    parameters gives arrays, each entry from particles of its own. `start` is a function
-    (count, rng) -> positions (count, n), of which those outside the cell are drawn again; by default
-    the start is uniform. `rng` is a seed or a NumPy generator. Memory does not grow with `particles`,
-    of which there may be 1e11.
+    Unlike the integrators, this accepts a non-uniform start and a step that depends on the position.
 
-    The error is the binomial standard error, never below 1 / particles.
+    Parameters
+    ----------
+    cell : Cell, Polygon, Polyhedron or array_like
+        The cell in which the particles start, or the vertices of a convex one.
+    law : Law or callable
+        A step law, or a function ``(positions, rng) -> steps``, both of shape (m, n). A law with arrays of
+        parameters gives arrays of results, each from particles of its own.
+    target : Cell, Polygon, Polyhedron or array_like, optional
+        Count the particles that land in this cell. By default, count those that land outside `cell`.
+    start : callable, optional
+        A function ``(count, rng) -> positions`` of shape (count, n). Positions outside the cell are rejected
+        and drawn again. By default the start is uniform.
+    particles : int, default 1,000,000
+        The number of particles, at most 1e11. Memory does not grow with it.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator.
 
-    >>> value, error = monte_carlo([0, 2], lambda x, rng: np.full_like(x, 0.5), rng=0)
-    >>> abs(value - 0.25) < 4 * error
+    Returns
+    -------
+    Estimate
+        The fraction of particles counted, and its binomial standard error, which is at least 1 / particles.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, a function returns the wrong shape or values that are not finite, or almost
+        no position from `start` lies in the cell.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> value, error = ep.monte_carlo([0, 2], ep.Wiener(dt=1), rng=0)
+    >>> abs(value - 0.3904516) < 4 * error
+    True
+
+    Here each particle moves by half its distance from the origin, so those beyond 4/3 escape:
+
+    >>> value, error = ep.monte_carlo([0, 2], lambda x, rng: x / 2, rng=0)
+    >>> abs(value - 1 / 3) < 4 * error
     True
     """
     cells = (as_cell(cell),) if target is None else as_pair(cell, target)
     source, *others = (LocalCell(each._block) for each in cells)
     if isinstance(particles, bool) or not isinstance(particles, Real) or not particles >= 1 or particles % 1:
         raise InputError(f"particles must be a whole number of at least 1, not {particles!r}")
-    if particles > _MOST_PARTICLES:
+    if particles > _MAX_PARTICLES:
         raise InputError(
-            f"particles is limited to {_MOST_PARTICLES:.0e}, which take hours; for more digits, integrate"
+            f"particles is limited to {_MAX_PARTICLES:.0e}, which take hours; for more digits, integrate"
         )
     if start is not None and not callable(start):
         raise InputError("start must be a function (count, rng) -> positions, or None for a uniform start")

@@ -1,24 +1,34 @@
-"""A cell as Monte Carlo sees it: a test of what is inside, and starting points."""
+"""What Monte Carlo needs of a cell: a point-in-cell test, and starting points."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import ROUNDING, Bools, Floats, InputError, read_floats
 from .._geometry import PAPER_KINDS, SIMPLICES, Block, magnitudes, tiling, whitening
 
-PARTICLES_AT_ONCE = 2**14
-_PATIENCE = 2 * 10**6  # draws from `start` before its rate of hits is judged
-_ASKEW = np.array([0.2718281828, 0.1414213562, 1])  # a direction that no tidy cell shares
+PARTICLES_AT_ONCE = 2**14  # so that a batch's arrays stay in the CPU's cache
+_RAY_DIRECTION = np.array([0.2718281828, 0.1414213562, 1])  # generic: parallel to no facet of a regular cell
+_MAX_TOLERANCE = 1e-9  # in local coordinates, of a point that counts as on the boundary
+_MAX_BOX_RATIO = 20  # rejection sampling is used while the bounding box is at most this many cell volumes
 
-Start = Callable[[int, np.random.Generator], Any]
+# A user's `start` is refused if it has had this many draws, its acceptance rate is below the minimum, and the
+# whole job would need more than the maximum of draws.
+_TRIAL_DRAWS = 2 * 10**6
+_MIN_ACCEPTANCE = 1e-3
+_MAX_DRAWS = 10**10
+
+Start = Callable[[int, "np.random.Generator"], ArrayLike]
 
 
 class LocalCell:
     """A closed cell in local coordinates u, of shape (n, m), with x = origin + frame @ u.
 
-    Local coordinates keep small steps from being rounded away far from the origin, and make slivers round.
+    Local coordinates keep small steps from being rounded away far from the origin, and make slivers well
+    shaped. One of the paper's cells becomes the unit simplex or cube. Any other is `general`: it is whitened,
+    and tested by ray casting.
     """
 
     def __init__(self, block: Block) -> None:
@@ -27,19 +37,21 @@ class LocalCell:
         self.general = block.kind not in PAPER_KINDS
         if self.general:
             self.inverse = whitening(block.points)[0].T
-            # After this shear the last axis, along which rays are cast, points askew.
-            self.inverse[:-1] -= _ASKEW[-self.n : -1, None] * self.inverse[-1]
+            # Rays are cast along the last axis. This shear turns that into a generic direction.
+            self.inverse[:-1] -= _RAY_DIRECTION[-self.n : -1, None] * self.inverse[-1]
             self.frame = np.linalg.inv(self.inverse)
         else:
             self.frame = offsets[:, 1 : self.n + 1]
             self.inverse = np.linalg.inv(self.frame)
         self.corners = self.inverse @ offsets
-        self.tolerance = min(1e-9, ROUNDING * (np.abs(self.inverse) @ magnitudes(block.points[0])).max())
+        self.tolerance = min(
+            _MAX_TOLERANCE, ROUNDING * (np.abs(self.inverse) @ magnitudes(block.points[0])).max()
+        )
         if self.general:
             facets = self.corners.T[block.facets]
-            axes = np.concatenate(
-                [facets[:, 1:] - facets[:, :1], 0 * facets[:, :1] + np.eye(self.n)[-1]], axis=1
-            )
+            # A facet's solver gives a point's coordinates along the facet's edges and along the ray.
+            rays = np.broadcast_to(np.eye(self.n)[-1], facets[:, :1].shape)
+            axes = np.concatenate([facets[:, 1:] - facets[:, :1], rays], axis=1)
             seen = np.linalg.det(axes) != 0
             self.facets, self.solvers = facets[seen], np.linalg.inv(axes[seen]).transpose(0, 2, 1)
 
@@ -50,7 +62,10 @@ class LocalCell:
         return np.asarray((u.min(axis=0) >= -self.tolerance) & (top <= 1 + self.tolerance))
 
     def _encloses(self, u: Floats) -> Bools:
-        """Inside is where a ray crosses the boundary an odd number of times."""
+        """Ray casting: a point is inside if its ray crosses the boundary an odd number of times.
+
+        The points are sorted along the first axis, so that each facet tests only those within its range.
+        """
         order = np.argsort(u[0])
         u = u[:, order]
         firsts = np.searchsorted(u[0], self.facets[:, :, 0].min(axis=1) - self.tolerance)
@@ -72,30 +87,29 @@ class LocalCell:
             yield _in_unit_simplex(self.n, count, rng)
         while not self.general:
             yield rng.random((self.n, count))
-        while 20 * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > size.prod():
+        while _MAX_BOX_RATIO * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > size.prod():
             u = low + size * rng.random((self.n, count))
             yield u[:, self.contains(u)]
-        # A thin ring or scattered parts would reject nearly all of their box.
+        # Rejection would waste nearly every draw on a thin ring or scattered parts, so sample a tiling.
         corners = tiling(self.block, self.corners.T[None])[0]
         edges = corners[:, 1:] - corners[:, :1]
         volumes = np.abs(np.linalg.det(edges))
         while True:
             which = rng.choice(len(volumes), count, p=volumes / volumes.sum())
-            yield corners[which, 0].T + np.einsum(
-                "im,mij->jm", _in_unit_simplex(self.n, count, rng), edges[which]
-            )
+            weights = _in_unit_simplex(self.n, count, rng)
+            yield corners[which, 0].T + np.einsum("im,mij->jm", weights, edges[which])
 
     def drawn(self, start: Start, particles: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Endless batches of the points from `start` that lie inside."""
         draws = hits = 0
         while True:
             count = min(PARTICLES_AT_ONCE, max(particles, draws))
-            u = self.inverse @ (
-                read_rows(start(count, rng), "the positions from start", count, self.n).T - self.origin
-            )
+            positions = read_rows(start(count, rng), "the positions from start", count, self.n)
+            u = self.inverse @ (positions.T - self.origin)
             u = u[:, self.contains(u)]
             draws, hits = draws + count, hits + u.shape[1]
-            if draws >= _PATIENCE and 1000 * hits < draws and particles * draws > 10**10 * hits:
+            hopeless = hits < _MIN_ACCEPTANCE * draws and particles * draws > _MAX_DRAWS * hits
+            if draws >= _TRIAL_DRAWS and hopeless:
                 raise InputError(
                     f"only {hits} of {draws} positions from start lie in the cell: draw them in or near it,"
                     " in the coordinates of its vertices"
@@ -104,9 +118,9 @@ class LocalCell:
 
 
 def _in_unit_simplex(n: int, count: int, rng: np.random.Generator) -> Floats:
-    """The gaps between sorted uniform numbers are uniform in the simplex."""
+    """Uniform points (n, count) in the unit simplex, as the spacings of n sorted uniform numbers."""
     u = rng.random((n, count))
-    for i in (0, 1, 0)[: n * (n - 1) // 2]:
+    for i in (0, 1, 0)[: n * (n - 1) // 2]:  # a sorting network for n ≤ 3
         u[i], u[i + 1] = np.minimum(u[i], u[i + 1]), np.maximum(u[i], u[i + 1])
     for i in range(n - 1, 0, -1):
         u[i] -= u[i - 1]
@@ -117,5 +131,5 @@ def read_rows(result: Any, what: str, count: int, n: int) -> Floats:
     """What a user's function returned for `count` particles, as an array (count, n)."""
     array = read_floats(result, what)
     if array.shape != (count, n) and (n > 1 or array.shape != (count,)):
-        raise InputError(f"{what} must have shape {(count, n)}, one row a particle, not {array.shape}")
+        raise InputError(f"{what} must have shape {(count, n)}, one row per particle, not {array.shape}")
     return array.reshape(count, n)

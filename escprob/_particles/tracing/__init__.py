@@ -1,13 +1,14 @@
-"""A mesh, a law and walls in; where one step from each cell ends, leaves it and leaks, out.
+"""A mesh, a law and walls in; where one step from each cell ends, first exits and leaks, out.
 
-docs/trace.md describes the method.
+The method is ray tracing with an expected-value estimator, averaged by randomised quasi-Monte Carlo.
+docs/trace.md describes it.
 
-surface    a mesh -> its cells' facets as simplices, each with the cell behind it
-contacts   facets without such a cell -> those that they lie against; or an error if cells overlap
-walls      `boundary` -> what each facet does to a particle
-domain     all three -> the flat arrays for a walk, of the whole mesh or of a part
-walk       the kernels: paths -> their weight, shared out among cells and boundaries
-rows       one source cell -> as many paths as its tolerance needs, their means and errors
+surface    a mesh -> its cells' facets as simplices, each with the neighbouring cell
+contacts   facets that no neighbour shares -> those that they touch in part; or an error if cells overlap
+walls      the argument `boundary` -> a boundary condition for each facet
+domain     all three -> the flat arrays for the kernels, of the whole mesh or of a part
+walk       the kernels: paths -> their scores in cells and on boundaries
+rows       one source cell -> as many paths as its tolerance needs -> their means and standard errors
 plan       the rows -> tasks, each with the part of the domain that it reaches
 result     `trace`, which checks its input and assembles the tasks' rows
 """

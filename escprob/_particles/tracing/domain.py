@@ -1,4 +1,4 @@
-"""A mesh with its walls and rates, as the arrays on which paths are walked."""
+"""A mesh with its walls and rates, as the flat arrays that the kernels of `walk.py` read."""
 
 from __future__ import annotations
 
@@ -9,23 +9,23 @@ import numpy as np
 from ..._base import ROUNDING, Floats, InputError, Ints, enumerated
 from ..._geometry import dot
 from .contacts import Contacts
-from .surface import Surface
-from .walk import ABSENT, OUTSIDE, Cells
+from .surface import CellSurfaces
+from .walk import ABSENT, OUTSIDE, PLANE_FIELDS, PLANE_OFFSET, Cells
 
-_FASTEST = 1e300  # stands for an infinite rate, whose product with no time at all must be 0
-# A point is moved once for each cell on its path. The roundings of 4,096 moves add up to this many.
-_DRIFT = 64
+_MAX_RATE = 1e300  # replaces an infinite rate, whose product with a time of 0 would be NaN
+# A point is moved once for each cell on its path. Over 4,096 moves, random rounding errors grow by √4096.
+_ROUNDING_GROWTH = 64
 
 
 @dataclass(frozen=True)
 class Domain:
-    """Some cells of a mesh: their `numbers` in it, in rising order, and their `arrays`."""
+    """Some cells of a mesh: their sorted indices in it, `numbers`, and their `arrays`."""
 
     numbers: Ints
     arrays: Cells
 
     def part(self, numbers: Ints) -> Domain:
-        """Those cells of the whole mesh, in rising order. A facet towards any other has ABSENT beyond it."""
+        """Restrict the whole mesh to these sorted cells. A facet that borders any other is marked ABSENT."""
         whole = self.arrays
         first, facets = _ranges(whole.first, numbers)
         first_contact, contacts = _ranges(whole.first_contact, facets)
@@ -50,19 +50,20 @@ class Domain:
 
 
 def _ranges(first: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """For the ranges from first[c] up to first[c + 1] of some c: their new `first`, and all their items."""
+    """Select the ranges first[c]:first[c + 1] for the chosen c. Returns their new `first` and their items."""
     counts = first[chosen + 1] - first[chosen]
     rows, k = enumerated(counts)
     return np.append(0, np.cumsum(counts)), first[chosen][rows] + k
 
 
 def _renumbered(items: Ints, kept: Ints) -> Ints:
+    """The index of each item in the sorted array `kept`, or ABSENT."""
     places = np.searchsorted(kept, items).clip(max=len(kept) - 1)
     return np.where(kept[places] == items, places, ABSENT)
 
 
-def domain_of(surface: Surface, contacts: Contacts, walls: Ints, rates: Floats | None) -> Domain:
-    """`walls` has one entry for each simplex, and `rates` one for each cell."""
+def domain_of(surface: CellSurfaces, contacts: Contacts, walls: Ints, rates: Floats | None) -> Domain:
+    """The whole mesh. `walls` has a code for each facet simplex, and `rates` a value for each cell."""
     (count, n), cells = surface.normals.shape, len(surface.first) - 1
     if rates is not None and not rates.all():
         _refuse_closed_voids(surface, contacts, walls, rates)
@@ -70,9 +71,9 @@ def domain_of(surface: Surface, contacts: Contacts, walls: Ints, rates: Floats |
     only_simplices = count == (n + 1) * cells and not len(contacts.facets)
     arrays = Cells(
         dimension=n,
-        rounding_error=float(_DRIFT * ROUNDING * np.abs(surface.corners).max()),
+        rounding_error=float(_ROUNDING_GROWTH * ROUNDING * np.abs(surface.corners).max()),
         first=surface.first.astype(np.int64),
-        rates=np.zeros(cells) if rates is None else np.minimum(rates, _FASTEST),
+        rates=np.zeros(cells) if rates is None else np.minimum(rates, _MAX_RATE),
         owners=surface.cells.astype(np.int64),
         sizes=surface.sizes,
         planes=_as_planes(surface.normals, surface.corners[:, 0]),
@@ -87,14 +88,14 @@ def domain_of(surface: Surface, contacts: Contacts, walls: Ints, rates: Floats |
 
 
 def _as_planes(normals: Floats, points: Floats) -> Floats:
-    """Four floats for each plane through a point: its normal in space, and its product with that point."""
-    planes = np.zeros((*normals.shape[:-1], 4))
-    planes[..., : normals.shape[-1]], planes[..., 3] = normals, dot(normals, points)
+    """The planes with these normals through these points, in the flat layout of `walk.py`."""
+    planes = np.zeros((*normals.shape[:-1], PLANE_FIELDS))
+    planes[..., : normals.shape[-1]], planes[..., PLANE_OFFSET] = normals, dot(normals, points)
     return planes.ravel()
 
 
-def _refuse_closed_voids(surface: Surface, contacts: Contacts, walls: Ints, rates: Floats) -> None:
-    """Each connected part of the mesh needs a cell in which particles collide, or a way out."""
+def _refuse_closed_voids(surface: CellSurfaces, contacts: Contacts, walls: Ints, rates: Floats) -> None:
+    """Each connected component of the mesh needs a cell in which particles collide, or a way out."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

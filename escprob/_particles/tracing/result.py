@@ -11,7 +11,6 @@ import numpy as np
 from ..._base import (
     AccuracyWarning,
     Floats,
-    InputError,
     check_matrix_tolerance,
     check_workers,
     read_rng,
@@ -22,8 +21,8 @@ from ..._base import (
 )
 from ..._cells import MeshLike, as_mesh
 from ..._laws import Law, as_law
-from .plan import Plan
-from .rows import MOST_PATHS, PATHS_TIMES_ATOL, Row, traced
+from .plan import TracePlan
+from .rows import MAX_PATHS, PATHS_TIMES_ATOL, Row, trace_rows
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -31,17 +30,39 @@ if TYPE_CHECKING:
 
     from scipy.sparse import csr_array
 
-_TELLING = 8  # tasks, after which the size of the whole matrix is foreseen
+_SAMPLE_TASKS = 8  # after this many tasks, the size of the whole matrix is extrapolated from theirs
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Where one step from each cell i ends. A row of `matrix` and its leakages add up to 1.
+    """The result of `trace`: where one step from a uniform start in each cell i ends.
 
-    matrix: P(the step ends in cell j).
-    error: the standard error of each stored entry of `matrix`. The others are taken to be below atol.
-    exits: P(the path leaves its cell, and first does so into cell j); on the diagonal, onto the boundary.
-    leakage: for each boundary's name, P(the particle leaves the mesh through it). "*" has the unnamed facets.
+    A row of `matrix` and its leakages add up to 1.
+
+    Attributes
+    ----------
+    matrix : scipy.sparse.csr_array
+        Entry (i, j) is the probability that the step ends in cell j.
+    error : scipy.sparse.csr_array
+        The standard error of each stored entry of `matrix`. Entries that are not stored are taken to be
+        below `atol`.
+    exits : scipy.sparse.csr_array
+        Entry (i, j) is the probability that the path leaves cell i, and first does so into cell j. The
+        diagonal holds first exits onto the mesh's boundary, whatever the kind of wall.
+    leakage : dict of str to ndarray
+        For each boundary's name, and each cell i, the probability that the particle leaves the mesh through
+        that boundary. The key "*" stands for the facets without a name.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> layers = ep.Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
+    >>> found = ep.trace(layers, ep.FixedStep(0.5), rng=0)
+    >>> found.exits.toarray().round(2)
+    array([[0.25, 0.25],
+           [0.25, 0.25]])
+    >>> found.matrix.sum(axis=1) + found.leakage["*"]
+    array([1., 1.])
     """
 
     matrix: csr_array[np.float64]
@@ -63,35 +84,78 @@ def trace(
     *,
     boundary: str | Mapping[str, str] = "open",
     atol: float = 1e-3,
-    rng: Any = None,
+    rng: int | np.random.Generator | None = None,
     workers: int | Executor = 1,
     progress: bool = False,
 ) -> Trace:
-    """Follow one straight step from a uniform start in each cell, from cell to cell and off the walls.
+    """Follow one straight step from a uniform start in each cell, through a mesh's materials and walls.
 
-    The source's law draws the direction or velocity. Under `Flight` and `VelocityJump` the particle collides
-    at the rate of the cell that it is crossing; any other law draws the whole step. A particle that leaves
-    the mesh does not come back.
+    The source cell's law draws the direction or velocity. Under `Flight` and `VelocityJump` the particle
+    collides at the rate of the cell that it is crossing; any other law draws the whole step. A particle that
+    leaves the mesh does not come back. The probabilities are estimated by randomised quasi-Monte Carlo.
 
-    `boundary` is "open", "reflecting" or "diffuse", or maps names of `mesh.boundaries` to these, with "*" for
-    all others. Every result has a standard error of at most `atol`, or an `AccuracyWarning` says that it has
-    not. `rng` is a seed or a NumPy generator; the result does not depend on `workers`.
+    Parameters
+    ----------
+    mesh : Mesh or meshio.Mesh
+        Cells that fit together without overlapping. Hanging nodes on flat facets are allowed.
+    law : Law
+        The step law. Each parameter has one value, or one for each cell.
+    boundary : str or mapping, default "open"
+        The kind of wall: "open", "reflecting" (a mirror) or "diffuse" (Lambert's cosine law). A mapping gives
+        a kind for names in `mesh.boundaries`, and under "*" for all other facets, which are otherwise open.
+    atol : float, default 1e-3
+        The largest standard error of any result, between 0 and 1. Each cell gets at least 4 / atol paths.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. The same seed gives the same result, whatever `workers` is.
+    workers : int or concurrent.futures.Executor, default 1
+        The number of processes, -1 for all cores, or an executor to submit the tasks to.
+    progress : bool, default False
+        Whether to show a progress bar on standard error.
 
-    >>> from escprob import Flight, Mesh
-    >>> layers = Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
-    >>> found = trace(layers, Flight([1, np.inf]), rng=0)
-    >>> found.matrix.toarray().round(2), found.leakage["*"].round(2)
-    (array([[0.37, 0.  ], [0.32, 0.  ]]), array([0.63, 0.68]))
+    Returns
+    -------
+    Trace
+        The sparse transition matrix with its standard errors, the first exits, and the leakage.
+
+    Raises
+    ------
+    InputError
+        If cells overlap or do not fit together, a boundary's name or kind is unknown, a void has no way out,
+        or the matrix would not fit in memory.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `atol` is not reached.
+    UserWarning
+        If cells are separated by a very narrow gap, or `boundary` names a facet between cells.
+
+    See Also
+    --------
+    transition_matrix : Many more digits, where the source's law applies to the whole step.
+
+    Examples
+    --------
+    A layer with a mean free path of 1, beside a void:
+
+    >>> import escprob as ep
+    >>> layers = ep.Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
+    >>> found = ep.trace(layers, ep.Flight([1, float("inf")]), rng=0)
+    >>> found.matrix.toarray().round(2)
+    array([[0.37, 0.  ],
+           [0.32, 0.  ]])
+    >>> found.leakage["*"].round(2)
+    array([0.63, 0.68])
     """
     mesh = as_mesh(mesh, "trace")
     atol = check_matrix_tolerance(atol, "sets the number of paths")
     check_workers(workers)
     seed = tuple(read_rng(rng).integers(1 << 32, size=4).tolist())
-    plan = Plan(mesh, as_law(law, mesh.dimension), boundary, atol, seed)
-    if atol * MOST_PATHS < PATHS_TIMES_ATOL:  # said at once, since each row will take its longest
+    plan = TracePlan(mesh, as_law(law, mesh.dimension), boundary, atol, seed)
+    if atol * MAX_PATHS < PATHS_TIMES_ATOL:  # warn now, since every row is about to take the maximum time
         warn(
-            f"the tolerance cannot be reached: with the most paths that a row gets, an entry of "
-            f"{PATHS_TIMES_ATOL / MOST_PATHS:.0e} may go unseen; loosen it, or use transition_matrix",
+            f"the tolerance cannot be reached: even with the maximum number of paths, an entry of "
+            f"{PATHS_TIMES_ATOL / MAX_PATHS:.0e} may be missed; loosen it, or use transition_matrix",
             AccuracyWarning,
         )
     rows = _rows(plan, workers, progress)
@@ -99,35 +163,36 @@ def trace(
     return _assembled(rows, plan.names)
 
 
-def _rows(plan: Plan, workers: int | Executor, progress: bool) -> list[Row]:
-    """First each group in its part of the mesh, and then the rows that strayed in the whole."""
+def _rows(plan: TracePlan, workers: int | Executor, progress: bool) -> list[Row]:
+    """Trace each group in its own part of the mesh. Then repeat, in the whole mesh, the rows that left it."""
     rows: dict[int, Row] = {}
     groups, entries = plan.groups, 0
     for in_whole in (False, True):
         sizes = [len(group) for group in groups]
-        found = run_tasks(traced, plan.tasks(groups, in_whole), sizes, workers, progress and bool(groups))
+        found = run_tasks(trace_rows, plan.tasks(groups, in_whole), sizes, workers, progress and bool(groups))
         with closing(found):  # stops the workers at once if this loop raises or is interrupted
             for done, (group, some) in enumerate(zip(groups, found, strict=True), 1):
                 rows |= {cell: row for cell, row in zip(group.tolist(), some, strict=True) if row is not None}
                 entries += sum(len(row.columns) for row in some if row is not None)
-                require_memory(entries * (len(plan.cells) / max(len(rows), 1) if done >= _TELLING else 1))
-        strayed = [cell for group in groups for cell in group.tolist() if cell not in rows]
+                growth = len(plan.cells) / max(len(rows), 1) if done >= _SAMPLE_TASKS else 1
+                require_memory(entries * growth)
+        unfinished = [cell for group in groups for cell in group.tolist() if cell not in rows]
         size = max(sizes, default=1)
-        groups = [np.array(strayed[k : k + size]) for k in range(0, len(strayed), size)]
+        groups = [np.array(unfinished[k : k + size]) for k in range(0, len(unfinished), size)]
     return [rows[cell] for cell in range(len(plan.cells))]
 
 
-def _warn_of_errors(rows: list[Row], plan: Plan) -> None:
-    errors = np.array([row.errors.max() + row.hurried for row in rows])
+def _warn_of_errors(rows: list[Row], plan: TracePlan) -> None:
+    errors = np.array([row.errors.max() + row.truncated for row in rows])
     if errors[worst := errors.argmax()] <= plan.atol:
         return
-    if (hurried := rows[worst].hurried) > errors[worst] / 2:
+    if (truncated := rows[worst].truncated) > errors[worst] / 2:
         cause = (
-            f"since paths of that probability ({hurried:.2g}) had not ended after {plan.rules.patience:,} "
-            "crossings, and were cut short; shorten the steps, or open a wall"
+            f"since paths with a total probability of {truncated:.2g} had not ended after "
+            f"{plan.rules.crossing_limit:,} crossings, and were truncated; shorten the steps, or open a wall"
         )
     else:
-        cause = f"after {MOST_PATHS:,} paths, the most that a row gets; loosen it, or use transition_matrix"
+        cause = f"after {MAX_PATHS:,} paths, the maximum for one cell; loosen it, or use transition_matrix"
     warn(
         f"the tolerance was not reached: cell {worst} has an error of {errors[worst]:.2g}, {cause}",
         AccuracyWarning,
@@ -135,6 +200,7 @@ def _warn_of_errors(rows: list[Row], plan: Plan) -> None:
 
 
 def _assembled(rows: list[Row], names: tuple[str, ...]) -> Trace:
+    """Stack the rows, and split the three ranges of a `Tally`'s columns into the parts of the result."""
     from scipy.sparse import csr_array
 
     count = len(rows)
@@ -144,7 +210,7 @@ def _assembled(rows: list[Row], names: tuple[str, ...]) -> Trace:
     def joined(parts: list[Floats]) -> Any:
         return csr_array((np.concatenate(parts), columns, starts), shape=(count, 2 * count + len(names)))
 
-    error = joined([row.errors + row.hurried for row in rows])[:, :count]
+    error = joined([row.errors + row.truncated for row in rows])[:, :count]
     values = joined([row.values for row in rows])
     leakage = dict(zip(names, np.ascontiguousarray(values[:, 2 * count :].toarray().T), strict=True))
     return Trace(values[:, :count], error, values[:, count : 2 * count], leakage)

@@ -1,4 +1,4 @@
-"""The facets of all cells as simplices, and the cell that shares each.
+"""The facets of all cells as simplices, each linked to the neighbouring cell.
 
 A mesh's own `Facets` are whole sides, such as a hexahedron's faces. Two cells may split a flat side into
 triangles in different ways, so simplices are linked through the side that they are part of.
@@ -15,8 +15,8 @@ from ..._geometry import Batch, cross, dot, norm, normals
 
 
 @dataclass(frozen=True)
-class Surface:
-    """f simplices, cell after cell. Coordinates are those of the mesh less `origin`.
+class CellSurfaces:
+    """The f facet simplices of all cells, sorted by cell. Coordinates are relative to `origin`.
 
     cells: (f,) the cell of each.
     corners: (f, n, n).
@@ -40,13 +40,13 @@ class Surface:
         return np.append(0, np.cumsum(np.bincount(self.cells)))
 
     def heights(self, facets: Ints, points: Floats) -> Floats:
-        """How far (m, k) points (m, k, n) lie outside the planes of facets (m,)."""
+        """The signed distances (m, k) of points (m, k, n) outside the planes of facets (m,)."""
         return dot(points - self.corners[facets, :1], self.normals[facets, None])
 
     def rims(self, facets: Ints) -> tuple[Floats, Floats]:
-        """For each side of a simplex: its inward unit normal, and a point on it; both (m, n, n).
+        """The rims of facets (m,): a triangle's edges, or a segment's ends. A facet in 1D has none.
 
-        A facet in 1D is a point, and has no sides.
+        Returns each rim's inward unit normal within the facet's plane, and a point on it; both (m, n, n).
         """
         corners = self.corners[facets]
         if corners.shape[1] == 1:
@@ -56,7 +56,7 @@ class Surface:
         return inward / norm(inward)[..., None], corners
 
     def diagonals(self, facets: Ints) -> Bools:
-        """Which (m, sides) of their rims lie inside a side, between two of its triangles."""
+        """A mask (m, rims) of the rims that are diagonals of a side, shared by two of its triangles."""
         n = self.corners.shape[1]
         if n < 3:
             return np.zeros((len(facets), n if n > 1 else 0), dtype=bool)
@@ -71,7 +71,7 @@ class Surface:
         return found
 
     def margins(self, facets: Ints, points: Floats) -> Floats:
-        """How far (m, k, sides) points (m, k, n) lie inside each side of facets (m,), along their planes."""
+        """The signed distances (m, k, rims) of points (m, k, n) inside each rim of facets (m,)."""
         inward, anchors = self.rims(facets)
         return dot(points[:, :, None] - anchors[:, None], inward[:, None])
 
@@ -80,36 +80,38 @@ class Surface:
         return f"({', '.join(f'{x:.9g}' for x in self.corners[facet].mean(axis=0) + self.origin)})"
 
     def overlap(self, facet: int, other: int) -> InputError:
-        """The refusal of a cell that overlaps that facet's."""
+        """The error to raise when the cell `other` overlaps this facet's cell."""
         first, second = sorted((self.cells[facet], other))
         return InputError(
             f"cells {first} and {second} overlap near {self.place(facet)}, so a particle there would be in "
-            "both; mend the mesh, or use transition_matrix, which needs no neighbours"
+            "both; fix the mesh, or use transition_matrix, which needs no neighbours"
         )
 
 
-def surface_of(cells: Batch, sides: Facets, origin: Floats) -> Surface:
-    """`cells` and `sides` are one mesh's, but the cells are moved by −`origin`."""
+def surface_of(cells: Batch, sides: Facets, origin: Floats) -> CellSurfaces:
+    """Split and link a mesh's `sides`. Its `cells` are given relative to `origin`; the sides are not."""
     owners, corners, normal = _simplices(cells)
     points = _numbered_corners(corners, sides, origin)
     ordered, sizes = np.sort(points, axis=1), norm(normal)
-    whole = (sizes > 0) & (ordered[:, 1:] != ordered[:, :-1]).all(axis=1)
-    owners, corners, points, sizes = owners[whole], corners[whole], points[whole], sizes[whole]
-    normal = normal[whole] / sizes[:, None]
+    proper = (sizes > 0) & (ordered[:, 1:] != ordered[:, :-1]).all(axis=1)
+    owners, corners, points, sizes = owners[proper], corners[proper], points[proper], sizes[proper]
+    normal = normal[proper] / sizes[:, None]
     side, within = _sides_of(owners, points, corners, normal, sides, origin)
 
-    # A polyhedron that is recognised as a standard cell may be split across its given faces. Such a cell is
-    # linked to its neighbours as one with hanging nodes is.
+    # A polyhedron that is recognised as a standard cell may have simplices that span several of its given
+    # faces. Such a cell is left unlinked here, and reaches its neighbours through contacts.
     plain = np.bincount(owners[~within], minlength=len(cells)) == 0
     twin = sides.twins[side]
     linked = (twin >= 0) & plain[owners] & plain[sides.cells[twin]]
-    surface = Surface(owners, corners, normal, sizes, side, np.where(linked, sides.cells[twin], -1), origin)
+    surface = CellSurfaces(
+        owners, corners, normal, sizes, side, np.where(linked, sides.cells[twin], -1), origin
+    )
     _require_opposite(surface, sides)
     return surface
 
 
 def _simplices(cells: Batch) -> tuple[Ints, Floats, Floats]:
-    """Cell after cell: each simplex's cell (f,), corners (f, n, n) and outward normal (f, n)."""
+    """Each simplex's cell (f,), corners (f, n, n) and outward normal (f, n), sorted by cell."""
     n, counts = cells.dimension, cells.facet_counts
     owners, first = np.repeat(np.arange(len(cells)), counts), np.cumsum(counts) - counts
     corners = np.empty((len(owners), n, n))
@@ -121,13 +123,13 @@ def _simplices(cells: Batch) -> tuple[Ints, Floats, Floats]:
 
 
 def _centre_numbers(sides: Facets) -> Ints:
-    """A number for each side's centre, after those of the points. Twins have the same."""
+    """Point numbers for the sides' centres, following those of the mesh's points. Twins share one."""
     own = np.arange(len(sides.twins))
     return len(sides.points) + np.where(sides.twins < 0, own, np.minimum(own, sides.twins))
 
 
 def _numbered_corners(corners: Floats, sides: Facets, origin: Floats) -> Ints:
-    """Which (f, n) of the merged points each corner is, or else the centre of which warped side."""
+    """The point number (f, n) of each corner: a merged point of the mesh, or the centre of a warped side."""
     from scipy.spatial import KDTree
 
     flat, points = corners.reshape(-1, len(origin)), sides.points - origin
@@ -146,10 +148,13 @@ def _numbered_corners(corners: Floats, sides: Facets, origin: Floats) -> Ints:
 def _sides_of(
     owners: Ints, points: Ints, corners: Floats, normal: Floats, sides: Facets, origin: Floats
 ) -> tuple[Ints, Bools]:
-    """For each simplex, the side of its cell that has most of its `points`, and whether that has them all."""
+    """The side of its cell to which each simplex belongs, and whether that side has all of its `points`.
+
+    If no side has them all, it is the side, among those with any, whose centre is nearest to its plane.
+    """
     from scipy.sparse import csr_array
 
-    # A column stands for one point of one cell.
+    # Two incidence matrices, whose columns are pairs (cell, point). Their product counts shared points.
     count, n = points.shape
     members = np.column_stack([sides.corners, _centre_numbers(sides)])
     rows, width = np.nonzero(members >= 0)[0], members.max() + 1
@@ -175,8 +180,8 @@ def _sides_of(
     return found, within
 
 
-def _require_opposite(surface: Surface, sides: Facets) -> None:
-    """A side may have one cell in front of it and one behind. Otherwise the mesh folds over there."""
+def _require_opposite(surface: CellSurfaces, sides: Facets) -> None:
+    """Raise if two cells lie on the same side of a facet that they share, so that the mesh folds over."""
     areas = surface.normals * surface.sizes[:, None]
     outward = np.stack([summed(surface.sides, x, len(sides.twins)) for x in areas.T], axis=1)
     facets = np.flatnonzero(surface.beyond >= 0)

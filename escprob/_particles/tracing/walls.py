@@ -1,4 +1,4 @@
-"""What the boundary does to a particle, facet by facet."""
+"""The argument `boundary` of `trace`, as a boundary condition for each facet."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,18 +10,19 @@ from ..._cells import Mesh
 from .walk import DIFFUSE, MIRROR
 
 UNNAMED = "*"
-_KINDS = ("open", "reflecting", "diffuse")
-_A_SLIT = "a wall inside the mesh needs a slit of some width"
+_WALL_CODES = {"open": None, "reflecting": MIRROR, "diffuse": DIFFUSE}  # an open wall gets its name's index
+_USE_A_SLIT = "a wall inside the mesh needs a slit of some width"
 
 
 def walls_of(mesh: Mesh, boundary: Any) -> tuple[tuple[str, ...], Ints]:
-    """The boundaries' names, and a wall for each of the mesh's `Facets`.
+    """The boundaries' names, with UNNAMED last, and a code for each of the mesh's `Facets`.
 
-    That is MIRROR or DIFFUSE, or if it is open, the place of its name.
+    The code is MIRROR or DIFFUSE, or for an open wall the index of its name. A facet with several names takes
+    the first of them in `boundary`, or else in the mesh.
     """
     names, sides = (*mesh.boundaries, UNNAMED), mesh._facets
     kinds = _read_kinds(boundary, names, mesh)
-    name_of = np.full(len(sides.twins), -1)
+    name_of = np.full(len(sides.twins), -1)  # as an index into `names`, −1 is UNNAMED
     for name in dict.fromkeys(name for name in (*kinds, *names) if name != UNNAMED):
         facets = sides.having(mesh._labels.facets[name], sides.boundary)
         for earlier in np.unique(name_of[facets]) if name in kinds else ():
@@ -32,33 +33,37 @@ def walls_of(mesh: Mesh, boundary: Any) -> tuple[tuple[str, ...], Ints]:
                     f"and in {name!r}, which is {kinds[name]}; name only one of them in boundary"
                 )
         name_of[facets[name_of[facets] < 0]] = names.index(name)
-    closed = {"reflecting": MIRROR, "diffuse": DIFFUSE}
-    rest = kinds.get(UNNAMED, "open")
-    return names, np.array([closed.get(kinds.get(name, rest), k) for k, name in enumerate(names)])[name_of]
+    default = kinds.get(UNNAMED, "open")
+    codes = [_WALL_CODES[kinds.get(name, default)] for name in names]
+    return names, np.array([k if code is None else code for k, code in enumerate(codes)])[name_of]
 
 
 def warn_of_walls_inside(mesh: Mesh, boundary: Any, exposed: Ints) -> None:
-    """Of the names in `boundary`, warn of any facet that is none of the `exposed` ones, and so no wall."""
-    sides = mesh._facets
-    for name in boundary if isinstance(boundary, Mapping) else ():
-        if name != UNNAMED:
-            named = sides.having(mesh._labels.facets[name], np.arange(len(sides.cells)))
-            if len(inside := np.setdiff1d(named, exposed)):
-                warn(
-                    f"the facet of {name!r} at {sides.centres(inside[:1])[0].tolist()} lies between cells, "
-                    f"so particles cross it; {_A_SLIT}"
-                )
+    """Warn if `boundary` names a facet that lies between cells. Only the `exposed` facets act as walls."""
+    names = [name for name in boundary if name != UNNAMED] if isinstance(boundary, Mapping) else []
+    if not names:
+        return
+    sides, centres = mesh._facets, mesh._labels.facets
+    interior = np.setdiff1d(np.arange(len(sides.cells)), exposed)
+    named = sides.having(np.concatenate([centres[name] for name in names]), interior)
+    for name in names:
+        if len(inside := sides.having(centres[name], named)):
+            warn(
+                f"the facet of {name!r} at {sides.centres(inside[:1])[0].tolist()} lies between cells, "
+                f"so particles cross it; {_USE_A_SLIT}"
+            )
 
 
 def _read_kinds(boundary: Any, names: tuple[str, ...], mesh: Mesh) -> dict[str, str]:
+    """`boundary` as a checked mapping from names to kinds of wall."""
     kinds = dict(boundary) if isinstance(boundary, Mapping) else {UNNAMED: boundary}
     for name, kind in kinds.items():
         if name not in names and name in mesh._labels.facets:
-            raise InputError(f"no facet of {name!r} is on the mesh's boundary; {_A_SLIT}")
+            raise InputError(f"no facet of {name!r} is on the mesh's boundary; {_USE_A_SLIT}")
         if name not in names:
             known = f"choose from {', '.join(map(repr, names))}" if names[1:] else "it has no named ones"
-            raise InputError(f"the mesh has no boundary {name!r}: {known}; with_boundaries names more")
-        if not isinstance(kind, str) or kind not in _KINDS:
+            raise InputError(f"the mesh has no boundary {name!r}: {known}; Mesh.with_boundaries adds names")
+        if not isinstance(kind, str) or kind not in _WALL_CODES:
             periodic = "; for periodic walls use transition_matrix" if "periodic" in str(kind) else ""
             raise InputError(
                 "boundary must be 'open', 'reflecting' or 'diffuse', or a mapping from the names of "

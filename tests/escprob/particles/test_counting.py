@@ -36,7 +36,7 @@ def test_a_constant_step_gives_the_conditional_probabilities(pair, data, seed):
     assert agrees(arrived, ep.conditional_transition_probability(source, target, step), 20_000)
 
 
-def test_wiener_escape_from_the_published_triangle():
+def test_wiener_escape_from_the_papers_triangle_matches_its_known_value():
     estimate = ep.monte_carlo(TRIANGLE, Wiener(dt=0.1), rng=0)
     assert agrees(estimate, 0.408170887370628, 10**6)
     assert estimate.error == pytest.approx(

@@ -1,4 +1,4 @@
-"""Paths cross every kind of cell and joint, and a mesh that has no one meaning is refused with the place."""
+"""Paths cross every kind of cell and interface. An inconsistent mesh is refused, with the fault's place."""
 
 import itertools
 
@@ -36,7 +36,7 @@ def test_mixed_and_mirrored_elements_have_no_wall_between_them(dimension, jitter
     assert not found.leakage["*"].any()
 
 
-def test_a_path_may_return_to_a_dented_or_holed_cell():
+def test_a_path_may_return_to_a_non_convex_cell():
     hole, bay = [[1, 1], [3, 1], [2, 2]], [[1, 4], [1, 2.5], [3, 2.5], [3, 4]]
     ring = ep.Polygon([[0, 0], [4, 0], [4, 4], *bay[::-1], [0, 4]], holes=[hole])
     found = assert_agrees_with_the_integrals(ep.Mesh.from_cells([ring, hole, bay]), ep.Flight(2))
@@ -61,7 +61,7 @@ def test_a_polyhedron_may_surround_another():
     ids=["a hanging node", "bricks", "a hanging edge", "two triangles on a square"],
 )
 @pytest.mark.parametrize("boundary", ["open", "reflecting"])
-def test_facets_that_meet_in_part_are_no_walls(mesh, boundary):
+def test_non_conforming_facets_are_not_walls(mesh, boundary):
     assert_agrees_with_the_integrals(mesh, LAW, boundary)
 
 
@@ -115,11 +115,19 @@ def test_cells_that_overlap_are_refused_with_their_place(mesh):
         ep.trace(mesh, LAW)
 
 
-def test_triangles_against_a_warped_face_are_refused():
-    warped = CUBE[[0, 4, 6, 2, 1, 5, 7, 3]] + np.outer(np.arange(8) == 6, [0, 0, 0.3])
-    cells = {"hexahedron": [range(8)], "tetra": [[4, 5, 7, 8], [5, 6, 7, 8]]}
-    with pytest.raises(ep.InputError, match=r"cells 0 and \d (do not fit|overlap) near"):
-        ep.trace(ep.Mesh([*warped, [0.5, 0.5, 2]], cells), LAW)
+@pytest.mark.parametrize(
+    ("warp", "triangles", "cause"),
+    [
+        ([0, 0, 0.3, 0], [[4, 5, 7], [5, 6, 7]], "overlap"),
+        ([0, 0, 0.3, 0], [[4, 5, 6], [4, 6, 7]], "cavity"),
+        ([2, 0, 2, 0], [[4, 5, 6], [4, 6, 7]], "put a pyramid between"),
+    ],
+)
+def test_triangles_against_a_warped_face_are_refused(warp, triangles, cause):
+    warped = CUBE[[0, 4, 6, 2, 1, 5, 7, 3]] + np.outer([0, 0, 0, 0, *warp], [0, 0, 1])
+    cells = {"hexahedron": [range(8)], "tetra": [[*triangle, 8] for triangle in triangles]}
+    with pytest.raises(ep.InputError, match=rf"cells (0 and \d|\d and 0) .*{cause}"):
+        ep.trace(ep.Mesh([*warped, [0.5, 0.5, 9]], cells), LAW)
 
 
 def test_a_narrow_gap_is_outside_the_mesh_and_gets_a_warning():
@@ -151,6 +159,6 @@ def test_hanging_nodes_on_a_curve_are_refused_and_on_their_facets_crossed(coarse
     assert ep.trace(mesh(0), LAW, boundary="reflecting", atol=0.1, rng=0).exits[[0]][:, 1:].sum() > 0.1
 
 
-def test_a_sharp_notch_is_a_wall_and_no_misfit():
+def test_a_sharp_notch_is_a_wall_and_is_not_refused():
     notched = ep.Mesh.from_cells([[[0, 0], [1, 0.1], [0, 1]], [[0, 0], [0, -1], [1, -0.1]]])
     assert ep.trace(notched, LAW, boundary="reflecting", rng=0).matrix.nnz == 2

@@ -42,12 +42,12 @@ def test_rates_may_span_ten_decades():
     found = ep.trace(layers(np.arange(7)), ep.Flight(1 / depths, space=3), rng=0)
     truth = slab_collisions(depths)
     assert_agrees(found, truth)
-    # Weight is shared out, so even a cell that few particles would hit gets its small share.
+    # Expected-value scoring gives a small entry its share even where few particles would collide.
     assert found.matrix[0, 0] == pytest.approx(truth[0, 0], rel=0.5, abs=0)
     assert 1 - found.matrix[1, 1] == pytest.approx(1 - truth[1, 1], rel=0.01, abs=0)
 
 
-def test_a_void_takes_nothing_and_an_infinite_rate_everything():
+def test_a_void_has_no_collisions_and_an_infinite_rate_stops_every_particle():
     found = ep.trace(layers([0, 1, 2, 3]), ep.Flight([np.inf, 0, 1]), rng=0)
     entering = (1 - np.exp(-1)) / 2
     assert_agrees(found, np.array([[0, 0.5, 0], [0, 1, 0], [0, entering, 1 - 2 * entering]]))
@@ -60,13 +60,13 @@ def test_a_jump_collides_by_time_and_keeps_the_speed_of_its_source():
     assert found.matrix[0, 1] == pytest.approx(1 - np.exp(-0.7 * 2 / speeds[0]), abs=1e-8)
 
 
-def test_short_steps_leave_through_each_facet_by_its_length():
+def test_short_steps_leave_through_each_facet_in_proportion_to_its_length():
     mesh = ep.Mesh([[0, 0], [4, 0], [0, 3], [4, 3]], {"triangle": [[0, 1, 2], [1, 2, 3]]})
     exits = ep.trace(mesh, ep.Flight(1e-4), atol=1e-4, rng=0).exits.toarray()
     assert exits[0] == pytest.approx(1e-4 * np.array([4 + 3, 5]) / (6 * np.pi), rel=0.15, abs=0)
 
 
-def test_the_misses_of_many_seeds_fit_the_standard_errors():
+def test_the_true_errors_over_many_seeds_match_the_standard_errors():
     law = ep.Flight(0.2)
     truth = ep.transition_matrix(TRIANGLES, law).toarray()
     runs = [ep.trace(TRIANGLES, law, atol=4e-3, rng=seed) for seed in range(20)]

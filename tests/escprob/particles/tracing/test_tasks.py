@@ -1,4 +1,4 @@
-"""A trace depends on its seed, and not on how its rows are shared out or whether they are compiled."""
+"""A trace depends on its seed, and not on how its rows are split into tasks or on compilation."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -40,7 +40,7 @@ def test_the_seed_decides_the_result(serial):
 
 
 def test_a_task_carries_only_the_cells_within_reach(serial, monkeypatch):
-    monkeypatch.setattr(plan, "_CROSSINGS", 1 << 16)
+    monkeypatch.setattr(plan, "_CROSSINGS_PER_TASK", 1 << 16)
     sizes = []
 
     class Weighing(ThreadPoolExecutor):
@@ -50,22 +50,22 @@ def test_a_task_carries_only_the_cells_within_reach(serial, monkeypatch):
 
     with Weighing(2) as executor:
         assert same(traced(workers=executor), serial)
-    whole = plan.Plan(MESH, SHORT, "diffuse", 0.02, (0,)).whole
+    whole = plan.TracePlan(MESH, SHORT, "diffuse", 0.02, (0,)).whole
     assert np.median(sizes) < len(pickle.dumps(whole)) / 5
 
 
-def test_a_row_that_strays_from_its_tasks_cells_gets_the_same_result(serial, monkeypatch):
-    monkeypatch.setattr(plan.Plan, "_reached", lambda self, group: self.whole.part(np.sort(group)))
+def test_a_row_whose_paths_leave_its_tasks_cells_gets_the_same_result(serial, monkeypatch):
+    monkeypatch.setattr(plan.TracePlan, "_within_reach", lambda self, group: self.whole.part(np.sort(group)))
     assert same(traced(), serial)
 
 
-def test_a_row_may_stray_across_a_hanging_node(monkeypatch):
+def test_a_path_may_leave_its_tasks_cells_across_a_hanging_node(monkeypatch):
     rows = [np.arange(0, 13, 3), np.arange(0, 13, 2)]
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     mesh = ep.Mesh.from_cells(corners * [x[1], 1] + [a, y] for y, x in enumerate(rows) for a in x[:-1])
     in_whole = traced(mesh, ep.Flight(0.02))
-    monkeypatch.setattr(plan.Plan, "_reached", lambda self, group: self.whole.part(np.sort(group)))
-    monkeypatch.setattr(plan, "_CROSSINGS", 1 << 13)
+    monkeypatch.setattr(plan.TracePlan, "_within_reach", lambda self, group: self.whole.part(np.sort(group)))
+    monkeypatch.setattr(plan, "_CROSSINGS_PER_TASK", 1 << 13)
     assert same(traced(mesh, ep.Flight(0.02)), in_whole)
 
 

@@ -16,7 +16,7 @@ SLAB = layers([0, 1]).with_boundaries(ENDS)
 
 
 def fan(n):
-    """Simplices about a point inside a convex wall whose sides all lean."""
+    """Simplices about a point inside a convex wall with no side parallel to an axis."""
     points = np.random.default_rng(0).normal(size=(6, n))
     sides = ConvexHull(points).simplices
     cells = np.column_stack([sides, np.full(len(sides), 6)])
@@ -83,7 +83,7 @@ def test_bad_walls_are_refused(boundary, cause):
         ep.trace(SQUARE, ep.Flight(1), boundary=boundary)
 
 
-def test_a_closed_void_is_refused_even_beside_a_part_that_is_not():
+def test_a_closed_void_is_refused_even_if_another_component_has_collisions():
     apart = ep.Mesh([0, 1, 2, 3], {"line": [[0, 1], [2, 3]]})
     with pytest.raises(ep.InputError, match=r"cell 1, near .* closed void"):
         ep.trace(apart, ep.Flight([1, np.inf]), boundary="diffuse")
@@ -95,7 +95,7 @@ def test_a_void_with_one_way_out_empties_through_it():
 
 
 @pytest.mark.parametrize("law", [ep.Flight(1e12), ep.FixedStep(1e12)], ids=["collisions", "whole steps"])
-def test_paths_that_would_hardly_end_are_cut_short_with_a_warning(law):
+def test_paths_that_exceed_the_crossing_limit_are_truncated_with_a_warning(law):
     with pytest.warns(ep.AccuracyWarning, match="had not ended after"):
         found = ep.trace(layers([0, 0.3, 1]), law, boundary="reflecting", rng=0)
     assert (np.abs(found.matrix.data - np.array([0.3, 0.7])[found.matrix.indices]) <= found.error.data).all()
@@ -119,7 +119,7 @@ def test_where_the_exact_matrix_refuses_it_points_to_trace(mesh, law, boundary):
 
 
 @pytest.mark.filterwarnings("error")
-def test_where_the_exact_matrix_would_crawl_it_points_to_trace_before_it_starts():
+def test_where_the_exact_matrix_would_be_very_slow_it_points_to_trace_before_it_starts():
     with pytest.raises(UserWarning, match=r"escprob\.trace"):
         ep.transition_matrix(ep.Mesh(*perturbed("triangle", 10)), ep.Flight(3), boundary="reflecting")
 
