@@ -13,7 +13,7 @@ expressions  text -> a SymPy expression. Only its `whitelist` loads SymPy, on fi
 from derive._text.calls import Expression, Name, parse_call
 from derive._text.expressions import parse_expression
 from derive._text.limits import MAX_EXPONENT, check_size, quote
-from derive._text.numbers import parse_number, parse_vertices, split_vertices, to_fraction
+from derive._text.numbers import parse_number, parse_vertices, refuse_units, split_vertices, to_fraction
 
 __all__ = [
     "MAX_EXPONENT",
@@ -25,6 +25,7 @@ __all__ = [
     "parse_number",
     "parse_vertices",
     "quote",
+    "refuse_units",
     "split_vertices",
     "to_fraction",
 ]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._base import Bools, Floats, InputError, Ints, read_floats
+from .._base import Bools, Floats, InputError, Ints, as_objects, read_floats
 
 
 class Law(ABC):
@@ -76,7 +76,7 @@ class Law(ABC):
         picked = {}
         for name, rank in self._ranks.items():
             if (value := getattr(self, name)) is not None:
-                typed = np.array(self._given[name], dtype=object).reshape(value.shape)
+                typed = as_objects(self._given[name]).reshape(value.shape)
                 picked[name] = np.broadcast_to(typed, self._shape + value.shape[value.ndim - rank :])[index]
         return self._replace(**picked) if self._shape else self
 
@@ -152,7 +152,9 @@ def _snapshot(value: Any) -> Any:
     """A copy that later changes to the caller's list or array do not reach."""
     if isinstance(value, list | tuple):
         return [_snapshot(item) for item in value]
-    return np.array(value) if np.ndim(value) or isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return np.array(value)
+    return np.array(as_objects(value)) if np.ndim(value) else value
 
 
 def _first(name: str, value: Floats, wrong: Bools) -> str:

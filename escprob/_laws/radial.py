@@ -101,11 +101,16 @@ def _expression_in_r(given: Any) -> Any:
     require_derive()
     import sympy
 
-    from derive._text import parse_expression
+    from derive._text import parse_expression, to_fraction
 
     r = sympy.Symbol("r", positive=True)
     try:
-        expression = given if isinstance(given, sympy.Expr) else parse_expression(str(given), ["r"])
+        if isinstance(given, sympy.Basic):
+            expression = given
+        elif isinstance(given, str):
+            expression = parse_expression(given, ["r"])
+        else:
+            expression = sympy.Rational(to_fraction(given))
     except ValueError as error:
         raise InputError(
             f"the density is not a function, a distribution or a formula in r: {error}"
@@ -132,7 +137,7 @@ def _compiled(expression: Any) -> Callable[[Floats], Any]:
     )
 
     def slow(x: float) -> complex:
-        with contextlib.suppress(ArithmeticError, TypeError, ValueError):
+        with contextlib.suppress(ArithmeticError, TypeError, ValueError), mpmath.workprec(53):
             return complex(exact(mpmath.mpf(x)))
         return np.nan
 

@@ -207,6 +207,3 @@ def _mixture(integrand: Any) -> _Function:
                     return to_mpf(total * spacing) * mp.exp(to_mpf(top)) * front(radius)
 
     return density
-
-
-stretched = scaled_density

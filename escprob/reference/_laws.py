@@ -10,9 +10,9 @@ from derive._exact import Boundary
 from derive._integrals import DENSITIES, closed_form, r, sphere_area
 from derive._text import to_fraction
 
-from .._base import InputError
+from .._base import InputError, as_objects
 from .._laws import MASS_TOLERANCE, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
-from ._densities import from_expression, stretched
+from ._densities import from_expression, scaled_density
 from ._expectation import Expectation
 from ._quadrature import Integral, integrate
 from ._sphere import everywhere
@@ -42,7 +42,7 @@ def average(law: Law, over: Expectation) -> Integral:
         source, target = (_mapped(cell, matrix) for cell in over.cells)
         whitened = Expectation(source, target, over.escape, over.tolerance)
         return whitened.of_lengths(
-            stretched(DENSITIES["gaussian"](n), mpfr(1)), tuple(matrix @ given["mean"])
+            scaled_density(DENSITIES["gaussian"](n), mpfr(1)), tuple(matrix @ given["mean"])
         )
     centre = over.origin
     if isinstance(law, Wiener):
@@ -59,7 +59,7 @@ def average(law: Law, over: Expectation) -> Integral:
     if not scale:
         return over.of_step(centre)
     # Across a slab the mixture's tail is too long for the trapezoid rule, but it has a closed form.
-    return over.of_lengths(stretched(closed_form(DENSITIES[name](n)), mpfr(scale)), centre)
+    return over.of_lengths(scaled_density(closed_form(DENSITIES[name](n)), mpfr(scale)), centre)
 
 
 def _average_radial(law: Radial, over: Expectation) -> Integral:
@@ -81,8 +81,11 @@ def _average_radial(law: Radial, over: Expectation) -> Integral:
 
 def _exact(given: Any, shape: tuple[int, ...] = ()) -> Any:
     """A parameter as a rational, or an array of them; None is zero."""
-    typed = np.zeros(shape, int) if given is None else np.array(given, dtype=object).reshape(shape)
-    return np.array([mpq(to_fraction(x)) for x in typed.flat], dtype=object).reshape(shape)[()]
+    typed = np.zeros(shape, int) if given is None else as_objects(given).reshape(shape)
+    try:
+        return np.array([mpq(to_fraction(x)) for x in typed.flat], dtype=object).reshape(shape)[()]
+    except ValueError as error:
+        raise InputError(f"the reference needs a law with rational parameters: {error}") from None
 
 
 def _whitening(cov: Any) -> Any:

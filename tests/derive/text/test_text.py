@@ -2,6 +2,7 @@ import math
 from decimal import Decimal
 from fractions import Fraction
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
@@ -138,3 +139,22 @@ def test_lambda_is_a_name_like_any_other():
 def test_a_malformed_call_is_refused(text):
     with pytest.raises(ValueError, match=r"cannot read|zero|limit"):
         parse_call(text)
+
+
+@pytest.mark.parametrize("digits", [3, 15, 60])
+def test_a_number_is_read_the_same_under_any_print_options_and_precision(digits):
+    with mp.workdps(40):
+        tenth, third, dyadic = mp.mpf("0.1"), mp.mpf(1) / 3, 1 + mp.mpf(2) ** -60
+    with mp.workdps(digits), np.printoptions(legacy="1.13", precision=2):
+        assert to_fraction(np.float64(1 / 3)) == to_fraction(np.array(1 / 3)) == Fraction(repr(1 / 3))
+        assert to_fraction(np.float32(0.1)) == to_fraction(tenth) == Fraction(1, 10)
+        assert abs(to_fraction(third) - Fraction(1, 3)) < 1e-40
+        assert to_fraction(dyadic) == 1 + Fraction(1, 2**60)
+
+
+def test_a_quantity_with_a_unit_is_no_number():
+    class Quantity(float):
+        units = "cm"
+
+    with pytest.raises(ValueError, match="the unit 'cm'"):
+        to_fraction(Quantity(2))

@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import integrate, stats
 
 import escprob as ep
 
@@ -89,6 +89,12 @@ def test_repr_reads_like_the_call():
         (lambda: ep.Density(lambda x: 0.25 + x[:, 0], bounds=([-1, -1], [1, 1])), "negative"),
         (lambda: ep.Density(stats.norm()), "for 1D but the cell is 2D"),
         (lambda: ep.Radial(length_pdf=stats.expon(0, [1, 2])), "single numbers"),
+        (lambda: ep.Density(stats.gamma), "family of distributions"),
+        (lambda: ep.Density(stats.Normal), "family of distributions"),
+        (lambda: ep.Density(stats.dirichlet), "family of distributions"),
+        (lambda: ep.Radial(length_pdf=stats.gamma), "family of distributions"),
+        (lambda: ep.Density(stats.poisson), "discrete"),
+        (lambda: ep.Density(stats.Binomial(n=3, p=0.5)), "discrete"),
         (lambda: "Wiener", "not a step law"),
     ],
 )
@@ -113,3 +119,29 @@ def test_a_law_for_each_cell_is_not_a_list_or_a_mapping():
         ep.escape_probability([0, 1], [ep.Flight(1), ep.Flight(2)])
     with pytest.raises(ep.InputError, match=r"mesh\.groups"):
         ep.Flight({"fuel": 1})
+
+
+NORMAL, UNIFORM = stats.Normal(), stats.Uniform(a=-0.2, b=0.5)
+TRANSFORMED = {
+    "truncated": stats.truncate(NORMAL, 0.1, 1.5),
+    "folded": stats.abs(UNIFORM),
+    "exponential": stats.exp(NORMAL),
+    "shifted": 2 * stats.abs(NORMAL) + 0.25,
+    "mixture": stats.Mixture([stats.abs(NORMAL), stats.truncate(NORMAL, 0.3, 0.6)]),
+}
+
+
+@pytest.mark.parametrize("name", TRANSFORMED)
+def test_transformed_random_variables_are_laws(name):
+    variable = TRANSFORMED[name]  # all are positive, so the escape from [0, 1] is the mean of min(step, 1)
+    with np.errstate(invalid="ignore"):
+        truth = integrate.quad(variable.ccdf, 0, 1, points=[0.1, 0.2, 0.25, 0.3, 0.5, 0.6])[0]
+    for law in (ep.Density(variable), ep.Radial(length_pdf=variable)):
+        assert escape(law, [0, 1]) == pytest.approx(truth, rel=1e-9, abs=0)
+        assert ep.monte_carlo([0, 1], law, particles=10**4, rng=0).value == pytest.approx(truth, abs=0.02)
+
+
+def test_a_constant_density_is_read_the_same_under_any_print_options():
+    with np.printoptions(legacy="1.13"):
+        law = ep.Radial(length_pdf=np.float64(1 / 3), support=(0, 3))
+    assert law._expression == sp.Rational(repr(1 / 3))
