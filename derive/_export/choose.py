@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import sympy as sp
 
 from derive._export import languages
@@ -69,6 +70,7 @@ def _usual_name(formula: Any) -> str:
     return formula._kind if isinstance(formula, Formula) else "probability"
 
 
+@np.errstate(all="ignore")  # fitted tables may underflow, whatever the caller's np.seterr says
 def _program(formula: Any, summary: str) -> Program:
     if isinstance(formula, IsotropicFormula):
         return mean_program(formula, f"The {formula._title} over all directions of a step of length r.")

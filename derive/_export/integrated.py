@@ -16,7 +16,17 @@ from sympy.codegen.cfunctions import expm1
 
 from derive._export import rules
 from derive._export.pieces import cases_of
-from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, Program, Sum, assign
+from derive._export.statements import (
+    CONDITION_ERROR,
+    Assignments,
+    Case,
+    Choice,
+    Program,
+    Sum,
+    as_rational,
+    assign,
+    if_positive,
+)
 from derive._formula import alphabetical
 from derive._integrals import (
     FAMILIES,
@@ -27,6 +37,11 @@ from derive._integrals import (
     at_zero,
     mixture,
 )
+
+_DECAYING = (sp.exp, sp.erfc, *FAMILIES)
+# Terms that underflow leave noise of either sign, which constant factors may then enlarge. A negative result
+# this close to 0 is taken for such noise.
+_UNDERFLOW = as_rational(1e-250)
 
 
 def mean_program(formula: IsotropicFormula, summary: str) -> Program:
@@ -50,19 +65,73 @@ def expression_program(expression: Any, summary: str) -> Program:
             "an integral over a density of your own has no rule that is known to be accurate; "
             'name a law, such as "Flight(l)", or export the formula for a given step and integrate that'
         )
-    arguments, builder, choice = alphabetical(expression.free_symbols), _Builder(), None
-    if isinstance(expression, sp.Piecewise):
-        choice = builder.piecewise(expression, arguments)
-        result = choice.symbol
+    arguments, builder = alphabetical(expression.free_symbols), _Builder()
+    final: Assignments = []
+    if found := _pieces_in_one_length(expression):
+        size, factor, x, pieces = found
+        length = assign(builder.assignments, "length", builder.in_floats(size))
+        pieces = [(value.xreplace({x: length}), a, b) for value, a, b in pieces]
+        choice = builder.choice(
+            cases_of(pieces, length, builder.statements), length, expression.args[-1].expr
+        )
+        result = choice.symbol * builder.in_floats(factor)
     else:
-        before, result = builder.statements(expression)
-        totals = [total.symbol for total in builder.sums]
-        for symbol, value in reversed(before):  # what depends on a sum cannot come before it
-            result = result.xreplace({symbol: value}) if totals else result
-        builder.assignments += [] if totals else before
+        choice, (final, result) = None, builder.statements(expression)
+        if arguments and expression.has(*_DECAYING):
+            value = assign(final, "mean", result)
+            result = if_positive(value + _UNDERFLOW, sp.Max(value, 0, evaluate=False), value)
     positive = [x for x in arguments if x.is_positive]
     return Program(
-        summary, arguments, positive, builder.assignments, choice, result, builder.sums, builder.helpers
+        summary,
+        arguments,
+        positive,
+        builder.assignments,
+        choice,
+        result,
+        builder.sums,
+        builder.helpers,
+        final,
+    )
+
+
+def _pieces_in_one_length(expression: Any) -> tuple[Any, Any, Any, list[tuple[Any, Any, Any]]] | None:
+    """Recognise a fixed step's probability: a factor times a piecewise function of one dimensionless length.
+
+    The result is that length, the factor, a symbol x for the length, and the pieces (value, lower, upper)
+    in x. Any other expression gives None.
+    """
+    if not isinstance(expression, sp.Piecewise):
+        return None
+    *cases, (otherwise, last) = (pair.args for pair in expression.args)
+    tests = [sp.And.make_args(condition) for _, condition in cases]
+    if last is not sp.true or otherwise.free_symbols or expression.has(sp.Integral, sp.Min, sp.Max):
+        return None
+    if not all(isinstance(test, sp.Le | sp.Ge) and test.rhs.is_number for row in tests for test in row):
+        return None
+    size, *others = {test.lhs for row in tests for test in row}
+    ends = [{type(test): test.rhs for test in row} for row in tests]
+    # The length must be a product of powers of positive symbols and absolute values. Solve it for one.
+    bases = [x.as_base_exp() for x in sp.Mul.make_args(size) if x.free_symbols]
+    bases = [(b, p) for b, p in bases if (b.is_Symbol and b.is_positive) or isinstance(b, sp.Abs)]
+    if others or not bases or not all(sp.Le in row for row in ends):
+        return None
+    x, (base, power) = sp.Dummy(positive=True), max(bases, key=lambda pair: pair[0].is_Symbol)
+    solved = (x * base**power / size) ** (1 / power)
+    known = {base: solved} | ({} if base.is_Symbol else {base.args[0] ** k: solved**k for k in (-2, 2)})
+    values = [value.xreplace(known) for value, _ in cases]
+    # A volume holds a power of the cells' size as well.
+    symbols = sp.Tuple(*values).free_symbols - {x}
+    factors, shapes = zip(
+        *(v.as_independent(*symbols, as_Add=False)[::-1] if symbols else (sp.S.One, v) for v in values),
+        strict=True,
+    )
+    if len(set(factors)) > 1 or factors[0].has(x, sp.Add) or (otherwise and factors[0] != 1):
+        return None
+    return (
+        size,
+        factors[0],
+        x,
+        [(v, row.get(sp.Ge, sp.S.Zero), row[sp.Le]) for v, row in zip(shapes, ends, strict=True)],
     )
 
 
@@ -74,47 +143,31 @@ class _Builder:
         self.sums: list[Sum] = []
         self.helpers: dict[str, Program] = {}
         self._numbers = count(1)
+        self._tables: dict[int, tuple[Any, Any]] = {}  # the symbols of each cached rule, which sums share
 
     def statements(self, expression: Any, names: Any = None) -> tuple[Assignments, Any]:
         """An expression in floats, with its common parts assigned first."""
         names = names or (sp.Dummy(f"c{k}", real=True) for k in count(1))
-        assignments, (value,) = sp.cse([self._in_floats(expression)], names, order="none")
+        assignments, (value,) = sp.cse([self.in_floats(expression)], names, order="none")
         return assignments, value
 
     def choice(self, cases: list[Case], size: Any, otherwise: Any) -> Choice:
         rounding_error = assign(self.assignments, "rounding_error", CONDITION_ERROR * size)
-        return Choice(sp.Dummy("share", real=True), rounding_error, cases, self._in_floats(otherwise))
+        return Choice(sp.Dummy("share", real=True), rounding_error, cases, self.in_floats(otherwise))
 
-    def piecewise(self, expression: Any, arguments: tuple[Any, ...]) -> Choice:
-        """The cases of a fixed step's probability, whose conditions bound its length."""
-        local = {x: assign(self.assignments, f"local_{x}", x) for x in arguments}
-        *pieces, (otherwise, last) = (pair.args for pair in expression.args)
-        tests = [test for _, condition in pieces for test in sp.And.make_args(condition)]
-        if (
-            last is not sp.true
-            or otherwise.free_symbols
-            or not all(isinstance(x, sp.Le | sp.Ge) for x in tests)
-        ):
-            raise ValueError(
-                "a Piecewise can be exported only with the conditions <= and >=, and a number last"
-            )
-        if all(test.lhs == arguments[0] and test.rhs.is_number for test in tests) and len(arguments) == 1:
-            ends = [{type(x): x.rhs for x in sp.And.make_args(condition)} for _, condition in pieces]
-            ranges = [
-                (v.xreplace(local), x.get(sp.Ge, 0), x.get(sp.Le))
-                for (v, _), x in zip(pieces, ends, strict=True)
-            ]
-            if arguments[0].is_positive and all(upper for *_, upper in ranges):
-                (length,) = local.values()
-                return self.choice(cases_of(ranges, length, self.statements), length, otherwise)
-        cases = []
-        for value, condition in pieces:
-            margins = [self._in_floats((x.gts - x.lts).xreplace(local)) for x in sp.And.make_args(condition)]
-            cases.append(Case(margins, *self.statements(value.xreplace(local))))
-        size = sp.Add(*{sp.Abs(self._in_floats(x.lhs.xreplace(local))) for x in tests})
-        return self.choice(cases, size, otherwise)
+    def _piecewise(self, expression: Any) -> Any:
+        """The value of the first case that holds, by nested choices."""
+        *cases, (value, last) = (pair.args for pair in expression.args)
+        tests = [test for _, condition in cases for test in sp.And.make_args(condition)]
+        if last is not sp.true or not all(isinstance(x, sp.Le | sp.Ge) for x in tests):
+            raise ValueError("a Piecewise can be exported only with the conditions <= and >=, and True last")
+        value = self.in_floats(value)
+        for first, condition in reversed(cases):
+            excess = (self.in_floats(x.lts - x.gts) for x in sp.And.make_args(condition))
+            value = if_positive(sp.Max(*excess, evaluate=False), value, self.in_floats(first))
+        return value
 
-    def _in_floats(self, e: Any) -> Any:
+    def in_floats(self, e: Any) -> Any:
         """The expression with rounded constants, sums for integrals and helpers for special functions."""
         if not e.free_symbols:
             return _rounded(e)
@@ -123,18 +176,19 @@ class _Builder:
         if isinstance(e, LineIntegral) and not _is_over_lengths(e):
             return self._integral(e)
         if e.is_Add or isinstance(e, LineIntegral):
-            terms = self._without_drops(self._without_lengths(list(sp.Add.make_args(e))))
+            terms, balanced = self._balanced(self._without_lengths(list(sp.Add.make_args(e))))
             return sp.Add(
                 _rounded(sp.Add(*(x for x in terms if not x.free_symbols))),
-                *(self._in_floats(x) for x in terms if x.free_symbols),
+                *(self.in_floats(x) for x in terms if x.free_symbols),
+                *balanced,
             )
         if e.is_Mul:
             constant, rest = e.as_independent(*e.free_symbols, as_Add=False)
-            return sp.Mul(_rounded(constant), *map(self._in_floats, sp.Mul.make_args(rest)))
+            return sp.Mul(_rounded(constant), *map(self.in_floats, sp.Mul.make_args(rest)))
         if isinstance(e, FAMILIES):
-            return self._helper(e, drop=False)(self._in_floats(e.args[1]))
+            return self._helper(e, drop=False)(self.in_floats(e.args[1]))
         if e.is_Pow and e.exp.is_Rational:
-            base = self._in_floats(e.base)
+            base = self.in_floats(e.base)
             # At the end of a piece, rounding may leave a difference just below 0.
             signed = e.exp.q == 2 and e.base.is_Add and any(x.could_extract_minus_sign() for x in e.base.args)
             return (sp.Max(0, base, evaluate=False) if signed else base) ** e.exp
@@ -143,22 +197,43 @@ class _Builder:
             line, rest = e.args[0].as_independent(*e.free_symbols, as_Add=False)
             if line.is_positive and rest.is_Pow and rest.exp == -1:
                 return sp.atan(
-                    self._in_floats(sp.sqrt(rest.base**2 - sp.expand(line**2)) / line), evaluate=False
+                    self.in_floats(sp.sqrt(rest.base**2 - sp.expand(line**2)) / line), evaluate=False
                 )
         if isinstance(e, sp.Piecewise):
-            raise ValueError("cannot export a Piecewise inside an expression; apply piecewise_fold first")
-        arguments = map(self._in_floats, e.args)
+            return self._piecewise(e)
+        if isinstance(e, sp.sign):
+            x = self.in_floats(e.args[0])
+            return if_positive(x, 1, 0 if isinstance(x, sp.Abs) else if_positive(-x, -1, 0))
+        arguments = map(self.in_floats, e.args)
         return e.func(*arguments) if e.is_Pow else e.func(*arguments, evaluate=False)
 
-    def _without_drops(self, terms: list[Any]) -> list[Any]:
-        """The terms, with each pair c f(0) − c f(x) as one."""
-        for term in list(terms):
-            for f in sp.Mul.make_args(term):
-                falls = isinstance(f, (sp.exp, *FAMILIES)) and f.free_symbols and term in terms
-                if falls and (partner := -term / f * at_zero(f)) in terms:
-                    drop = -expm1(f.args[0]) if f.func is sp.exp else self._helper(f, drop=True)(f.args[1])
-                    terms = [*(x for x in terms if x not in (term, partner)), -term / f * drop]
-        return terms
+    def _balanced(self, terms: list[Any]) -> tuple[list[Any], list[Any]]:
+        """Rewrite each sum c₀ f(0) + Σ cᵢ f(xᵢ) whose coefficients add up to 0 as −Σ cᵢ (f(0) − f(xᵢ)).
+
+        That avoids cancellation for small x. But with several terms it cancels for large x, so the code then
+        chooses between the two forms. The result is the other terms, and those sums in floats.
+        """
+        groups, sums = defaultdict(list), []
+        for term in terms:
+            factors = [f for f in sp.Mul.make_args(term) if isinstance(f, (sp.exp, *FAMILIES))]
+            if len(factors) == 1 and (f := factors[0]).free_symbols:
+                groups[(term / f).as_coeff_Mul()[1], f.func, f.args[:-1]].append((term, f))
+        for group in groups.values():
+            constant = -sp.Add(*(term / f * at_zero(f) for term, f in group))
+            if constant != 0 and constant not in terms:
+                continue
+            plain = [constant, *(term for term, _ in group)]
+            value = -sp.Add(*(self.in_floats(term / f * self._drop(f)) for term, f in group))
+            if len(group) > 1:
+                largest = sp.Max(*(self.in_floats(abs(f.args[-1])) for _, f in group), evaluate=False)
+                value = if_positive(1 - largest, value, sp.Add(*map(self.in_floats, plain)))
+            terms = [x for x in terms if x not in plain]
+            sums.append(value)
+        return terms, sums
+
+    def _drop(self, f: Any) -> Any:
+        """f(0) − f(x) as one call."""
+        return -expm1(f.args[0]) if f.func is sp.exp else self._helper(f, drop=True)(f.args[1])
 
     def _without_lengths(self, terms: list[Any]) -> list[Any]:
         """The terms, with the integrals over the pieces of one mean over directions as one sum."""
@@ -182,22 +257,33 @@ class _Builder:
         return rest
 
     def _integral(self, integral: Any) -> Any:
-        """A sum by the trapezoid rule in the logarithm over a half line, else by `rules.unit_interval`."""
+        """An integral over a deviation or an angle, as sums."""
         x, lower, upper = integral.limits[0]
-        inner: Assignments = []
         if upper is sp.oo:
-            (first, last), step = rules.LOG_RANGE, sp.Rational(rules.LOG_STEP).limit_denominator(1000)
-            at = assign(inner, "beyond", sp.exp(first + step * _INDEX))
-            term = step * at * integral.function.xreplace({x: lower + at})
-            return self._sum(int((last - first) / step), {}, inner, term)
-        number = len(self.sums) + 1
-        start = assign(self.assignments, f"start{number}", self._in_floats(lower))
-        width = assign(self.assignments, f"width{number}", self._in_floats(upper) - start)
-        at = assign(inner, "place", start + width * _PLACE)
-        tables = dict(zip((_PLACE, _WEIGHT), rules.unit_interval(), strict=True))
-        return width * self._sum(
-            len(tables[_PLACE]), tables, inner, _WEIGHT * integral.function.xreplace({x: at})
+            return self._by_rule(rules.half_line(), integral.function, x, lower, sp.S.One)
+        decaying = {f: sp.S.Zero for f in integral.function.atoms(*_DECAYING) if f.has(x)}
+        if not decaying or integral.function.xreplace(decaying) != 0:
+            return self._by_rule(rules.unit_interval(), integral.function, x, lower, upper - lower)
+        # A pure tail has a narrow peak where the angle from the seam's normal is least. Split it there.
+        peak = sp.Min(sp.Max(0, lower, evaluate=False), upper, evaluate=False)
+        rule = rules.unit_interval(steep=True)
+        after, before = (
+            self._by_rule(rule, integral.function, x, peak, end - peak) for end in (upper, lower)
         )
+        return after - before
+
+    def _by_rule(self, rule: rules.Rule, integrand: Any, x: Any, start: Any, width: Any) -> Any:
+        """The rule's sum, after its nodes are stretched by `width` and moved to `start`."""
+        number = len(self.sums) + 1
+        start = assign(self.assignments, f"start{number}", self.in_floats(start))
+        width = assign(self.assignments, f"width{number}", self.in_floats(width))
+        if id(rule) not in self._tables:
+            suffix = len(self._tables) + 1
+            self._tables[id(rule)] = sp.symbols(f"places{suffix} weights{suffix}", cls=sp.Dummy, real=True)
+        place, weight = self._tables[id(rule)]
+        inner: Assignments = []
+        term = weight * integrand.xreplace({x: assign(inner, "place", start + width * place)})
+        return width * self._sum(len(rule[0]), {place: rule[0], weight: rule[1]}, inner, term)
 
     def _sum(self, terms: int, tables: dict[Any, Any], inner: Assignments, term: Any) -> Any:
         """Add a `Sum`, and give its symbol. What is the same in all terms is assigned before it."""
@@ -217,7 +303,7 @@ class _Builder:
             return e.func(*map(hoisted, e.args), **({} if e.is_Pow else {"evaluate": False}))
 
         names = (sp.Dummy(f"t{k}", real=True) for k in count(1))
-        assignments, (value,) = sp.cse([hoisted(self._in_floats(term))], names, order="none")
+        assignments, (value,) = sp.cse([hoisted(self.in_floats(term))], names, order="none")
         total = sp.Dummy(f"total{len(self.sums) + 1}", real=True)
         self.sums.append(Sum(total, terms, _INDEX, tables, [*inner, *assignments], value))
         return total
@@ -246,7 +332,7 @@ class _Builder:
         return sp.Function(name)
 
 
-_INDEX, _PLACE, _WEIGHT = (sp.Dummy(name, real=True) for name in ("k", "places", "weights"))
+_INDEX = sp.Dummy("k", real=True)
 
 
 def _is_over_lengths(integral: Any) -> bool:
@@ -260,6 +346,6 @@ def _rounded(constant: Any) -> Any:
     if constant.is_Rational:
         return constant
     if constant.has(LineIntegral, sp.expint):
-        return sp.Rational(float(constant.evalf(20)))
-    with gmpy2.context(precision=rules.BITS):
-        return sp.Rational(float(Evaluator(constant)()))
+        return as_rational(float(constant.evalf(20)))
+    with gmpy2.context(precision=rules.working_bits(constant)):
+        return as_rational(float(Evaluator(constant)()))

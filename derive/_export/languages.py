@@ -21,7 +21,8 @@ _PYTHON = Syntax(
     power="np.power({}, {})",
     first="[A-Za-z_]",
     calls={name: f"np.arc{name[1:]}({{}})" for name in ("acos", "asin", "atan")}
-    | {name: f"{name}({{}})" for name in ("erf", "erfc")},
+    | {name: f"{name}({{}})" for name in ("erf", "erfc")}
+    | {"if_positive": "np.where({} > 0.0, {}, {})"},
 )
 _C = Syntax(
     """auto break case char const continue default do double else enum extern float for goto if inline int
@@ -34,6 +35,7 @@ _C = Syntax(
     extremes=("fabs", "fmin", "fmax"),
     power="pow({}, {})",
     first="[A-Za-z_]",
+    calls={"if_positive": "({} > 0.0 ? {} : {})"},
 )
 _FORTRAN = Syntax(
     """allocatable allocate associate block call case character class close common complex contains
@@ -42,11 +44,14 @@ _FORTRAN = Syntax(
     intent interface intrinsic logical module namelist none nullify only open optional parameter pointer
     precision print private procedure program public pure read real recursive result return rewind save
     select stop submodule subroutine target then type use value where while write
-    abs min max transfer selected_int_kind""",
+    abs min max merge transfer selected_int_kind""",
     number=lambda x: repr(x).replace("e", "d") if "e" in repr(x) else f"{x!r}d0",
     fold=str.lower,
-    # Fortran has no expm1, and exp(x) − 1 = tanh(x / 2) (exp(x) + 1) does not cancel.
-    calls={"expm1": "(tanh(0.5d0 * ({0})) * (exp({0}) + 1.0d0))"},
+    calls={
+        # Fortran has no expm1, and exp(x) − 1 = tanh(x / 2) (exp(x) + 1) does not cancel.
+        "expm1": "(tanh(0.5d0 * ({0})) * (exp({0}) + 1.0d0))",
+        "if_positive": "merge({1}, {2}, {0} > 0.0d0)",
+    },
 )
 _MATLAB = Syntax(
     """break case catch classdef continue do else elseif end endfor endfunction endif endparfor endswitch
@@ -56,13 +61,16 @@ _MATLAB = Syntax(
     times=" .* ",
     over=" ./ ",
     power="({}) .^ ({})",
+    # 0 / false is NaN, which max ignores.
+    calls={"if_positive": "max({1} + 0 ./ ({0} > 0.0), {2} + 0 ./ ({0} <= 0.0))"},
 )
 
 NUMPY_HELPER = '''
 def _in_chunks(evaluate{function}, *arguments{like}){returns}:
     """Broadcast the arguments, and evaluate them in chunks that stay in the processor's cache."""
     operands{operands} = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize={size}) as chunks:
+    chunks = np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize={size})
+    with chunks, np.errstate(all="ignore"):  # underflow and NaN are expected, whatever np.seterr says
         for *inputs, output in chunks:
             output[...] = evaluate(*inputs)
         result{array} = chunks.operands[-1][()]
@@ -106,13 +114,12 @@ def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
             inner = _assignments(show, case.assignments, "{} = {}", masked)
             inner += [f"{share}[{hit}] = {show(case.value, masked)}", f"{todo} &= ~{hit}"]
             body += [f"if {hit}.any():", *_indent(inner)]
+    body += _assignments(show, program.final, "{} = {}")
     result = show(program.result)
     body.append(f"return np.where({' & '.join(valid)}, {result}, np.nan)" if valid else f"return {result}")
     outer, inner_names = (", ".join(x + types[kind] for x in arguments) for kind in ("like", "array"))
     notes = "\n    ".join(_notes(show, program))
     call = [f"return _in_chunks(_evaluate, {', '.join(arguments)})"]
-    if program.sums or program.functions() & {"exp", "expm1", "acos", *program.helpers}:
-        call = ['with np.errstate(all="ignore"):', *_indent(call)]  # tails underflow
     lines = [f'"""{notes}' + "\n    " * ("\n" in notes) + '"""', *tables, ""]
     lines += [f"def _evaluate({inner_names}){types['inner']}:", *_indent(body), "", *call]
     lines = lines if arguments else [lines[0], *body]
@@ -156,6 +163,7 @@ def _c_function(program: Program, name: str, storage: str) -> list[str]:
             body.append(f"{'} else if' if i else 'if'} ({' && '.join(_tests(show, choice, case))}) {{")
             body += _indent([*inner, f"{show(choice.symbol)} = {show(case.value)};"])
         body.append("}")
+    body += _assignments(show, program.final, "const double {} = {};")
     head = f"{storage}double {name}({', '.join(f'double {x}' for x in arguments) or 'void'})"
     code = _wrapped([head, "{", *_indent([*body, f"return {show(program.result)};"]), "}"], "")
     return [*(f"// {x}" for x in _notes(show, program)), *code]
@@ -207,6 +215,7 @@ def _fortran_function(program: Program, name: str, prefix: str) -> list[str]:
             body.append(f"{'else if' if i else 'if'} ({' .and. '.join(_tests(show, choice, case))}) then")
             body += _indent(_assignments(show, [*case.assignments, (choice.symbol, case.value)], "{} = {}"))
         body.append("end if")
+    body += _assignments(show, program.final, "{} = {}")
     body.append(f"{name} = {show(program.result)}")
     declarations.append(
         f"double precision :: {', '.join([name, *(x for x in show.names.values() if x not in declared)])}"
@@ -259,6 +268,7 @@ def _matlab_function(program: Program, name: str) -> str:
             inner += [f"{share}({hit}) = {show(case.value, masked)};", f"{todo} = {todo} & ~{hit};"]
             body.append(f"{hit} = {' & '.join([todo, *_tests(show, choice, case)])};")
             body += [f"if any({hit}(:))", *_indent(inner), "end"]
+    body += _assignments(show, program.final, "{} = {};")
     invalid = [f"isnan({x})" for x in arguments] + [f"~({show(x)} > 0.0)" for x in program.positive]
     body += [
         f"{result} = {show(program.result)};",

@@ -114,7 +114,7 @@ class Printer:
         if isinstance(e, AppliedUndef) and e.name in self.helpers:
             return f"{self.helpers[e.name]}({text(e.args[0])})"
         if pattern := syntax.calls.get(e.func.__name__):
-            return pattern.format(text(e.args[0]))
+            return pattern.format(*map(text, e.args))
         if e.func not in spelled and e.func.__name__ not in (*_SHARED_FUNCTIONS.split(), *_RARE_FUNCTIONS):
             raise ValueError(
                 f"cannot export {e.func.__name__}(...); put a symbol in its place in the vertices"

@@ -11,6 +11,7 @@ from typing import Any
 
 import gmpy2
 import numpy as np
+import sympy as sp
 from gmpy2 import mpfr
 from numpy.polynomial import legendre
 
@@ -18,20 +19,44 @@ from derive._integrals import Evaluator, node
 
 Rule = tuple[list[float], list[float]]  # places and weights
 
-BITS = 400  # for tables. The terms of a mean over directions may cancel by 1e45 for a distant pair
+_BITS = 400  # the least working precision. The terms of a mean over directions may cancel by 1e45 or more
 SHORTEST_STEP = 4.0**-20  # as a share of the cells' least distance. The rule over lengths resolves no less
-# Over a half line, the trapezoid rule in log s. Its ends lie where exp(−s) underflows, and where what is left
-# out is below 1e-14; its step resolves a peak as narrow as that of the smallest probability that floats hold.
-LOG_RANGE, LOG_STEP = (-33, 7), 1 / 24
+_HALF_LINE_STEP = 1 / 64
+_REACH = 3.1  # of the tanh-sinh variable. The outermost nodes are then within 1e-15 of the ends
+_SMOOTH_NODES, _STEEP_NODES = 10, 24  # for each unit of that variable. The cost is proportional to them
 _ORDER = 16  # of a panel over lengths
 
 
+def working_bits(*expressions: Any) -> int:
+    """A precision that covers the cancellation in exact expressions, which grows with their rationals."""
+    rationals = sp.Tuple(*expressions).atoms(sp.Rational)
+    return _BITS + 2 * max((max(abs(x.p), x.q).bit_length() for x in rationals), default=0)
+
+
 @cache
-def unit_interval() -> Rule:
-    """The double exponential rule. A thin triangle's angles have singularities just beyond their ends."""
-    with gmpy2.context(precision=BITS):
-        places, rates = zip(*(node(mpfr(k) / 10, mpfr(0), mpfr(1)) for k in range(-31, 32)), strict=True)
-        return [float(x) for x in places], [float(rate / 10) for rate in rates]
+def unit_interval(steep: bool = False) -> Rule:
+    """The double exponential (tanh-sinh) rule on [0, 1].
+
+    It copes with the singularities just beyond the ends of a thin triangle's angles. With `steep`, it also
+    resolves an integrand that falls by the whole range of floats within a small part of the interval.
+    """
+    per_unit = _STEEP_NODES if steep else _SMOOTH_NODES
+    count = round(_REACH * per_unit)
+    with gmpy2.context(precision=_BITS):
+        nodes = [node(mpfr(k) / per_unit, mpfr(0), mpfr(1)) for k in range(-count, count + 1)]
+        return [float(x) for x, _ in nodes], [float(rate / per_unit) for _, rate in nodes]
+
+
+@cache
+def half_line() -> Rule:
+    """A rule over the standard deviation s > 0 of a mixture of Gaussians: log s = v − exp(−v), uniform in v.
+
+    It starts where the part left out is below 1e-14, and ends where exp(−s) underflows. The smallest
+    probability that floats hold comes from a peak of width 0.02 in log s, which sets the spacing.
+    """
+    v = np.arange(-3.4, 7, _HALF_LINE_STEP)
+    places = np.exp(v - np.exp(-v))
+    return places.tolist(), (_HALF_LINE_STEP * places * (1 + np.exp(-v))).tolist()
 
 
 def length_rule(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
@@ -40,7 +65,7 @@ def length_rule(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
     On each panel f is replaced by its polynomial through the nodes, which m then integrates once and for
     all, at high precision. So neither its kinks nor its cancellation reach the exported code.
     """
-    with gmpy2.context(precision=BITS):
+    with gmpy2.context(precision=working_bits(*(x for piece in pieces for x in piece))):
         parts = [(Evaluator(a)(), Evaluator(b)(), Evaluator(m, r)) for m, a, b in pieces]
         # The pieces may be those of several pairs of cells. Each pair begins where no piece ends.
         uppers = {upper for _, upper, _ in parts}

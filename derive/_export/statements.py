@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import sympy as sp
@@ -9,6 +10,12 @@ import sympy as sp
 Assignments = list[tuple[Any, Any]]
 
 CONDITION_ERROR = sp.Rational(2, 10**15)  # bounds the error of a condition, relative to its terms' sizes
+
+
+class if_positive(sp.Function):  # type: ignore[misc]
+    """if_positive(test, a, b) is a where test > 0, and else b. The value that is not chosen may be NaN."""
+
+    nargs = 3
 
 
 @dataclass(frozen=True)
@@ -52,8 +59,9 @@ class Sum:
 
 @dataclass(frozen=True)
 class Program:
-    """The assignments, the sums, the choice if any, then the result; it is NaN unless all of `positive` are.
+    """The assignments, the sums, the choice if any, the `final` assignments, and then the result.
 
+    The result is NaN unless all of `positive` are positive.
     Its expressions may call the `helpers`, which have one argument, as undefined functions of those names.
     """
 
@@ -65,6 +73,7 @@ class Program:
     result: Any
     sums: list[Sum] = field(default_factory=list)
     helpers: dict[str, "Program"] = field(default_factory=dict)
+    final: Assignments = field(default_factory=list)
 
     def functions(self) -> set[str]:
         """The names of the mathematical functions that it needs."""
@@ -72,11 +81,16 @@ class Program:
 
     def _expressions(self) -> Iterator[Any]:
         parts: list[Sum | Case] = [*self.sums, *(self.choice.cases if self.choice else ())]
-        yield from (self.result, *self.positive, *(value for _, value in self.assignments))
+        yield from (self.result, *self.positive, *(value for _, value in self.assignments + self.final))
         for part in parts:
             yield from (part.value, *(value for _, value in part.assignments))
         for helper in self.helpers.values():
             yield from helper._expressions()
+
+
+def as_rational(number: float) -> Any:
+    """A float's exact value. `sp.Rational` alone would first round it to mpmath's global precision."""
+    return sp.Rational(Fraction(number))
 
 
 def assign(assignments: Assignments, name: str, value: Any) -> Any:

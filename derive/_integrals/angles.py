@@ -44,10 +44,27 @@ def _integers(angle: Any) -> tuple[int, int, int] | None:
     return None
 
 
+def _factors(number: int) -> dict[int, int]:
+    """The prime factors below `_TRIAL_DIVISORS`, and what is left as the highest power of one number.
+
+    SymPy's `factorint` with a limit fails on a product of two nearly equal composite numbers.
+    """
+    factors = {}
+    for p in sp.sieve.primerange(_TRIAL_DIVISORS):
+        if p * p > number:
+            break
+        if number % p == 0:
+            number, factors[p] = map(int, gmpy2.remove(number, p))
+    if number > 1:
+        base, exponent = sp.perfect_power(number, factor=False) or (number, 1)
+        factors[int(base)] = int(exponent)
+    return factors
+
+
 def _exponents(a: int, b: int, d: int) -> _Exponents:
     """How much more often each prime ideal divides z than its conjugate does."""
     exponents = {}
-    for p, k in sp.factorint(a * a + b * b * d, limit=_TRIAL_DIVISORS, use_rho=False, use_pm1=False).items():
+    for p, k in _factors(a * a + b * b * d).items():
         if p == 2 and d % 8 == 7 and k > 2:  # then 2 splits, and z / 2 is an integer
             exponents[d, 2] = mpq(k - 2 if a * b % 4 == 1 else 2 - k)
         elif gmpy2.gcd(p, 2 * d) == 1:  # a / b is one of the two roots of −d modulo p

@@ -7,7 +7,7 @@ Gaussians, and a fixed step is averaged over its directions.
 
 from collections import defaultdict
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -15,22 +15,48 @@ from derive._formula import Formula
 from derive._integrals.laws import Law, free_name
 from derive._integrals.quadrature import LineIntegral
 from derive._integrals.special import as_drops
-from derive._integrals.sphere import in_the_angle
+from derive._integrals.sphere import in_the_angle, only_between
 
-Sides = dict[Any, Any]
+Interval = tuple[Any, Any]  # (lower, upper)
+Hats = dict[Any, Any]  # the weight of each hat (k − |x|)₊, by its half-width k
 
 
-def even_sides(source: tuple[Any, Any], target: tuple[Any, Any]) -> Sides:
-    """The weight of each hat, by its k > 0, for intervals (lower, upper)."""
+class _Axis(NamedTuple):
+    """The even part of the overlap along one axis."""
+
+    hats: Hats
+    at_rest: Any  # its value at x = 0, in a form that is exactly 0 in floats if the intervals are disjoint
+    sides: tuple[Any, Any]  # the two intervals' lengths, which are not 0
+
+
+def _knots(source: Interval, target: Interval) -> list[Any]:
+    """The steps at which the trapezoid's slope changes, by +1, −1, −1 and +1."""
     (a, b), (c, d) = source, target
-    sides: Sides = defaultdict(int)
-    for weight, knot in zip((1, -1, -1, 1), (c - b, c - a, d - b, d - a), strict=True):
-        sides[sp.Abs(sp.expand(knot))] += sp.Rational(weight, 2)
-    return {k: weight for k, weight in sides.items() if k != 0 and weight}
+    return [sp.expand(knot) for knot in (c - b, c - a, d - b, d - a)]
 
 
-def _axes(formula: Formula) -> tuple[Any, list[Sides]]:
-    """A factor, and each axis's hats.
+def even_hats(source: Interval, target: Interval) -> Hats:
+    """The hats that add up to the even part of two intervals' overlap. A symbolic k may be 0."""
+    hats: Hats = defaultdict(int)
+    for weight, knot in zip((1, -1, -1, 1), _knots(source, target), strict=True):
+        hats[sp.Abs(knot)] += sp.Rational(weight, 2)
+    return {k: weight for k, weight in hats.items() if k != 0 and weight}
+
+
+def _common_length(source: Interval, target: Interval) -> Any:
+    """The length of two intervals' intersection, for either order of their bounds."""
+
+    def ordered(a: Any, b: Any) -> Interval:
+        if (side := sp.expand(b - a)).is_positive or side.is_negative:
+            return (a, b) if side.is_positive else (b, a)
+        return sp.Min(a, b, evaluate=False), sp.Max(a, b, evaluate=False)
+
+    lowers, uppers = zip(ordered(*source), ordered(*target), strict=True)
+    return sp.Max(0, sp.Min(*uppers, evaluate=False) - sp.Max(*lowers, evaluate=False), evaluate=False)
+
+
+def _axes(formula: Formula) -> tuple[Any, list[_Axis]]:
+    """The axes, and the factor by which the product of their overlaps must be multiplied.
 
     They are right for either order of an interval's bounds, since an expression cannot carry a condition.
     """
@@ -38,13 +64,17 @@ def _axes(formula: Formula) -> tuple[Any, list[Sides]]:
     factor, axes = sp.S.One, []
     for source, target in zip(*formula._derivation.boxes, strict=True):
         ours, theirs = (sp.expand(upper - lower) for lower, upper in (source, target))
-        weight = 1 if ours == theirs else ours / abs(ours) * theirs / abs(theirs)
-        weight = sp.factor_terms(weight if formula._kind == "overlap" else weight / abs(ours))
-        sides = even_sides(source, target)
-        if len(sides) == 1:  # then the hat's own 1 / k belongs with it
-            sides, weight = {k: w * weight for k, w in sides.items()}, 1
+        orientation = 1 if ours == theirs else ours / abs(ours) * theirs / abs(theirs)
+        weight = sp.factor_terms(orientation if formula._kind == "overlap" else orientation / abs(ours))
+        hats = even_hats(source, target)
+        at_rest = sp.Add(*(w * k for k, w in hats.items()))
+        # For disjoint intervals the terms of that sum cancel, and their rounding would swamp a small tail.
+        if at_rest.is_Add and at_rest.free_symbols and 0 not in _knots(source, target):
+            at_rest = orientation * _common_length(source, target)
+        if len(hats) == 1:  # the weight, usually 1 / k, then simplifies against the hat
+            hats, at_rest, weight = {k: w * weight for k, w in hats.items()}, at_rest * weight, 1
         factor *= weight
-        axes.append(sides)
+        axes.append(_Axis(hats, at_rest, (abs(ours), abs(theirs))))
     return factor, axes
 
 
@@ -58,31 +88,54 @@ def boxes_under(formula: Formula, law: Law) -> Any:
     A fixed step gives a closed form in 2D, and integrals over the height of its direction in 3D.
     """
     factor, axes = _axes(formula)
+    if law.n == 1 and law.name == "fixed_step" and len(axes[0].hats) > 1:
+        return _two_steps(formula, law.scale)
     if law.n == 1 or law.name == "gaussian":
         along = Law(law.name, 1, law.scale)
-        return _as_kind(formula, sp.Mul(factor, *(_on_a_line(sides, along) for sides in axes)))
+        return _as_kind(formula, sp.Mul(factor, *(_on_a_line(axis, along) for axis in axes)))
     taken = sp.Tuple(law.scale, *formula._derivation.parameters)
     if law.name == "fixed_step":
         z = free_name("z", among=taken, real=True)
-        boxes = (zip(*box, strict=True) for box in product(*(sides.items() for sides in axes)))
-        return _as_kind(
-            formula, factor * sp.Add(*(sp.Mul(*w) * _at_a_length(k, law.scale, z) for k, w in boxes))
-        )
+        boxes = (zip(*box, strict=True) for box in product(*(axis.hats.items() for axis in axes)))
+        share = factor * sp.Add(*(sp.Mul(*w) * _at_a_length(k, law.scale, z) for k, w in boxes))
+        if formula._kind == "escape":
+            return 1 - share
+        return only_between(share, law.scale, *_squared_reach(formula))
     s = free_name("s", "u", among=taken, positive=True)
     gaussian = boxes_under(formula, Law("gaussian", law.n, law.scale * s))
     return LineIntegral(law.deviations(s) * gaussian, (s, 0, sp.oo))
 
 
-def _on_a_line(sides: Sides, law: Law) -> Any:
+def _two_steps(formula: Formula, length: Any) -> Any:
+    """The mean for two segments over the steps ±length. Unlike a signed sum of hats, it does not cancel."""
+    assert formula._derivation.boxes
+    ((a, b),), ((c, d),) = formula._derivation.boxes
+    mean = sp.Add(*(_common_length((a + x, b + x), (c, d)) for x in (length, -length))) / 2
+    return mean if formula._kind == "overlap" else _as_kind(formula, mean / abs(sp.expand(b - a)))
+
+
+def _squared_reach(formula: Formula) -> tuple[Any, Any]:
+    """The least and the greatest squared distance between a point of one box and a point of the other."""
+    assert formula._derivation.boxes
+    nearest = farthest = sp.S.Zero
+    for source, target in zip(*formula._derivation.boxes, strict=True):
+        knots = _knots(source, target)
+        first, last = sp.Min(*knots, evaluate=False), sp.Max(*knots, evaluate=False)
+        nearest += 0 if 0 in knots else sp.Max(0, first, -last, evaluate=False) ** 2
+        farthest += sp.Max(*map(abs, knots), evaluate=False) ** 2
+    return nearest, farthest
+
+
+def _on_a_line(axis: _Axis, law: Law) -> Any:
     """The mean of a hat is k − scale (T₂(0) − T₂(k / scale)). Terms that nearly cancel share a bracket."""
     x = sp.Dummy(positive=True)
     level, slope = law.tail(2, x).as_independent(sp.erfc, as_Add=True)
 
     def total(term: Any) -> Any:
-        return sp.Add(*(weight * term.xreplace({x: k / law.scale}) for k, weight in sides.items()))
+        return sp.Add(*(weight * term.xreplace({x: k / law.scale}) for k, weight in axis.hats.items()))
 
     drop = sp.factor_terms(total(level) - total(law.tail(2, sp.S.Zero)), clear=False)
-    return total(x * law.scale) + total(slope * law.scale) + as_drops(law.scale * drop)
+    return axis.at_rest + total(slope * law.scale) + as_drops(law.scale * drop)
 
 
 def _at_a_length(sides: tuple[Any, ...], length: Any, z: Any) -> Any:
@@ -104,9 +157,25 @@ def _at_a_length(sides: tuple[Any, ...], length: Any, z: Any) -> Any:
 
 def boxes_at_short_steps(formula: Formula, length: Any) -> Any:
     """The mean over directions at a length below every k, as a polynomial in it."""
-    n, size, (factor, axes) = len(formula.step), sp.Dummy(), _axes(formula)
-    hats = (sp.Add(*(w * k for k, w in sides.items())) - size * sum(sides.values()) for sides in axes)
+    n, (factor, axes) = len(formula.step), _axes(formula)
+    coefficients = [factor]  # of the product of the axes' overlaps, by the number of factors |x| in a term
+    for axis in axes:
+        slope = -sp.Add(*(w * _unless_zero(k, axis) for k, w in axis.hats.items()))
+        coefficients = [a * slope + b * axis.at_rest for a, b in pairwise([0, *coefficients, 0])]
     # A Gaussian's components are independent of each other, and its direction of its length.
     whole, component = Law("gaussian", n, 1), Law("gaussian", 1, 1).moment(1)
-    terms = sp.Poly(sp.Mul(factor, *hats), size, domain=sp.EX).terms()
-    return _as_kind(formula, sp.Add(*(c * (component * length) ** k / whole.moment(k) for (k,), c in terms)))
+    terms = (c * (component * length) ** k / whole.moment(k) for k, c in enumerate(map(_tidy, coefficients)))
+    return _as_kind(formula, sp.Add(*terms))
+
+
+def _unless_zero(k: Any, axis: _Axis) -> Any:
+    """1, or 0 for those values of the symbols at which the hat of half-width k vanishes.
+
+    That happens where two of the boxes' faces lie in one plane, so the series jumps there.
+    """
+    return 1 if any((k / side).is_number for side in axis.sides) else sp.sign(k)
+
+
+def _tidy(coefficient: Any) -> Any:
+    """In lowest terms, unless it has cases, which would take long to multiply out."""
+    return coefficient if coefficient.has(sp.sign, sp.Max) else sp.cancel(coefficient)

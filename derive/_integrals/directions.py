@@ -22,7 +22,7 @@ from derive._exact import (
 )
 from derive._formula import Formula, require_formula
 from derive._integrals.angles import PI, arctangent, identities, reduced
-from derive._integrals.boxes import even_sides
+from derive._integrals.boxes import even_hats
 from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
 from derive._integrals.surds import from_sympy, root, terms_of, to_sympy
 
@@ -130,7 +130,7 @@ def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
     if derived.boxes and derived.terms():  # irrational boxes, which are no image of a rational pair
         cube = boundary_of(hull(REFERENCE_CELLS[("segment", "square", "cube")[n - 1]]))
         seams = find_seams(cube, cube)
-        for box in product(*(even_sides(*axis).items() for axis in zip(*derived.boxes, strict=True))):
+        for box in product(*(even_hats(*axis).items() for axis in zip(*derived.boxes, strict=True))):
             sides = [from_sympy(side) for side, _ in box]
             axes = [tuple(side * (i == j) for j in range(n)) for i, side in enumerate(sides)]
             weight = prod(sides) * prod(from_sympy(weight) for _, weight in box)

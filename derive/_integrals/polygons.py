@@ -6,20 +6,25 @@ Integrating by parts, with the law's tails T_k and x = |w| / scale, its mean is
 
     P(0) + Σ (P⁽ᵏ⁾(0) T_(k+1)(0) − P⁽ᵏ⁾(1) T_(k+1)(x)) / xᵏ,        k = 1, 2.
 
+If the cells lie apart, the terms at s = 0 cancel among the cones, and for short steps they are far larger
+than the result. They are then left out, which amounts to integrating each ray from infinity to the seam.
+
 What remains is an integral over the angle θ from the seam's normal, for which |w| = h / cos θ.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import boundary_of, determinant, dot, find_seams, minus, primitive
+from derive._exact import Seam, boundary_of, determinant, dot, find_seams, minus, primitive
 from derive._formula import Formula
 from derive._integrals.laws import Law, free_name
 from derive._integrals.quadrature import LineIntegral
 from derive._integrals.special import as_drops
-from derive._integrals.sphere import around, in_the_angle
+from derive._integrals.sphere import around, in_the_angle, only_between
+from derive._integrals.surds import from_sympy, to_sympy
 
 _U = sp.symbols("u v", cls=sp.Dummy)  # the local step, counted from the step 0
 _X, _Y = sp.symbols("x y", cls=sp.Dummy)
@@ -33,13 +38,30 @@ def local_origin(formula: Formula) -> tuple[Any, ...] | None:
     return origin if len(origin) == 2 and all(x.is_Rational for x in origin) else None
 
 
+def _seams(formula: Formula) -> list[Seam]:
+    return find_seams(*map(boundary_of, formula._derivation.cells()))
+
+
+def _in_sympy(seam: Seam) -> Seam:
+    """The seam with SymPy's rationals. Unless gmpy2 is its ground type, SymPy takes an `mpq` for a float."""
+    normal, slope, *corners = (tuple(map(to_sympy, x)) for x in (seam.normal, seam.slope, *seam.corners))
+    weights = {power: to_sympy(weight) for power, weight in seam.weights.items()}
+    return Seam(normal, to_sympy(seam.offset), tuple(corners), weights, to_sympy(seam.level), slope)
+
+
+def _lie_apart(formula: Formula) -> bool:
+    """Whether the cells neither overlap nor touch."""
+    origin = tuple(map(from_sympy, local_origin(formula) or ()))
+    return _at_rest(formula) == 0 and all(seam.squared_distance(origin) for seam in _seams(formula))
+
+
 def _cones(formula: Formula) -> dict[Corners, Any]:
     """The polynomial in `_U` on each cone, by its base's corners. Opposite cones are added."""
     origin, cones = local_origin(formula), defaultdict[Corners, Any](int)
     assert origin is not None
-    for seam in find_seams(*map(boundary_of, formula._derivation.cells())):
-        if height := sp.sympify(seam.height(origin)):
-            a, b = (tuple(map(sp.sympify, minus(corner, origin))) for corner in seam.corners)
+    for seam in map(_in_sympy, _seams(formula)):
+        if height := seam.height(origin):
+            a, b = (minus(corner, origin) for corner in seam.corners)
             flip = 1 if (a[0] + b[0], a[1] + b[1]) > (0, 0) else -1
             a, b = (tuple(flip * x for x in corner) for corner in (a, b))
             jump = seam.jump(tuple(x + flip * u for x, u in zip(origin, _U, strict=True)))
@@ -53,12 +75,43 @@ def _actual(axes: list[tuple[Any, ...]], local: tuple[Any, ...]) -> tuple[Any, .
 
 
 def polygons_under(formula: Formula, law: Law) -> Any:
-    """One integral for each cone; under a fixed step, a closed form."""
-    derived = formula._derivation
-    axes, at_rest = derived.placement()[:2], _at_rest(formula)
-    angle = free_name("theta", "phi", among=sp.Tuple(law.scale, *derived.parameters), real=True)
+    """One integral for each cone; under a fixed step, a closed form.
+
+    For cells that lie apart, the result has two equal forms: one for short steps and one for long steps.
+    Each keeps its digits in floats where the other cancels.
+    """
+    axes, apart = formula._derivation.placement()[:2], _lie_apart(formula)
+    bases = [(_actual(axes, a), _actual(axes, b)) for a, b in _cones(formula)]
+    squares = {sp.expand(dot(corner, corner)) for base in bases for corner in base}
+    farthest = sp.Max(*squares, evaluate=False)
+    if law.name == "fixed_step":
+        total = formula._outside + _over_cones(formula, law, None)
+        if formula._kind == "escape":
+            return total
+        nearest = sp.Min(*(_squared_distance(*base) for base in bases), evaluate=False) if apart else 0
+        return only_between(total, law.scale, nearest, farthest)
+    if _at_rest(formula) != 0:
+        return formula._outside + _over_cones(formula, law, _from_zero)
     # The cones' P(0) add up to the value at rest. Where that is 0, they would only cancel.
-    with_constant, total = at_rest != 0, sp.S.Zero
+    total = _over_cones(formula, law, _without_constant)
+    if not apart:
+        return total
+    short = sp.Le(law.scale**2, farthest / 4)
+    return sp.Piecewise((_over_cones(formula, law, _from_infinity), short), (total, True), evaluate=False)
+
+
+def _squared_distance(a: tuple[Any, ...], b: tuple[Any, ...]) -> Any:
+    """From the origin to the nearest point of the segment from a to b."""
+    edge = minus(b, a)
+    beyond = sp.Max(0, sp.expand(dot(a, edge)), sp.expand(-dot(b, edge)), evaluate=False)
+    return (sp.expand(determinant([a, b])) ** 2 + beyond**2) / dot(edge, edge)
+
+
+def _over_cones(formula: Formula, law: Law, mean_on_ray: Callable[[Any, Any, Any, Law], Any] | None) -> Any:
+    """The sum over the cones of the integral over the angle of that mean; for a fixed step there is none."""
+    derived = formula._derivation
+    axes, total = derived.placement()[:2], sp.S.Zero
+    angle = free_name("theta", "phi", among=sp.Tuple(law.scale, *derived.parameters), real=True)
     for (a, b), polynomial in _cones(formula).items():
         edge = _actual(axes, minus(b, a))
         # `area` is twice the cone's. On its base, `place` runs from 0 at a to 1 at b as the angle grows.
@@ -68,31 +121,40 @@ def polygons_under(formula: Formula, law: Law) -> Any:
         s, t, place = sp.Dummy(), sp.Dummy(), (area * sp.tan(angle) - before) / square
         along = {u: s * (x + t * (y - x)) for u, x, y in zip(_U, a, b, strict=True)}
         on_ray = sp.expand(polynomial.xreplace(along) * formula._per_volume / (2 * sp.pi))
-        if law.name == "fixed_step":
+        if mean_on_ray is None:
             on_ray = on_ray.xreplace({s: _X * law.scale / height, t: (area * _Y / _X - before) / square})
             total += _outside_a_circle(on_ray, height / law.scale, *ends)
         else:
             x = sp.Dummy(positive=True)
-            constant, kernel = sp.factor_terms(_mean_on_ray(on_ray, s, x, law, with_constant)).as_independent(
-                x, t, as_Add=False
-            )
+            mean = sp.factor_terms(_by_powers(mean_on_ray(on_ray, s, x, law), x))
+            constant, kernel = mean.as_independent(x, t, as_Add=False)
             kernel = kernel.xreplace({x: height / (law.scale * sp.cos(angle)), t: place})
             total += constant * LineIntegral(kernel, (angle, *ends))
-    return total + formula._outside if with_constant or law.name == "fixed_step" else total
+    return total
 
 
 def _at_rest(formula: Formula) -> Any:
     return sp.simplify(formula([0, 0]))
 
 
-def _mean_on_ray(polynomial: Any, s: Any, x: Any, law: Law, with_constant: bool) -> Any:
-    """The mean in this module's docstring, with or without its P(0)."""
-    mean = polynomial.subs(s, 0) if with_constant else sp.S.Zero
-    for k in (1, 2):
-        slope = polynomial.diff(s, k)
-        mean += (slope.subs(s, 0) * law.tail(k + 1, sp.S.Zero) - slope.subs(s, 1) * law.tail(k + 1, x)) / x**k
-    # With erf, and one bracket for each power of x, a long step loses only what that bracket cancels.
-    mean = mean.replace(sp.erfc, lambda z: 1 - sp.erf(z))
+def _from_infinity(polynomial: Any, s: Any, x: Any, law: Law) -> Any:
+    """The terms at s = 1 of the mean in this module's docstring."""
+    return -sp.Add(*(polynomial.diff(s, k).subs(s, 1) * law.tail(k + 1, x) / x**k for k in (1, 2)))
+
+
+def _without_constant(polynomial: Any, s: Any, x: Any, law: Law) -> Any:
+    """That mean without its P(0). It is written with erf, which keeps its digits for long steps."""
+    at_zero = (polynomial.diff(s, k).subs(s, 0) * law.tail(k + 1, sp.S.Zero) / x**k for k in (1, 2))
+    return sp.Add(_from_infinity(polynomial, s, x, law), *at_zero).replace(sp.erfc, lambda z: 1 - sp.erf(z))
+
+
+def _from_zero(polynomial: Any, s: Any, x: Any, law: Law) -> Any:
+    """The whole of that mean."""
+    return polynomial.subs(s, 0) + _without_constant(polynomial, s, x, law)
+
+
+def _by_powers(mean: Any, x: Any) -> Any:
+    """With one bracket for each power of x, so that a long step loses only what cancels within a bracket."""
     hidden = {f: sp.Dummy() for f in mean.atoms(sp.Function) if f.has(x)}
     powers = sp.collect(sp.expand(mean.xreplace(hidden)), x, evaluate=False)
     shown = {dummy: f for f, dummy in hidden.items()}

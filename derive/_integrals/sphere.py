@@ -105,6 +105,17 @@ def in_the_angle(quadratic: Any, x: Any, y: Any) -> Callable[[Any], Any]:
     )
 
 
+def only_between(mean: Any, length: Any, nearest: Any, farthest: Any) -> Any:
+    """A mean overlap at one length, made exactly 0 outside the range of squared distances between the cells.
+
+    Its terms cancel there, so in floats they would leave noise of either sign.
+    """
+    within = sp.Le(length**2, farthest)
+    if nearest != 0:
+        within = sp.And(sp.Ge(length**2, nearest), within)
+    return sp.Piecewise((sp.Max(0, mean, evaluate=False), within), (0, True), evaluate=False)
+
+
 def _terms(formula: Any) -> Iterator[EdgeTerm]:
     """An antiderivative's monomials, in the form in which `_edge_shells` puts numbers in."""
     for monomial, number in sp.expand(formula).as_coefficients_dict().items():

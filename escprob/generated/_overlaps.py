@@ -13,7 +13,8 @@ _Array = NDArray[np.float64]
 def _in_chunks(evaluate: Callable[..., _Array], *arguments: ArrayLike) -> _Array:
     """Broadcast the arguments, and evaluate them in chunks that stay in the processor's cache."""
     operands: list[Any] = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    with np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768) as chunks:
+    chunks = np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768)
+    with chunks, np.errstate(all="ignore"):  # underflow and NaN are expected, whatever np.seterr says
         for *inputs, output in chunks:
             output[...] = evaluate(*inputs)
         result: _Array = chunks.operands[-1][()]

@@ -87,3 +87,26 @@ def test_identities_among_angles_are_found():
     assert to_sympy(reduced(machin / PI, identities([machin]))) == sp.Rational(1, 4)
     assert to_sympy(reduced(doubled, identities([doubled]))) == 0
     assert identities([arctangent(mpq(1, 2)), arctangent(mpq(2, 3))]) == {}
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("0,0; 2,0; 3,2", "2,0; 3.00000001,2; 5,-1"),
+        pytest.param(("0,0; 1,0; 0,1", "1e-30,0; 1,-2e-30; 0,1"), marks=pytest.mark.slow),
+        pytest.param(
+            (
+                "0.002,-3; 0.002,3; -0.002,-2; -0.003,2; 0.003,1",
+                "0.002000000002,-2.999999999998; 0.001999999999,3; -0.001999999998,-1.999999999998",
+            ),
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=range(3),
+)
+def test_nearly_matching_cells_have_a_mean_that_can_be_exported(cells):
+    function = derive.isotropic(derive.conditional_transition(*cells)).function
+    points = [[point.split(",") for point in cell.split(";")] for cell in cells]
+    for length in (3e-9, 0.5, 1):
+        truth = ep.reference.transition_probability(*points, ep.FixedStep(length), digits=13).value
+        assert function(length) == pytest.approx(float(truth), rel=1e-9, abs=0)

@@ -1,6 +1,10 @@
 """Expectations and series under the named laws, against the reference and against Monte Carlo."""
 
+import itertools
+import os
 import pickle
+import subprocess
+import sys
 from fractions import Fraction
 
 import mpmath as mp
@@ -189,3 +193,36 @@ def test_a_random_pair_survives_the_whole_chain(data, n, path, seed):
     assert value == pytest.approx(float(derive.expectation(formula, f"Flight({path})")), rel=1e-8, abs=1e-12)
     hits = round(ep.monte_carlo(source, law, target=target, particles=10**5, rng=seed).value * 10**5)
     assert stats.binomtest(hits, 10**5, min(max(value, 1e-300), 1)).pvalue > 1e-7
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_a_series_with_a_symbolic_offset_is_right_also_where_faces_meet(n):
+    def box(*axes):
+        return list(itertools.product(*axes[:n]))
+
+    a, b, i, j, k = sp.symbols("a b i j k")
+    source, target = box((0, a), (0, 1), (0, 2)), box((i, i + b), (j, j + 1), (k, k + 1))
+    found = derive.series(derive.conditional_transition(source, target), "Wiener(dt)")
+    offsets = [(0, 0, 0), (2, 0, 1), (2, 1, 2), (-3, -1, -1), (-1, 0.5, 0.5), (0.5, 1, 0), (2.5, 0, 0)]
+    for width, (x, y, z) in itertools.product((2, 3), offsets):
+        # Under a Gaussian the axes are independent, so the reference is needed only in 1D.
+        axes = [((0, 2), (x, x + width)), ((0, 1), (y, y + 1)), ((0, 2), (z, z + 1))][:n]
+        expected = np.prod(
+            [
+                float(ep.reference.transition_probability(*axis, ep.Wiener("1/1000"), digits=13).value)
+                for axis in axes
+            ]
+        )
+        value = float(at(found, a=2, b=width, i=x, j=y, k=z, dt="1/1000"))
+        assert value == pytest.approx(expected, rel=1e-11, abs=1e-40)
+
+
+@pytest.mark.slow
+def test_results_are_exact_whatever_sympys_ground_types():
+    code = (
+        "import derive; f = derive.conditional_escape('0,0; 2,0; 3,2');"
+        "print(derive.expectation(f, 'Wiener(1/10)').evalf(30))"
+    )
+    environment = os.environ | {"SYMPY_GROUND_TYPES": "python"}
+    found = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert found.strip() == "0.408170887370628233831304528278"

@@ -1,0 +1,97 @@
+"""Exported expectations for cells that lie apart, against the reference, down to 1e-250."""
+
+from fractions import Fraction
+from functools import cache
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+from formulas import LAWS, TRIANGLES, vertices
+from tools import LANGUAGES, evaluate
+
+import derive
+import escprob as ep
+
+SEGMENTS = ("0; 1", "i; i+1"), {"i": "2.3"}, 1.3
+BOXES = ("0,0; a,0; 0,1; a,1", "i,j; i+a,j; i,j+1; i+a,j+1"), {"a": "0.7", "i": "-3.3", "j": "0.2"}, 2.6
+POLYGONS = ("0,0; a,0; 0,b", "2*a,0; 3*a,0; 2*a,b"), {"a": "1", "b": "0.5"}, 1
+FACING = ("0,0; a,0; 0,b", "a*101/100,0; a/100,b; a*101/100,b"), {"a": "1", "b": "1"}, 0.00707
+# The gap over the law's scale at which the probability is about 1e-250.
+DEEPEST = {"Wiener(s^2)": 33, "Flight(s)": 550, "Flight(s, space=3)": 550, "VelocityJump(2, sigma=2*s)": 7000}
+
+
+@cache
+def job(cells, shape, text, scales):
+    """What is exported, its rows of arguments, and the true values."""
+    mean, shape = derive.expectation(derive.conditional_transition(*cells), text), dict(shape)
+    names = sorted(x.name for x in mean.free_symbols)
+    rows = [[float((shape | {"s": s})[name]) for name in names] for s in scales]
+    exact = [vertices(cell, **{k: Fraction(x) for k, x in shape.items()}) for cell in cells]
+    truth = [ep.reference.transition_probability(*exact, LAWS[text](Fraction(s)), digits=10) for s in scales]
+    return mean, rows, [float(x.value) for x in truth]
+
+
+def check(language, folder, pair, text, scales):
+    mean, rows, truth = job(pair[0], tuple(pair[1].items()), text, scales)
+    place = sorted(x.name for x in mean.free_symbols).index("s")
+    sweep = [[*rows[0][:place], s, *rows[0][place + 1 :]] for s in np.geomspace(1e-6, 1e3, 600)]
+    (values,) = evaluate(language, [(mean, rows + sweep)], folder)
+    np.testing.assert_allclose(values[: len(rows)], truth, rtol=1e-8, atol=0)
+    assert (values >= 0).all()
+
+
+def test_the_tail_of_two_segments_does_not_cancel(tmp_path):
+    check("numpy", tmp_path, SEGMENTS, "Wiener(s^2)", (0.04, 0.3, 30, 1e4))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("language", "pair", "text"),
+    [
+        *(("numpy", pair, text) for pair in (SEGMENTS, BOXES) for text in DEEPEST),
+        ("numpy", POLYGONS, "Flight(s)"),
+        ("numpy", FACING, "Wiener(s^2)"),
+        *((language, pair, "Flight(s)") for language in LANGUAGES[1:] for pair in (BOXES, POLYGONS)),
+    ],
+)
+def test_tails_keep_eight_digits_and_are_never_negative(language, pair, text, tmp_path):
+    check(language, tmp_path, pair, text, (pair[2] / DEEPEST[text], pair[2] / 10, 1, 30))
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [SEGMENTS, pytest.param(BOXES, marks=pytest.mark.slow), pytest.param(POLYGONS, marks=pytest.mark.slow)],
+)
+def test_a_fixed_step_that_cannot_reach_the_target_gives_exactly_zero(pair, tmp_path):
+    check("numpy", tmp_path, pair, "FixedStep(s)", (pair[2] * 0.9, pair[2] * 1.3, 7))
+
+
+def test_a_fixed_step_that_barely_reaches_the_target_keeps_its_digits(tmp_path):
+    pair = ("0,0; a,0; 0,a", "5*a,0; 6*a,0; 5*a,a"), {"a": "-0.5"}
+    check("numpy", tmp_path, pair, "FixedStep(s)", (1.9, 2.00001, 2.5, 37**0.5 / 2 - 1e-5))
+
+
+@pytest.mark.parametrize(
+    "language", ["numpy", *(pytest.param(x, marks=pytest.mark.slow) for x in LANGUAGES[1:])]
+)
+def test_an_exported_series_jumps_where_cells_touch(language, tmp_path):
+    series = derive.series(derive.conditional_transition(*SEGMENTS[0]), "Flight(l)")
+    (values,) = evaluate(language, [(series, [[i, 0.125] for i in (0, 0.5, 1, -1, 2)])], tmp_path)
+    assert values.tolist() == [0.875, 0.5, 0.0625, 0.0625, 0]
+
+
+def test_global_settings_change_no_export_and_raise_in_no_generated_function():
+    def sources():
+        formula = derive.conditional_transition(TRIANGLES[0], np.add(TRIANGLES[1], [10, 0]))
+        means = derive.isotropic(formula), derive.expectation(derive.conditional_escape("0; a"), "Wiener(dt)")
+        return [derive.export(x, "numpy", "f") for x in (formula, *means)]
+
+    with mp.workdps(3), np.printoptions(legacy="1.13", precision=2), np.errstate(all="raise"):
+        found = sources()
+        for source, count in zip(found, (2, 1, 2), strict=True):
+            exec(source, namespace := {})
+            assert np.isfinite(namespace["f"](*[np.array([1e-308, 1e-5, 1e200])] * count)).all()
+        assert ep.generated.tetrahedron_escape(1e-308, 0, 1e-200) > 0
+    sp.core.cache.clear_cache()
+    assert found == sources()
