@@ -2,7 +2,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-# For the processes that run the tests, which fill the cores themselves.
+# The tests run in one process per core, so BLAS threads would only compete with them.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile(

@@ -5,9 +5,12 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import tomllib
 from pathlib import Path
 
 import pytest
+
+import escprob
 
 ROOT = Path(__file__).parents[1]
 
@@ -17,7 +20,7 @@ def loaded(code):
     return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
 
 
-def test_standard_cells_and_built_in_laws_load_no_heavy_library():
+def test_small_jobs_on_standard_cells_under_built_in_laws_load_no_heavy_library():
     modules = loaded("""
 import itertools, numpy as np, escprob as ep
 boxes = [list(itertools.product([0, 1], repeat=n)) for n in (1, 2, 3)]
@@ -41,6 +44,11 @@ def test_exact_geometry_and_plain_text_load_no_sympy():
     modules = loaded("import derive._exact, derive._text\nderive._text.parse_call('Wiener(1/3)')")
     assert "derive._exact.jumps" in modules
     assert "sympy" not in modules
+
+
+def test_the_version_is_the_projects():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert escprob.__version__ == project["version"]
 
 
 def test_the_tests_mirror_the_folders():
@@ -71,7 +79,7 @@ def test_derive_does_not_need_escprob():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", [["derive"], ["escprob", "generate"]])
-def test_the_generated_code_can_be_deleted_and_made_again(command, tmp_path):
+def test_the_generated_code_can_be_deleted_and_regenerated(command, tmp_path):
     for package in ("derive", "escprob"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("generated"))
     # -S and an explicit path keep an editable install from supplying the missing files.

@@ -1,4 +1,4 @@
-"""Words on the command line in; results on standard output and in files out.
+"""Command-line arguments in; results on standard output and in files out.
 
 running        runs one command, and turns its warnings and errors into one line each
 parser         the commands, their options and their help

@@ -16,16 +16,15 @@ _OPERATIONS: dict[str | None, np.ufunc] = {
 }  # fmt: skip
 
 
-def resolve(key: str, value: Any, mesh: Mesh | None) -> Any:
+def parameter_value(key: str, value: Any, mesh: Mesh | None) -> Any:
     """The parameter `key` as exact numbers, or as an array whose first axis runs over the cells."""
     if isinstance(value, list):
-        items = [resolve(key, item, mesh) for item in value]
+        items = [parameter_value(key, item, mesh) for item in value]
         arrays = [item for item in items if isinstance(item, np.ndarray)]
         if not arrays:
             return items
-        return np.stack(
-            [np.broadcast_to(np.asarray(item, dtype=float), arrays[0].shape) for item in items], 1
-        )
+        components = [np.broadcast_to(np.asarray(item, dtype=float), arrays[0].shape) for item in items]
+        return np.stack(components, axis=1)
     if isinstance(value, dict):
         return _by_group(key, value, mesh)
     if not isinstance(value, Name | Expression | str):
@@ -44,7 +43,7 @@ def resolve(key: str, value: Any, mesh: Mesh | None) -> Any:
 
 
 def _match(name: str, known: Iterable[str]) -> str | None:
-    """The known name that is meant: the same, or else the only one that differs in letter case."""
+    """The known name that matches exactly, or else the only one that matches if case is ignored."""
     matches = [name] if name in known else [other for other in known if other.lower() == name.lower()]
     return matches[0] if len(matches) == 1 else None
 
@@ -64,22 +63,20 @@ def _field(name: str, values: Any) -> Floats:
 
 
 def _per_cell(key: str, value: Any, mesh: Mesh) -> Floats:
-    """Any value, with one row a cell."""
-    resolved = resolve(key, value, mesh)
+    """A parameter's value as an array with one row per cell, repeated if it is a constant."""
+    resolved = parameter_value(key, value, mesh)
     if isinstance(resolved, np.ndarray):
         return resolved
     try:
         return np.full((len(mesh), *np.shape(resolved)), np.array(resolved, dtype=float))
     except (ValueError, OverflowError):
-        raise InputError(f"{key} has a value that is no number or vector in float64; correct it") from None
+        raise InputError(f"{key} has a value that is not a number or vector in float64; correct it") from None
 
 
 def _arithmetic(key: str, expression: Expression, mesh: Mesh) -> Floats:
-    """Cell by cell. A number for each cell acts on every component of a vector, and 1/0 is infinite."""
-    operation, operands = (
-        _OPERATIONS[expression.operator],
-        [_per_cell(key, x, mesh) for x in expression.operands],
-    )
+    """Evaluate an expression cell by cell. Scalars broadcast over a vector's components; 1/0 is infinite."""
+    operation = _OPERATIONS[expression.operator]
+    operands = [_per_cell(key, x, mesh) for x in expression.operands]
     shapes = {x.shape for x in operands if x.ndim > 1}
     if len(operands) != operation.nin or len(shapes) > 1:
         raise InputError(
@@ -90,13 +87,16 @@ def _arithmetic(key: str, expression: Expression, mesh: Mesh) -> Floats:
 
 
 def _by_group(key: str, values: dict[str, Any], mesh: Mesh | None) -> Floats:
+    """One row per cell, from a value for each group. Every cell must get exactly one value."""
     if mesh is None or not values:
         raise InputError(
             f"{key} needs a mesh file and a value for each of its groups, as in {{fuel: 0.1, water: 2}}"
         )
     tables = {name: _per_cell(key, value, mesh) for name, value in values.items()}
     if len({table.shape for table in tables.values()}) > 1:
-        raise InputError(f"the values of {key} differ in shape; give each group as many numbers")
+        raise InputError(
+            f"the values of {key} differ in shape; give each group the same number of components"
+        )
     found, owners = np.zeros_like(next(iter(tables.values()))), np.full(len(mesh), -1)
     for k, (name, table) in enumerate(tables.items()):
         if (group := _match(name, mesh.groups)) is None:
@@ -106,8 +106,7 @@ def _by_group(key: str, values: dict[str, Any], mesh: Mesh | None) -> Floats:
             other = list(tables)[owners[clash.argmax()]]
             raise InputError(
                 f"cell {clash.argmax()} is in both {quote(other)} and {quote(name)}, whose {key} differs; "
-                "name "
-                "groups that do not overlap"
+                "name groups that do not overlap"
             )
         found[mask], owners[mask] = table[mask], k
     if (owners < 0).any():
@@ -115,7 +114,9 @@ def _by_group(key: str, values: dict[str, Any], mesh: Mesh | None) -> Floats:
         own = _listed(name for name, mask in mesh.groups.items() if mask[cell])
         raise InputError(
             f"{key} has no value for {np.count_nonzero(owners < 0)} cell(s), the first being cell {cell}, "
-            "whose "
-            f"groups are: {own}; give every cell one"
+            f"whose groups are: {own}; give every cell a value"
         )
     return found
+
+
+resolve = parameter_value

@@ -35,13 +35,15 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
+        from .. import __version__
 
-        print("escprob", version("escprob"))
+        print("escprob", __version__)
         parser.exit()
 
 
 def _whole(least: int) -> Callable[[str], int]:
+    """An argparse type for an integer of at least `least`, which may be written as 1e6."""
+
     def read(text: str) -> int:
         try:
             number = parse_number(text.replace("_", ""))
@@ -56,9 +58,7 @@ def _whole(least: int) -> Callable[[str], int]:
 
 def _boundary(text: str) -> str | tuple[str, ...]:
     if "=" in text:
-        raise argparse.ArgumentTypeError(
-            "only escprob trace takes walls by name; give one kind for each axis"
-        )
+        raise argparse.ArgumentTypeError("only escprob trace takes walls by name; give one kind per axis")
     walls = tuple(text.lower().replace(",", " ").split())
     return walls[0] if len(walls) == 1 else walls
 
@@ -66,7 +66,7 @@ def _boundary(text: str) -> str | tuple[str, ...]:
 class _NamedWalls(argparse.Action):
     """One kind of wall, or NAME=KIND for several. A name keeps its case, and may hold spaces and commas.
 
-    The walls of a repeated option add up.
+    If the option is repeated, its walls are merged.
     """
 
     def __call__(self, parser: argparse.ArgumentParser, *given: Any, **_: Any) -> None:
@@ -86,7 +86,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--digits": {
         "type": _whole(1),
         "metavar": "N",
-        "help": "compute N correct digits; numbers count as typed",
+        "help": "compute N correct digits; numbers are taken exactly as typed",
     },
     "--monte-carlo": {"type": _whole(1), "metavar": "N", "help": "simulate with N particles, such as 1e6"},
     "--seed": {"type": _whole(0), "metavar": "S", "help": "seed of the simulation"},
@@ -135,7 +135,7 @@ def _build() -> _Parser:
         return sub
 
     command(
-        "table", ".table", "the paper's Table 2: deterministic beside Monte Carlo",
+        "table", ".table", "the paper's Table 2: integration beside Monte Carlo",
         "--digits --monte-carlo --seed --json --quiet",
         "Each entry is simulated 10 times, by default with 1e6 particles and seed 0.",
         "--digits 30", "--monte-carlo 1e4 --json",
@@ -163,7 +163,7 @@ def _build() -> _Parser:
         'mesh.msh --law "Wiener(dt=0.01)" -o matrix.npz --boundary reflecting',
     )  # fmt: skip
     trace = command(
-        "trace", ".probabilities", "the same through materials and walls of any shape, with the leakage",
+        "trace", ".probabilities", "transitions through materials and walls of any shape, with leakage",
         "--law --seed --workers --quiet",
         f"{_LAWS}\nFlight and VelocityJump collide at the rate of the cell that is being crossed.",
         'pin.msh --law "Flight(1/sigma_t, space=3)" --boundary reflecting -o matrix.npz',
@@ -230,7 +230,7 @@ def _build() -> _Parser:
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """The options. Vertices and claims may begin with a minus sign, and cells may follow options."""
+    """Parse the arguments. Vertices and claims may begin with a minus sign, and cells may follow options."""
     # A leading space keeps argparse from taking such a word for an option.
     guarded = [
         f" {word}"

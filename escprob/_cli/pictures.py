@@ -9,7 +9,10 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def picture(name: str | None) -> Callable[..., None]:
-    """A function that saves one of the pictures, if asked. The path and Matplotlib are checked now."""
+    """A function that draws with `escprob.plot` into the named file, or does nothing if there is no name.
+
+    The path and Matplotlib are checked now, so that a mistake is reported before the computation.
+    """
     if name is None:
         return lambda *_, **__: None
     output = Output(name, _SUFFIXES)

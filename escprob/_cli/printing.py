@@ -10,12 +10,12 @@ from .._base import Estimate
 
 
 def error_text(error: Any) -> str:
-    """Two digits, rounded up so that they still cover the error."""
+    """An error with two significant digits, rounded up so that it remains a bound."""
     return f"{Context(2, ROUND_CEILING).create_decimal(str(error)):.1e}" if error else "0"
 
 
 def as_text(estimate: Estimate, digits: int) -> Estimate:
-    """An mpmath estimate as two strings. The error grows by what printing rounds off."""
+    """An mpmath estimate as two strings. The error includes the rounding of the printed value."""
     import mpmath
 
     with mpmath.workdps(digits + 20):

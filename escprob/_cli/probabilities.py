@@ -102,7 +102,7 @@ def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | N
 
 
 def _rehearse_cells(output: Output, mesh: ep.Mesh, boundaries: Sequence[str] = ()) -> None:
-    """Find out before the run whether the format holds this mesh and the names of its results."""
+    """Check by a trial write, before the run, that the format can store this mesh and the results' names."""
     zeros = np.zeros(len(mesh))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the real write repeats them
@@ -126,7 +126,9 @@ def matrix(options: Namespace) -> None:
     mesh = _read_mesh(options.source)
     law = read_law(options.law, mesh)
     if law._rates is not None and law._rates.min() < law._rates.max() and not options.quiet:
-        say("note", "each flight keeps its source's rate; escprob trace takes that of the cells on its way")
+        say(
+            "note", "each flight keeps its source's rate; escprob trace uses the rate of each cell it crosses"
+        )
     found = ep.transition_matrix(mesh, law, progress=not options.quiet, **_given(options))
     output.write(lambda path: write_matrix(path, found))
     low, high = float(found.sum(axis=1).min()), float(found.sum(axis=1).max())

@@ -9,13 +9,13 @@ from concurrent.futures import BrokenExecutor
 from importlib import import_module
 from typing import Any
 
-from .._base import require_derive
+from .._base import notify, require_derive
 
 
 def say(kind: str, message: object) -> None:
+    """Report an error, warning or note on one line, without any control characters from the input."""
     line = " ".join(str(message).split())
-    write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print  # above any progress bar
-    write(f"escprob: {kind}: " + "".join(c if c.isprintable() else "?" for c in line), file=sys.stderr)
+    notify(f"escprob: {kind}: " + "".join(c if c.isprintable() else "?" for c in line))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("escprob: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # the reader, such as head, has seen enough; Python flushes once more at exit
+    except BrokenPipeError:  # a reader such as head has closed the pipe, and Python will flush again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except MemoryError:
