@@ -71,7 +71,10 @@ def write_matrix(path: Path, matrix: Any) -> None:
     import scipy.io
     import scipy.sparse
 
-    if path.suffix.lower() == ".csv":
+    suffix = path.suffix.lower()
+    if suffix not in MATRIX_SUFFIXES:
+        raise ValueError(f"no writer of matrices for {suffix!r}")
+    if suffix == ".csv":
         entries = matrix.tocoo()
         with path.open("w", newline="") as text:
             writer = csv.writer(text, lineterminator="\n")
@@ -82,7 +85,7 @@ def write_matrix(path: Path, matrix: Any) -> None:
                 )
         return
     with path.open("wb") as file:  # given a name, both functions would add their own extension
-        if path.suffix.lower() == ".npz":
+        if suffix == ".npz":
             scipy.sparse.save_npz(file, matrix)
         else:
             scipy.io.mmwrite(file, matrix, comment=" P(land in column | start in row)", symmetry="general")

@@ -105,8 +105,9 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
             and (len(row) == 1 or any(map(_WORD.match, found)))
             and not _NUMBER.match(row[0])
         )
-        captioned = 0 in numeric and bool(row and _WORD.match(row[0]))  # as in NACA 0012
-        if named or titled or captioned:
+        has_header = any(named_axes(above) for _, above in rows[:i])
+        numbered_title = not has_header and 0 in numeric and _is_numbered_title(row, rows[i + 1 :])
+        if named or titled or numbered_title:
             first = i + 1
     if width > 2 and rows[0][1] == ["", *map(str, range(width - 1))] and _counts(rows[1:], 0):
         first = 1  # pandas numbers the columns that have no names
@@ -118,6 +119,17 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
     headers = [row for row in headers if len(row) == width or (len(row) > width and delimiter != " ")]
     with_axes = [row for row in headers if named_axes(row)]
     return [[], *(with_axes or (headers if delimiter != " " else []))][-1], rows
+
+
+def _is_numbered_title(row: list[str], below: _Rows) -> bool:
+    """Whether a row such as NACA 0012 is a title, rather than a vertex with a word for its first coordinate.
+
+    Its number must have a leading zero, or more digits than any integer part below it.
+    """
+    if len(row) < 2 or not _WORD.match(row[0]) or not row[1].isdigit() or len(row[1]) < 2:
+        return False
+    wholes = [re.split("[.,]", field.lstrip("+-"))[0] for _, other in below for field in other]
+    return row[1].startswith("0") or all(len(whole) < len(row[1]) for whole in wholes)
 
 
 def _without_count_line(rows: _Rows) -> _Rows:

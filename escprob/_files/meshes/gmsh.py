@@ -117,6 +117,8 @@ class _File(Cursor):
             raise InputError(f"version {version} of Gmsh's format is not supported; save it as 2.2 or 4.1")
         if version == "4" and re.search(rb"\$Nodes\s+\d+ \d+ \d+ \d+", self.data):
             self.version = 4.1
+        if binary not in ("0", "1"):
+            raise ValueError(f"its file type is {binary}, and not 0 for text or 1 for binary")
         if binary == "1":
             self.byte_order = "<" if self.bytes(4)[0] else ">"
             self.size = f"i{size}"

@@ -45,9 +45,10 @@ def exactly(items: _Sized, count: int, what: str, last: bool = False) -> _Sized:
 
 
 def file_bytes(path: Path) -> bytes:
-    """The file's bytes. Text with a byte-order mark becomes plain UTF-8."""
+    """The file's bytes. Text with a byte-order mark, or with bare carriage returns, becomes plain UTF-8."""
     data = path.read_bytes()
-    return decode(data).encode() if data.startswith(tuple(MARKS)) else data
+    bare_returns = b"\n" not in data and b"\r" in data and b"\0" not in data
+    return decode(data).encode() if bare_returns or data.startswith(tuple(MARKS)) else data
 
 
 def file_text(path: Path) -> str:

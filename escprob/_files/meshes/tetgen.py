@@ -12,8 +12,8 @@ _FAMILIES = {3: "triangle", 6: "triangle", 4: "tetra", 10: "tetra"}  # by the nu
 
 
 def read_tetgen(path: Path) -> Contents:
-    (_, dimension, attributes, *_), nodes = _table(path.with_suffix(".node"))
-    (_, count, *_), elements = _table(path.with_suffix(".ele"))
+    (_, dimension, attributes, *_), nodes = _table(_companion(path, ".node"))
+    (_, count, *_), elements = _table(_companion(path, ".ele"))
     if count not in _FAMILIES:
         raise unsupported(f"a TetGen element with {count} nodes")
     connectivity = Tags(nodes[:, 0], "node").rows(elements[:, 1 : 1 + count])
@@ -23,6 +23,12 @@ def read_tetgen(path: Path) -> Contents:
     point_fields |= _references(extra[attributes:])
     fields = _references(elements[:, 1 + count :].T)
     return Contents(nodes[:, 1 : 1 + dimension], [run], fields, point_fields=point_fields)
+
+
+def _companion(path: Path, suffix: str) -> Path:
+    """The file of the same name with that extension, in either letter case."""
+    upper = path.with_suffix(suffix.upper())
+    return upper if upper.exists() else path.with_suffix(suffix)
 
 
 def _table(path: Path) -> tuple[list[int], Floats]:

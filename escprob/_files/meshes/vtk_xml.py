@@ -6,7 +6,7 @@ import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
@@ -24,6 +24,16 @@ _INFLATE: dict[str, Callable[[bytes], bytes]] = {
     "vtkLZMADataCompressor": lzma.decompress,
 }
 _TYPES = re.compile(r"U?Int(8|16|32|64)|Float(32|64)|String|Bit", re.I)
+_BYTE_ORDERS = {"littleendian": "<", "bigendian": ">"}
+_HEADER_TYPES = {"uint32": "u4", "uint64": "u8"}
+_STORAGE = {name: name for name in ("ascii", "binary", "appended")}
+_CLOSING_TAGS = 200  # bytes at the end of a file that are searched for its closing tag
+
+
+def _known(choices: dict[str, str], value: str, what: str) -> str:
+    if value.lower() not in choices:
+        raise unsupported(f"the VTK {what} {value!r}", "save it again with ParaView")
+    return choices[value.lower()]
 
 
 class _Document:
@@ -32,13 +42,14 @@ class _Document:
     def __init__(self, data: bytes) -> None:
         self._appended, self._raw = b"", False
         if found := re.search(rb"<AppendedData([^>]*)>\s*_", data):  # raw bytes are not XML
-            if b"</VTKFile>" not in data[-200:]:
+            if b"</VTKFile>" not in data[-_CLOSING_TAGS:]:
                 raise EOFError("it ends too early")
             self._appended, self._raw = data[found.end() :], b"raw" in found[1]
             data = data[: found.start()] + b"</VTKFile>"
         self.root = fromstring(decode(data).lstrip())
-        self._order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
-        self._size = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self._order)
+        self._order = _known(_BYTE_ORDERS, self.root.get("byte_order") or "LittleEndian", "byte order")
+        header = _known(_HEADER_TYPES, self.root.get("header_type", "UInt32"), "header type")
+        self._size = np.dtype(self._order + header)
 
     def array(self, element: Element | None, rows: int = -1) -> NDArray[Any]:
         """An array's values: one row a tuple, or flat if it has one component."""
@@ -49,10 +60,10 @@ class _Document:
             raise unsupported(f"a VTK array of type {kind}", "save it again with ParaView")
         dtype = np.dtype("uint8" if kind in ("String", "Bit") else kind.lower())
         text = "".join([element.text or "", *(child.tail or "" for child in element)])
-        if element.get("format", "ascii") == "ascii":
+        if _known(_STORAGE, element.get("format", "ascii"), "array format") == "ascii":
             values = numbers(text, dtype) if kind != "String" else numbers(text, int).astype(dtype)
         else:
-            values = np.frombuffer(self._bytes(element, text), dtype.newbyteorder(self._order)).astype(dtype)
+            values = np.frombuffer(self._bytes(element, text), self._order + dtype.str[1:]).astype(dtype)
             values = np.unpackbits(values, count=rows * width) if kind == "Bit" else values
         if kind == "String":
             values = np.array([decode(x) for x in values.tobytes().split(b"\0")[:-1]], dtype=object)
@@ -62,7 +73,7 @@ class _Document:
 
     def _bytes(self, element: Element, text: str) -> bytes:
         """A header gives the data's length; or the number, sizes and packed lengths of its blocks."""
-        appended, compressor = element.get("format") == "appended", self.root.get("compressor")
+        appended, compressor = element.attrib["format"].lower() == "appended", self.root.get("compressor")
         if appended:
             cursor = (Cursor if self._raw else _Base64)(self._appended)
             cursor.at = int(element.attrib["offset"])

@@ -252,3 +252,8 @@ def test_text_keeps_integers_that_its_declared_type_cannot_hold(read):
         SINGLE_PRECISION["a.vtk"] + "|CELL_DATA 1|FIELD f 3|a 1 1 char 300|b 1 1 int 2.0|c 1 1 float 1.5D-1"
     )
     assert [x.tolist() for x in read("a.vtk", text).fields.values()] == [[300], [2], [0.15]]
+
+
+def test_lines_may_end_in_a_bare_carriage_return(tmp_path):
+    (tmp_path / "a.vtk").write_bytes(SINGLE_PRECISION["a.vtk"].replace("|", "\r").encode() + b"\r")
+    assert len(Mesh.read(tmp_path / "a.vtk")) == 1

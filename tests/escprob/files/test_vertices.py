@@ -78,6 +78,8 @@ def test_a_segment_is_two_numbers(read, text):
         ("x,y\n0,\n2,\n", "line 2 has too few"),
         ("A,0,0\nB,2,0\nC,3,2\nTotal,5,2\n", "line 4 is a summary"),
         ("0,0,0,0\n2,5,0,0\n3,0,2,5\n", "4 columns"),
+        ("TBD 0\n2 0\n3 2\n1 2\n", "line 1 has 'TBD'"),
+        ("x,y\nTBD,10\n2,0\n3,2\n1,2\n", "line 2 has 'TBD'"),
         ("x,y\n", "no vertices"),
         ("", "empty"),
         ("[[0, 0], [2, 0], [3", "cut short"),
@@ -122,6 +124,10 @@ def test_titles_counts_and_statistics_are_not_coordinates(read, text):
 @pytest.mark.parametrize("header", ["x,y,z", "X (m),Y (m),Z (m)", "x_utm,y_utm,z_utm", "x_utm,y_utm,z_m"])
 def test_z_may_have_a_unit_or_the_ending_of_the_other_axes(read, header):
     assert read(f"{header}\n0,0,0\n1,0,0\n0,1,0\n0,0,5\n")[-1] == (0, 0, 5)
+
+
+def test_an_aerofoil_may_have_its_number_in_the_title(read):
+    assert len(read("NACA 2412\n1.0 0.0\n0.3 0.08\n0.0 0.0\n0.3 -0.04\n", "naca.dat")) == 4
 
 
 def test_a_first_line_that_may_count_the_others_is_never_silently_a_vertex(read):
