@@ -105,6 +105,8 @@ def _element_table(card: Card, count: int) -> Ints:
     """Each element's number and its first `count` nodes. It may run over several lines."""
     rows, record = [], []
     for row in card.rows:
+        if record and len(record) + len(row) > count + 1:
+            break  # that was no continuation, but the next element
         record += row
         # What follows on the line, such as a beam's node for its direction, is no corner.
         if len(record) > count:

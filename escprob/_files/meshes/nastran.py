@@ -129,7 +129,7 @@ def _nodes(name: str, fields: list[str]) -> tuple[str, list[int]]:
     count = next(
         (k for k in (most, 8 if most == 9 else 0, element_type(family)[2] or 0) if k and all(given[:k])), 0
     )
-    if not count and family != "line":  # a spring to the ground has one node, and is no cell
+    if not count and not name.startswith(("CBUSH", "CGAP")):  # a grounded spring has one node, and is no cell
         raise ValueError(f"a {name} has too few nodes")
     return family, given[:count]
 

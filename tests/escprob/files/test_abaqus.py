@@ -1,6 +1,7 @@
 """Abaqus and CalculiX: assemblies, element types, and the sides that surfaces name."""
 
 import pytest
+from escprob import InputError
 from meshes import boxes, facet_centres, members
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -119,3 +120,8 @@ def test_surfaces_are_combined(read, operation, centres):
 
 def test_parameters_may_be_abbreviated_and_keywords_may_have_spaces(read):
     assert members(read("a.inp", f"{TWO_QUADS}|*EL SET, ELS=some, GEN|0, 4"))["some"] == [0, 1]
+
+
+def test_an_element_with_too_few_nodes_does_not_borrow_from_the_next(read):
+    with pytest.raises(InputError, match="element 1 has too few nodes"):
+        read("a.inp", f"{NODES}|*ELEMENT, TYPE=CPS4|1,1,2,3|4,2,9,10")

@@ -83,6 +83,11 @@ def test_a_conrod_is_a_cell_and_enddata_is_optional(read):
     assert (mesh.volumes.tolist(), members(mesh)) == ([4, 3], {"9": [0]})
 
 
+def test_a_rod_with_one_node_is_not_dropped(read):
+    with pytest.raises(InputError, match="CROD has too few nodes"):
+        read("a.bdf", f"{GRIDS}|CROD,1,9,1,2|CROD,2,9,2")
+
+
 SU2 = "NDIME= 2|NELEM= 1|5 0 1 2|NPOIN= 3|0 0|2 0|0 2|NMARK= 2|MARKER_TAG= wall|MARKER_ELEMS= 1|3 0 1"
 
 
