@@ -1,6 +1,6 @@
 """Files in, cells and meshes out; results in, files out.
 
-reading      picks the reader
+reading      chooses the reader
 decode       bytes -> text or JSON
 foreign      a file's opening -> the name of a format that is not read
 axes         the names of columns -> those that are coordinates
@@ -8,7 +8,7 @@ vertices     a table or JSON -> one cell's vertices
 geojson      maps, read and written
 gis          shapefiles and GeoPackages -> GeoJSON
 meshes/      the mesh formats, read and written
-output       picks the writer, and makes a file appear whole or not at all
+output       chooses the writer, and replaces the file atomically
 """
 
 from .decode import load_json

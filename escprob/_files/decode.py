@@ -1,4 +1,4 @@
-"""Bytes to text and JSON, however they were saved."""
+"""Decode bytes as text or JSON, in any common encoding and with any line ends."""
 
 import codecs
 import json
@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base import InputError, warn
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+# Byte-order marks. UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -20,8 +20,8 @@ MARKS = {
 def decode(data: bytes, name: str | None = None) -> str:
     """Text with plain line ends, from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
 
-    Anything else is taken as Windows-1252. That never changes a number, but it may change a name:
-    where names matter, `name` is the file to mention.
+    Anything else is taken as Windows-1252. That never changes a number, but it may garble a name. If `name`
+    is given, that fallback raises a warning, which calls the file by this name.
     """
     encoding = next((code for mark, code in MARKS.items() if data.startswith(mark)), None)
     try:

@@ -16,17 +16,18 @@ _TYPES = ("Polygon", "MultiPolygon", "Feature", "FeatureCollection", "GeometryCo
 
 @dataclass(frozen=True)
 class Map:
-    """A feature collection as it was read, and which of its features are cells."""
+    """A feature collection as it was read, and the indices of the features that became cells."""
 
     collection: dict[str, Any]
     kept: list[int]
 
 
-def is_geojson(document: Any) -> bool:
+def is_geojson(document: object) -> bool:
     return isinstance(document, dict) and document.get("type") in _TYPES and "vertices" not in document
 
 
 def mesh_from_geojson(document: Any) -> Mesh:
+    """The polygon features of a parsed document as cells. The document is kept for writing it again."""
     if not is_geojson(document):
         raise InputError("it is not GeoJSON with polygons; save a FeatureCollection of them")
     collection = _as_collection(document)
@@ -50,6 +51,7 @@ def mesh_from_geojson(document: Any) -> Mesh:
 
 
 def _as_collection(document: dict[str, Any]) -> dict[str, Any]:
+    """Any GeoJSON object as a FeatureCollection."""
     kind = document["type"]
     if kind == "FeatureCollection":
         features = document.get("features")
@@ -57,25 +59,23 @@ def _as_collection(document: dict[str, Any]) -> dict[str, Any]:
         features = [document]
     else:
         shapes = document.get("geometries") if kind == "GeometryCollection" else [document]
-        features = (
-            [{"type": "Feature", "geometry": shape} for shape in shapes] if isinstance(shapes, list) else None
-        )
+        features = shapes
+        if isinstance(shapes, list):
+            features = [{"type": "Feature", "geometry": shape} for shape in shapes]
     if not isinstance(features, list):
         raise InputError(f"its {kind} has no list of members; save it again")
     for i, feature in enumerate(features):
-        parts = (
-            [feature.get(key) or {} for key in ("geometry", "properties")]
-            if isinstance(feature, dict)
-            else [0]
-        )
-        if not all(isinstance(part, dict) for part in parts):
-            raise InputError(
-                f"feature {i} is not an object with a geometry and properties; mend or remove it"
-            )
+        if not _is_feature(feature):
+            raise InputError(f"feature {i} is not an object with a geometry and properties; fix or remove it")
     if kind == "FeatureCollection":
         return document
     crs = {"crs": document["crs"]} if "crs" in document else {}
     return {"type": "FeatureCollection", **crs, "features": features}
+
+
+def _is_feature(value: object) -> bool:
+    members = ("geometry", "properties")
+    return isinstance(value, dict) and all(isinstance(value.get(key) or {}, dict) for key in members)
 
 
 def _geometry(rings: list[Floats]) -> dict[str, Any]:

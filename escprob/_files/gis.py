@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import InputError, missing_package, warn
 
-# Each file's first bytes. GDAL would read any of its formats under these names, even a link to other data.
+# The first bytes of each format. They are checked because GDAL ignores the extension: it would read any
+# of its formats, even one that links to other files.
 SIGNATURES = {".shp": (b"\0\0\x27\x0a", "a shapefile"), ".gpkg": (b"SQLite format 3", "a GeoPackage")}
 _HEADER = 28  # the bytes at the start of each part of a shapefile that give its size
 
@@ -31,12 +33,14 @@ def read_layer(path: Path) -> dict[str, Any]:
 
     try:
         layers = [name for name, shape in pyogrio.list_layers(path) if shape and not _without_area(shape)]
-        if len(layers) != 1:
+        if not layers:
+            raise InputError("it holds no layer of polygons")
+        if len(layers) > 1:
             raise InputError(
                 f"several layers of polygons ({', '.join(layers)}) are not supported; export one, as with "
-                f"ogr2ogr one.gpkg {path.name} {layers[0]}" if layers else "it holds no layer of polygons"
-            )  # fmt: skip
-        with warnings.catch_warnings(record=True) as said:
+                f"ogr2ogr one.gpkg {path.name} {layers[0]}"
+            )
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             info, ids, shapes, columns = pyogrio.raw.read(
                 path, layer=layers[0], return_fids=True, datetime_as_string=True
@@ -45,7 +49,7 @@ def read_layer(path: Path) -> dict[str, Any]:
         raise InputError(
             f"GDAL cannot open it ({error}); export it again, and keep its files together"
         ) from None
-    for warning in said:
+    for warning in caught:
         warn(f"{path.name}: {warning.message}")
     rows = zip(*map(_values, columns), strict=True) if len(columns) else [()] * len(ids)
     features = [
@@ -83,15 +87,14 @@ def _without_area(shape: str) -> bool:
     return "Point" in shape or "LineString" in shape
 
 
-def _values(column: Any) -> list[Any]:
-    """A column as JSON holds it."""
-    return [
-        x.hex()
-        if isinstance(x, bytes)
-        else x.tolist()
-        if isinstance(x, np.ndarray)
-        else None
-        if x != x
-        else x
-        for x in column.tolist()
-    ]
+def _values(column: NDArray[Any]) -> list[object]:
+    """A column's values in the types that JSON can hold."""
+    return [_json_value(value) for value in column.tolist()]
+
+
+def _json_value(value: object) -> object:
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return None if value != value else value  # NaN is a missing value

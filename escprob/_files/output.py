@@ -1,4 +1,4 @@
-"""Results to files: each is tried before the long run, and appears whole or not at all."""
+"""Write results to files. An output is checked before the computation, and is then replaced atomically."""
 
 import csv
 import json
@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,14 @@ from .._base import Estimate, InputError, chunks, warn
 from .._cells import Fields, Mesh
 from .geojson import write_geojson
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 Writer = Callable[[Path], None]
 
 
 class Output:
-    """A file that will be written later. Making one checks that it can be."""
+    """A file that will be written later. The constructor checks that it can be written."""
 
     def __init__(self, name: str, suffixes: Collection[str], inputs: Collection[str] = ()) -> None:
         self._name, self.path = name, Path(os.path.realpath(os.path.expanduser(name)))
@@ -38,7 +41,7 @@ class Output:
 
     @contextmanager
     def _draft(self) -> Iterator[Path]:
-        """A path on the output's own file system, so that renaming is atomic. It is removed afterwards."""
+        """A temporary path on the output's own file system, so that renaming it is atomic."""
         try:
             with tempfile.TemporaryDirectory(prefix=".escprob-", dir=self.path.parent) as folder:
                 yield Path(folder, Path(self._name).name)
@@ -50,10 +53,12 @@ class Output:
             ) from None
 
     def rehearse(self, write: Writer) -> None:
+        """Run the writer on a temporary file, to find out early whether the format can hold the result."""
         with self._draft() as draft:
             write(draft)
 
     def write(self, write: Writer) -> None:
+        """Run the writer on a temporary file, and move that into place with the old file's permissions."""
         with self._draft() as draft:
             write(draft)
             with draft.open("rb+") as file:
@@ -67,7 +72,8 @@ MATRIX_SUFFIXES = (".npz", ".mtx", ".csv")
 CELL_SUFFIXES = (".csv", ".vtu", ".vtk", ".xdmf", ".xmf", ".msh", ".geojson")
 
 
-def write_matrix(path: Path, matrix: Any) -> None:
+def write_matrix(path: Path, matrix: "csr_array") -> None:
+    """Write a sparse matrix in the format that the extension names."""
     import scipy.io
     import scipy.sparse
 
@@ -80,9 +86,8 @@ def write_matrix(path: Path, matrix: Any) -> None:
             writer = csv.writer(text, lineterminator="\n")
             writer.writerow(["source", "target", "probability"])
             for rows in chunks(entries.nnz):
-                writer.writerows(
-                    zip(*(x[rows].tolist() for x in (*entries.coords, entries.data)), strict=True)
-                )
+                columns = (x[rows].tolist() for x in (*entries.coords, entries.data))
+                writer.writerows(zip(*columns, strict=True))
         return
     with path.open("wb") as file:  # given a name, both functions would add their own extension
         if suffix == ".npz":
@@ -92,7 +97,7 @@ def write_matrix(path: Path, matrix: Any) -> None:
 
 
 def result_fields(mesh: Mesh, estimate: Estimate, leakage: Fields | None = None) -> Fields:
-    """The escape, and the leakage through each boundary, under names that none of the mesh's fields has."""
+    """The escape probability, its error and each boundary's leakage, named apart from existing fields."""
     results = {"escape_probability": estimate.value, "escape_error": estimate.error}
     results |= {f"leakage:{name}": values for name, values in (leakage or {}).items()}
     ending, copy = "", 1
@@ -120,10 +125,8 @@ def write_cells(path: Path, mesh: Mesh, results: Fields) -> None:
 
 def write_csv(file: TextIO, mesh: Mesh, results: Fields) -> None:
     """The cell's index, the results and the fields; then the file's own id, the groups and the volume."""
-    fields, last = (
-        results | dict(mesh.fields),
-        {"id": mesh._labels.ids, "groups": _group_lists(mesh), "volume": mesh.volumes},
-    )
+    fields = results | dict(mesh.fields)
+    last = {"id": mesh._labels.ids, "groups": _group_lists(mesh), "volume": mesh.volumes}
     for name, values in last.items():
         while name in fields:
             name = f"cell_{name}"
@@ -135,10 +138,10 @@ def write_csv(file: TextIO, mesh: Mesh, results: Fields) -> None:
     for name, values in fields.items():
         table = values.reshape(len(values), -1).T
         for j, column in enumerate(table):
-            cells = map(_inert, column) if column.dtype == object else column.tolist()
+            cells = map(_escaped, column) if column.dtype == object else column.tolist()
             columns.append((name if len(table) == 1 else f"{name}[{j}]", cells))
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(_inert(name) for name, _ in columns)
+    writer.writerow(_escaped(name) for name, _ in columns)
     writer.writerows(zip(*(cells for _, cells in columns), strict=True))
 
 
@@ -150,11 +153,11 @@ def _group_lists(mesh: Mesh) -> NDArray[Any] | None:
     return np.array([text[1:] for text in lists], dtype=object) if mesh.groups else None
 
 
-def _inert(value: Any) -> Any:
-    """A value that a spreadsheet will show, and never run as a formula."""
+def _escaped(value: object) -> object:
+    """The value, escaped so that a spreadsheet shows it and never runs it as a formula."""
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
     if not isinstance(value, str):
         return value
-    value = value.replace("\r\n", "\n").replace("\r", "\n")  # csv would leave a lone one unquoted
+    value = value.replace("\r\n", "\n").replace("\r", "\n")  # csv does not quote a bare carriage return
     return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value

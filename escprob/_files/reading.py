@@ -1,4 +1,4 @@
-"""Which reader serves which file."""
+"""Choose the reader for a file: a map, a mesh, or the vertices of one cell."""
 
 import os
 import re
@@ -30,7 +30,7 @@ _LARGEST_VERTEX_FILE = 1_000_000  # characters: some 20,000 vertices, which take
 
 @contextmanager
 def _reading(name: str | os.PathLike[str]) -> Iterator[Path]:
-    """The path of a file that has content. Any fault in reading it comes out with its name."""
+    """The path of a file that is not empty. An error in reading it becomes an InputError that names it."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"give the path of a file, not a {type(name).__name__}")
     path = Path(name).expanduser()
@@ -68,7 +68,7 @@ def mesh_from_meshio(original: "meshio.Mesh") -> Mesh:
 
 
 def relabel(mesh: Mesh) -> None:
-    """Give a mesh that the first release stored the groups and boundaries of the file that it kept."""
+    """Rebuild the groups and boundaries of a mesh pickled by the first release, from the file data in it."""
     if isinstance(kept := mesh._original, Map):
         mesh._labels = of_features([kept.collection["features"][i] for i in kept.kept])
     elif kept is not None:
@@ -84,9 +84,7 @@ def read_cells(name: str) -> Mesh | Vertices:
         suffix = path.suffix.lower()
         if suffix in _VERTEX_FILES:
             text = decode(path.read_bytes())
-            if suffix == ".json" or (
-                text.lstrip().startswith("{") or "".join(text[:80].split()).startswith("[[")
-            ):
+            if suffix == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):
                 if '"type"' not in text or not is_geojson(load_json(text)):
                     return vertices_from_json(load_json(_within_limit(text), exact=True))
                 return mesh_from_geojson(load_json(decode(path.read_bytes(), name=path.name)))
@@ -99,7 +97,7 @@ def _within_limit(text: str) -> str:
     if len(text) > _LARGEST_VERTEX_FILE:
         raise InputError(
             f"it has {len(text):,} characters, and the limit for one cell's vertices is "
-            f"{_LARGEST_VERTEX_FILE:,}; "
-            "save a detailed outline as .geojson, and many cells in a mesh format"
+            f"{_LARGEST_VERTEX_FILE:,}; save a detailed outline as .geojson, "
+            "and many cells in a mesh format"
         )
     return text

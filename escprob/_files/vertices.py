@@ -1,7 +1,7 @@
 """One cell's vertices from a table or from JSON, as people and spreadsheets save them.
 
-A vertex lost or a label taken for a coordinate would give a wrong number without a sign of it,
-so whatever could be read in two ways is refused.
+A lost vertex, or a label taken for a coordinate, would silently give a wrong probability, so an ambiguous
+file is refused.
 """
 
 import csv
@@ -19,8 +19,12 @@ Vertices = list[tuple[Fraction, ...]]
 _Rows = list[tuple[int, list[str]]]  # line numbers and fields
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?(/\d+)?")
+# The start of a word, unless it spells a missing value.
 _WORD = re.compile(r"(?!(nan|inf|infinity|na|null|none)$)[^\W\d]{2}", re.IGNORECASE)
+# Headers of columns that label the vertices.
 _LABEL = re.compile(r"|#|i|n[or]?\.?|id[x]?|.*[ _]id|fid|index|label|name|node|point|vertex|corner|unnamed.*")
+# What word processors put into numbers: a minus sign, an en dash, an apostrophe and a zero-width space.
+_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None}
 _NO_VERTICES = "it holds no vertices; write one on each line, as in 0,0"
 
 
@@ -46,9 +50,7 @@ def vertices_from_json(document: Any) -> Vertices:
 
 def vertices_from_table(text: str) -> Vertices:
     """From rows of coordinates, with any title, header, label column, delimiter and decimal mark."""
-    text = unicodedata.normalize("NFKC", text).translate(
-        {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None}
-    )
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
     content = [line for _, line in lines if not _is_comment(line) and re.search(r"\d", line)]
     if not content:
@@ -66,11 +68,12 @@ def vertices_from_table(text: str) -> Vertices:
 
 
 def _is_comment(line: str) -> bool:
+    """Whether a line is a comment. A spreadsheet's error, such as #N/A or #DIV/0!, is not."""
     return bool(re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)", line))
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The strongest separator that most lines use. Commas come last, since they may be decimal."""
+    """The first separator that most lines use. The comma is tried last, since it may be a decimal mark."""
     patterns = {";": r";.*\w", "|": r"\|.*\w", "\t": r"[^\s,] *\t.*\w", " ": r'[\d."] +"?[-+.]?\d', ",": ","}
     for delimiter, pattern in patterns.items():
         if 2 * sum(bool(re.search(pattern, line)) for line in lines) > len(lines):
@@ -94,7 +97,8 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
     shapes = [(len(row), tuple(j for j, x in enumerate(row) if _NUMBER.fullmatch(x))) for _, row in rows]
     if not any(numeric for _, numeric in shapes):
         raise InputError(_NO_VERTICES)
-    # The data has the commonest width and columns of numbers. It starts after the last header or title.
+    # The most common shape (a row's width and its numeric columns) is that of the data, which starts after
+    # the last header or title.
     width, numeric = max((shape for shape in reversed(shapes) if shape[1]), key=shapes.count)
     first = 0
     for i, (_, row) in enumerate(rows[: shapes.index((width, numeric))]):
@@ -109,16 +113,17 @@ def _split_header(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[st
         numbered_title = not has_header and 0 in numeric and _is_numbered_title(row, rows[i + 1 :])
         if named or titled or numbered_title:
             first = i + 1
-    if width > 2 and rows[0][1] == ["", *map(str, range(width - 1))] and _counts(rows[1:], 0):
+    if width > 2 and rows[0][1] == ["", *map(str, range(width - 1))] and _is_index(rows[1:], 0):
         first = 1  # pandas numbers the columns that have no names
     rows = rows[first:]
     headers = [_fields(line.lstrip(" #%/"), delimiter) for number, line in lines if number < rows[0][0]]
-    if 0 not in numeric or _counts(rows, 0):  # R's header leaves out the column of row names
+    if 0 not in numeric or _is_index(rows, 0):  # R's header leaves out the column of row names
         headers = [["", *row] if len(row) == width - 1 > 1 else row for row in headers]
     # Between spaces, the words of a title could pass for names of columns.
     headers = [row for row in headers if len(row) == width or (len(row) > width and delimiter != " ")]
     with_axes = [row for row in headers if named_axes(row)]
-    return [[], *(with_axes or (headers if delimiter != " " else []))][-1], rows
+    candidates = with_axes or (headers if delimiter != " " else [])
+    return (candidates[-1] if candidates else []), rows
 
 
 def _is_numbered_title(row: list[str], below: _Rows) -> bool:
@@ -152,7 +157,7 @@ def _without_count_line(rows: _Rows) -> _Rows:
         return rows
     if len(first) != width:
         return rest
-    if stated[-1] == width - 1 and not _counts(rest, 0):  # only a column of labels adds to the width
+    if stated[-1] == width - 1 and not _is_index(rest, 0):  # only a column of labels adds to the width
         return rows
     if all(field.isdigit() for field in first) and all("." in field for field in fields):
         warn(f"line {number} ({' '.join(first)}) was taken to count the vertices, and not to be one")
@@ -163,7 +168,7 @@ def _without_count_line(rows: _Rows) -> _Rows:
     )
 
 
-def _counts(rows: _Rows, column: int) -> bool:
+def _is_index(rows: _Rows, column: int) -> bool:
     """Whether the column runs 0, 1, 2, ... or 1, 2, 3, ..."""
     labels = [row[column : column + 1] for _, row in rows]
     return labels in ([[str(i + start)] for i in range(len(rows))] for start in (0, 1))
@@ -185,7 +190,7 @@ def _coordinate_columns(header: list[str], rows: _Rows, delimiter: str) -> list[
             raise InputError(f"line {number} has too few fields; give every vertex all its coordinates")
     if len(axes) > 1:
         return columns
-    counts = bool(columns) and columns == numeric and _counts(rows, columns[0])
+    counts = bool(columns) and columns == numeric and _is_index(rows, columns[0])
     if delimiter == "," and width == len(columns) == len(rows) == 2:
         raise InputError(
             "two lines such as 0,5 are too few for a 2D cell; for a segment, write 0.5 or add a header"
@@ -206,7 +211,7 @@ def _coordinate_columns(header: list[str], rows: _Rows, delimiter: str) -> list[
 
 
 def _numbers(fields: list[tuple[int, str]], delimiter: str) -> list[Fraction]:
-    """The values, with the decimal mark that the file as a whole shows."""
+    """The fields as numbers. The decimal mark is inferred from all of them together."""
     marks: dict[str, str] = {}
     ambiguous = []
     for number, field in fields:
@@ -214,7 +219,7 @@ def _numbers(fields: list[tuple[int, str]], delimiter: str) -> list[Fraction]:
             raise InputError(
                 f"line {number} has {quote(field)} where a coordinate belongs; write a number there"
             )
-        # 1,250 shows no decimal mark. Otherwise the last mark is the decimal one, unless it is repeated.
+        # 1,250 is ambiguous. In any other number the last mark is the decimal one, unless it is repeated.
         if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", field):
             ambiguous.append((number, field))
         elif found := re.findall("[.,]", field):

@@ -27,6 +27,8 @@ _GENERATING = (
 )  # fmt: skip
 # Surfaces of these types are not made of the faces of elements.
 _OTHER_SURFACES = ("NODE", "SEGMENTS", "CYLINDER", "REVOLUTION", "USER", "CUTTINGSURFACE", "EULERIANMATERIAL")
+# Entries of a rotation matrix within a few rounding errors of 0 or ±1 are rounded, so right angles are exact.
+_ROTATION_ROUNDING = 1e-15
 
 _Surface = set[tuple[int, str]]  # an element's row, and one of its sides
 _COMBINATIONS: dict[str, Callable[[_Surface, _Surface], _Surface]] = {
@@ -38,7 +40,7 @@ _COMBINATIONS: dict[str, Callable[[_Surface, _Surface], _Surface]] = {
 
 @dataclass
 class _Scope:
-    """A part, an instance or the model. An instance has the cards of its part too, and a `placement`."""
+    """A part, an instance or the model. An instance includes its part's cards, and has a `placement`."""
 
     name: str
     part: str = ""
@@ -73,7 +75,7 @@ def read_abaqus(path: Path) -> Contents:
 
 
 def _nodes(scope: _Scope) -> tuple[list[int], Floats]:
-    """The nodes' numbers and their places in the assembly: NaN for those in a local system of coordinates."""
+    """The nodes' numbers, and their positions (k, 3) in the assembly: NaN if given in a local system."""
     tags, rows, local = [], [], False
     for card in scope.cards:
         local = bool(card.rows) if card.keyword == "SYSTEM" else local
@@ -92,7 +94,7 @@ def _nodes(scope: _Scope) -> tuple[list[int], Floats]:
 
             axis = (turn[3:6] - turn[:3]) / np.linalg.norm(turn[3:6] - turn[:3])
             matrix = Rotation.from_rotvec(axis * turn[6], degrees=True).as_matrix()
-            matrix = np.where(np.abs(matrix - matrix.round()) < 1e-15, matrix.round(), matrix)  # right angles
+            matrix = np.where(np.abs(matrix - matrix.round()) < _ROTATION_ROUNDING, matrix.round(), matrix)
             points = turn[:3] + (points - turn[:3]) @ matrix.T
     return tags, points
 
@@ -102,13 +104,13 @@ def _reals(fields: list[str], count: int) -> list[float]:
 
 
 def _element_table(card: Card, count: int) -> Ints:
-    """Each element's number and its first `count` nodes. It may run over several lines."""
-    rows, record = [], []
+    """Each element's number and its first `count` nodes. An element may run over several lines."""
+    rows, record = [], list[str]()
     for row in card.rows:
         if record and len(record) + len(row) > count + 1:
-            break  # that was no continuation, but the next element
+            break  # this line starts the next element, so the last one is incomplete
         record += row
-        # What follows on the line, such as a beam's node for its direction, is no corner.
+        # Further entries on the line, such as a beam's orientation node, are ignored.
         if len(record) > count:
             rows.append(record[: count + 1])
             record = []
@@ -118,7 +120,7 @@ def _element_table(card: Card, count: int) -> Ints:
 
 
 class _Assembly:
-    """The nodes and elements of all scopes, numbered as one, and each scope's sets as rows among those."""
+    """The nodes and elements of all scopes in one numbering, with each scope's sets as rows in it."""
 
     def __init__(self, scopes: list[_Scope]) -> None:
         self.scopes = {scope.name.upper(): scope for scope in scopes}
@@ -126,7 +128,7 @@ class _Assembly:
         # By scope and kind of set: the tags of its nodes or elements, and the row of the first.
         self.tags: dict[tuple[str, str], tuple[Tags, int]] = {}
         self.sets: dict[tuple[str, str, str], Ints] = {}  # by scope, kind and name, all in capitals
-        # The names as written, of those that are not internal.
+        # The names of the sets as they were written. Internal sets are not shown.
         self.shown: dict[tuple[str, str, str], str] = {}
         self.types: list[ElementType] = []  # one for each run
         self.surfaces: dict[tuple[str, str], _Surface] = {}  # by scope and name, in capitals
@@ -156,7 +158,7 @@ class _Assembly:
         for card in scope.cards:
             if card.keyword == "ELEMENT" and (kind := self._type(card)):
                 table = _element_table(card, kind.nodes)
-                # A line of three nodes lists its middle second.
+                # A line of three nodes lists its mid-side node second.
                 rows = nodes.rows(
                     table[:, [1, 3, 2]] if (kind.family, kind.nodes) == ("line", 3) else table[:, 1:]
                 )
@@ -202,9 +204,8 @@ class _Assembly:
         numbers: dict[str, list[int]] = defaultdict(list)
         parts: list[Ints] = [np.empty(0, np.intp)]
         for label in map(str.upper, labels):
-            scope, own = (
-                (key, label) if (key, kind, label) in self.sets or "." not in label else label.rsplit(".", 1)
-            )
+            is_local = (key, kind, label) in self.sets or "." not in label
+            scope, own = (key, label) if is_local else label.rsplit(".", 1)
             if own.isdigit():
                 numbers[scope].append(int(own))
             elif (scope, kind, own) in self.sets:
@@ -218,10 +219,10 @@ class _Assembly:
         return np.concatenate(parts)
 
     def _names(self, shown: list[tuple[str, str]]) -> Iterator[tuple[int, str]]:
-        """For sets given by scope and name: each one's place in the list, with each name that it goes by.
+        """The public names of sets given as (scope, name), each after the set's index in the list.
 
-        Among several instances a name follows its instance's, as in "plate.hot". It stands alone too if only
-        one part uses it.
+        With several instances, a name is prefixed by its instance's, as in "plate.hot". The plain name is
+        also given if only one part uses it.
         """
         owners = Counter(name for _, name in {(self.scopes[key].part, name.upper()) for key, name in shown})
         for k, (key, name) in enumerate(shown):

@@ -21,8 +21,9 @@ _BY_CORNERS = {1: "vertex", 2: "line", 3: "triangle", 4: "quad"}
 class Elements:
     """Consecutive elements of one family, such as "triangle", with their `nodes` (m, k), corners first.
 
-    For a polyhedron, `nodes` lists each one's faces. Nodes past the corners are in VTK's order, unless
-    `native` names the format and its number for the type, or is UNKNOWN_ORDER.
+    For a polyhedron, `nodes` lists each one's faces. The nodes after the corners are in VTK's order if
+    `native` is None. Otherwise it names the format whose order they have and its number for the type, or is
+    UNKNOWN_ORDER.
     """
 
     family: str
@@ -40,11 +41,9 @@ class Elements:
     def type(self) -> str:
         """The family, followed by the number of nodes if there are more than the corners."""
         corners = element_type(self.family)[2]
-        return (
-            f"{self.family}{self.nodes.shape[1]}"
-            if corners and self.nodes.shape[1] > corners
-            else self.family
-        )
+        if corners and self.nodes.shape[1] > corners:
+            return f"{self.family}{self.nodes.shape[1]}"
+        return self.family
 
     def corners(self) -> Elements:
         """The same elements without their other nodes."""
@@ -54,9 +53,10 @@ class Elements:
 
 @dataclass(frozen=True)
 class Contents:
-    """Points (k, 1 to 3) and elements of any dimensions, in the file's order.
+    """Points (k, 1 to 3) and runs of elements of any dimensions, in the file's order.
 
-    `fields`, `sets` and `ids` have one row for each element, and the `point_` ones for each point.
+    `fields`, `sets` and `ids` have one row for each element.
+    `point_fields` and `point_sets` have one for each point.
     `physical_tags` holds Gmsh's number for a set's name and dimension. `periodic` holds its links between
     entities: (dimension, entity, master entity), an affine map or nothing, and pairs of points (p, 2).
     """
@@ -77,7 +77,7 @@ class Contents:
         return np.repeat([run.dimension for run in self.runs], [len(run) for run in self.runs]).astype(int)
 
     def spans(self) -> Iterator[tuple[slice, Elements]]:
-        """Each run that is not empty, after its rows among all elements."""
+        """For each run that is not empty: its rows among all elements, and the run."""
         start = 0
         for run in filter(len, self.runs):
             yield slice(start, start := start + len(run)), run
@@ -96,7 +96,7 @@ class Contents:
         )
 
     def with_facets(self, named: dict[str, list[Ints]]) -> Contents:
-        """With further elements: for each name, arrays (m, k) of the corners of facets."""
+        """A copy with facets added as elements in named sets. Each name has arrays (m, k) of corners."""
         added = [(name, nodes) for name, parts in named.items() for nodes in parts]
         names = np.repeat([name for name, _ in added], [len(nodes) for _, nodes in added])
         sets = {name: padded(mask, len(names)) for name, mask in self.sets.items()}
@@ -120,7 +120,7 @@ def polygon_runs(polygons: Sequence[Sequence[int]]) -> list[Elements]:
 
 
 def blank(like: NDArray[Any], count: int) -> NDArray[Any]:
-    """Rows without a value, for a field like that one: NaN, None, or else 0."""
+    """`count` rows of missing values, of the same type and width as `like`: NaN, None, or else 0."""
     gap = {"f": np.nan, "O": None}.get(like.dtype.kind, 0)
     return np.full((count, *like.shape[1:]), gap, dtype=like.dtype)
 
@@ -140,10 +140,10 @@ def mesh_of(contents: Contents) -> Mesh:
 
 
 def label(mesh: Mesh, contents: Contents) -> None:
-    """Give a mesh what its file says about it."""
+    """Attach the file's fields, groups, named facets and ids to the mesh of its cells."""
     contents = replace(contents, sets=_sets(contents))
     cells = contents.cells_only()
-    # In 1D and 2D the mesh may have turned its points.
+    # In 1D and 2D the mesh may have rotated its points into their own line or plane.
     points = contents.points if mesh.dimension == 3 else mesh._points
     facets: dict[str, list[Floats]] = {}
     for rows, run in contents.spans():
@@ -160,7 +160,7 @@ def label(mesh: Mesh, contents: Contents) -> None:
 
 
 def _sets(contents: Contents) -> dict[str, Bools]:
-    """The file's sets, and those that its fields stand for. Failing both, Gmsh's numbers name them."""
+    """The file's sets and its `set:` fields. If it has neither, the groups of Gmsh's physical tags."""
     sets = contents.sets | {
         name: mask for name, mask in groups_among(contents.fields).items() if name not in contents.sets
     }

@@ -1,6 +1,6 @@
 """Gmsh's MSH format in versions 2, 4.0 and 4.1, as text or binary.
 
-Reading has two stages. `_File` collects the sections as they stand, in which everything is named by a tag.
+Reading has two stages. `_File` parses the sections, in which everything is referred to by a tag.
 `_contents` then looks those tags up, and merges the copies of an element that is in several groups.
 """
 
@@ -138,12 +138,13 @@ class _File(Cursor):
                     self._list("i4")
                 self.take("f8", 3 if dimension == 0 and self.version > 4 else 6)
                 physical = tuple(self._list("i4").tolist())
-                # The interface between two partitions is given the groups of what it cuts through.
+                # An interface between partitions inherits the groups of the entity that it cuts. Drop them.
                 self.entities[dimension, tag] = physical if parent_dimension == dimension else ()
                 if dimension:
                     self._list("i4")
 
-    def _block_heads(self) -> range:
+    def _blocks(self) -> range:
+        """Read the counts at the start of a section, and iterate over its blocks."""
         return range(self.take(self.size, 4 if self.version > 4 else 2)[0])
 
     def _block_head(self) -> tuple[int, int, int, int]:
@@ -153,7 +154,7 @@ class _File(Cursor):
         return dimension, entity, kind, self.integer(self.size)
 
     def _node_blocks(self) -> None:
-        for _ in self._block_heads():
+        for _ in self._blocks():
             dimension, _, parametric, count = self._block_head()
             width = 3 + dimension * parametric
             if self.version > 4:
@@ -169,7 +170,7 @@ class _File(Cursor):
             self.take("f8", dimension % 3)
 
     def _element_blocks(self) -> None:
-        for _ in self._block_heads():
+        for _ in self._blocks():
             dimension, entity, kind, count = self._block_head()
             width = 1 + node_count(kind)
             table = self.take(self.size if self.version > 4 else "i4", count * width).reshape(count, width)
@@ -250,9 +251,8 @@ def _contents(file: _File) -> Contents:
     runs: list[Elements] = []
     dimensions = []
     for alike in stretches(kinds):
-        table = np.concatenate([part.nodes for part in parts[alike]])[
-            kept[starts[alike.start] : starts[alike.stop]]
-        ]
+        table = np.concatenate([part.nodes for part in parts[alike]])
+        table = table[kept[starts[alike.start] : starts[alike.stop]]]
         runs.append(from_gmsh(parts[alike.start].type, nodes.rows(table)))
         dimensions += [runs[-1].dimension] * (alike.stop - alike.start)
 
@@ -273,30 +273,27 @@ def _contents(file: _File) -> Contents:
     if all(part.entity is not None for part in parts):
         labels["gmsh:geometrical"] = np.repeat([part.entity or 0 for part in parts], sizes)[kept]
     views = _last_steps(file.views["ElementData"], Tags(tags, "element"), rows)
+    fields = views | labels if file.byte_order else labels | views  # released CSV files have this order
+    periodic = []
+    for entities, affine, pairs in file.links:
+        found = nodes.find(pairs)
+        periodic.append((entities, affine, found[(found >= 0).all(axis=1)]))
     return Contents(
         points,
         runs,
-        views | labels
-        if file.byte_order
-        else labels | views,  # the order of the columns in released CSV files
+        fields,
         sets,
         tags[kept],
         _last_steps(file.views["NodeData"], nodes, np.arange(len(points))),
         physical_tags=physical_tags,
-        periodic=[
-            (a, b, found[(found >= 0).all(axis=1)])
-            for a, b, pairs in file.links
-            for found in [nodes.find(pairs)]
-        ],
+        periodic=periodic,
     )
 
 
 def _first_copies(parts: list[_Part], tags: Ints) -> Ints:
-    """For each element, the first with the same type and nodes. Version 2 repeats one for each group."""
-    first, kinds = (
-        np.arange(len(tags)),
-        np.repeat([part.type for part in parts], [len(part.tags) for part in parts]),
-    )
+    """For each element, the first with the same type and nodes. Version 2 lists it once per group."""
+    first = np.arange(len(tags))
+    kinds = np.repeat([part.type for part in parts], [len(part.tags) for part in parts])
     for kind in {part.type for part in parts}:
         alike = [part for part in parts if part.type == kind]
         if len({part.physical for part in alike}) > 1:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..._base import Ints
 from ..._cells import Fields
@@ -35,7 +36,7 @@ def write_gmsh(path: Path, contents: Contents) -> None:
     parts = list(_parts(contents, groups))
     modern = any(len(part.physical) > 1 for part in parts)
     names = [
-        f'{dimension} {tag} "{_spelt(name)}"\n'
+        f'{dimension} {tag} "{_quotable(name)}"\n'
         for (name, dimension), tag in groups.items()
         if name != str(tag)
     ]
@@ -50,55 +51,55 @@ def write_gmsh(path: Path, contents: Contents) -> None:
             file.writelines([f"${name}\n".encode(), *pieces, f"\n$End{name}\n".encode()])
 
 
-def _spelt(name: str) -> str:
+def _quotable(name: str) -> str:
     return name.replace('"', "'")
 
 
-def _ints(*values: Any, size: int = 4) -> bytes:
+def _ints(*values: ArrayLike, size: int = 4) -> bytes:
     return np.hstack(values).astype(f"<i{size}").tobytes()
 
 
-def _sizes(*values: Any) -> bytes:
+def _sizes(*values: ArrayLike) -> bytes:
     return _ints(*values, size=8)
 
 
-def _doubles(values: Any) -> bytes:
+def _doubles(values: ArrayLike) -> bytes:
     return np.asarray(values, dtype="<f8").tobytes()
 
 
-def _tagged(values: Any) -> bytes:
-    """Rows of doubles (m, k), each after its number."""
+def _tagged(values: NDArray[Any]) -> bytes:
+    """Rows of doubles (m, k), each preceded by its number, counted from 1."""
     table = np.empty(len(values), [("tag", "<i4"), ("values", "<f8", values.shape[1:])])
     table["tag"], table["values"] = np.arange(1, len(values) + 1), values
     return table.tobytes()
 
 
 def _label(contents: Contents, name: str) -> Ints:
-    """One of Gmsh's numbers for each element, as the input had it, or else 0."""
+    """Each element's physical or entity tag from the input field of that name, or 0 if there is none."""
     values, count = contents.fields.get(name), len(contents.dimensions)
     usable = values is not None and values.dtype.kind in "iu" and values.shape == (count,)
     return np.asarray(values, dtype=np.int64).clip(0, 2**31 - 1) if usable else np.zeros(count, np.int64)
 
 
 def _physical_tags(contents: Contents) -> dict[tuple[str, int], int]:
-    """A number for each set in each of its dimensions: the one that it came with, where that is free."""
+    """A physical tag for each set in each of its dimensions. The input's tag is kept unless it is taken."""
     dimensions, given = contents.dimensions, _label(contents, "gmsh:physical")
-    wishes = {
+    preferred = {
         (name, dimension): contents.physical_tags.get(
             (name, dimension), int(given[mask & (dimensions == dimension)][0])
         )
         for name, mask in contents.sets.items()
         for dimension in np.unique(dimensions[mask]).tolist()
     }
-    fresh, taken, tags = itertools.count(max(wishes.values(), default=0) + 1), set(), {}
-    for (name, dimension), wish in wishes.items():
-        tags[name, dimension] = wish if wish and (dimension, wish) not in taken else next(fresh)
-        taken.add((dimension, wish))
+    fresh, taken, tags = itertools.count(max(preferred.values(), default=0) + 1), set(), {}
+    for (name, dimension), wanted in preferred.items():
+        tags[name, dimension] = wanted if wanted and (dimension, wanted) not in taken else next(fresh)
+        taken.add((dimension, wanted))
     return tags
 
 
 def _parts(contents: Contents, groups: dict[tuple[str, int], int]) -> Iterator[_Part]:
-    """Gmsh gives groups to whole entities, so one of the input is split if its elements' groups differ."""
+    """The elements by entity. Groups apply to whole entities, so an entity with mixed groups is split."""
     given = _label(contents, "gmsh:geometrical")
     fresh = itertools.count(given.max() + 1)
     entities: dict[tuple[int, int, tuple[int, ...]], int] = {}
@@ -107,11 +108,11 @@ def _parts(contents: Contents, groups: dict[tuple[str, int], int]) -> Iterator[_
         kind, nodes = to_gmsh(run)
         masks = {name: mask[rows] for name, mask in contents.sets.items() if mask[rows].any()}
         for part in stretches(given[rows], *masks.values()):
-            wish = int(given[rows][part.start])
+            wanted = int(given[rows][part.start])
             physical = [groups[name, run.dimension] for name, mask in masks.items() if mask[part.start]]
-            key = run.dimension, wish, tuple(physical)
+            key = run.dimension, wanted, tuple(physical)
             if key not in entities:
-                entities[key] = wish if wish and key[:2] not in taken else next(fresh)
+                entities[key] = wanted if wanted and key[:2] not in taken else next(fresh)
                 taken.add(key[:2])
             tags = np.arange(part.start, part.stop) + rows.start + 1
             yield _Part(run.dimension, entities[key], physical, kind, tags, nodes[part] + 1)
@@ -139,9 +140,8 @@ def _version_2(contents: Contents, parts: list[_Part]) -> list[tuple[str, list[b
 
 def _version_4(contents: Contents, parts: list[_Part]) -> list[tuple[str, list[bytes]]]:
     points, count = contents.points, parts[-1].tags[-1]
-    distinct = dict(
-        sorted(((part.dimension, part.entity), part) for part in {x[:2]: x for x in parts}.values())
-    )
+    by_entity = {(part.dimension, part.entity): part for part in parts}
+    distinct = {key: by_entity[key] for key in sorted(by_entity)}
     entities = [_sizes(np.bincount([dimension for dimension, _ in distinct], minlength=4))]
     box = _doubles([points.min(axis=0), points.max(axis=0)])
     for (dimension, tag), part in distinct.items():
@@ -167,5 +167,5 @@ def _views(section: str, fields: Fields) -> Iterator[tuple[str, list[bytes]]]:
         table = np.pad(table, [(0, 0), (0, 1)]) if table.shape[1] == 2 else table
         columns = {f"{name}[{j}]": table[:, j : j + 1] for j in range(table.shape[1])}
         for label, data in ({name: table} if table.shape[1] in (1, 3, 9) else columns).items():
-            head = f'1\n"{_spelt(label)}"\n1\n0.0\n3\n0\n{data.shape[1]}\n{len(data)}\n'
+            head = f'1\n"{_quotable(label)}"\n1\n0.0\n3\n0\n{data.shape[1]}\n{len(data)}\n'
             yield section, [head.encode(), _tagged(data)]

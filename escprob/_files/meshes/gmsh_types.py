@@ -4,7 +4,8 @@ from ..._base import InputError, Ints
 from .contents import Elements
 from .node_orders import has_known_order, reordered
 
-# For each family, number: nodes. Those of the first and second order come first; VTK has them too.
+# For each family, the number of nodes of each type.
+# _SHARED has the first and second orders, which VTK has too.
 _SHARED = {
     "vertex": {15: 1},
     "line": {1: 2, 8: 3},
@@ -54,10 +55,10 @@ def from_gmsh(number: int, nodes: Ints) -> Elements:
 
 
 def to_gmsh(run: Elements) -> tuple[int, Ints]:
-    """The type's number, and the nodes in Gmsh's order: only the corners, if that is not known."""
+    """The type's number, and the nodes in Gmsh's order. If their order is unknown, only the corners."""
     if run.native and run.native[0] == "gmsh":
         return run.native[1], run.nodes
     if run.family not in _SHARED:
-        raise InputError(f"Gmsh files cannot hold a {run.family} of any shape; write .vtu or .csv")
+        raise InputError(f"Gmsh files cannot hold a general {run.family}; write .vtu or .csv")
     nodes = reordered(run if has_known_order(run) else run.corners(), "vtk", "gmsh").nodes
     return next(number for number, count in _SHARED[run.family].items() if count == nodes.shape[1]), nodes

@@ -123,7 +123,7 @@ def _family(block: _Block, count: int) -> str:
         raise ValueError(f"a {block.name} has {count} nodes")
     if dimension is None and space:
         dimension = int(space[1]) - (block.kind == "Conditions")
-        dimension = 2 if dimension == 3 and count in (3, 9) else dimension  # no solid has so many nodes
+        dimension = 2 if dimension == 3 and count in (3, 9) else dimension  # no solid has 3 or 9 nodes
     if count not in FAMILY_BY_NODES.get(dimension or 0, ()):
         raise unsupported(f"the Kratos element {block.name}, with {count} nodes,")
     return FAMILY_BY_NODES[dimension or 0][count]

@@ -1,6 +1,7 @@
-"""What meshio 5.3 would misread without a word, or fail on without naming it, in the formats left to it.
+"""Features that meshio 5.3 would silently misread, or fail on without naming them.
 
-Each function takes a file, and gives the name of the first such feature that it has, or None.
+Each function takes a file, and returns the name of the first such feature in it, or None. It raises
+EOFError if it finds that the file is truncated.
 """
 
 import gzip

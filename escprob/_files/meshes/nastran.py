@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .contents import Contents, Elements
 from .node_orders import reordered
 from .records import Tags, fortran_float, included_lines, unsupported
 
-# Each card's family, and the most nodes that it has. They follow its number and its property.
+# Each card's family and its largest number of nodes. The nodes follow the element's id and property id.
 _ELEMENTS = {
     **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE", "CBUSH", "CBUSH1D", "CGAP"), ("line", 2)),
     **dict.fromkeys(("CTRIA1", "CTRIA2", "CTRMEM"), ("triangle", 3)),
@@ -36,7 +37,18 @@ _NOT_CELLS = re.compile(
     r"C(ELAS|DAMP|MASS|ONM|AERO|HBDY|ACINF|SET|SUP|Y|ONT|ONV|ONN|OMP|OUP|MS|DS|BUSH|GAP)\w*"
     r"|C(END|VISC|FAST|WELD|SEAM|JOINT|INTC|AABSF|LOAD|REEP|SSCHD|BARAO|BEAMAO|AMPBLL|MFREE|OHESIV)"
 )
+_SMALL_FIELD, _LARGE_FIELD, _DATA_END = 8, 16, 72  # columns, in the fixed format
+_MOST_FIELDS = 22  # a CHEXA's id, property and 20 nodes; blank fields at a card's end may be omitted
 _REMEDY = "export the mesh as plain GRID and element cards in the basic system"
+
+
+class _Element(NamedTuple):
+    """An element's card. `property` is empty, or a label, if the card gives no number."""
+
+    id: int
+    property: str
+    family: str
+    nodes: list[int]
 
 
 def _cards(path: Path) -> Iterator[list[str]]:
@@ -65,7 +77,7 @@ def _cards(path: Path) -> Iterator[list[str]]:
 
 
 def _split(line: str) -> tuple[str, list[str]]:
-    """A line's first field and its data fields: eight, or four large ones. One more may link lines."""
+    """A line's first field and its data fields: eight small or four large. A continuation mark is dropped."""
     if "," in line[:10] or ("," in line and " " not in line.partition(",")[0].strip()):
         name, *fields = (x.strip() for x in line.split(","))
         count = 4 if "*" in name else 8
@@ -74,15 +86,16 @@ def _split(line: str) -> tuple[str, list[str]]:
         if name[:1].isdigit():  # a continuation without a field of its own
             return "", [name, *fields]
         return name, fields if any(fields[count:]) else [*fields, *[""] * count][:count]
-    line = line.expandtabs(8)
-    width = 16 if "*" in line[:8] else 8
-    return line[:8].strip(), [line[k : k + width].strip() for k in range(8, 72, width)]
+    line = line.expandtabs(_SMALL_FIELD)
+    name = line[:_SMALL_FIELD].strip()
+    width = _LARGE_FIELD if "*" in name else _SMALL_FIELD
+    return name, [line[k : k + width].strip() for k in range(_SMALL_FIELD, _DATA_END, width)]
 
 
 def read_nastran(path: Path) -> Contents:
     grids, elements, systems, default, has_bends = [], [], {}, "0", False
     for name, *fields in _cards(path):
-        fields += [""] * 22
+        fields += [""] * _MOST_FIELDS
         if name == "GRID":
             grids.append(fields)
         elif name == "GRDSET":
@@ -90,54 +103,52 @@ def read_nastran(path: Path) -> Contents:
         elif name.startswith("CORD"):
             systems[int(fields[0])] = name, fields
         elif name == "CONROD":  # it has no property, and its nodes follow its number
-            elements.append((int(fields[0]), "", *_nodes(name, fields[1:])))
+            elements.append(_Element(int(fields[0]), "", *_nodes(name, fields[1:])))
         elif name in _ELEMENTS:
-            elements.append((int(fields[0]), fields[1], *_nodes(name, fields[2:])))
+            elements.append(_Element(int(fields[0]), fields[1], *_nodes(name, fields[2:])))
         elif name == "CBEND":  # a circular arc, which matters only if the cells are lines
             has_bends = True
         elif name.startswith("C") and not _NOT_CELLS.fullmatch(name):
             raise unsupported(f"the element {name}", _REMEDY)
-    if has_bends and all(element[2] == "line" for element in elements):
+    if has_bends and all(element.family == "line" for element in elements):
         raise unsupported("the element CBEND", _REMEDY)
     points = np.reshape([[fortran_float(x) for x in fields[2:5]] for fields in grids], (-1, 3))
     local = np.array([int(fields[1] or default) for fields in grids], dtype=int)
     for number in np.unique(local):
         points[local == number] = _in_basic(points[local == number], int(number), systems)
     tags = Tags([int(fields[0]) for fields in grids], "grid point")
-    elements = [element for element in elements if element[3]]
+    elements = [element for element in elements if element.nodes]
     runs = [
-        reordered(Elements(family, tags.rows([nodes for *_, nodes in alike])), "nastran", "vtk")
-        for (family, _), alike in itertools.groupby(elements, lambda element: (element[2], len(element[3])))
+        reordered(Elements(family, tags.rows([element.nodes for element in alike])), "nastran", "vtk")
+        for (family, _), alike in itertools.groupby(elements, lambda x: (x.family, len(x.nodes)))
     ]
-    ids = np.array([element[0] for element in elements], dtype=np.int64)
-    if not any(element[1].isdigit() for element in elements):
+    ids = np.array([element.id for element in elements], dtype=np.int64)
+    if not (stated := {int(x.property) for x in elements if x.property.isdigit()}):
         return Contents(points, runs, ids=ids)
-    properties = np.array([int(x) if x.isdigit() else number for number, x, *_ in elements])
-    sets = {
-        str(number): properties == number
-        for number in np.unique([int(x[1]) for x in elements if x[1].isdigit()])
-    }
+    # A blank property id defaults to the element's own id.
+    properties = np.array([int(x.property) if x.property.isdigit() else x.id for x in elements])
+    sets = {str(number): properties == number for number in sorted(stated)}
     return Contents(points, runs, {"nastran:ref": properties}, sets, ids)
 
 
 def _nodes(name: str, fields: list[str]) -> tuple[str, list[int]]:
-    """An element's family and nodes. Unless all its other nodes are given, only the corners count."""
+    """An element's family and nodes. If any mid-side node is omitted, only the corners are kept."""
     family, most = _ELEMENTS[name]
     given = [int(x or 0) for x in fields[:most]]
     if name == "CTRIAX6":  # its corners and mid-side nodes alternate
         given = given[0::2] + given[1::2]
-    count = next(
-        (k for k in (most, 8 if most == 9 else 0, element_type(family)[2] or 0) if k and all(given[:k])), 0
-    )
+    without_centre = 8 if most == 9 else most
+    count = next((k for k in (most, without_centre, element_type(family)[2]) if k and all(given[:k])), 0)
     if not count and not name.startswith(("CBUSH", "CGAP")):  # a grounded spring has one node, and is no cell
         raise ValueError(f"a {name} has too few nodes")
     return family, given[:count]
 
 
 def _in_basic(points: Floats, number: int, systems: dict[int, tuple[str, list[str]]]) -> Floats:
-    """Points (k, 3) of a system, in the basic one. Angles are in degrees.
+    """Convert points (k, 3) from the coordinate system `number` to the basic one. Angles are in degrees.
 
-    A CORD2 card gives, in another system, its origin, a point on its z axis and one in its xz plane.
+    A CORD2 card defines a system by three points of another: its origin, a point on its z axis, and a point
+    in its xz plane.
     """
     if not number:
         return points

@@ -1,7 +1,7 @@
-"""Where each format puts the nodes of a second-order element, and how a solid is turned inside out.
+"""Where each format puts the nodes of a second-order element, and how to mirror an inverted solid.
 
-A node past the corners is written here as the corners whose middle it is: "01" is on the edge from corner 0
-to corner 1. Every permutation follows from that. All the formats agree on the corners.
+A mid-edge, mid-face or central node is written as the corners that it lies between: "01" is on the edge from
+corner 0 to corner 1. The permutations are derived from these names. All the formats agree on the corners.
 """
 
 from dataclasses import replace
@@ -42,7 +42,7 @@ _ORDERS = {
     },
     "vtk": {},
 }
-# The order of a solid's corners that turns it inside out.
+# The order of a solid's corners that reverses its orientation.
 _MIRRORED = {"tetra": "0213", "pyramid": "03214", "wedge": "021354", "hexahedron": "03214765"}
 
 
@@ -66,7 +66,7 @@ def reordered(run: Elements, old: str, new: str) -> Elements:
 
 
 def with_positive_volumes(run: Elements, points: Floats) -> Elements:
-    """The elements, with each solid that is inside out mirrored. That drops nodes in an unknown order."""
+    """The elements, with inverted solids mirrored. If the order is unknown, only corners are kept."""
     if run.family not in _MIRRORED or not (wrong := is_inside_out(points, run.corners().nodes)).any():
         return run
     run = run if has_known_order(run) else run.corners()

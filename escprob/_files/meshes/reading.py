@@ -95,6 +95,7 @@ _XML_ENDS_EARLY = [
     expat.errors.codes[message]
     for message in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
 ]
+_LONGEST_DETAIL = 160  # characters of a library's message, so that a refusal stays one short line
 _TAIL = 4096  # bytes at a file's end that must be plain text for it to count as a text file
 
 
@@ -119,7 +120,11 @@ def read_mesh_file(path: Path) -> Mesh:
 
 
 def _refusal(error: Exception, kind: str) -> str:
-    detail = f"{error} is missing" if isinstance(error, KeyError) else " ".join(str(error).split())[:160]
+    detail = (
+        f"{error} is missing"
+        if isinstance(error, KeyError)
+        else " ".join(str(error).split())[:_LONGEST_DETAIL]
+    )
     if isinstance(error, EOFError) or (isinstance(error, ParseError) and error.code in _XML_ENDS_EARLY):
         return f"it is cut short ({detail}); copy or export it again"
     return (

@@ -102,7 +102,7 @@ def fortran_float(text: str) -> float:
 
 
 class Cursor:
-    """A place in a file's bytes. Numbers are read as text, or if `byte_order` is "<" or ">", as binary."""
+    """A position in a file's bytes. Numbers are text, or binary if `byte_order` is "<" or ">"."""
 
     def __init__(self, data: bytes) -> None:
         self.data, self.at, self.byte_order = data, 0, ""
@@ -168,10 +168,10 @@ class Cursor:
 
 
 def tables(stream: Ints, layout: Callable[[Ints], tuple[int, list[int]]]) -> Iterator[Ints]:
-    """A stream of records, as tables (m, width) of the consecutive ones that have one layout.
+    """Split a stream of records into tables (m, width) of consecutive records with the same layout.
 
-    `layout` takes the stream from a record's start on. It gives that record's width, and the columns that
-    decided it.
+    `layout` takes the stream from the start of a record. It returns that record's width, and the columns that
+    determine the width.
     """
     while len(stream):
         width, keys = layout(stream)
@@ -189,7 +189,7 @@ def tables(stream: Ints, layout: Callable[[Ints], tuple[int, list[int]]]) -> Ite
 
 
 def stretches(*keys: NDArray[Any]) -> list[slice]:
-    """The runs of rows over which none of the keys (m,) changes."""
+    """The longest slices of rows over which all the keys (m,) are constant."""
     changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
     return [slice(a, b) for a, b in itertools.pairwise([0, *changes.tolist(), len(keys[0])]) if b > a]
 
@@ -203,7 +203,7 @@ class Tags:
         self._sorted = tags[self._order]
 
     def find(self, tags: ArrayLike) -> Ints:
-        """The row of each tag, or −1. Of a tag that is given twice, the later row counts."""
+        """The row of each tag, or −1. If a tag is defined twice, the later row is used."""
         tags = np.asarray(tags, dtype=np.int64)
         if not len(self._sorted):
             return np.full(tags.shape, -1)
@@ -223,8 +223,8 @@ class Tags:
 def included_lines(path: Path, pattern: str, within: tuple[Path, ...] = ()) -> Iterator[str]:
     """A text file's lines, with those of each file that it includes in their place.
 
-    A line that includes one matches `pattern`, whose second group is the file's name. The line itself is
-    kept too, unless the first group matched.
+    `pattern` matches a line that includes a file, and its second group is the file's name. The line itself is
+    dropped if the first group matched. `within` lists the including files, to detect a cycle.
     """
     if path.resolve() in within:
         raise InputError(f"{path.name} includes itself; remove that line")
@@ -243,7 +243,7 @@ def included_lines(path: Path, pattern: str, within: tuple[Path, ...] = ()) -> I
 
 
 def mask_of(rows: ArrayLike, count: int) -> Bools:
-    """Which of `count` rows are among those."""
+    """A mask of length `count` that is true at those rows."""
     mask = np.zeros(count, dtype=bool)
     rows = np.asarray(rows, dtype=np.intp)
     if len(outside := rows[(rows < 0) | (rows >= count)]):

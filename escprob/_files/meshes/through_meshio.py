@@ -1,4 +1,4 @@
-"""The formats that are left to meshio, with guards where it would exit, hang, print or lose cells."""
+"""The formats that meshio reads for us, with guards where it would exit, hang, print or lose cells."""
 
 import io
 import re
@@ -47,7 +47,7 @@ _REWRITES: dict[str, dict[str, str | Callable[[re.Match[str]], str]]] = {
 
 
 class _Finite(io.FileIO):
-    """A file that raises when it is read past its end again and again."""
+    """A file that raises EOFError when it is repeatedly read past its end."""
 
     misses = 0
 
@@ -126,7 +126,7 @@ def _call_reader(path: Path, kind: str) -> meshio.Mesh:
 
 
 def _renumber_flac3d(original: meshio.Mesh) -> None:
-    """meshio numbers a group's members through all blocks, and shifts the zones' ids past the faces."""
+    """Number each group's members within their block, and undo meshio's shift of the zones' ids."""
     starts = np.cumsum([0, *map(len, original.cells)])
     for name, members in original.cell_sets.items():
         original.cell_sets[name] = [rows - start for rows, start in zip(members, starts, strict=False)]
@@ -155,15 +155,13 @@ def _elements(block: meshio.CellBlock) -> Elements:
     nodes = np.asarray(block.data)
     nodes = nodes.astype(np.intp) if nodes.dtype.kind == "u" else nodes
     run = Elements("quad", nodes[:, [0, 1, 3, 2]]) if family == "pixel" else Elements(family, nodes)
-    return (
-        run
-        if has_known_order(run) and "LAGRANGE" not in block.type
-        else Elements(family, nodes, UNKNOWN_ORDER)
-    )
+    if has_known_order(run) and "LAGRANGE" not in block.type:
+        return run
+    return Elements(family, nodes, UNKNOWN_ORDER)
 
 
 def _sets(original: meshio.Mesh, contents: Contents) -> dict[str, Bools]:
-    """meshio keeps a group as rows of each block, as a named number in a field, or as MED's families."""
+    """The groups, which meshio stores as rows of each block, as named tags, or as MED's families."""
     sets: dict[str, Bools] = {}
     for name, members in original.cell_sets.items():
         if not name.startswith("gmsh:"):
@@ -173,11 +171,10 @@ def _sets(original: meshio.Mesh, contents: Contents) -> dict[str, Bools]:
             sets[name] = np.concatenate(
                 [mask_of(rows, len(run)) for rows, run in zip(given, contents.runs, strict=False)]
             )
+    named_tags = {name: pair for name, pair in original.field_data.items() if np.shape(pair) == (2,)}
     for label in {"gmsh:physical", "netgen:index"} & set(contents.fields):
-        for name, (number, dimension) in (
-            (k, x) for k, x in original.field_data.items() if np.shape(x) == (2,)
-        ):
-            # Netgen's facets have other numbers.
+        for name, (number, dimension) in named_tags.items():
+            # meshio's indices of Netgen's facets do not match these names.
             if label == "gmsh:physical" or dimension == contents.dimensions.max():
                 sets[name] = sets.get(name, False) | (
                     (contents.fields[label] == number) & (contents.dimensions == dimension)

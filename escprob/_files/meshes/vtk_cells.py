@@ -14,7 +14,7 @@ from .node_orders import has_known_order
 from .records import exactly, stretches
 
 POLYHEDRON = 42
-# The types that every format has, by VTK's number.
+# The first- and second-order types, which other formats have too, by VTK's number.
 _SHARED = {
     1: "vertex", 3: "line", 5: "triangle", 7: "polygon", 9: "quad", 10: "tetra", 12: "hexahedron",
     13: "wedge", 14: "pyramid", 21: "line3", 22: "triangle6", 23: "quad8", 24: "tetra10", 25: "hexahedron20",
@@ -24,8 +24,9 @@ _ARBITRARY_ORDER = ("line", "triangle", "quad", "tetra", "hexahedron", "wedge", 
 # VTK's own curved types. The last two ranges are Lagrange's and Bézier's.
 _CURVED = {30: "quad", 31: "wedge", 33: "hexahedron", 34: "triangle", 35: "line", 37: "pyramid"}
 _CURVED |= dict(enumerate(_ARBITRARY_ORDER, 68)) | dict(enumerate(_ARBITRARY_ORDER, 75))
-_PIXEL, _VOXEL, _PRISMS = 8, 11, (15, 16)
-# Types that are not read, with their dimensions. They matter only if no cell has a higher one.
+_PIXEL, _VOXEL = 8, 11
+_PRISMS = (15, 16)  # pentagonal and hexagonal
+# Types that are not read, with their dimensions. They are refused if they would be cells.
 _OTHERS = {
     0: ("empty cells", -1), 2: ("poly-vertices", 0), 4: ("polylines", 1), 6: ("triangle strips", 2),
     36: ("quadratic polygons", 2), 41: ("convex point sets", 3),
@@ -52,7 +53,7 @@ class Piece:
 
 
 def vtk_type(run: Elements) -> tuple[int, Elements]:
-    """VTK's number for the elements' type. If it has none, they lose all but their corners."""
+    """VTK's number for the elements' type, and the elements: reduced to corners if VTK lacks the type."""
     if run.native and run.native[0] == "vtk":
         return run.native[1], run
     run = run if has_known_order(run) else run.corners()
@@ -60,7 +61,7 @@ def vtk_type(run: Elements) -> tuple[int, Elements]:
 
 
 def counted_lists(stream: Ints) -> list[Ints]:
-    """The lists in a stream that gives their number, and then each one's length and items."""
+    """Split a stream that holds the number of lists, and then each list's length and items."""
     lists, at = [], 1
     for _ in range(stream[0]):
         lists.append(stream[at + 1 : (at := at + 1 + int(stream[at]))])
@@ -147,7 +148,7 @@ def _hidden(piece: Piece) -> Bools:
 
 
 def _joined(parts: list[tuple[int, Fields]]) -> Fields:
-    """The fields of pieces, each given after its number of rows."""
+    """Concatenate the fields of pieces, given as (rows, fields). A piece without a field gets blanks."""
     examples = {name: values for _, fields in parts for name, values in fields.items()}
     return {
         name: np.concatenate(
@@ -158,7 +159,7 @@ def _joined(parts: list[tuple[int, Fields]]) -> Fields:
 
 
 def _runs(piece: Piece, cells: Ints, start: int) -> Iterator[Elements]:
-    """Those cells, with their points numbered from `start`."""
+    """The runs of those cells of a piece, whose points are numbered from `start` in the whole mesh."""
     types = piece.types[cells]
     sizes = np.diff(piece.offsets)[cells] * (types != POLYHEDRON)
     for rows in stretches(types, sizes):

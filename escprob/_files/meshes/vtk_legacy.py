@@ -109,7 +109,7 @@ class _File(Cursor):
         return self._array(self.word(), self._rows, width)
 
     def _colours(self, rows: int, width: int) -> NDArray[Any]:
-        """Bytes. Text holds them as shares of 255."""
+        """Colour components from 0 to 255. Text files give them as fractions from 0 to 1."""
         if self.byte_order:
             return self._array("unsigned_char", rows, width)
         return np.asarray(np.round(255 * self._array("float", rows, width)), dtype=np.uint8)
@@ -139,11 +139,11 @@ class _File(Cursor):
     def _string(self) -> str:
         if not self.byte_order:
             return unquote(self.line())
-        size = (8, 4, 2, 1)[self.data[self.at] >> 6]  # two bits tell how long the length is
+        size = (8, 4, 2, 1)[self.data[self.at] >> 6]  # the first two bits give the size of the length
         return decode(self.bytes(int.from_bytes(self.bytes(size)) % 2 ** (8 * size - 2)))
 
     def _metadata(self, components: int) -> None:
-        """It ends at a blank line, but a component without a name has one too."""
+        """Skip metadata. It ends at a blank line, but an unnamed component is a blank line too."""
         while not self.finished() and (line := self.line()):
             for _ in range(components if line.upper() == "COMPONENT_NAMES" else 0):
                 self.line()

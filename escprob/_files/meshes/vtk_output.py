@@ -17,7 +17,7 @@ from .contents import Contents
 from .vtk_cells import POLYHEDRON, vtk_type
 from .vtk_legacy import DTYPES
 
-_BLOCK = 1 << 15  # the bytes that are compressed together, as VTK has it
+_BLOCK = 1 << 15  # bytes in a block of compressed data, which is VTK's default
 
 
 def _cells(contents: Contents, faces_as_nodes: bool) -> dict[str, Ints]:
@@ -109,15 +109,14 @@ def write_vtk_legacy(path: Path, contents: Contents) -> None:
 def _legacy_fields(owner: str, fields: Fields) -> Iterator[tuple[str, bytes]]:
     opening = f"{owner}\nFIELD FieldData {len(fields)}\n"
     for name, values in fields.items():
-        if values.dtype == object:  # each after its length, in four bytes whose first two bits say so
+        if values.dtype == object:  # each text follows its length, in four bytes that start with bits 01
             kind, data = "string", b"".join((len(x) | 1 << 30).to_bytes(4) + x for x in _texts(values))
         else:
             code = values.dtype.str[1:]
-            kind = (
-                f"vtktype{values.dtype.name}"
-                if code in ("i8", "u8")
-                else next(k for k in DTYPES if DTYPES[k] == code)
-            )
+            if code in ("i8", "u8"):  # the size of "long" depends on the platform
+                kind = f"vtktype{values.dtype.name}"
+            else:
+                kind = next(k for k in DTYPES if DTYPES[k] == code)
             data = values.astype(">" + code).tobytes()
         yield f"{opening}{quote(name, safe=':()[]/') or '_'} {values[0:1].size} {len(values)} {kind}", data
         opening = ""

@@ -52,7 +52,7 @@ class _Document:
         self._size = np.dtype(self._order + header)
 
     def array(self, element: Element | None, rows: int = -1) -> NDArray[Any]:
-        """An array's values: one row a tuple, or flat if it has one component."""
+        """An array's values, of shape (rows, components), or (rows,) if it has one component."""
         if element is None:
             raise ValueError("an array is missing")
         kind, width = element.attrib["type"], int(element.get("NumberOfComponents") or 1)
@@ -72,7 +72,11 @@ class _Document:
         return values.reshape((rows, width) if width > 1 else rows)
 
     def _bytes(self, element: Element, text: str) -> bytes:
-        """A header gives the data's length; or the number, sizes and packed lengths of its blocks."""
+        """A binary array's bytes.
+
+        Its header holds their number. If they are compressed, it holds the number of blocks, the sizes of a
+        full block and of the last one, and then each block's compressed size.
+        """
         appended, compressor = element.attrib["format"].lower() == "appended", self.root.get("compressor")
         if appended:
             cursor = (Cursor if self._raw else _Base64)(self._appended)
@@ -147,12 +151,10 @@ def _pieces(document: _Document) -> list[Piece]:
 
 def _piece(document: _Document, dataset: Element, element: Element) -> Piece:
     def indices(name: str) -> dict[str, Ints]:
-        arrays = {key: x.astype(np.intp) for key, x in document.named(element, name).items()}
-        return (
-            {"connectivity": np.empty(0, np.intp)}
-            | arrays
-            | {"offsets": np.append(0, arrays.get("offsets", [])).astype(np.intp)}
-        )
+        arrays: dict[str, Ints] = {key: x.astype(np.intp) for key, x in document.named(element, name).items()}
+        arrays.setdefault("connectivity", np.empty(0, np.intp))
+        arrays["offsets"] = np.append(0, arrays.get("offsets", [])).astype(np.intp)
+        return arrays
 
     extent = numbers(element.get("Extent", ""), int).reshape(-1, 2)
     if dataset.tag == "ImageData":
@@ -174,7 +176,7 @@ def _piece(document: _Document, dataset: Element, element: Element) -> Piece:
 
 
 def _faces(cells: dict[str, Ints]) -> Callable[[int], list[Ints]] | None:
-    """From version 2.3 on, polyhedra point into a list of faces. Before, each had a stream of its own."""
+    """A function from a polyhedron's index to its faces, which share one list from version 2.3 on."""
     if "face_offsets" in cells:
         faces = np.split(cells["face_connectivity"], cells["face_offsets"][:-1])
         ends = np.append(0, cells["polyhedron_offsets"])

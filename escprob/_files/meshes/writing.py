@@ -28,7 +28,7 @@ _WRITERS: dict[str, Callable[[Path, Contents], None]] = {
 
 
 def write_mesh(path: Path, mesh: Mesh, results: Fields) -> None:
-    """Write the cells with their fields, their groups and the results, and every solid the right way out.
+    """Write the cells with their fields, their groups and the results, with every solid positively oriented.
 
     Gmsh output also keeps the elements of lower dimension, which carry boundary conditions. The other
     formats are for viewing, where those would cover the result.
@@ -42,7 +42,7 @@ def write_mesh(path: Path, mesh: Mesh, results: Fields) -> None:
     for name, values in results.items():
         fields[name] = blank(values, len(is_cell))
         fields[name][is_cell] = values
-    # Text that came from a VTK file goes back into one. Readers such as meshio stop at any.
+    # Text fields are written only from one VTK file to another, since readers such as meshio fail on them.
     with_text = suffix in (".vtu", ".vtk") and isinstance(original, Contents)
     points = np.pad(contents.points.astype(float), [(0, 0), (0, 3 - contents.points.shape[1])])
     ready = replace(
@@ -80,7 +80,7 @@ def _oriented(run: Elements, points: Floats) -> Elements:
         rings = [tuple(np.searchsorted(used, face).tolist()) for face in faces]
         try:
             solids.append([used[list(ring)] for ring in outward_faces(points[used], rings)])
-        except InputError:  # its faces meet in points that are stored twice
+        except InputError:  # its faces do not share their points, so they cannot be oriented
             solids.append(faces)
     return replace(run, nodes=solids)
 
@@ -92,7 +92,7 @@ def _with_sets(fields: Fields, sets: dict[str, Bools]) -> Fields:
 
 
 def _plain(fields: Fields, with_text: bool) -> Fields:
-    """Fields as every writer takes them: numbers or text, no booleans, and tensors as rows."""
+    """The fields as the writers need them: numbers or text, no booleans, and tensors flattened."""
     plain: Fields = {}
     for name, values in fields.items():
         array: NDArray[Any] = values.reshape(len(values), -1) if values.ndim > 2 else values

@@ -15,7 +15,7 @@ from .contents import UNKNOWN_ORDER, Contents, Elements
 from .records import exactly, mask_of, numbers, tables
 from .xdmf_items import Document, unsupported_xdmf
 
-# By the number that a type has in a mixed topology: its name, its family, and its nodes if they are fixed.
+# For each type's number in a mixed topology: its name, its family, and its count of nodes (0 if free).
 TOPOLOGIES = {
     1: ("Polyvertex", "vertex", 0), 2: ("Polyline", "line", 0), 3: ("Polygon", "polygon", 0),
     4: ("Triangle", "triangle", 3), 5: ("Quadrilateral", "quad", 4), 6: ("Tetrahedron", "tetra", 4),
@@ -146,7 +146,7 @@ def _add_cell_data(mesh: Contents, grid: Contents) -> None:
 
 
 def _tagged_facets(grid: Contents, tags: Floats) -> dict[str, list[Ints]]:
-    """The corners of a grid's elements, by the value of their tag. Real values are a field, and no tags."""
+    """The corners of a grid's elements, by the value of their tag. Fractional values are not tags."""
     if (tags != tags.round()).any():
         warn("a field on the facets was left out")
         return {}

@@ -1,8 +1,9 @@
 """Abaqus and CalculiX: assemblies, element types, and the sides that surfaces name."""
 
 import pytest
-from escprob import InputError
 from meshes import boxes, facet_centres, members
+
+from escprob import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -1,4 +1,4 @@
-"""The formats of solvers: each file is read rightly, or refused by the name of what it has."""
+"""The formats of solvers: each file is read correctly, or its unsupported feature is named."""
 
 import h5py
 import meshio

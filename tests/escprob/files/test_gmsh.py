@@ -51,7 +51,7 @@ AREAS = {"fuel": 1, "light water": 2, "all": 3}
 
 @pytest.mark.parametrize("option", ["", "SaveAll", "SaveParametric", "partitions", "ghosts"])
 @pytest.mark.parametrize(("version", "binary"), VERSIONS)
-def test_each_cell_comes_once_with_all_its_groups(gmsh, tmp_path, version, binary, option):
+def test_each_cell_is_read_once_with_all_its_groups(gmsh, tmp_path, version, binary, option):
     plate(gmsh)
     count = sum(map(len, gmsh.model.mesh.getElements(2)[1]))
     if option.islower():
@@ -129,7 +129,7 @@ def test_gmsh_reopens_the_output_with_its_groups_links_and_result(gmsh, tmp_path
 
 
 def solids(gmsh, order, incomplete):
-    """A hexahedron, wedges, tetrahedra and a pyramid, of volume 3 in all; every other one inside out."""
+    """A hexahedron, wedges, tetrahedra and a pyramid, of volume 3 in all; every other one is inverted."""
     model = gmsh.model
     model.addDiscreteEntity(3, 1)
     model.mesh.addNodes(
@@ -192,7 +192,7 @@ def test_the_first_version_is_refused_by_name(gmsh, tmp_path):
         Mesh.read(saved(gmsh, tmp_path / "a.msh", 1, 0))
 
 
-def test_a_group_of_inner_lines_is_no_wall(gmsh, tmp_path):
+def test_a_group_of_inner_lines_is_not_a_boundary(gmsh, tmp_path):
     plate(gmsh)
     gmsh.model.addPhysicalGroup(1, [tag for _, tag in gmsh.model.getEntities(1)], 30, "lines")
     mesh = Mesh.read(saved(gmsh, tmp_path / "plate.msh", 4.1, 0))

@@ -73,7 +73,7 @@ def every_way(frame, folder):
     ],
     ids=["GDA2020", "at the equator", "Web Mercator"],
 )
-def test_lengths_that_are_not_true_get_a_warning_however_the_map_comes(tmp_path, frame, word):
+def test_a_projection_that_distorts_lengths_gets_a_warning_from_every_source(tmp_path, frame, word):
     for read in every_way(frame, tmp_path):
         with pytest.warns(UserWarning, match=word):
             read()
@@ -115,7 +115,7 @@ def test_one_layer_of_polygons_is_found_and_several_are_named(tmp_path):
         Mesh.read(path)
 
 
-def test_a_repaired_polygon_keeps_its_place(save_map):
+def test_a_repaired_polygon_keeps_its_index(save_map):
     spiked = shapely.Polygon([(0, 0), (10, 0), (15, 0), (10, 0), (10, 10), (0, 10)])
     repaired = json.loads(shapely.to_geojson(shapely.make_valid(spiked)))
     assert repaired["type"] == "GeometryCollection"

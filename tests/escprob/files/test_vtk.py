@@ -165,7 +165,7 @@ def test_hidden_cells_are_left_out_with_a_warning(tmp_path):
         assert Mesh.read(saved(data, tmp_path / "a.vts")).volumes.tolist() == [4]
 
 
-def test_a_parallel_file_is_its_pieces(tmp_path):
+def test_a_parallel_file_joins_its_pieces(tmp_path):
     saved(unstructured(), tmp_path / "a.vtu")
     pieces = '<Piece Source="a.vtu"/>' * 2
     (tmp_path / "a.pvtu").write_text(

@@ -30,7 +30,7 @@ def mesh(tmp_path, plate):
 
 
 @pytest.mark.parametrize("suffix", [".vtu", ".VTK", ".xdmf", ".msh", ".geojson"])
-def test_the_result_stands_beside_the_files_own_fields(tmp_path, mesh, suffix):
+def test_the_output_has_the_result_and_the_inputs_fields(tmp_path, mesh, suffix):
     values = write(mesh, tmp_path / f"out{suffix}")
     back = Mesh.read(tmp_path / f"out{suffix}")
     assert back.volumes.tolist() == mesh.volumes.tolist()
@@ -58,7 +58,7 @@ def test_an_earlier_result_is_not_overwritten(tmp_path, save_map):
     assert [fields["escape_probability"], fields["escape_probability_2"]] == [0.5, *values]
 
 
-def test_a_map_comes_back_whole(tmp_path, save_map):
+def test_a_written_map_keeps_all_its_features_and_members(tmp_path, save_map):
     well = {"type": "Feature", "properties": {"n": 0}, "geometry": None}
     source = save_map({"crop": "blé", "big": 10**30}, None, extra=[well], title="farm")
     with pytest.warns(UserWarning, match="not polygons"):
@@ -96,7 +96,7 @@ def test_a_hole_is_never_filled_silently(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "load"), [("M.NPZ", scipy.sparse.load_npz), ("m.mtx", scipy.io.mmread)])
-def test_a_matrix_comes_back_to_the_last_bit(tmp_path, name, load):
+def test_a_matrix_round_trips_exactly(tmp_path, name, load):
     matrix = scipy.sparse.csr_array(np.triu(np.random.default_rng(0).random((4, 4))))
     Output(str(tmp_path / name), [".npz", ".mtx"]).write(lambda draft: write_matrix(draft, matrix))
     assert (load(tmp_path / name).toarray() == matrix.toarray()).all()
@@ -122,7 +122,7 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".xdmf", ".msh", ".geojson"])
-def test_groups_come_back_from_every_format(tmp_path, rewritten, suffix):
+def test_groups_round_trip_through_every_format(tmp_path, rewritten, suffix):
     (tmp_path / "a.inp").write_text(SETS)
     groups = Mesh.read(rewritten(Mesh.read(tmp_path / "a.inp"), suffix)).groups
     assert {name: mask.tolist() for name, mask in groups.items()} == {
