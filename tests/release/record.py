@@ -105,7 +105,7 @@ def objects(inputs):
     """One of every public kind of value, and of each state that it can be stored in."""
     a, b = sp.symbols("a b")
     shown = derive.conditional_escape("pyramid")
-    repr(shown), shown.piecewise  # a formula that has been used also stores what it worked out
+    repr(shown), shown.piecewise  # a formula that has been used also stores its cached results
     warped = [*CUBE[:6], [1, 1, 1.5], CUBE[7]]
     named = ep.Mesh.read(inputs[0]).with_boundaries({"top": lambda centres: centres[:, 1] > 0.9})
     return {

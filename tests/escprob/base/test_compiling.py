@@ -6,20 +6,17 @@ import pytest
 import escprob as ep
 from escprob._base import compiling
 
-TRIANGLE, TETRAHEDRON = (
-    np.array([[0, 0], [2, 0], [3, 2]]),
-    np.array([[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]]),
-)
+TRIANGLE = np.array([[0, 0], [2, 0], [3, 2]])
+TETRAHEDRON = np.array([[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target", "law"),
     [
         (TRIANGLE, TRIANGLE + 1, ep.FixedStep(1)),
         (TRIANGLE, TRIANGLE + 400, ep.Flight(300)),
-        (TRIANGLE, TRIANGLE, ep.VelocityJump(2, drift=[5, 1])),
-        (TRIANGLE, TRIANGLE + 1, ep.VelocityJump(2, drift=[1, 0.5])),
+        pytest.param(TRIANGLE, TRIANGLE, ep.VelocityJump(2, drift=[5, 1]), marks=pytest.mark.slow),
+        pytest.param(TRIANGLE, TRIANGLE + 1, ep.VelocityJump(2, drift=[1, 0.5]), marks=pytest.mark.slow),
         (TETRAHEDRON, TETRAHEDRON + 0.7, ep.Gaussian(np.eye(3) + 1, mean=[1, 0, 0])),
     ],
     ids=["edges", "volumes", "drifting rays", "drifting edges", "triangles"],

@@ -40,7 +40,7 @@ def test_digits_keep_typed_numbers_exact_and_the_error_covers_printing(run):
 
 
 @pytest.mark.parametrize("method", ["", "--digits 12", "--monte-carlo 1e4 --seed 0"])
-def test_every_method_sweeps_transitions(run, method):
+def test_every_method_computes_transitions_for_a_list_of_parameters(run, method):
     lines = run(f"transition segment '1; 2' --law 'FixedStep([0.5, 1])' {method}").out.splitlines()
     for line, exact in zip(lines, [0.25, 0.5], strict=True):
         value, error = map(float, line.split("+/-"))
@@ -131,7 +131,7 @@ def test_generate_reports_stale_files_by_its_status(run, monkeypatch):
         ('verify "a; b" --claim "max(0, b - a - |dx|)"', "proved", "assuming a < b"),
     ],
 )
-def test_formulas_under_laws_and_what_they_assume(run, line, printed, said):
+def test_a_formula_under_a_law_is_printed_with_its_assumptions(run, line, printed, said):
     status, out, err = run(f"{line} --quiet")
     assert (status, printed in out, err) == (0, True, said and f"escprob: note: {said}\n"), out
 
@@ -156,7 +156,7 @@ def test_trace_writes_the_librarys_matrix_and_each_cells_leakage(run, suffix):
     assert {key: fields[key].tolist() for key in expected} == {key: x.tolist() for key, x in expected.items()}
 
 
-def test_an_exported_mean_says_what_it_is(run):
+def test_an_exported_mean_is_labelled_with_its_quantity(run):
     _, out, err = run("formula '0; 2' --law 'Flight(l)' --to c")
     assert "overlap volume" in out
     assert "--of escape" in err

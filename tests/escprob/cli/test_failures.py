@@ -160,7 +160,7 @@ def test_version_and_help(run):
         ("escape large.csv", "limit for one cell's vertices"),
     ],
 )
-def test_a_job_without_end_is_refused_with_its_limit(run, words, limit):
+def test_an_oversized_job_is_refused_with_its_limit(run, words, limit):
     Path("large.csv").write_text("0.123,0.456\n" * 100_000)
     status, _, err = run(f"{words} {WIENER}")
     assert (status, limit in err) == (2, True)
@@ -169,7 +169,7 @@ def test_a_job_without_end_is_refused_with_its_limit(run, words, limit):
 @pytest.mark.parametrize(
     "words", [["-m", "escprob", "table"], ["-c", "import escprob; escprob.Wiener('1/3')"]]
 )
-def test_another_module_named_derive_is_pointed_out_and_not_run(tmp_path, words):
+def test_another_module_named_derive_is_reported_and_not_run(tmp_path, words):
     (tmp_path / "derive.py").write_text("print('mine')")
     done = subprocess.run([sys.executable, *words], capture_output=True, text=True, cwd=tmp_path, check=False)
     assert f"another module named derive, {tmp_path / 'derive.py'}" in done.stderr.splitlines()[-1]
@@ -185,7 +185,7 @@ def test_stopping_workers_prints_one_line(tmp_path, victim, status, said):
     words = ["escape", "a.vtu", "--law", f"Flight({[[1]] * 1000})", "--json", "--workers", "2", "--quiet"]
     command = [sys.executable, "-m", "escprob", *words]
 
-    def listen():  # a suite that runs in the background hands on its deafness to Ctrl-C
+    def listen():  # a suite that runs in the background ignores SIGINT, and children inherit that
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     with subprocess.Popen(
