@@ -51,7 +51,7 @@ class _Scope:
 def read_abaqus(path: Path) -> Contents:
     scope = model = _Scope("")
     parts: dict[str, _Scope] = {}
-    instances = []
+    instances, in_assembly = [], False
     for card in cards(path):
         if card.keyword in _GENERATING or (card.keyword == "INSTANCE" and "PART" not in card.parameters):
             raise unsupported(f"*{card.keyword}, which moves or generates cells,", REMEDY)
@@ -66,8 +66,12 @@ def read_abaqus(path: Path) -> Contents:
             instances.append(scope := _Scope(card.parameters["NAME"], part, [*parts[part].cards], card.rows))
         elif card.keyword in ("ENDPART", "ENDINSTANCE"):
             scope = model
+        elif card.keyword in ("ASSEMBLY", "ENDASSEMBLY"):
+            in_assembly = card.keyword == "ASSEMBLY"
         else:
             scope.cards.append(card)
+    if scope is not model or in_assembly:
+        raise EOFError(f"it ends within {'the assembly' if in_assembly else f'the part {scope.name}'}")
     scopes = [*(instances or parts.values()), model]
     if not any(card.keyword == "ELEMENT" for scope in scopes for card in scope.cards):
         raise InputError("it has no *ELEMENT card, so it is not an Abaqus mesh; name the file that has them")

@@ -114,7 +114,7 @@ def read_mesh_file(path: Path) -> Mesh:
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - _TAIL))
         tail = file.read()
-    if tail[-1:].isdigit() and tail.isascii() and b"\0" not in tail:
+    if re.search(rb"[\d/,=] *\Z", tail) and tail.isascii() and b"\0" not in tail:
         warn(f"{path.name} ends in the middle of a line: check that it is complete")
     return mesh
 

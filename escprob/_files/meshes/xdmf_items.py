@@ -35,7 +35,9 @@ class Document:
             if child.tag.endswith("}include"):
                 if child.get("href") or "xpointer" not in child.attrib:
                     raise unsupported_xdmf("an included file")
-                found += [x for x in self._select(child.attrib["xpointer"]) if x.tag == tag][:1]
+                selected = [x for x in self._select(child.attrib["xpointer"]) if x.tag == tag]
+                # DOLFINx's pointer to the mesh's geometry also matches that of any later mesh.
+                found += selected[:1] if tag in ("Topology", "Geometry") else selected
             elif child.tag == tag and (reference := child.get("Reference")):
                 target = self._select((child.text or "").strip() if reference == "XML" else reference)[0]
                 if "Reference" in target.attrib:

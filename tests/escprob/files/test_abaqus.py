@@ -66,7 +66,7 @@ def test_the_middle_of_an_abaqus_truss_is_its_second_node(read):
 )
 def test_an_element_type_has_the_shape_that_its_program_gives_it(read, name, nodes, dimension, volume):
     mesh = read("a.inp", f"{NODES}|*ELEMENT, TYPE={name}|1,{nodes}")
-    assert (mesh.dimension, mesh.volumes.tolist()) == (dimension, [pytest.approx(volume, rel=1e-14)])
+    assert (mesh.dimension, mesh.volumes.tolist()) == (dimension, [pytest.approx(volume, rel=1e-14, abs=0)])
 
 
 EDGES = [[3, 0], [6, 3], [3, 6], [0, 3]]
@@ -126,3 +126,9 @@ def test_parameters_may_be_abbreviated_and_keywords_may_have_spaces(read):
 def test_an_element_with_too_few_nodes_does_not_borrow_from_the_next(read):
     with pytest.raises(InputError, match="element 1 has too few nodes"):
         read("a.inp", f"{NODES}|*ELEMENT, TYPE=CPS4|1,1,2,3|4,2,9,10")
+
+
+@pytest.mark.parametrize("rest", ["", "|*End Part|*Assembly|*Instance, name=a, part=p|*End Instance"])
+def test_a_file_that_ends_within_a_part_or_the_assembly_is_cut_short(read, rest):
+    with pytest.raises(InputError, match="cut short"):
+        read("a.inp", f"*Part, name=p|{TWO_QUADS}{rest}")

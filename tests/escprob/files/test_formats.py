@@ -136,7 +136,7 @@ def test_tecplot_fields_keep_their_names_and_locations(read):
 
 def test_a_tecplot_brick_with_repeated_nodes_is_a_tetrahedron(read):
     zone = "ZONE N=4, E=1, F=FEPOINT, ET=BRICK|0 0 0|1 0 0|0 2 0|0 0 3|1 2 3 3 4 4 4 4"
-    assert read("a.dat", f"VARIABLES = X, Y, Z|{zone}").volumes == pytest.approx([1], rel=1e-14)
+    assert read("a.dat", f"VARIABLES = X, Y, Z|{zone}").volumes == pytest.approx([1], rel=1e-14, abs=0)
 
 
 KRATOS = "Begin Nodes // x y z|7 0 0 0|2 2 0 0|3 2 3 0|4 0 3 0|5 0 0 1|6 2 0 1|8 2 3 1|9 0 3 1|End Nodes"
@@ -158,7 +158,7 @@ KRATOS = "Begin Nodes // x y z|7 0 0 0|2 2 0 0|3 2 3 0|4 0 3 0|5 0 0 1|6 2 0 1|8
 )
 def test_a_kratos_element_has_the_shape_that_its_name_and_nodes_give(read, name, nodes, dimension, volume):
     mesh = read("a.mdpa", f"{KRATOS}|Begin Elements {name}// GUI group|1 0 {nodes}|End Elements")
-    assert (mesh.dimension, mesh.volumes[0]) == (dimension, pytest.approx(volume, rel=1e-14))
+    assert (mesh.dimension, mesh.volumes[0]) == (dimension, pytest.approx(volume, rel=1e-14, abs=0))
 
 
 def test_kratos_conditions_are_boundaries_and_never_further_cells(read):

@@ -159,7 +159,7 @@ SINGLE_PRECISION = {
 
 @pytest.mark.parametrize("name", SINGLE_PRECISION)
 def test_text_keeps_its_digits_whatever_precision_it_declares(read, name):
-    assert read(name, SINGLE_PRECISION[name]).volumes == pytest.approx([1.3**2 / 2], rel=1e-8)
+    assert read(name, SINGLE_PRECISION[name]).volumes == pytest.approx([1.3**2 / 2], rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -213,10 +213,10 @@ def test_what_gmsh_exports_has_the_cells_of_its_own_format(tmp_path, gmsh, suffi
     for name in ("a.msh", f"a.{suffix}"):
         gmsh.write(str(tmp_path / name))
     expected = Mesh.read(tmp_path / "a.msh").volumes
-    assert expected.sum() == pytest.approx(6, rel=1e-12)
+    assert expected.sum() == pytest.approx(6, rel=1e-12, abs=0)
     # Nastran's fields have eight characters.
     assert Mesh.read(tmp_path / f"a.{suffix}").volumes == pytest.approx(
-        expected, rel=1e-4 if suffix == "bdf" else 1e-12
+        expected, rel=1e-4 if suffix == "bdf" else 1e-12, abs=0
     )
 
 
@@ -231,7 +231,9 @@ def test_med_groups_may_have_accents_and_cells_may_have_no_group(tmp_path, gmsh)
     gmsh.write(str(tmp_path / "a.med"))
     mesh = Mesh.read(tmp_path / "a.med")
     assert (list(mesh.groups), mesh.boundaries) == (["béton"], ("seuil",))
-    assert [mesh.volumes.sum(), mesh.volumes[mesh.groups["béton"]].sum()] == pytest.approx([4, 3], rel=1e-12)
+    assert [mesh.volumes.sum(), mesh.volumes[mesh.groups["béton"]].sum()] == pytest.approx(
+        [4, 3], rel=1e-12, abs=0
+    )
 
 
 def test_med_fields_follow_their_cells(tmp_path, plate):
