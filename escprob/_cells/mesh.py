@@ -344,7 +344,10 @@ def as_mesh(thing: Any, purpose: str) -> Mesh:
     if isinstance(thing, Mesh):
         return thing
     if is_meshio_mesh(thing):
-        return Mesh(thing.points, thing.cells)
+        require_derive()
+        from .._files import mesh_from_meshio
+
+        return mesh_from_meshio(thing)
     kind = type(thing)
     name = f"{kind.__module__}.Mesh" if kind.__name__ == "Mesh" else kind.__name__
     raise InputError(

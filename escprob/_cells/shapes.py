@@ -98,9 +98,6 @@ class _Shape:
         """
         return exact_points(self._typed), self._faces()
 
-    def _exact_facets(self) -> Boundary:
-        return self._exact_boundary()  # type: ignore[attr-defined, no-any-return]
-
     def _faces(self) -> list[Face] | None:
         return None
 

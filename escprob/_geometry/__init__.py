@@ -9,7 +9,7 @@ convex       vertices -> a convex block of a known kind
 surfaces     faces -> a closed, oriented surface of triangles
 rings        the edges of a 2D cell -> closed rings -> Shapely polygons
 clipping     simplices -> their parts in half-spaces
-tilings      cells -> simplices
+tilings      cells -> simplices that tile them
 overlap      two cells and a step -> their overlap volume
 neighbours   which cells lie near a place
 walls        a box's walls -> the maps onto its images

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import escprob as ep
 from escprob import plot
+from escprob._cells import as_mesh
 
 TRIANGLE = [[0, 0], [2, 0], [3, 2]]
 TETRAHEDRON, FACES = (
@@ -100,6 +101,12 @@ def test_a_meshio_mesh_serves_wherever_a_mesh_does():
     assert len(plot.mesh(theirs, [1, 2], Figure().add_subplot()).collections[0].get_paths()) == 2
     with pytest.raises(ep.InputError, match="one cell, not a mesh"):
         ep.transition_probability(theirs, TRIANGLE, law)
+
+
+def test_a_meshio_mesh_keeps_its_named_boundaries():
+    cells = [("line", [[0, 1]]), ("triangle", [[0, 1, 2]])]
+    mesh = meshio.Mesh(TRIANGLE, cells, cell_sets={"floor": [np.array([0]), np.array([], int)]})
+    assert as_mesh(mesh, "this test").boundaries == ("floor",)
 
 
 def test_numpys_error_state_changes_no_result():
