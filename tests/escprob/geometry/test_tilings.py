@@ -49,7 +49,7 @@ def wiener_matrix(classes):
 
 def assert_tiles(triangles, region):
     triangles = shapely.polygons(triangles)
-    assert shapely.area(triangles).sum() == pytest.approx(region.area, rel=1e-12)
+    assert shapely.area(triangles).sum() == pytest.approx(region.area, rel=1e-12, abs=0)
     probes = np.random.default_rng(0).uniform(*np.reshape(region.bounds, (2, 2)), (500, 2)).T
     covering = shapely.contains_xy(triangles[:, None], *probes).sum(axis=0)
     assert (covering == shapely.contains_xy(region, *probes)).all()
@@ -93,6 +93,20 @@ def test_conditional_probabilities_on_a_raster_are_areas_of_intersection(classes
     assert ep.conditional_transition_probability(source, target, step) == pytest.approx(lands, abs=1e-13)
 
 
+@pytest.mark.parametrize("squash", [1, 2.0**-20])
+def test_overlaps_keep_their_accuracy_where_geos_fails(monkeypatch, squash):
+    def fail(_):
+        raise shapely.errors.GEOSException
+
+    tilings._tile_dented.cache_clear()
+    monkeypatch.setattr(shapely, "constrained_delaunay_triangles", fail)
+    step, matrix = np.array([1.25, -0.5]), np.array([[3, 1], [-squash, 2 * squash]])
+    stay = (TOUCHING_HOLES & shapely.transform(TOUCHING_HOLES, lambda points: points + step)).area
+    cell = shapely.transform(TOUCHING_HOLES, lambda points: points @ matrix)
+    found = ep.conditional_transition_probability(cell, cell, [step @ matrix, [0, 0]])
+    assert found == pytest.approx([stay / TOUCHING_HOLES.area, 1], abs=1e-13)
+
+
 @settings(max_examples=5)
 @given(rasters(6))
 def test_the_matrix_of_a_raster_has_its_closed_form(classes):
@@ -112,4 +126,4 @@ def test_a_transition_into_one_of_several_touching_holes_has_its_closed_form():
     pixels = np.array([p for p in np.ndindex(6, 6) if shapely.contains_xy(TOUCHING_HOLES, *np.add(p, 0.5))])
     hole = np.array([(2, 1), (2, 2)])
     found = ep.transition_probability(TOUCHING_HOLES, dissolved(hole), ep.Wiener(SIGMA**2))
-    assert found.value == pytest.approx(wiener_matrix([pixels, hole])[0, 1], rel=1e-10)
+    assert found.value == pytest.approx(wiener_matrix([pixels, hole])[0, 1], rel=1e-10, abs=0)
