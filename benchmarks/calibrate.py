@@ -1,11 +1,13 @@
 """How well the reported errors cover the true ones, on seeded random problems: `make calibrate`.
 
 Each method runs by itself, at several tolerances, so that no other can cover for it. The run fails if an
-error does not cover, since then one of that method's tuned factors is too small.
+error does not cover, since then one of that method's tuned factors is too small. It also fails if a method was
+never tried. With --short it takes only the first few problems of each job.
 """
 
 import argparse
 import itertools
+import math
 import sys
 import warnings
 from collections import defaultdict
@@ -15,7 +17,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, special, stats
 
 import escprob as ep
 from escprob._geometry import Batch
@@ -100,23 +102,103 @@ def _over_time(cells: list[ep.Cell], law: Any) -> tuple[float, float]:
     return value, error + 1e-16
 
 
-def methods(rng: np.random.Generator) -> Findings:
-    """One escape or transition, by each method of its route."""
-    *given, law = random_problem(rng)
-    if (known := reference(*given, law)) is None:
-        return
+def each_method(given: list[ep.Cell], law: Any, known: tuple[float, float], slow: bool = False) -> Findings:
+    """An escape or a transition by each method of its route, against the `known` value and its error.
+
+    The mixture over time takes seconds at the tightest tolerance, so it runs there only if `slow`.
+    """
     truth, truth_error = known
     source, target, *_ = [*(Batch([cell._block]) for cell in given), None]
     row = np.zeros(1, int)
     problem = Problem(source, target, row, row, prepare(law, source.dimension)[row], escape=target is None)
     ((cells, family, _),) = choose.alike(problem)
     for method, rtol in itertools.product(choose.route(cells, family).methods, TOLERANCES):
-        if method is choose.OVER_TIME and rtol < 1e-6:
-            continue  # it takes seconds, and is what the truth is made of
+        if method is choose.OVER_TIME and rtol < 1e-6 and not slow:
+            continue
         value, error = in_turn([method], problem, Tolerance(rtol, np.full(1, rtol * 1e-5)))
         if error[0] < 1:
             error += law_error(problem, value) + shape_error(problem, value)
             yield method.name, max(abs(value[0] - truth) - truth_error, 0), error[0]
+
+
+def against_reference(*problem: Any) -> Findings:
+    if known := reference(*problem):
+        yield from each_method(list(problem[:-1]), problem[-1], known)
+
+
+def methods(rng: np.random.Generator) -> Findings:
+    """An ordinary escape or transition."""
+    return against_reference(*random_problem(rng))
+
+
+def integer_simplex(rng: np.random.Generator, n: int) -> Any:
+    """Vertices with small integer coordinates, so that edges often lie along an axis or along each other."""
+    while True:
+        points = rng.integers(-3, 4, (n + 1, n)).astype(float)
+        if abs(np.linalg.det(points[1:] - points[0])) > 0.5:
+            return points
+
+
+def nearly_singular(rng: np.random.Generator) -> Findings:
+    """A Gaussian whose deviation along one or more axes is 1e-5 to 1e-15 of the cells."""
+    n = rng.choice([2, 3], p=[0.85, 0.15])
+    variances, thin = 4.0 ** rng.integers(-4, 2, n), rng.permutation(n)[: rng.integers(1, n + 1)]
+    variances[thin] = 4.0 ** -rng.integers(17, 50)
+    law = ep.Gaussian(np.diag(variances), mean=lattice(rng, n) / 2 * rng.integers(2))
+    return against_reference(*(ep.Cell(integer_simplex(rng, n)) for _ in range(2)), law)
+
+
+def nearly_touching(rng: np.random.Generator) -> Findings:
+    """Simplices that would share a facet, an edge or a vertex but for offsets of about one tiny step."""
+    n = rng.choice([2, 3], p=[0.85, 0.15])
+    source, offset = integer_simplex(rng, n), 2.0 ** -rng.integers(14, 46)
+    across_facet = np.vstack([source[:n], source[0] + source[n - 1] - source[n]])
+    target = [across_facet, source[0] + source[1] - source, 2 * source[0] - source][rng.integers(3)]
+    step = Fraction(offset * 2.0 ** rng.integers(-2, 4))
+    law = [ep.FixedStep(step), ep.Wiener(step**2), ep.Flight(step)][rng.integers(3)]
+    return against_reference(ep.Cell(source), ep.Cell(target + offset * rng.integers(-3, 4, (n + 1, n))), law)
+
+
+def between_boxes(source: Any, target: Any, drift: Any, sigma: float) -> tuple[float, float]:
+    """A transition between boxes (2, n) along the axes under a jump of unit rate, with its error.
+
+    At each time the axes are independent, and each has a closed form. QUADPACK integrates over the time.
+    """
+    knots = (target[:, None] - source[::-1]).reshape(4, -1)  # of each axis's trapezoid
+
+    def integrand(t: float) -> float:
+        z = np.abs(t * drift - knots) / (t * sigma)
+        smoothing = t * sigma * (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * special.ndtr(-z))
+        overlap = np.minimum(source[1] + t * drift, target[1]) - np.maximum(source[0] + t * drift, target[0])
+        overlap = overlap.clip(0) + [1, -1, -1, 1] @ smoothing
+        return float(math.exp(-t) * np.prod(overlap / (source[1] - source[0])))
+
+    speeds = drift + sigma * np.array([-9, -3, 0, 3, 9])[:, None, None]
+    times = np.append(knots / np.where(speeds == 0, np.inf, speeds), 2.0 ** np.arange(-8, 6))
+    cuts = np.union1d(times[(times > 0) & (times < 45)], [0, 45])
+    parts = [integrate.quad(integrand, a, b, epsabs=1e-17, epsrel=1e-13) for a, b in itertools.pairwise(cuts)]
+    value, error = np.sum(parts, axis=0)
+    return value, error + 1e-16
+
+
+def beams(rng: np.random.Generator) -> Findings:
+    """A drifting jump between boxes, with drifts from 1 to 1e18 thermal speeds, often along a facet.
+
+    Half of the problems are turned and enlarged by an integer matrix, which rounds nothing.
+    """
+    n = rng.choice([1, 2, 3], p=[0.1, 0.6, 0.3])
+    source = np.array([np.zeros(n), rng.integers(1, 5, n) / 2])
+    drift = np.append(2.0 ** rng.integers(-3, 3), rng.integers(-4, 5, n - 1) * rng.integers(2, size=n - 1) / 8)
+    lower = np.round(2 * drift / drift[0] * rng.uniform(0, 3)) / 2 + rng.integers(-1, 2, n) / 2
+    boxes = [source, np.array([lower, lower + rng.integers(1, 5, n) / 2])][: rng.integers(1, 3)]
+    sigma = drift[0] * 2.0 ** -rng.integers(0, rng.choice([6, 30, 60]))
+    value, error = between_boxes(boxes[0], boxes[-1], drift, sigma)
+    turns = [[[-1]], [[3, 4], [-4, 3]], [[1, 2, 2], [2, 1, -2], [2, -2, 1]]]
+    turn = np.array(turns[n - 1]) if rng.random() < 0.5 else np.eye(n)
+    cells = [ep.Cell(np.array(list(itertools.product(*corners.T))) @ turn) for corners in boxes]
+    law = ep.VelocityJump(1, sigma=sigma * np.linalg.norm(turn[0]), drift=drift @ turn)
+    known = (value, error) if boxes[1:] else (1 - value, error + 1e-16)
+    return each_method(cells, law, known, slow=n < 3)
 
 
 def low_rank(rng: np.random.Generator) -> Findings:
@@ -181,7 +263,18 @@ def densities(rng: np.random.Generator) -> Findings:
     )
 
 
-JOBS = {methods: 250, low_rank: 40, row_sums: 20, densities: 60}  # with their numbers of problems
+# Each job's number of problems in a whole run, and in a short one.
+JOBS = {
+    methods: (250, 24),
+    nearly_singular: (60, 6),
+    nearly_touching: (60, 6),
+    beams: (60, 6),
+    low_rank: (40, 4),
+    row_sums: (20, 2),
+    densities: (60, 4),
+}
+# The exact overlap has no tuned factor, and the job `densities` calibrates cubature through the public call.
+METHODS = {method.name for route in choose.ROUTES for method in route.methods} - {"overlap", "cubature"}
 
 
 def run(job: Any, seed: int, k: int) -> list[tuple[str, float, float]]:
@@ -194,23 +287,28 @@ def main() -> bool:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibrate", description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"some of {', '.join(job.__name__ for job in JOBS)}")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--short", action="store_true", help="only the first few problems of each job")
+    parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
     options = parser.parse_args()
+    if unknown := set(options.jobs) - {job.__name__ for job in JOBS}:
+        parser.error(f"unknown jobs: {', '.join(sorted(unknown))}")
     jobs = [job for job in JOBS if job.__name__ in options.jobs or not options.jobs]
-    tasks = [(job, options.seed, k) for job in jobs for k in range(JOBS[job])]
+    tasks = [(job, options.seed, k) for job in jobs for k in range(JOBS[job][options.short])]
     ratios = defaultdict(list)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.workers) as pool:
         for (job, _, k), findings in zip(tasks, pool.map(run, *zip(*tasks, strict=True)), strict=True):
             for name, miss, error in findings:
                 ratios[name].append(miss / max(error, 1e-300))
-                if ratios[name][-1] > 1:
-                    print(
-                        f"{job.__name__} {k}, {name}: off by {miss:.2g}, reports {error:.2g}", file=sys.stderr
-                    )
+                if not ratios[name][-1] <= 1:
+                    message = f"{job.__name__} {k}, {name}: off by {miss:.2g}, reports {error:.2g}"
+                    print(message, file=sys.stderr)
     print("| Error of | Results | Covered | Miss / error: median | Largest |\n|---|---|---|---|---|")
     for name, found in sorted(ratios.items()):
         covered = np.count_nonzero(np.less_equal(found, 1))
         print(f"| {name} | {len(found)} | {covered} | {np.median(found):.1g} | {max(found):.2g} |")
-    return bool(max(map(max, ratios.values())) > 1)
+    if untried := set() if options.jobs else (METHODS | {"low rank"}) - set(ratios):
+        print(f"no problem reached: {', '.join(sorted(untried))}", file=sys.stderr)
+    return bool(untried) or not all(ratio <= 1 for found in ratios.values() for ratio in found)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,11 @@ UNIT_CELLS = {
     "tetrahedron": [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]],
     "cube": [list(corner) for corner in itertools.product([0, 1], repeat=3)],
 }
+# These have generated formulas too, though `Cell.kind` does not name them.
+OTHER_SOLIDS = {
+    "prism": [[x, y, z] for z in (0, 1) for x, y in UNIT_CELLS["triangle"]],
+    "pyramid": [*UNIT_CELLS["tetrahedron"], [1, 1, 0]],
+}
 HEXAHEDRON = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
 HEXAHEDRON_FACES = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
 L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
@@ -66,6 +71,33 @@ def standard_cells(draw, dimension=None, kind=None):
 
 
 @st.composite
+def prisms_and_pyramids(draw):
+    """Affine images of those two, with the vertices in any order."""
+    corners = draw(st.permutations(OTHER_SOLIDS[draw(st.sampled_from(list(OTHER_SOLIDS)))]))
+    return ep.Cell(draw(affine_maps(3))(corners))
+
+
+@st.composite
+def nearly_touching(draw, n):
+    """Two simplices that would share a facet, an edge or a vertex but for tiny offsets; and their size.
+
+    Their facets are therefore nearly parallel. The offsets are powers of 2, so nothing is rounded.
+    """
+    source, offset = draw(affine_maps(n))(np.eye(n + 1, n)), 2.0 ** -draw(st.integers(14, 40))
+    across_facet = np.vstack([source[:n], source[0] + source[n - 1] - source[n]])
+    target = [across_facet, source[0] + source[1] - source, 2 * source[0] - source][draw(st.integers(0, 2))]
+    return source, target + offset * draw(lattice((n + 1, n), reach=3, parts=1)), offset
+
+
+@st.composite
+def nearly_singular_gaussians(draw, n):
+    """Gaussians whose deviation along at least one axis is 1e-5 to 1e-15 of the cells."""
+    powers = [draw(st.integers(17, 50)), *(draw(st.integers(0, 3) | st.integers(17, 50)) for _ in range(n - 1))]
+    variances = 0.25 ** np.array(draw(st.permutations(powers)))
+    return ep.Gaussian(np.diag(variances), mean=draw(lattice(n, reach=0.5)))
+
+
+@st.composite
 def convex_cells(draw, dimension=None):
     """Hulls of a few points, mostly of no standard kind."""
     n = dimension or draw(st.sampled_from([2, 3]))
@@ -99,8 +131,8 @@ def cells(dimension=None):
     """Cells of every kind, convex or not."""
     if dimension is None:
         return dimensions.flatmap(cells)
-    dented = {1: [], 2: [polygons()], 3: [polyhedra()]}[dimension]
-    return st.one_of(standard_cells(dimension), convex_cells(dimension), *dented)
+    others = {1: [], 2: [polygons()], 3: [polyhedra(), prisms_and_pyramids()]}[dimension]
+    return st.one_of(standard_cells(dimension), convex_cells(dimension), *others)
 
 
 def pairs(kind=cells):

@@ -12,10 +12,10 @@ from .._base import Ints, Result
 from .._geometry import STANDARD_KINDS, Walls
 from .kernels.laws import PreparedLaw, ProfileLaw
 from .methods import boundaries, cubature, rays
-from .methods.conditioning import in_proportion, law_error, shape_error, within_tables
+from .methods.conditioning import clamping_error, in_proportion, law_error, shape_error, within_tables
 from .methods.congruent import congruent_rows
 from .methods.drifting_rays import along_drifting_rays
-from .methods.fixed import at_the_shift
+from .methods.fixed import at_the_shift, without_spread
 from .methods.in_turn import in_turn
 from .methods.low_rank import WideGaussian
 from .methods.over_time import over_time
@@ -54,7 +54,9 @@ def solve(problem: Problem, tolerance: Tolerance) -> Result:
         found, found_error = _along(route(cells, family), part, wanted)
         value[rows] = found
         error[rows] = found_error + (0 if family in ("still", "density") else law_error(part, found))
-    error += clamped * np.minimum(value, 1 - value) + shape_error(problem, value)
+    if clamped.any():
+        error += clamped * clamping_error(problem, value)
+    error += shape_error(problem, value)
     return value, np.where((value == 0) & (error < 1e-300), 0, error)  # below that, float64 has only 0
 
 
@@ -85,6 +87,7 @@ def _beside_voids(problem: Problem, tolerance: Tolerance) -> Result:
 
 
 OVERLAP = Method("overlap", lambda problem, _: at_the_shift(problem), relative=True)
+NARROW = Method("narrow", without_spread)
 RAYS = Method("rays", rays.along_rays, relative=True)
 BASES = Method("bases", rays.over_bases, relative=True)
 VOLUMES = Method("volumes", in_volumes)
@@ -103,6 +106,7 @@ OVER_TIME = Method("over time", partial(over_time, solve=solve))
 _ANY = (*STANDARD_KINDS, "general", "pair")
 _SOLIDS = ("tetrahedron", "cube", "prism", "pyramid")
 _BY_BOUNDARIES = (BOUNDARIES, STRICT_BOUNDARIES, OTHER_POTENTIAL, BRIEF_CUBATURE)
+_FOR_PAIRS = (VOLUMES, *_BY_BOUNDARIES)
 _QUICK, _MIDDLING, _SLOW = (1, 1, 1), (1, 1, 4), (512, 512, 8192)
 
 # The first row that fits is taken. docs/architecture.md shows the same table.
@@ -111,16 +115,11 @@ ROUTES = (
     Route(_ANY, ("density",), (CUBATURE,), _SLOW, congruent=True),
     Route(_SOLIDS, ("centred",), (RAYS, BASES), _QUICK),
     Route(STANDARD_KINDS, ("centred",), (RAYS,), _QUICK),
-    Route(STANDARD_KINDS, ("shifted",), (DRIFTING_RAYS, *_BY_BOUNDARIES), (1, 1, 16)),
-    Route(
-        ("pair",),
-        ("centred", "shifted"),
-        (VOLUMES, *_BY_BOUNDARIES),
-        _MIDDLING,
-        congruent=True,
-        at_once=WideGaussian,
-    ),
-    Route(_ANY, ("centred", "shifted"), _BY_BOUNDARIES, _MIDDLING, congruent=True),
+    Route(STANDARD_KINDS, ("shifted",), (DRIFTING_RAYS, NARROW, *_BY_BOUNDARIES), (1, 1, 16)),
+    Route(("pair",), ("centred",), _FOR_PAIRS, _MIDDLING, congruent=True, at_once=WideGaussian),
+    Route(("pair",), ("shifted",), (NARROW, *_FOR_PAIRS), _MIDDLING, congruent=True, at_once=WideGaussian),
+    Route(_ANY, ("centred",), _BY_BOUNDARIES, _MIDDLING, congruent=True),
+    Route(_ANY, ("shifted",), (NARROW, *_BY_BOUNDARIES), _MIDDLING, congruent=True),
     Route(STANDARD_KINDS, ("timed",), (DRIFTING_RAYS, OVER_TIME), (1, 1, 16)),
     Route(_ANY, ("timed",), (DRIFTING_BOUNDARIES, STRICT_DRIFTING, OVER_TIME), (1, 8, 1024), congruent=True),
 )
@@ -145,7 +144,7 @@ def method_at_once(law: PreparedLaw, walls: Walls | None) -> WideGaussian | None
 def alike(problem: Problem) -> Iterator[tuple[str, str, Ints]]:
     """For each route that the problem needs: the kind of cell or "pair", the law's family, and its rows."""
     law, source = problem.law, problem.source
-    still = law.scale[problem.i] == 0 if isinstance(law, ProfileLaw) else np.zeros(len(problem.i), dtype=bool)
+    still = problem.still()[problem.i]
     groups = [("pair", "still", still)]
     if problem.target is None:
         for kind in dict.fromkeys(block.kind for block in source.blocks):

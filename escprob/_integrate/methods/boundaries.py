@@ -16,7 +16,7 @@ import numpy as np
 from ..._base import EPS, Call, Floats, Result, run_kernels, summed
 from ..kernels.profiles import built_in_profile
 from ..kernels.scalar.cells import MANY, Pairs, edge_sums, triangle_sums
-from ..kernels.scalar.directions import Mixture, blocks_for, tabulated
+from ..kernels.scalar.directions import JUMP_SPEED, Mixture, blocks_for, tabulated
 from ..kernels.scalar.drifting_edges import Jump, drifting_sums
 from ..kernels.scalar.memo import new_memo
 from ..kernels.scalar.packing import packed
@@ -73,7 +73,7 @@ def _eased(smoothness: int, atol: Floats) -> int:
 
 def _completed(problem: Problem, integral: Result, with_overlap: bool) -> Result:
     """The probabilities from ∮∮ Φ n·n′ over the source's volume, with the overlap if Φ leaves one."""
-    start, start_error = at_the_shift(problem) if with_overlap else (problem.escape, 0)
+    start, start_error = at_the_shift(problem, snap=False) if with_overlap else (problem.escape, 0)
     return start + integral[0] if problem.escape else start - integral[0], integral[
         1
     ] + start_error + EPS * np.abs(start)
@@ -107,8 +107,9 @@ def over_drifting_boundaries(problem: Problem, tolerance: Tolerance, *, strict: 
         farthest < (1 + speeds) / 2, "growing", np.where(gaps > 1e-6 * farthest * scale, "decaying", "level")
     )
     at_rest = replace(problem, law=replace(law, shift=None))
-    for kind in np.unique(kinds).tolist():
-        rows = np.flatnonzero(kinds == kind)
+    served = speeds < JUMP_SPEED
+    for kind in np.unique(kinds[served]).tolist():
+        rows = np.flatnonzero(served & (kinds == kind))
         kernels, signs = _flight_potentials(kind, n)
         # Nearer than this, a kernel is a power of r that adds nothing.
         nearest = (

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..._base import EPS, Bools, Floats
 from ..kernels.laws import ProfileLaw
+from .fixed import spread_bound
 from .problem import Problem
 
 _WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
+_FIRST_ORDER = 0.02  # standard deviations. Over a longer way the farthest tail changes by more than twofold
 
 
 def within_tables(problem: Problem) -> tuple[Problem, Bools]:
@@ -19,7 +21,7 @@ def within_tables(problem: Problem) -> tuple[Problem, Bools]:
     span = source.diameters.copy()
     if problem.target is not None and (law.scale > span * _WIDEST).any():
         np.maximum.at(span, problem.i, problem.distances[1])
-    scale = np.where(law.scale > 0, law.scale.clip(source.diameters / _WIDEST, span * _WIDEST), 0)
+    scale = np.where(problem.still(), 0, law.scale.clip(source.diameters / _WIDEST, span * _WIDEST))
     if not (changed := (scale != law.scale)[problem.i]).any():
         return problem, changed
     # A law that is too wide shrinks as a whole, so that the cells stay at the same place in it.
@@ -39,9 +41,29 @@ def law_error(problem: Problem, value: Floats) -> Floats:
         EPS * np.abs(problem.profile_law.shift[problem.i]),
         np.abs(problem.profile_law[problem.i].whitening()),
     )
-    in_tail = value * np.sqrt(2 * depth) * (whitening @ shift_error[:, :, None]).max(axis=(1, 2))
-    error += np.minimum(4 * shift_error.max(axis=1) / problem.source.thicknesses[problem.i], in_tail)
+    rounding = (whitening @ shift_error[:, :, None]).max(axis=(1, 2))  # in standard deviations
+    in_tail = value * np.sqrt(2 * depth) * rounding
+    swept = 4 * shift_error.max(axis=1) / problem.source.thicknesses[problem.i]
+    # Where that rounding exceeds the spread, a value of 0 may be wrong for any target that is just missed.
+    unresolved = (rounding > _FIRST_ORDER) & _boxes_meet(problem, 2 * shift_error)
+    error += np.where(unresolved, swept, np.minimum(swept, in_tail))
     return error
+
+
+def _boxes_meet(problem: Problem, margin: Floats) -> Bools:
+    """Whether each source's bounding box, shifted and grown by the law's reach and `margin`, meets the target's."""
+    (source, target, i, j), law = problem.pairs, problem.profile_law[problem.i]
+    margin = margin + (law.scale * law.profile.reach(1e-300))[:, None]
+    (low, high), (bottom, top) = source.boxes[:, i], target.boxes[:, j]
+    return np.asarray(((bottom - high - margin <= law.shift) & (law.shift <= top - low + margin)).all(axis=1))
+
+
+def clamping_error(problem: Problem, value: Floats) -> Floats:
+    """What `within_tables` may have done to the values, on the rows whose scale it has changed."""
+    error = np.minimum(value, 1 - value)
+    if problem.profile_law.shift is None:
+        return error
+    return np.minimum(error, 2 * spread_bound(problem))  # a shift may matter far more than the spread
 
 
 def shape_error(problem: Problem, value: Floats) -> Floats:

@@ -8,7 +8,7 @@ from ..._base import Call, Floats, Result, chunks, run_kernels
 from ..._geometry import determinants
 from ..kernels.cones import cones_of
 from ..kernels.profiles import built_in_profile
-from ..kernels.scalar.directions import GAUSSIAN_SPEED, Mixture, blocks_for, tabulated
+from ..kernels.scalar.directions import GAUSSIAN_SPEED, JUMP_SPEED, Mixture, blocks_for, tabulated
 from ..kernels.scalar.drifting_cones import Bases, cone_probabilities
 from ..rules.tables import Table
 from .problem import Problem, Tolerance
@@ -24,7 +24,8 @@ def along_drifting_rays(problem: Problem, tolerance: Tolerance) -> Result:
     assert law.shift is not None
     drifts = np.einsum("mij,mj->mi", law.whitening(), law.shift)
     value, error = np.zeros(len(drifts)), np.full(len(drifts), np.inf)
-    if (rows := np.flatnonzero(law.timed | (np.linalg.norm(drifts, axis=1) < GAUSSIAN_SPEED))).size:
+    strongest = JUMP_SPEED if law.timed else GAUSSIAN_SPEED
+    if (rows := np.flatnonzero(np.linalg.norm(drifts, axis=1) < strongest)).size:
         value[rows], error[rows] = _along(problem[rows], drifts[rows], tolerance)
     return value, error
 

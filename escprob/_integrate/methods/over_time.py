@@ -6,10 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Floats, Ints, Result
-from ..rules.adaptive import integrate, panels, shortened
+from ..rules.adaptive import integrate, shortened
+from .crossings import crossing_times
 from .problem import Problem, Tolerance
 
 _Solver = Callable[[Problem, Tolerance], Result]
+
+_LONGEST_PANEL = 1.25  # in u. With _NARROW it makes a panel at most 25 standard deviations of a peak long
+_NARROW = 20  # thermal speeds. Under a stronger drift the panels alone could miss a target, so they are cut
+_BUDGET = 200  # halvings for one probability, beyond two for each panel
+_LAST_TIME = 700  # exp(−t) underflows soon after
 
 
 def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Result:
@@ -23,10 +29,6 @@ def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Resu
     assert laws.shift is not None
     speed = np.linalg.norm(laws.shift, axis=1)
     first = np.minimum(source.thicknesses[i] / (speed + laws.scale), 1) / 4
-    windows = np.full((len(i), 2), np.nan)
-    for row in np.flatnonzero(laws.scale < speed / 20):
-        ours, theirs = (next(b.grouped(k[[row]]))[1].points[0] for b, k in ((source, i), (target, j)))
-        windows[row] = _window((theirs[:, None] - ours).reshape(-1, source.dimension), laws.shift[row])
 
     def integrand(rows: Ints, nodes: Floats) -> Result:
         t, every = (first[rows] * np.sinh(nodes[0])).ravel(), np.broadcast_to(rows, nodes[0].shape).ravel()
@@ -46,19 +48,20 @@ def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Resu
         weight = np.exp(-t).reshape(nodes[0].shape) * first[rows] * np.cosh(nodes[0])
         return value.reshape(weight.shape) * weight, error.reshape(weight.shape) * weight
 
-    last = np.minimum(4 - np.log(atol), 700)
-    spans = shortened(*panels(0 * last, np.arcsinh(last / first), np.arcsinh(windows / first[:, None])), 1.25)
-    value, error = integrate(integrand, *spans, np.arange(len(i)), atol, rtol / 2, rough=True, budget=200)
+    last, every = np.minimum(4 - np.log(atol), _LAST_TIME), np.arange(len(i))
+    cuts, narrow = [(every, 0 * last), (every, last)], np.flatnonzero(_NARROW * laws.scale < speed)
+    for part, ours, theirs in source.paired(i[narrow], target, j[narrow]):
+        rows, times = crossing_times(ours, theirs, laws.shift[narrow[part]], laws.scale[narrow[part]])
+        cuts.append((narrow[part[rows]], times))
+    rows, times = map(np.concatenate, zip(*cuts, strict=True))
+    panels = shortened(*_between(rows, np.arcsinh(np.minimum(times, last[rows]) / first[rows])), _LONGEST_PANEL)
+    value, error = integrate(integrand, *panels, every, atol, rtol / 2, rough=True, budget=_BUDGET)
     return value, error + np.exp(-last)
 
 
-def _window(differences: Floats, velocity: Floats) -> tuple[float, float]:
-    """When a ray of that velocity enters and leaves the points' hull: a narrow law sees nothing else."""
-    from scipy.spatial import ConvexHull
-
-    if len(velocity) == 1:
-        return differences.min() / velocity[0], differences.max() / velocity[0]
-    planes = ConvexHull(differences, qhull_options="QJ").equations
-    rates = planes[:, :-1] @ velocity
-    times = -planes[:, -1] / np.where(rates == 0, np.inf, rates)
-    return times[rates < 0].max(), times[rates > 0].min()
+def _between(rows: Ints, cuts: Floats) -> tuple[Ints, Floats, Floats]:
+    """The intervals (row, lower, upper) between the successive cuts of each row."""
+    order = np.lexsort((cuts, rows))
+    rows, cuts = rows[order], cuts[order]
+    k = np.flatnonzero((np.diff(rows) == 0) & (np.diff(cuts) > 0))
+    return rows[k], cuts[k], cuts[k + 1]

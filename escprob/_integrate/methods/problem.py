@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base import Floats, Ints, Result
+from ..._base import Bools, Floats, Ints, Result
 from ..._geometry import Batch
 from ..kernels.laws import PreparedLaw, ProfileLaw
 
@@ -41,6 +41,17 @@ class Problem:
     @property
     def pairs(self) -> tuple[Batch, Batch, Ints, Ints]:
         return self.source, self.source if self.target is None else self.target, self.i, self.j
+
+    def still(self) -> Bools:
+        """For each source cell, whether its step is certain.
+
+        A drifting jump's never is, even if its scale underflows: its time is still random.
+        """
+        law = self.law
+        if not isinstance(law, ProfileLaw):
+            return np.zeros(len(self.source), dtype=bool)
+        drifts = law.shift.any(axis=1) if law.timed and law.shift is not None else np.False_
+        return np.asarray((law.scale == 0) & ~drifts)
 
     @cached_property
     def distances(self) -> Result:

@@ -119,6 +119,47 @@ def test_the_error_covers_facets_that_are_all_but_parallel():
         assert value <= error + 1e-14
 
 
+@pytest.mark.parametrize(
+    ("source", "target", "variances"),
+    [
+        ([[0, 0], [0, -1], [3, -1]], [[1, -1], [0, 3], [-2, 1]], [1e-2, 1e-22]),
+        ([[1, 2], [2, 3], [2, 2]], [[3, -2], [3, 3], [2, 0]], [1e-37, 2**-8]),
+    ],
+    ids=["crossing", "a tail at a vertex"],
+)
+def test_a_nearly_singular_covariance_does_not_make_edges_parallel(source, target, variances):
+    law = ep.Gaussian(np.diag(variances))
+    value, error = ep.transition_probability(source, target, law, rtol=1e-8, atol=0)
+    assert abs(value - ep.reference.transition_probability(source, target, law, digits=15).value) <= error
+
+
+@pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("source", "target", "length"),
+    [
+        ([[0, 0], [2, 0], [3, 2]], [[2 + 1e-10, 2e-10], [3 + 2e-10, 2 + 1e-10], [5, 2]], 1e-10),
+        ([[0, 0], [1, 0], [0, 1]], [[1 + 1e-7, -3e-7], [-2e-7, 1 - 2e-7], [1, 1]], 5e-8),
+        ([[0, 0], [1, 0], [0, 1]], [[1 - 2**-24, 2**-26], [2, -1], [2, 1]], 2**-26),
+        ([[2, 2], [2, -2], [-3, 0]], [[2, -2 - 2**-20], [2 + 2**-19, 2 + 3 * 2**-20], [7, 0]], 2**-18),
+    ],
+    ids=["a wedge of a gap", "a long overlap", "a corner inside", "a break near the end of a long line"],
+)
+def test_the_error_covers_cells_that_nearly_touch_under_a_tiny_step(source, target, length):
+    law = ep.FixedStep(Fraction(length))
+    value, error = ep.transition_probability(source, target, law, rtol=1e-6, atol=0)
+    expected = ep.reference.transition_probability(exactly(source), exactly(target), law, digits=15).value
+    assert abs(value - expected) <= error <= 1e-2 * value
+
+
+@pytest.mark.parametrize("width", [1e-5, 1e-9, 1e-13])
+def test_the_error_of_a_long_thin_overlap_is_that_of_its_whole_length(width):
+    source = np.array([[0.1, 0.2], [2.3, 0.7], [0.9, 1.9]])
+    target = np.array([source[1] - width, source[2] - [width, 2 * width], [3, 3]])
+    value, error = ep.transition_probability(source, target, ep.Wiener(0), atol=1e-13)
+    overlap = derive.overlap(exactly(source), exactly(target))([0, 0])
+    assert abs(value - overlap / derive.overlap(exactly(source))([0, 0])) <= error <= 1e-14
+
+
 def test_a_drifting_law_beyond_the_tables_warns_with_an_error_that_covers():
     with pytest.warns(ep.AccuracyWarning):
         value, error = ep.stay_probability([0, 1], ep.Wiener(dt=1e80, drift=[1e-40]))

@@ -11,7 +11,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from strategies import cells, convex_cells, dimensions, lattice, rotations, seeds, standard_cells
+from strategies import (
+    cells,
+    convex_cells,
+    dimensions,
+    lattice,
+    nearly_singular_gaussians,
+    nearly_touching,
+    prisms_and_pyramids,
+    rotations,
+    seeds,
+    standard_cells,
+)
 
 import escprob as ep
 
@@ -41,9 +52,17 @@ def gaussians(draw, n, drift=True):
     return ep.Gaussian(root @ root.T + np.eye(n) / 16, mean=draw(lattice(n, reach=1)) if drift else None)
 
 
+def drifting_jumps(n, sigmas=(1,)):
+    return st.builds(ep.VelocityJump, sizes(1), sigma=st.sampled_from(sigmas), drift=lattice(n, reach=1))
+
+
 def laws(n, octaves=2):
-    drifting = st.builds(ep.VelocityJump, sizes(1), drift=lattice(n, reach=1))
-    return st.one_of(isotropic(octaves), gaussians(n), *[drifting] * (n < 3))
+    """Drifting jumps are slow in 3D, so a slow test draws those."""
+    return st.one_of(isotropic(octaves), gaussians(n), *[drifting_jumps(n)] * (n < 3))
+
+
+def beams(n):
+    return drifting_jumps(n, sigmas=(1, 2.0**-4, 2.0**-10, 2.0**-20, 2.0**-35, 2.0**-60))
 
 
 def problems(kind, count=1, law=laws):
@@ -71,6 +90,36 @@ def test_integrals_agree_with_monte_carlo(problem, seed):
     assert agrees_with_monte_carlo(probability(*problem).value, *problem, seed=seed)
 
 
+@pytest.mark.slow
+@settings(max_examples=20)
+@given(problems(cells, law=beams) | problems(convex_cells, 2, beams), seeds)
+def test_warm_and_cold_beams_agree_with_monte_carlo(problem, seed):
+    assert agrees_with_monte_carlo(probability(*problem, rtol=1e-4, atol=1e-8).value, *problem, seed=seed)
+
+
+@st.composite
+def ill_conditioned(draw):
+    """Pairs whose facets are nearly parallel in the law's units, though their tilt is many steps long."""
+    n = draw(st.sampled_from([2, 2, 2, 3]))
+    if draw(st.booleans()):
+        source, target = (draw(standard_cells(kind=["triangle", "tetrahedron"][n - 2])) for _ in range(2))
+        return source.vertices, target.vertices, draw(nearly_singular_gaussians(n))
+    source, target, offset = draw(nearly_touching(n))
+    step = Fraction(offset) * draw(sizes(2))
+    return source, target, draw(st.sampled_from([ep.FixedStep(step), ep.Wiener(step**2), ep.Flight(step)]))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
+@settings(max_examples=20)
+@given(ill_conditioned())
+def test_the_error_covers_ill_conditioned_pairs(problem):
+    value, error = probability(*problem, rtol=1e-6, atol=0)
+    exact = ([[Fraction(x) for x in point] for point in cell] for cell in problem[:2])
+    expected = probability(*exact, problem[2], module=ep.reference, digits=14)
+    assert abs(value - expected.value) <= error + expected.error + 1e-300
+
+
 @pytest.mark.parametrize("factor", [0.98, 1.02])
 def test_monte_carlo_notices_an_error_of_two_percent(factor):
     problem = [[0, 0], [2, 0], [3, 2]], ep.Wiener(0.1)
@@ -83,6 +132,7 @@ def test_monte_carlo_notices_an_error_of_two_percent(factor):
     st.one_of(
         problems(standard_cells, law=lambda n: isotropic(20) | gaussians(n)),
         problems(convex_cells, law=lambda n: isotropic(8)),
+        st.tuples(prisms_and_pyramids(), isotropic(8)),
         st.tuples(cells(2), cells(2), isotropic() | gaussians(2)),
     ),
     seeds,

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...._base import ROUNDING, Floats, inlined
+from ...._base import EPS, ROUNDING, Floats, inlined
 from ...._base.triples import Array, Found, index_of
 from ...rules.gauss import gauss
 from ...rules.tables import Table
@@ -28,6 +28,9 @@ _PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leav
 # Gaussian, whose edge no time smooths.
 _FINER = 4
 GAUSSIAN_SPEED = 4.0  # the strongest drift of a Gaussian that those patches resolve
+# The strongest drift of a jump, in thermal speeds. A direction is rounded by ε, which is ε times this much of
+# the beam's width. Here half of the digits are left, and `over_time` takes the colder beams.
+JUMP_SPEED = 1e8
 _BLOCK = (4, 2)  # units of each that are built together, and kept
 _PATCH = 65  # floats: the coefficients, and the relative error of D
 _EVEN = 10.0  # beyond this speed D varies with log |b|, and the density of s is nil at 0
@@ -93,7 +96,8 @@ def directed(tables: Directions, which: int, log_r: float, b: float, across: flo
         )
     exponent = (across + b * b if b < 0 else across) / 2
     value = math.exp(min(total - exponent, 700.0))
-    return value, value * (data[at + 64] + ROUNDING * exponent)
+    # Rounding ω moves u × ω by about ε |b|. The factor (1 + across) / 2 bounds |u × ω| without a root.
+    return value, value * (data[at + 64] + ROUNDING * exponent + EPS * abs(b) * (1 + across) / 2)
 
 
 @functools.lru_cache(maxsize=16)

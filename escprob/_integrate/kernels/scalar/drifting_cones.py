@@ -8,7 +8,7 @@ same but for the sign of the drift, so the tables hold the two together.
 import math
 from typing import NamedTuple
 
-from ...._base import check_patience, inlined, kernel
+from ...._base import check_time_limit, inlined, kernel
 from ...._base.triples import (
     TINY,
     Array,
@@ -120,7 +120,7 @@ def _segment(cell: _Cell, start: Vector, edge: Vector, share: float, goal: Goal)
 def _across(arguments: tuple[_Cell, Triangle, bool, Goal], _: float, __: float, share: float) -> Found:
     """The segments along `edge` that start on the way from a corner, and in a triangle shrink to its tip."""
     cell, (corner, edge, way), whole, goal = arguments
-    check_patience()
+    check_time_limit()
     width = 1.0 if whole else max(1 - share, 0.0)
     value, error = _segment(cell, moved(corner, share, way), edge, width, goal)
     return width * value, width * error

@@ -7,7 +7,7 @@ is −∮∮ (n · ω)(n′ · ω) Φ_ω(r) / r, whether or not the law is isotr
 import math
 from typing import NamedTuple
 
-from ...._base import ROUNDING, check_patience, inlined, kernel
+from ...._base import ROUNDING, inlined, kernel
 from ...._base.triples import (
     TINY,
     Array,
@@ -29,8 +29,8 @@ from .directions import Directions, directed
 from .facets import Facet, View, differences
 from .lines import Line, line_through
 from .parallel import are_collinear, trapezoid
-from .quadrature import Goal, adaptive
-from .sweeps import graded_cut
+from .quadrature import Goal
+from .sweeps import graded_cut, sweep
 from .tables import SMOOTH
 
 
@@ -110,35 +110,35 @@ def _line_mean(pair: _Pair, which: int, ends: Segment, edge: Vector, atol: float
 
 @kernel
 def _from_point(arguments: tuple[_Pair, float], t: float) -> Found:
+    """The mean over the second edge, seen from the point t of the first."""
     pair, atol = arguments
     d = pair.d
-    return _line_mean(
-        pair, 0, (between(d[0][0], d[1][0], t), between(d[0][1], d[1][1], t)), minus(d[0][1], d[0][0]), atol
-    )
+    ends = between(d[0][0], d[1][0], t), between(d[0][1], d[1][1], t)
+    return _line_mean(pair, 0, ends, minus(d[0][1], d[0][0]), atol)
 
 
-_over_points = adaptive(_from_point)
+@kernel
+def _next_cut(arguments: tuple[_Pair, float], t: float) -> float:
+    """Cut where the point crosses the second edge's line, and where an end of it is close or in the beam."""
+    pair = arguments[0]
+    d = pair.d
+    heights = dot(d[0][0], pair.normals[1]), dot(d[1][0], pair.normals[1])
+    cut = graded_cut(t, (heights[0], 0.0, 0.0), (heights[1], 0.0, 0.0), math.inf)
+    for j in range(2):
+        cut = min(cut, graded_cut(t, d[0][j], d[1][j], 0.0))
+        if norm(pair.drift) > STRONG:
+            width = min(norm(d[0][j]), norm(d[1][j]))
+            cut = min(cut, graded_cut(t, cross(d[0][j], pair.drift), cross(d[1][j], pair.drift), width))
+    return cut
+
+
+_over_points = sweep(_from_point, _next_cut)
 
 
 @kernel
 def _swept(pair: _Pair, atol: float) -> Found:
-    """One edge swept numerically. It is cut where an end of the other comes close, or crosses the beam."""
-    d, speed = pair.d, norm(pair.drift)
-    total = total_error = t = 0.0
-    while t < 1:
-        check_patience()
-        heights = dot(d[0][0], pair.normals[1]), dot(d[1][0], pair.normals[1])
-        cut = graded_cut(t, (heights[0], 0.0, 0.0), (heights[1], 0.0, 0.0), math.inf)
-        for j in range(2):
-            cut = min(cut, graded_cut(t, d[0][j], d[1][j], 0.0))
-            if speed > STRONG:
-                width = min(norm(d[0][j]), norm(d[1][j]))
-                cut = min(cut, graded_cut(t, cross(d[0][j], pair.drift), cross(d[1][j], pair.drift), width))
-        value, error = _over_points(
-            (pair, atol / 4), t, cut, Goal(atol * max(cut - t, 0.05) / 2, 0.0, SMOOTH)
-        )
-        total, total_error, t = total + value, total_error + error, cut
-    return total, total_error
+    """The integrand has no narrow peak, only steps, so panels that are too narrow to resolve add nothing."""
+    return _over_points((pair, atol / 4), atol, SMOOTH, 0.0)
 
 
 @kernel

@@ -22,14 +22,17 @@ from ...._base.triples import (
     transposed,
     unit,
 )
-from .apart import HIGHEST_ORDER, Simplex, apart, distances
+from .apart import HIGHEST_ORDER, Simplex, apart
 from .cones import Numbers, better, falls_short, segments, triangles
+from .displacement import displacement_error
 from .parallel import PARALLEL, parallel_triangles
 from .sweeps import swept_triangles
 from .tables import Kernels, look_up, slope_at
 
 _BEFORE_CONES = 3  # the highest order of a rule on two triangles that costs less than their cones
 _STEEPEST = 1400  # a bound on `slope_at` times the median length, which it nears where the tail underflows
+# In median step lengths. A larger rounding error in a position is always examined, even if the mean is 0.
+_NEGLIGIBLE_DISPLACEMENT = 1e-12
 Differences = tuple[Triangle, Triangle, Triangle]
 
 
@@ -67,14 +70,19 @@ def _row(view: View, shift: Vector, a: Vector, b: Triangle, least: float) -> Tri
     )
 
 
+@inlined
+def _merging_distance(a: Triangle, b: Triangle) -> float:
+    """Vertices that differ by no more than this in each coordinate are taken to be one, rounded twice."""
+    size = 0.0
+    for k in range(3):
+        size = max(size, max(magnitudes(minus(b[k], a[0]))), max(magnitudes(minus(b[0], a[k]))))
+    return 4 * EPS * size
+
+
 @kernel
 def differences(view: View, shift: Vector, a: Triangle, b: Triangle) -> Differences:
     """d[i][j] = bⱼ − aᵢ − shift, in the law's units."""
-    least = 0.0
-    for k in range(3):
-        least = max(
-            least, 4 * EPS * max(magnitudes(minus(b[k], a[0]))), 4 * EPS * max(magnitudes(minus(b[0], a[k])))
-        )
+    least = _merging_distance(a, b)
     return (
         _row(view, shift, a[0], b, least),
         _row(view, shift, a[1], b, least),
@@ -92,8 +100,23 @@ def _simplices(view: View, a: Triangle, b: Triangle) -> tuple[Simplex, Simplex]:
 
 
 @kernel
-def _position_error(law: Kernels, d: Differences, a: Triangle, b: Triangle) -> float:
-    """How far rounding may have moved a vertex of a across the facet b, if it is near b but not a corner."""
+def _merging_error(view: View, a: Triangle, b: Triangle) -> float:
+    """How far `differences` has moved a vertex to merge it with another, in the law's units."""
+    least, error = _merging_distance(a, b), 0.0
+    for i in range(3):
+        for j in range(3):
+            way = minus(b[j], a[i])
+            if max(magnitudes(way)) <= least:
+                error = max(error, norm(mapped(view.whitening, way)))
+    return error
+
+
+@kernel
+def _position_error(law: Kernels, d: Differences, a: Triangle, b: Triangle) -> tuple[float, float]:
+    """How far rounding may have moved the vertices of a that lie nearest to b across it, and their distance.
+
+    Vertices that the facets share do not count, since their difference is exactly 0.
+    """
     n = law.dimension
     normal = unit(normal_of(d[0]) if n == 3 else cross(minus(d[0][1], d[0][0]), (0.0, 0.0, 1.0)))
     gaps = _least_gap(d[0], normal), _least_gap(d[1], normal), _least_gap(d[2], normal)
@@ -102,7 +125,7 @@ def _position_error(law: Kernels, d: Differences, a: Triangle, b: Triangle) -> f
         if gaps[i] <= min(gaps) + 10 * law.median and a[i] != b[0] and a[i] != b[1] and a[i] != b[2]:
             for j in range(n):
                 error = max(error, 2 * EPS * dot(magnitudes(d[i][j]), magnitudes(normal)))
-    return error
+    return error, min(gaps)
 
 
 @kernel
@@ -115,7 +138,7 @@ def _least_gap(corners: Triangle, normal: Vector) -> float:
 
 @kernel
 def _with_position_error(
-    law: Kernels, found: Found, d: Differences, a: Triangle, b: Triangle, atol: float
+    law: Kernels, view: View, found: Found, d: Differences, a: Triangle, b: Triangle, atol: float
 ) -> Found:
     """Add to a mean's error what the rounding of the vertices may do.
 
@@ -124,14 +147,18 @@ def _with_position_error(
     # No difference is longer.
     reach = norm(d[0][0]) + norm(d[0][1]) + norm(d[0][2]) + norm(d[1][0]) + norm(d[2][0])
     crude = abs(found[0]) * 2 * EPS * reach * _STEEPEST / law.median
-    if crude < atol / 64:
+    if crude < atol / 64 and EPS * reach < _NEGLIGIBLE_DISPLACEMENT * law.median:
         return found[0], found[1] + crude
-    moved_by = max(_position_error(law, d, a, b), _position_error(law, transposed(d), b, a))
-    start, zero = d[0][0], (0.0, 0.0, 0.0)
-    gap = distances(
-        (zero, minus(start, d[1][0]), minus(start, d[2][0]), zero), (start, d[0][1], d[0][2], start), 3
-    )[0]
-    return found[0], found[1] + abs(found[0]) * moved_by * slope_at(law, gap)
+    ours, theirs = _position_error(law, d, a, b), _position_error(law, transposed(d), b, a)
+    moved_by = max(ours[0], theirs[0], _merging_error(view, a, b))
+    # The differences from one point to the larger facet fill that facet. This fraction of it lies in reach.
+    near, edges = 4 * (law.median + moved_by), (minus(d[0][1], d[0][0]), minus(d[1][0], d[0][0]))
+    fraction = near / max(norm(edges[0]), norm(edges[1]), near)
+    if law.dimension == 3:
+        area = max(norm(normal_of(d[0])), norm(normal_of(transposed(d)[0])))
+        fraction = min(fraction, near * near / (area + TINY))
+    error = displacement_error(law, law.potential, found[0], min(ours[1], theirs[1]), moved_by, fraction)
+    return found[0], found[1] + error
 
 
 @inlined
@@ -155,7 +182,7 @@ def edge_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: f
     if not _is_good(found, atol / abs(weight)):
         d = differences(view, view.shift, a.corners, b.corners)
         found = segments(law, law.potential, ((d[0][0], d[0][1]), (d[1][0], d[1][1])), atol / abs(weight))
-        found = _with_position_error(law, found, d, a.corners, b.corners, atol / abs(weight))
+        found = _with_position_error(law, view, found, d, a.corners, b.corners, atol / abs(weight))
     weight_error = 4 * EPS * dot(magnitudes(ours[1]), magnitudes(edge)) * view.volume
     return found[0] * weight, found[1] * abs(weight) + abs(found[0]) * weight_error
 
@@ -196,6 +223,6 @@ def triangle_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, ato
             found = better(found, parallel_triangles(law, d, atol))
         if falls_short(law, found, atol):
             found = better(found, swept_triangles(law, d, atol))
-        found = _with_position_error(law, found, d, a.corners, b.corners, atol)
+        found = _with_position_error(law, view, found, d, a.corners, b.corners, atol)
     weight_error = 2 * EPS * (dot(one_sizes, magnitudes(two)) + dot(magnitudes(one), two_sizes)) * view.volume
     return found[0] * weight, found[1] * abs(weight) + abs(found[0]) * weight_error

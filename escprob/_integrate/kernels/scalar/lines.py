@@ -47,10 +47,14 @@ def least_distance(line: Line) -> float:
 
 @inlined
 def part_of(line: Line, start: float, end: float) -> Line:
-    """The part between two positions. The last part gets what the others leave of the length."""
-    return Line(
-        line.distance, start, end, end - start if end < line.end else line.length - (start - line.start)
-    )
+    """The part between two positions.
+
+    A line that is shorter than its positions knows its length better than their difference. Its last part
+    gets what the others leave of that length.
+    """
+    short = not end < line.end and line.length < max(abs(start), abs(end))
+    whole = start == line.start and end == line.end
+    return Line(line.distance, start, end, line.length - (start - line.start) if short or whole else end - start)
 
 
 class _Panel(NamedTuple):

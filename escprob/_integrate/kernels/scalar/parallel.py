@@ -23,11 +23,16 @@ from ...._base.triples import (
     times,
     unit,
 )
+from .displacement import displacement_error
 from .lines import Line, along_radial, line_through
 from .polygons import NO_SIDE, Side, polygon
 from .tables import Kernels, look_up, slope_at
 
-PARALLEL = 1e-9  # a tilt up to this angle may be neglected. Past it no tolerance would let that pass
+# The largest angle at which these forms are tried. At a larger one the tilt's error meets no usual tolerance.
+PARALLEL = 1e-9
+# In median step lengths. Under a law with breaks a larger tilt is never neglected in 3D, since the distance
+# between the facets is not known well enough to tell whether it lies near a break.
+_LARGEST_TILT_WITH_BREAKS = 1e-6
 _Affine = Vector  # (a, b, c) stands for the weight a ρ₁ + b ρ₂ + c
 _ONE = (0.0, 0.0, 1.0)
 
@@ -96,7 +101,8 @@ def parallel_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol
     gap = math.sqrt(parts[0].distance * parts[0].distance + along * along)
     # In space the kernel is like 1 / r, and the mean like the logarithm of the gap.
     scale = gap if law.dimension == 3 else max(gap, parts[0].length)
-    return total, total_error + abs(total) * min(tilt * (slope_at(law, gap) + 2 / (scale + TINY)), 1.0)
+    singular = abs(total) * min(2 * tilt / (scale + TINY), 1.0)
+    return total, total_error + singular + displacement_error(law, table, total, gap, tilt, 1.0)
 
 
 @kernel
@@ -183,11 +189,16 @@ def _shadow(corners: Triangle, axes: Triangle) -> Triangle:
 
 
 @kernel
-def _tilt_error(law: Kernels, value: float, tilt: float, d: Triangle, area: float) -> float:
-    """What moving a vertex by `tilt` may do to a mean over the triangle d, of that area."""
+def _tilt_error(
+    law: Kernels, table: int, value: float, tilt: float, height: float, d: Triangle, area: float
+) -> float:
+    """What moving a vertex by `tilt` may do to a mean over the triangle d, of that `height` and `area`."""
+    if law.break_count and tilt > _LARGEST_TILT_WITH_BREAKS * law.median:
+        return math.inf
     reach = max(norm(d[0]), norm(d[1]), norm(d[2]))
     longest = max(norm(minus(d[1], d[0])), norm(minus(d[2], d[0])), norm(minus(d[2], d[1])))
-    return abs(value) * tilt * (max(slope_at(law, reach), 2 / law.median) + longest / abs(area))
+    in_plane = abs(value) * tilt * (slope_at(law, reach) + longest / abs(area))
+    return in_plane + displacement_error(law, table, value, abs(height), tilt, 1.0)
 
 
 @kernel
@@ -196,11 +207,10 @@ def parallel_prism(law: Kernels, table: int, near: Triangle, far: Triangle, atol
     axes = _axes(near)
     first, last = _shadow(near, axes), _shadow(far, axes)
     area, heights = normal_of(first)[2] / 2 + TINY, (dot(near[0], axes[2]), dot(far[0], axes[2]))
-    value, error, neglected = _slid(
-        law, table, (heights[0] + heights[1]) / 2, first, last, _ONE, atol * abs(area)
-    )
+    height = (heights[0] + heights[1]) / 2
+    value, error, neglected = _slid(law, table, height, first, last, _ONE, atol * abs(area))
     tilt = abs(heights[0] - heights[1]) + neglected
-    return value / area, error / abs(area) + _tilt_error(law, value / area, tilt, near, area)
+    return value / area, error / abs(area) + _tilt_error(law, table, value / area, tilt, height, near, area)
 
 
 @kernel
@@ -234,4 +244,4 @@ def parallel_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], ato
         total += value / ours / theirs
         total_error, neglected = total_error + error / abs(ours) / abs(theirs), max(neglected, width)
     tilt = max(heights) - min(heights) + neglected
-    return total, total_error + _tilt_error(law, total, tilt, d[0], theirs)
+    return total, total_error + _tilt_error(law, law.potential, total, tilt, height, d[0], theirs)

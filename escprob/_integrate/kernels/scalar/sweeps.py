@@ -1,13 +1,18 @@
-"""Means in which one segment is swept numerically. They divide by no angle, and nothing cancels in a tail.
+"""Means over two simplices by numerical quadrature along one segment, which we call a sweep.
 
-As the point runs along the segment, its way to a vertex, a line or a plane of the other simplex is a
-`feature`, given at both ends. The integrand is smooth except where a feature comes close or crosses one of
-the law's breaks. Panels are graded towards those places, so that no law is too narrow to be seen.
+Sweeps divide by no angle, and nothing in them cancels in a tail, so they are the fallback for the cones.
+
+As a point runs along the segment, the vector from it to a vertex, a line or a plane of the other simplex
+varies linearly. We call that vector a feature. The integrand is smooth except where a feature becomes short or
+crosses one of the law's breaks. Panels are graded geometrically towards those places, so that they resolve the
+law however narrow it is, down to the spacing of floats.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from ...._base import EPS, check_patience, inlined, kernel
+from ...._base import EPS, ROUNDING, check_time_limit, inlined, kernel, kernel_for
 from ...._base.triples import (
     TINY,
     Array,
@@ -29,48 +34,94 @@ from ...._base.triples import (
 )
 from .lines import Line, along_radial, line_through
 from .polygons import NO_SIDE, Side, Sides, polygon, triangle_sides
-from .quadrature import Goal, adaptive
+from .quadrature import Goal, Integrand, adaptive
 from .tables import SMOOTH, Kernels, breaks_up_to, look_up
 
-_APART = 2.0**-46  # features that meet give the same cut but for rounding
+_SAME_CUT = 2.0**-46  # cuts that differ by less than this fraction of their position differ only by rounding
+_STATIONARY = 1e-140  # a feature that moves less than this needs no cut, and its square could underflow
+# These trade the number of panels against halvings within them. `make calibrate` checks that nothing is missed.
+_FIRST_WIDTH, _GRADING = 4, 16  # the first panel in lengths of the feature or the law, and the growth from there
+_CLOSE = 0.05  # of its travel: a feature that stays longer than this is smooth on the whole segment
+_WIDEST_GRADED = 0.25  # of the segment. A wider panel needs no further cut
+_LEAST_SHARE = 0.05  # of the tolerance, for a short panel: near a feature it may hold most of the integral
 _NO_SLOPE = (0.0, 0.0, 0.0)
+
+
+def sweep(
+    integrand: Integrand, next_cut: Callable[[Any, float], float]
+) -> Callable[[Any, float, int, float], Found]:
+    """The function over_panels(arguments, atol, smoothness, peak): ∫ integrand dt from 0 to 1.
+
+    next_cut(arguments, t) ends the panel that starts at t. `peak` bounds the integrand, for panels that are
+    as narrow as floats allow and may still not resolve it.
+    """
+    integrate = adaptive(integrand)
+
+    @kernel_for(integrand)
+    def over_panels(arguments: Any, atol: float, smoothness: int, peak: float) -> Found:
+        total = total_error = t = 0.0
+        while t < 1:
+            check_time_limit()
+            cut = next_cut(arguments, t)
+            width = cut - t
+            noise = ROUNDING * cut / width  # the nodes are rounded by this fraction of the panel
+            goal = Goal(atol * max(width, _LEAST_SHARE) / 2, noise, smoothness)
+            value, error = integrate(arguments, t, cut, goal)
+            error += noise * abs(value) + (width * peak if width <= 4 * _SAME_CUT * cut else 0.0)
+            total, total_error, t = total + value, total_error + error, cut
+        return total, total_error
+
+    return over_panels
+
+
+@inlined
+def _earlier(cut: float, place: float, t: float) -> float:
+    """`place` if it lies between t and `cut`, and is distinct from t and from 1; otherwise `cut`."""
+    return place if t * (1 + _SAME_CUT) < place < min(cut, 1 - _SAME_CUT) else cut
 
 
 @kernel
 def graded_cut(t: float, first: Vector, last: Vector, scale: float) -> float:
-    """The first share past t at which to cut, for a feature that runs from `first` to `last`.
+    """The first cut after t, or 1, for a feature that runs from `first` at t = 0 to `last` at t = 1.
 
-    Cuts lie where it comes closest to 0, and on both sides at distances that grow 16-fold. The first of those
-    is 4 times its least length, or 4 times the law's `scale` if that is more.
+    Cuts lie where the feature is shortest, and on both sides at geometrically growing distances. The first
+    distance is a multiple of the feature's least length, or of the law's `scale` if that is larger.
     """
     move = minus(last, first)
     speed = norm(move)
-    if speed < 1e-140:
+    if speed < _STATIONARY:
         return 1.0
-    best = min(max(-dot(first, move) / (speed * speed), 0.0), 1.0)
-    miss = norm(moved(first, best, move)) / speed
-    cut, width = best if miss < 0.05 and best > t + _APART else 1.0, max(4 * max(miss, scale / speed), EPS)
-    while width < 0.25:
-        for place in (best - width, best + width):
-            cut = place if t + _APART < place < cut else cut
-        width *= 16
-    return cut if cut < 1 - _APART else 1.0
+    closest = min(max(-dot(first, move) / (speed * speed), 0.0), 1.0)
+    miss = norm(moved(first, closest, move)) / speed
+    cut = _earlier(1.0, closest, t) if miss < _CLOSE else 1.0
+    width = max(_FIRST_WIDTH * max(miss, scale / speed if scale else EPS), 2 * _SAME_CUT * closest)
+    while width < _WIDEST_GRADED:
+        cut = _earlier(_earlier(cut, closest - width, t), closest + width, t)
+        width *= _GRADING
+    return cut
 
 
 @kernel
 def _next_cut(law: Kernels, t: float, first: Vector, last: Vector) -> float:
-    """The same, or where the feature next crosses a break."""
+    """`graded_cut`, or the place where the feature's length next crosses a break if that comes first."""
     cut, move = graded_cut(t, first, last, law.median), minus(last, first)
     speed = norm(move)
-    if law.break_count and speed > 1e-140:
-        best = -dot(first, move) / (speed * speed)
-        miss, crossed = norm(moved(first, best, move)), breaks_up_to(law, norm(moved(first, t, move)))
+    if law.break_count and speed > _STATIONARY:
+        closest = -dot(first, move) / (speed * speed)
+        miss, crossed = norm(moved(first, closest, move)), breaks_up_to(law, norm(moved(first, t, move)))
         for k in range(max(crossed - 2, 0), min(crossed + 2, law.break_count)):
             radius = law.data[law.breaks + k]
             chord = math.sqrt(max((radius - miss) * (radius + miss), 0.0)) / speed
-            for place in (best - chord, best + chord):
-                cut = place if chord and t + _APART < place < min(cut, 1 - _APART) else cut
+            if chord:
+                cut = _earlier(_earlier(cut, closest - chord, t), closest + chord, t)
     return cut
+
+
+@kernel
+def _peak(law: Kernels, table: int, size: float, dimension: int) -> float:
+    """About the largest mean of a decaying kernel over a segment or a triangle of that length or area."""
+    near = 4 * law.median  # the width of the region that holds most of the kernel
+    return abs(look_up(law.data, table, law.median / 4)) * (near if dimension == 1 else near * near) / size
 
 
 @kernel
@@ -92,18 +143,38 @@ def _plain(arguments: tuple[Array, int], _: float, r: float, __: float) -> Found
 _along_plain = along_radial(_plain)
 
 
+class _Segments(NamedTuple):
+    """Two segments, with d[i][j] = bⱼ − aᵢ. The second runs along `edge`."""
+
+    law: Kernels
+    table: int
+    d: tuple[Segment, Segment]
+    edge: Vector
+    moments: Segment  # of the second segment's line about each end of the first
+    atol: float  # for each inner integral
+
+
 @kernel
-def _point_segment(arguments: tuple[Kernels, int, tuple[Segment, Segment], Vector, float], t: float) -> Found:
-    """The kernel's mean over the second segment, seen from the share t of the first."""
-    law, table, d, edge, atol = arguments
-    moment, start, end, length = line_through(
-        between(d[0][0], d[1][0], t), between(d[0][1], d[1][1], t), edge
-    )
-    value, error = _along_plain(law, (law.data, table), Line(norm(moment), start, end, length), atol * length)
+def _point_segment(x: _Segments, t: float) -> Found:
+    """The kernel's mean over the second segment, seen from the point t of the first."""
+    first, last = between(x.d[0][0], x.d[1][0], t), between(x.d[0][1], x.d[1][1], t)
+    moment, start, end, length = line_through(first, last, x.edge)
+    line = Line(norm(moment), start, end, length)
+    value, error = _along_plain(x.law, (x.law.data, x.table), line, x.atol * length)
     return value / length, error / length
 
 
-_over_points = adaptive(_point_segment)
+@kernel
+def _segments_cut(x: _Segments, t: float) -> float:
+    """The features are the second segment's ends and its line."""
+    return min(
+        _next_cut(x.law, t, x.d[0][0], x.d[1][0]),
+        _next_cut(x.law, t, x.d[0][1], x.d[1][1]),
+        _next_cut(x.law, t, x.moments[0], x.moments[1]),
+    )
+
+
+_over_segments = sweep(_point_segment, _segments_cut)
 
 
 @kernel
@@ -113,20 +184,10 @@ def swept_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol: f
     if min(norm(d[1][0]), norm(d[1][1])) < min(norm(d[0][0]), norm(d[0][1])):
         d = d[1], d[0]
     edge = minus(d[0][1], d[0][0])
-    first, last = line_through(d[0][0], d[0][1], edge)[0], line_through(d[1][0], d[1][1], edge)[0]
+    moments = line_through(d[0][0], d[0][1], edge)[0], line_through(d[1][0], d[1][1], edge)[0]
     smoothness = _smoothness(law, (d[0][0], d[0][1], d[0][1]), (d[1][0], d[1][1], d[1][1]))
-    total = total_error = t = 0.0
-    while t < 1:
-        check_patience()
-        cut = min(
-            _next_cut(law, t, d[0][0], d[1][0]),
-            _next_cut(law, t, d[0][1], d[1][1]),
-            _next_cut(law, t, first, last),
-        )
-        goal = Goal(atol * max(cut - t, 0.05) / 2, 0.0, smoothness)
-        value, error = _over_points((law, table, d, edge, atol / 4), t, cut, goal)
-        total, total_error, t = total + value, total_error + error, cut
-    return total, total_error
+    peak = _peak(law, table, norm(edge) + TINY, 1)
+    return _over_segments(_Segments(law, table, d, edge, moments, atol / 4), atol, smoothness, peak)
 
 
 @kernel
@@ -136,12 +197,23 @@ def _side_between(first: Side, last: Side, t: float, weight: float) -> Side:
     return Side(offset, start, end, first.length, pole * weight, first.level, 0.0, 0.0)
 
 
+class _Prism(NamedTuple):
+    """A segment and a triangle. Each pair holds the triangle as seen from the segment's two ends."""
+
+    law: Kernels
+    table: int
+    corners: tuple[Triangle, Triangle]
+    heights: Found
+    levels: Found  # the constant part of the weight
+    sides: tuple[Sides, Sides]
+    atol: float  # for each inner integral
+
+
 @kernel
-def _point_triangle(arguments: tuple[Kernels, int, Found, Found, Sides, Sides, float], t: float) -> Found:
-    """The weighted mean over the triangle, seen from the share t of the segment."""
-    law, table, heights, levels, first, last, atol = arguments
-    check_patience()
-    weight = levels[0] * (1 - t) + levels[1] * t
+def _point_triangle(x: _Prism, t: float) -> Found:
+    """The weighted mean over the triangle, seen from the point t of the segment."""
+    check_time_limit()
+    (first, last), weight = x.sides, x.levels[0] * (1 - t) + x.levels[1] * t
     sides = (
         _side_between(first[0], last[0], t, weight),
         _side_between(first[1], last[1], t, weight),
@@ -149,10 +221,21 @@ def _point_triangle(arguments: tuple[Kernels, int, Found, Found, Sides, Sides, f
         NO_SIDE,
     )
     outside = min(sides[0].offset, sides[1].offset, sides[2].offset) < 0
-    return polygon(law, table, heights[0] * (1 - t) + heights[1] * t, sides, outside, atol)
+    return polygon(x.law, x.table, x.heights[0] * (1 - t) + x.heights[1] * t, sides, outside, x.atol)
 
 
-_over_prism = adaptive(_point_triangle)
+@kernel
+def _prism_cut(x: _Prism, t: float) -> float:
+    """The features are the triangle's plane, its vertices and the lines of its sides."""
+    (low, high), (first, last) = x.heights, x.sides
+    cut = _next_cut(x.law, t, (low, 0.0, 0.0), (high, 0.0, 0.0))
+    for k in range(3):
+        cut = min(cut, _next_cut(x.law, t, x.corners[0][k], x.corners[1][k]))
+        cut = min(cut, _next_cut(x.law, t, (low, first[k].offset, 0.0), (high, last[k].offset, 0.0)))
+    return cut
+
+
+_over_prism = sweep(_point_triangle, _prism_cut)
 
 
 @kernel
@@ -166,17 +249,10 @@ def swept_prism(
     if norm(far[nearest_corner(far)]) < norm(near[nearest_corner(near)]):
         near, far, levels = far, near, (levels[1], levels[0])
     (low, first), (high, last) = triangle_sides(near, near, slope), triangle_sides(far, near, slope)
-    arguments = (law, table, (low, high), levels, first, last, atol / 4)
-    smoothness = _smoothness(law, near, far)
-    total = total_error = t = 0.0
-    while t < 1:
-        cut = _next_cut(law, t, (low, 0.0, 0.0), (high, 0.0, 0.0))
-        for k in range(3):
-            cut = min(cut, _next_cut(law, t, near[k], far[k]))
-            cut = min(cut, _next_cut(law, t, (low, first[k].offset, 0.0), (high, last[k].offset, 0.0)))
-        value, error = _over_prism(arguments, t, cut, Goal(atol * max(cut - t, 0.05) / 2, 0.0, smoothness))
-        total, total_error, t = total + value, total_error + error, cut
-    return total, total_error
+    x = _Prism(law, table, (near, far), (low, high), levels, (first, last), atol / 4)
+    weight = max(abs(levels[0]), abs(levels[1])) + norm(slope) * law.median
+    peak = weight * _peak(law, table, norm(normal_of(near)) / 2 + TINY, 2)
+    return _over_prism(x, atol, _smoothness(law, near, far), peak)
 
 
 @kernel
