@@ -188,7 +188,9 @@ def beams(rng: np.random.Generator) -> Findings:
     """
     n = rng.choice([1, 2, 3], p=[0.1, 0.6, 0.3])
     source = np.array([np.zeros(n), rng.integers(1, 5, n) / 2])
-    drift = np.append(2.0 ** rng.integers(-3, 3), rng.integers(-4, 5, n - 1) * rng.integers(2, size=n - 1) / 8)
+    drift = np.append(
+        2.0 ** rng.integers(-3, 3), rng.integers(-4, 5, n - 1) * rng.integers(2, size=n - 1) / 8
+    )
     lower = np.round(2 * drift / drift[0] * rng.uniform(0, 3)) / 2 + rng.integers(-1, 2, n) / 2
     boxes = [source, np.array([lower, lower + rng.integers(1, 5, n) / 2])][: rng.integers(1, 3)]
     sigma = drift[0] * 2.0 ** -rng.integers(0, rng.choice([6, 30, 60]))

@@ -92,7 +92,10 @@ def nearly_touching(draw, n):
 @st.composite
 def nearly_singular_gaussians(draw, n):
     """Gaussians whose deviation along at least one axis is 1e-5 to 1e-15 of the cells."""
-    powers = [draw(st.integers(17, 50)), *(draw(st.integers(0, 3) | st.integers(17, 50)) for _ in range(n - 1))]
+    powers = [
+        draw(st.integers(17, 50)),
+        *(draw(st.integers(0, 3) | st.integers(17, 50)) for _ in range(n - 1)),
+    ]
     variances = 0.25 ** np.array(draw(st.permutations(powers)))
     return ep.Gaussian(np.diag(variances), mean=draw(lattice(n, reach=0.5)))
 

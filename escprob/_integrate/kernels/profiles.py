@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev
 
 from ..._base import Floats
 from ..._laws import SPHERE
-from ..rules.tables import OCTAVES, Table, resolve
+from ..rules.tables import OCTAVES, Table, adapted_grid
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def built_in_profile(name: str, n: int) -> Profile:
 
     functions, breaks, mixture = LAWS[name, n]
     density, head, tail = _mixed(functions) if mixture else functions
-    grid, _ = resolve(density, breaks)
+    grid, _ = adapted_grid(density, breaks)
     density, head, tail = (Table(grid, f(grid.nodes)) for f in (density, head, tail))
     return Profile(n, density, head, tail, np.array(breaks), name=name)
 

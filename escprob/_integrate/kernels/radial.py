@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._base import Floats
 from ..._laws import MASS_TOLERANCE, wrong_mass
-from ..rules.tables import Table, resolve
+from ..rules.tables import Table, adapted_grid
 from .profiles import Profile
 
 
-def tabulated(density: Callable[[Floats], Floats], n: int, known: list[float]) -> Profile:
+def radial_profile(density: Callable[[Floats], Floats], n: int, known: list[float]) -> Profile:
     """The normalised profile of a density of the length that is not smooth at the `known` radii."""
-    grid, mass_errors = resolve(density, known)
+    grid, mass_errors = adapted_grid(density, known)
     # The law has checked its values. Those that are left over lie far from all the mass.
     table = Table(grid, np.maximum(np.nan_to_num(density(grid.nodes), posinf=0), 0))
     masses = table.masses()
@@ -71,3 +71,6 @@ def _with_hidden(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
         if not kept or np.abs(np.array(kept) / radius - 1).min() > 1e-7:
             kept.append(radius)
     return np.sort(kept)
+
+
+tabulated = radial_profile

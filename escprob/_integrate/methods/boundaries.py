@@ -16,7 +16,7 @@ import numpy as np
 from ..._base import EPS, Call, Floats, Result, run_kernels, summed
 from ..kernels.profiles import built_in_profile
 from ..kernels.scalar.cells import MANY, Pairs, edge_sums, triangle_sums
-from ..kernels.scalar.directions import JUMP_SPEED, Mixture, blocks_for, tabulated
+from ..kernels.scalar.directions import JUMP_SPEED, TableKind, blocks_for, direction_tables
 from ..kernels.scalar.drifting_edges import Jump, drifting_sums
 from ..kernels.scalar.memo import new_memo
 from ..kernels.scalar.packing import packed
@@ -24,7 +24,7 @@ from ..kernels.scalar.tables import ANALYTIC, EASY
 from ..rules.tables import Table
 from .fixed import at_the_shift
 from .problem import Problem, Tolerance
-from .scalar_inputs import in_calls, surface_of, views_of
+from .scalar_inputs import facet_table, in_calls, views_of
 
 # Most pairs of facets round far below their share of the tolerance. So at first each may exceed it by this
 # factor before a slower way is taken; `strict` is for the rows whose sum then misses.
@@ -119,7 +119,7 @@ def over_drifting_boundaries(problem: Problem, tolerance: Tolerance, *, strict: 
         )
         least, speed = min(nearest.min(), 1.0 if kind == "decaying" else EPS), speeds[rows].max()
         blocks = blocks_for(least, farthest[rows].max(), -speed, speed)
-        tables = tabulated(kernels, Mixture(n, timed=True, folded=False), *blocks)
+        tables = direction_tables(kernels, TableKind(n, timed=True, folded=False), *blocks)
         jump = Jump(tables, signs, n, _eased(ANALYTIC, tolerance.atol[rows]), _STRICT if strict else _LENIENT)
         integral = _facet_sums(drifting_sums, jump, problem[rows], tolerance.atol[rows], _DRIFTING_SECONDS[n])
         value[rows], error[rows] = _completed(at_rest[rows], integral, with_overlap=kind == "level")
@@ -158,13 +158,13 @@ def _facet_sums(
     even = law.shift is None
     mirrored, labels, targets = bool(source is target and even and (i == j).all()), law.labels(), j
     if even and source is target and (mirrored or not labels.any()):
-        ours = theirs = surface_of(source, labels)
+        ours = theirs = facet_table(source, labels)
     elif even and not labels.any():  # a pair of facets then has one value, whichever is the source's
-        ours = theirs = surface_of(source.joined(target), np.zeros(len(source) + len(target), np.intp))
+        ours = theirs = facet_table(source.joined(target), np.zeros(len(source) + len(target), np.intp))
         targets = j + len(source)
     else:
-        ours = surface_of(source, labels)
-        theirs = surface_of(target, np.zeros(len(target), np.intp), first_number=len(ours.numbers))
+        ours = facet_table(source, labels)
+        theirs = facet_table(target, np.zeros(len(target), np.intp), first_number=len(ours.numbers))
     counts, views = source.facet_counts[i] * target.facet_counts[j], views_of(law)
     allowed, reach = atol * source.volumes[i] / counts, np.full(len(i), np.inf)
     if decaying is not None and (many := np.flatnonzero(counts > MANY)).size:

@@ -13,9 +13,9 @@ import numpy as np
 
 from ..._base import EPS, Floats, Ints, Result, enumerated
 from ..._geometry import Block, clip, determinants
+from ..densities import DensityLaw
+from ..densities.features import Features, cube_corners
 from ..kernels.components import norm
-from ..kernels.densities import DensityLaw
-from ..kernels.features import Features, cube_corners
 from ..kernels.laws import PreparedLaw, ProfileLaw
 from ..kernels.pieces import Pieces, standard_pieces, transition_pieces
 from ..rules.adaptive import integrate
@@ -26,7 +26,7 @@ _LAST_EFFORT = 0.3  # a last resort must not hold up a whole mesh: about a secon
 
 
 @dataclass(frozen=True)
-class _View:
+class _MappedDensity:
     """m laws as one density of z = matrix (step − shift), cut off outside `box` (m, 2, n)."""
 
     pdf: Callable[[Floats], Result]  # the density at z (n, ...), and about the slope of its logarithm
@@ -41,7 +41,7 @@ class _View:
     features: Features | None = None
 
 
-def _view(law: PreparedLaw, n: int, atol: Floats) -> _View:
+def _mapped_density(law: PreparedLaw, n: int, atol: Floats) -> _MappedDensity:
     """The laws of m rows. A profile is cut off where a hundredth of `atol` (m,) lies beyond."""
     one, zero = np.ones(len(atol)), np.zeros((len(atol), n))
     if isinstance(law, DensityLaw):
@@ -51,7 +51,7 @@ def _view(law: PreparedLaw, n: int, atol: Floats) -> _View:
             np.multiply.outer(one, law.box),
             np.array(1 / law.width),
         )
-        return _View(
+        return _MappedDensity(
             lambda z: (law(z), slope),
             matrix,
             zero,
@@ -72,7 +72,7 @@ def _view(law: PreparedLaw, n: int, atol: Floats) -> _View:
         return profile.pdf(r), slope
 
     shift = zero if law.shift is None else law.shift
-    return _View(
+    return _MappedDensity(
         pdf,
         law.whitening(),
         shift,
@@ -115,7 +115,7 @@ def _of_blocks(
 ) -> Result:
     """Transitions row by row; without a target, stay or escape. `effort` is a share of the full budget."""
     n, rows = source.dimension, np.arange(len(source))
-    view, budget = _view(law, n, atol), int(effort * _BUDGET[n])
+    view, budget = _mapped_density(law, n, atol), int(effort * _BUDGET[n])
     direct = np.zeros(len(rows), dtype=bool)
     if target is not None or source.kind == "general":
         value, error = _integral(transition_pieces(source, target or source), view, rows, atol, budget)
@@ -178,7 +178,7 @@ def _cut_segments(segments: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]
     return parts, rows, np.divide(np.diff(places), length, out=np.ones_like(length), where=length > 0)[:, 0]
 
 
-def _integral(pieces: Pieces, view: _View, rows: Ints, atol: Floats, budget: int) -> Result:
+def _integral(pieces: Pieces, view: _MappedDensity, rows: Ints, atol: Floats, budget: int) -> Result:
     """The pieces' integrals against the density, summed by row. `rows` names each row's law in `view`."""
     n, law = pieces.steps.shape[2], rows[pieces.row]
     z = (pieces.steps - view.shift[law, None]) @ view.matrix[law].mT

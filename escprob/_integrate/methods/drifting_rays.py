@@ -8,14 +8,15 @@ from ..._base import Call, Floats, Result, chunks, run_kernels
 from ..._geometry import determinants
 from ..kernels.cones import cones_of
 from ..kernels.profiles import built_in_profile
-from ..kernels.scalar.directions import GAUSSIAN_SPEED, JUMP_SPEED, Mixture, blocks_for, tabulated
+from ..kernels.scalar.directions import GAUSSIAN_SPEED, JUMP_SPEED, TableKind, blocks_for, direction_tables
 from ..kernels.scalar.drifting_cones import Bases, cone_probabilities
 from ..rules.tables import Table
 from .problem import Problem, Tolerance
 from .rays import mapped_frames
-from .scalar_inputs import in_space
+from .scalar_inputs import in_space, packed_views
 
 _SECONDS = {1: 1e-4, 2: 1e-3, 3: 0.03}  # of plain Python for one part of a base and one kernel
+_COST = {1: 1, 2: 1, 3: 128}  # of a cell, for `chunks`: it keeps each call short enough for Ctrl-C
 
 
 def along_drifting_rays(problem: Problem, tolerance: Tolerance) -> Result:
@@ -35,29 +36,26 @@ def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
     law, n, count = problem.profile_law[problem.i], problem.source.dimension, len(problem.i)
     bases, powers = _bases(problem.source.kind_of(problem.i[0]))
     frames, turns, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())
-    frames, cells = frames.transpose(2, 0, 1), np.zeros((count, 13))
-    cells[:, :9].reshape(-1, 3, 3)[:, :n, :n] = frames
-    cells[:, 9 : 9 + n] = drifts = np.einsum("mi,mij->mj", drifts, turns)
-    cells[:, 12] = sizes = np.abs(determinants(frames))
+    frames, drifts = frames.transpose(2, 0, 1), np.einsum("mi,mij->mj", drifts, turns)
+    sizes = np.abs(determinants(frames))
+    cells = packed_views(frames, drifts, sizes)
     # The bases lie between the cell's least height and its diameter, or twice that for a skewed one.
     longest = 2 * np.abs(frames).sum(axis=(1, 2))
     blocks = blocks_for(
         (sizes / longest ** (n - 1)).min(), longest.max(), 0, np.linalg.norm(drifts, axis=1).max()
     )
-    tables = tabulated(
-        _kernels(powers, n, problem.escape, law.timed), Mixture(n, law.timed, folded=True), *blocks
-    )
+    kernels = _kernels(powers, n, problem.escape, law.timed)
+    tables = direction_tables(kernels, TableKind(n, law.timed, folded=True), *blocks)
     atol, rtol = float(tolerance.atol.min()) / 2, tolerance.rtol / 2  # the other half is for rounding
 
     def job(call: Call) -> Result:
         values, errors = np.zeros((2, count))
-        for part in chunks(count, (1, 1, 128)[n - 1]):
+        for part in chunks(count, _COST[n]):
             call(tables, bases, cells[part].ravel(), atol, rtol, values[part], errors[part])
         return values, errors
 
-    value, error = run_kernels(
-        cone_probabilities, job, _SECONDS[n] * count * len(bases.volumes) * len(powers)
-    )
+    seconds = _SECONDS[n] * count * len(bases.volumes) * len(powers)
+    value, error = run_kernels(cone_probabilities, job, seconds)
     return value, error + frame_error * np.abs(value) * (1 + np.linalg.norm(drifts, axis=1))
 
 

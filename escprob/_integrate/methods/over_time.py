@@ -54,7 +54,9 @@ def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Resu
         rows, times = crossing_times(ours, theirs, laws.shift[narrow[part]], laws.scale[narrow[part]])
         cuts.append((narrow[part[rows]], times))
     rows, times = map(np.concatenate, zip(*cuts, strict=True))
-    panels = shortened(*_between(rows, np.arcsinh(np.minimum(times, last[rows]) / first[rows])), _LONGEST_PANEL)
+    panels = shortened(
+        *_between(rows, np.arcsinh(np.minimum(times, last[rows]) / first[rows])), _LONGEST_PANEL
+    )
     value, error = integrate(integrand, *panels, every, atol, rtol / 2, rough=True, budget=_BUDGET)
     return value, error + np.exp(-last)
 

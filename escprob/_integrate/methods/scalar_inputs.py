@@ -5,9 +5,10 @@ import numpy as np
 from ..._base import Floats, Ints, enumerated, numbered
 from ..._geometry import Batch, determinants
 from ..kernels.laws import ProfileLaw
-from ..kernels.scalar.cells import MANY, VIEW, Pairs, Surface
+from ..kernels.scalar.cells import BALL, MANY, RADIUS, VIEW, VIEW_NUMBER, VIEW_VECTOR, FacetTable, Pairs
+from ..kernels.scalar.cones import EDGES, ITSELF, NUMBERS
 
-_FACET_PAIRS_AT_ONCE = 1 << 20  # in one call, which Ctrl-C cannot interrupt: a second or so
+_FACET_PAIRS_AT_ONCE = 1 << 20  # Ctrl-C cannot interrupt a compiled call, and this many take about a second
 
 
 def in_space(points: Floats, corners: int) -> Floats:
@@ -18,40 +19,50 @@ def in_space(points: Floats, corners: int) -> Floats:
     return padded
 
 
-def views_of(law: ProfileLaw) -> Floats:
-    """A `View` (m, VIEW) for each law. Those without a spread are in no pair, and get any."""
-    n, views = law.profile.n, np.zeros((len(law.scale), VIEW))
-    moving = ProfileLaw(law.profile, np.where(law.scale > 0, law.scale, 1), law.shift, law.root)
-    whitening = moving.whitening()
-    views[:, :9].reshape(-1, 3, 3)[:, :n, :n] = whitening
-    if law.shift is not None:
-        views[:, 9 : 9 + n] = law.shift / moving.scale[:, None] if law.timed else law.shift
-    views[:, 12] = 1 / determinants(whitening)
+def packed_views(matrices: Floats, vectors: Floats | None, numbers: Floats) -> Floats:
+    """Matrices (m, n, n), vectors (m, n) and numbers (m,), padded to 3D, as the rows (m, VIEW) of one array."""
+    count, n, _ = matrices.shape
+    views = np.zeros((count, VIEW))
+    views[:, :VIEW_VECTOR].reshape(-1, 3, 3)[:, :n, :n] = matrices
+    if vectors is not None:
+        views[:, VIEW_VECTOR : VIEW_VECTOR + n] = vectors
+    views[:, VIEW_NUMBER] = numbers
     return views
 
 
-def surface_of(cells: Batch, labels: Ints, first_number: int = 0) -> Surface:
-    """The cells' facets.
+def views_of(law: ProfileLaw) -> Floats:
+    """A `View` (m, VIEW) for each law.
 
-    Cells of one label share a face, and its number, where they have the same corners.
+    A law without spread never reaches the kernels. It is given the scale 1, to avoid a division by zero.
+    """
+    moving = ProfileLaw(law.profile, np.where(law.scale > 0, law.scale, 1), law.shift, law.root)
+    whitening = moving.whitening()
+    shift = law.shift / moving.scale[:, None] if law.timed and law.shift is not None else law.shift
+    return packed_views(whitening, shift, 1 / determinants(whitening))
+
+
+def facet_table(cells: Batch, labels: Ints, first_number: int = 0) -> FacetTable:
+    """The cells' facets, with their faces numbered from `first_number` on.
+
+    Cells have equal `labels` if they have the same law. Only those can share integrals, so a face gets one
+    number for each label among the cells that have it.
     """
     corners, owners, places, signs = cells.facets(labels)
     count, n = len(corners), cells.dimension
-    numbers = np.zeros((count, 7), np.int64)
-    numbers[:, 6] = np.arange(count)
+    numbers = np.zeros((count, NUMBERS), np.int64)
+    numbers[:, ITSELF] = np.arange(count)
     if n == 3:
-        vertices = numbered(np.column_stack([corners.reshape(-1, 3), np.repeat(labels[owners], 3)]))[
-            1
-        ].reshape(-1, 3)
+        labelled = np.column_stack([corners.reshape(-1, 3), np.repeat(labels[owners], 3)])
+        vertices = numbered(labelled)[1].reshape(-1, 3)
         ends = np.sort(vertices[:, [[1, 2], [2, 0], [0, 1]]], axis=2)
         edges = np.unique(ends[..., 0] * vertices.size + ends[..., 1], return_inverse=True)[1].reshape(-1, 3)
         # One range of numbers serves all faces: the facets, then at most 3 × count vertices, then the edges.
-        numbers[:, :3], numbers[:, 3:6] = count + vertices, 4 * count + edges
-    balls = np.zeros((count, 4))
+        numbers[:, :EDGES], numbers[:, EDGES:ITSELF] = count + vertices, 4 * count + edges
+    balls = np.zeros((count, BALL))
     balls[:, :n] = centres = corners.mean(axis=1)
-    balls[:, 3] = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    balls[:, RADIUS] = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
     starts = np.append(0, np.cumsum(cells.facet_counts)).astype(np.int64)
-    return Surface(
+    return FacetTable(
         starts,
         places.astype(np.int64),
         signs,
@@ -62,7 +73,11 @@ def surface_of(cells: Batch, labels: Ints, first_number: int = 0) -> Surface:
 
 
 def in_calls(counts: Ints, pairs: Pairs) -> tuple[Ints, list[tuple[slice, Pairs]]]:
-    """Rows with `counts` pairs of facets each, in parts of bounded work: each part's row, and the calls."""
+    """Split rows with `counts` pairs of facets each into kernel calls of bounded work.
+
+    A row that is too large for one call is divided by its source's facets. Returns the original row of each
+    part, and for each call its slice of the parts and their `Pairs`.
+    """
     rows: Ints = np.arange(len(counts))
     if counts.max() > MANY:
         parts = np.minimum(-(-counts // _FACET_PAIRS_AT_ONCE), pairs.last - pairs.first)

@@ -19,7 +19,9 @@ Unseen = Callable[[Ints, Floats, Floats], tuple[Floats, Ints]]
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
 ORDER = 16  # even, so that no node falls on a centre of symmetry
 _ORDERS = {1: (ORDER,), 2: (ORDER, 14), 3: (ORDER, 14)}  # by dimension; a box also has a coarser rule
-_MAX_DEPTH = 150
+END_NODES = 2  # a rule for rough integrands also samples just inside both ends
+_END_GAP = 1e-9  # by this fraction of the width: the integrand may jump or be infinite at the end itself
+_MAX_DEPTH = 150  # halvings of one box: 50 along each of three axes, beyond which floats resolve nothing
 # Over all places of a kink in an interval, the rule misses by up to 2.2 times its estimate; of a jump, 1.0.
 KINK = 4
 # A fit's relative error e falls geometrically for an analytic integrand, and the rule's is then about e². It
@@ -43,7 +45,7 @@ def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats
     nulls = to_legendre(order)[degrees] / np.sqrt(2 * degrees + 1)[:, None]
     if rough:
         # Two more nodes, of weight 0. A misfit there counts over the gap x[0] that the Gauss nodes leave.
-        ends = np.array([1e-9, 1 - 1e-9])
+        ends = np.array([_END_GAP, 1 - _END_GAP])
         fit = legendre.legvander(2 * ends - 1, order - 1) @ to_legendre(order)
         nulls = np.block([[nulls, np.zeros((len(nulls), 2))], [x[0] * fit, -x[0] * np.eye(2)]])
         x, w = np.append(x, ends), np.append(w, [0, 0])

@@ -98,7 +98,7 @@ def _plain() -> Grid:
     return Grid(_BASE)
 
 
-def resolve(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tuple[Grid, Floats]:
+def adapted_grid(function: Callable[[Floats], Floats], breaks: Sequence[float]) -> tuple[Grid, Floats]:
     """A grid on which a density is a polynomial to rounding, and each panel's unresolved mass."""
     near = 2.0 ** -np.arange(BITS, 45)
     graded = np.outer(breaks, np.concatenate([1 - near, [1], 1 + near])).ravel()

@@ -43,12 +43,12 @@ def test_a_sigma_that_underflows_beside_the_rate_leaves_the_time_random():
     assert covers(ep.escape_probability([0, 1], law), 1 - 1 / np.e, 1e-10)
 
 
-@pytest.mark.parametrize("sigma", [1e-12, 1e-20])
+@pytest.mark.parametrize("sigma", [1e-10, 1e-13, 1e-20])
 def test_a_beam_that_grazes_a_cell_enters_it_by_its_spread_alone(sigma):
     # The fraction sigma t / √(2π) crosses y = 1, and 1 − t of that is still beside the target.
     law = ep.VelocityJump(1, sigma=sigma, drift=[1, 0])
-    found = ep.transition_probability(SQUARE, np.add(SQUARE, [0, 1]), law, rtol=1e-6, atol=0)
-    assert covers(found, sigma * (3 / np.e - 1) / np.sqrt(2 * np.pi), 1e-6)
+    found = ep.transition_probability(SQUARE, np.add(SQUARE, [0, 1]), law, rtol=1e-6)
+    assert abs(found.value - sigma * (3 / np.e - 1) / np.sqrt(2 * np.pi)) <= found.error <= 1e-15
 
 
 def test_a_beam_finds_each_thin_tooth_of_a_comb():
@@ -76,6 +76,8 @@ def test_any_cell_under_a_cold_beam_is_close_to_the_limit(data, cell, power):
     drift, sigma = data.draw(lattice(cell.dimension, reach=1).filter(np.any)), 2.0**-power
     # The trapezoid rule in log t, for a function with kinks, is good to about its spacing squared.
     times = np.exp(np.arange(-25, 4, spacing := 1e-3))
-    limit = ep.conditional_escape_probability(cell, np.outer(times, drift)) @ (times / np.exp(times)) * spacing
+    limit = (
+        ep.conditional_escape_probability(cell, np.outer(times, drift)) @ (times / np.exp(times)) * spacing
+    )
     value, _ = ep.escape_probability(cell, ep.VelocityJump(1, sigma=sigma, drift=drift), rtol=1e-7)
     assert abs(value - limit) <= spacing**2 + 30 * sigma

@@ -82,6 +82,7 @@ def test_each_method_meets_the_tolerance_by_itself(method, source, target, law):
         (QUADRILATERAL, None, ep.VelocityJump(2, drift=[1, 2]), "drifting boundaries"),
         (TRIANGLE, np.add(TRIANGLE, [2, 0]), ep.VelocityJump(2, drift=[1, 0.5]), "drifting boundaries"),
         (TETRAHEDRON, NEIGHBOUR, ep.Wiener(0.1), "volumes, boundaries"),
+        (TRIANGLE, np.add(TRIANGLE, 1), ep.Gaussian(1e-40 * np.eye(2), mean=[1, 0.75]), "narrow"),
     ],
     ids=lambda x: x if isinstance(x, str) else "",
 )

@@ -107,7 +107,7 @@ def test_a_row_that_loses_mass_is_noticed_whatever_its_entries_claim(monkeypatch
         return i, j, value * (1 - 1e-3), error
 
     monkeypatch.setattr(rows, "sum_over_images", leaking)
-    with pytest.warns(ep.AccuracyWarning, match="lacks 0.001 to 1"):
+    with pytest.warns(ep.AccuracyWarning, match=r"no step from cell .* 0\.001 "):
         ep.transition_matrix(triangles(8), law, atol=1e-5, boundary=boundary)
 
 
@@ -119,6 +119,7 @@ def test_the_error_covers_facets_that_are_all_but_parallel():
         assert value <= error + 1e-14
 
 
+@pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
 @pytest.mark.parametrize(
     ("source", "target", "variances"),
     [
@@ -139,7 +140,7 @@ def test_a_nearly_singular_covariance_does_not_make_edges_parallel(source, targe
     [
         ([[0, 0], [2, 0], [3, 2]], [[2 + 1e-10, 2e-10], [3 + 2e-10, 2 + 1e-10], [5, 2]], 1e-10),
         ([[0, 0], [1, 0], [0, 1]], [[1 + 1e-7, -3e-7], [-2e-7, 1 - 2e-7], [1, 1]], 5e-8),
-        ([[0, 0], [1, 0], [0, 1]], [[1 - 2**-24, 2**-26], [2, -1], [2, 1]], 2**-26),
+        ([[0, 0], [1, 0], [0, 1]], [[1 - 2**-24, 2**-26], [2, -1], [2, 1]], 2e-8),
         ([[2, 2], [2, -2], [-3, 0]], [[2, -2 - 2**-20], [2 + 2**-19, 2 + 3 * 2**-20], [7, 0]], 2**-18),
     ],
     ids=["a wedge of a gap", "a long overlap", "a corner inside", "a break near the end of a long line"],
@@ -149,6 +150,17 @@ def test_the_error_covers_cells_that_nearly_touch_under_a_tiny_step(source, targ
     value, error = ep.transition_probability(source, target, law, rtol=1e-6, atol=0)
     expected = ep.reference.transition_probability(exactly(source), exactly(target), law, digits=15).value
     assert abs(value - expected) <= error <= 1e-2 * value
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
+@pytest.mark.parametrize("variance", [1e-13, 1e-38])
+def test_the_error_covers_a_vertex_that_lies_on_an_edge_when_seen_along_a_needle_of_a_gaussian(variance):
+    source = [[-3, -3, -3], [3, 2, 3], [-1, 1, -1], [1, -2, -3]]
+    target = [[1, -2, -2], [3, 3, 2], [-2, 1, 0], [0, 3, 3]]
+    law = ep.Gaussian(np.diag([1 / 64, variance, variance]), mean=[-0.25, 0, 0.5])
+    value, error = ep.transition_probability(source, target, law)
+    assert abs(value - ep.reference.transition_probability(source, target, law, digits=15).value) <= error
 
 
 @pytest.mark.parametrize("width", [1e-5, 1e-9, 1e-13])

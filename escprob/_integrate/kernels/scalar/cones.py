@@ -10,8 +10,10 @@ cancel. Each function sees that in its error, and then sweeps instead.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
-from ...._base import EPS, ROUNDING, inlined, kernel
+from ...._base import EPS, ROUNDING, inlined, kernel, kernel_for
 from ...._base.triples import (
     TINY,
     Array,
@@ -30,6 +32,7 @@ from ...._base.triples import (
     times,
     transposed,
 )
+from .displacement import LONG_SIDES, grazing_error
 from .lines import line_through
 from .memo import recalled, remembered
 from .parallel import PARALLEL, parallel_prism, parallel_segments
@@ -37,14 +40,31 @@ from .polygons import Side, point_triangle, polygon
 from .sweeps import swept_prism, swept_segments
 from .tables import Kernels, look_up
 
-Numbers = tuple[int, int, int, int, int, int, int]  # a facet's vertices, the edges opposite them, and itself
-FARTHEST = 1e7  # the sum of an apex's coordinates beyond which no digits would be left
+# The numbers by which `memo` knows a facet's faces: three vertices, the edges opposite them, and the facet.
+Numbers = tuple[int, int, int, int, int, int, int]
+EDGES, ITSELF, NUMBERS = 3, 6, 7  # the places of the first edge and of the facet in those, and their count
+# The terms of the cones cancel by about the sum of the sizes of the apex's coordinates. Its square amplifies
+# rounding in two nested cones, so beyond this hardly a digit would be left.
+FARTHEST = 1e7
+_NEAR_APEX = 4  # twice the least possible sum. Up to this, cones are tried without predicting their rounding
+
+
+# The rounding error, relative to the result, below which no other way could do better. It leaves room for the
+# sum of a few dozen terms.
+_ATTAINABLE = 32 * ROUNDING
+# (the law, further arguments, the differences d[i][j] = bⱼ − aᵢ, atol) -> a mean over two segments
+SegmentMean = Callable[[Any, Any, tuple[Segment, Segment], float], Found]
+
+
+@inlined
+def _misses(leniency: float, attainable: float, found: Found, atol: float) -> bool:
+    return not found[1] <= leniency * max(atol, attainable * abs(found[0]))
 
 
 @inlined
 def falls_short(law: Kernels, found: Found, atol: float) -> bool:
-    """Whether a result misses its tolerance by cancelling, so that a slower way could do better."""
-    return not found[1] <= law.leniency * max(atol, 32 * ROUNDING * abs(found[0]))
+    """Whether cancellation makes a result miss its tolerance, so that a slower way could do better."""
+    return _misses(law.leniency, _ATTAINABLE, found, atol)
 
 
 @inlined
@@ -80,41 +100,73 @@ def opposite_side(d: tuple[Segment, Segment], k: int) -> Segment:
 
 
 @kernel
-def are_parallel(d: tuple[Segment, Segment]) -> tuple[bool, bool]:
-    """Whether two segments are nearly parallel, and whether they are so to rounding."""
+def _are_parallel(d: tuple[Segment, Segment]) -> tuple[bool, bool]:
+    """Whether two segments are nearly parallel, and whether they are parallel to within rounding."""
     ours, theirs = minus(d[0][0], d[1][0]), minus(d[0][1], d[0][0])
     normal, size = cross(ours, theirs), dot(ours, ours) * dot(theirs, theirs)
     return dot(normal, normal) <= PARALLEL * PARALLEL * size, dot(normal, normal) <= 256 * EPS * EPS * size
 
 
+def cheapest_of(
+    parallel: SegmentMean, by_cones: SegmentMean, swept: SegmentMean, attainable: float
+) -> SegmentMean:
+    """The mean over two segments by the first of three ways that meets the tolerance, or else the best.
+
+    A result that is within `attainable` of itself counts as meeting any tolerance.
+    """
+
+    @kernel_for(parallel)
+    def mean(law: Any, arguments: Any, d: tuple[Segment, Segment], atol: float) -> Found:
+        nearly, exactly = _are_parallel(d)
+        found = parallel(law, arguments, d, atol) if nearly else (0.0, math.inf)
+        if not exactly and _misses(law.leniency, attainable, found, atol):
+            found = better(found, by_cones(law, arguments, d, atol))
+        if _misses(law.leniency, attainable, found, atol):
+            found = better(found, swept(law, arguments, d, atol))
+        return found
+
+    return mean
+
+
 @kernel
-def _cone_side(ends: Segment, foot: Vector, weight: float) -> Side:
+def _cone_side(ends: Segment, foot: Vector, weight: float, area: float) -> Side:
     """A side of the parallelogram of differences, for the mean over it.
 
-    The side's offset over the parallelogram's area is `weight`, its coordinate of the apex, over its length.
+    The side's offset divided by the `area` is `weight`, its coordinate of the apex, divided by its length.
+    If the side passes close to the foot, the angle that it subtends rests on that ratio, and rounding the two
+    independently would spoil it. So the offset is taken from the weight wherever that agrees within rounding.
     """
-    moment, start, end, length = line_through(
-        minus(ends[0], foot), minus(ends[1], foot), minus(ends[1], ends[0])
+    first, second = minus(ends[0], foot), minus(ends[1], foot)
+    moment, start, end, length = line_through(first, second, minus(ends[1], ends[0]))
+    pole, offset = weight / (length + TINY), norm(moment)
+    if abs(abs(pole) * area - offset) <= ROUNDING * min(abs(start), abs(end)):
+        offset = abs(pole) * area
+    return Side(offset, start, end, length, pole, 0.0, 0.0, 0.0)
+
+
+@inlined
+def _segment_cones(law: Kernels, table: int, d: tuple[Segment, Segment], atol: float) -> Found:
+    """The kernel's mean over the parallelogram that the differences of two segments fill."""
+    weights, foot = segments_apex(d)
+    if not max(weights) < FARTHEST:
+        return 0.0, math.inf
+    area = norm(cross(minus(d[0][0], d[1][0]), minus(d[0][1], d[0][0])))
+    sides = (
+        _cone_side(opposite_side(d, 0), foot, weights[0], area),
+        _cone_side(opposite_side(d, 1), foot, weights[1], area),
+        _cone_side(opposite_side(d, 2), foot, weights[2], area),
+        _cone_side(opposite_side(d, 3), foot, weights[3], area),
     )
-    return Side(norm(moment), start, end, length, weight / (length + TINY), 0.0, 0.0, 0.0)
+    value, error = polygon(law, table, norm(foot), sides, min(weights) < 0, atol)
+    if law.dimension == 3 and sides[0].length + sides[2].length > LONG_SIDES * law.median:
+        for k in range(4):
+            ends = opposite_side(d, k)
+            error += abs(value) * grazing_error(law, ends[0], ends[1], norm(foot))
+    return value, error
 
 
-@kernel
-def segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol: float) -> Found:
-    """The kernel's mean over two segments, with d[i][j] = bⱼ − aᵢ. Their differences fill a parallelogram."""
-    nearly, exactly = are_parallel(d)
-    found = parallel_segments(law, table, d, atol) if nearly else (0.0, math.inf)
-    if not exactly and falls_short(law, found, atol):
-        weights, foot = segments_apex(d)
-        if max(weights) < FARTHEST:
-            sides = (
-                _cone_side(opposite_side(d, 0), foot, weights[0]),
-                _cone_side(opposite_side(d, 1), foot, weights[1]),
-                _cone_side(opposite_side(d, 2), foot, weights[2]),
-                _cone_side(opposite_side(d, 3), foot, weights[3]),
-            )
-            found = better(found, polygon(law, table, norm(foot), sides, min(weights) < 0, atol))
-    return better(found, swept_segments(law, table, d, atol)) if falls_short(law, found, atol) else found
+# segments(law, table, d, atol) is the mean of the kernel at `table` over two segments.
+segments = cheapest_of(parallel_segments, _segment_cones, swept_segments, _ATTAINABLE)
 
 
 @kernel
@@ -184,7 +236,7 @@ def _prism_cones(
     for k in range(5):
         weight = s if k == 4 else 1 - s if k == 3 else 2 * beta[k]
         if weight:
-            a, b = (ours[2], theirs[3 + k]) if k < 3 else (ours[4 - k], theirs[6])
+            a, b = (ours[2], theirs[EDGES + k]) if k < 3 else (ours[4 - k], theirs[ITSELF])
             value, error = recalled(memo, a, b, each)
             if error < 0:
                 if k < 3:
@@ -211,7 +263,7 @@ def prism(
 
     `ours` numbers those two ends and the segment, and `theirs` the triangle's faces.
     """
-    found = recalled(memo, ours[2], theirs[6], atol)
+    found = recalled(memo, ours[2], theirs[ITSELF], atol)
     if found[1] >= 0:
         return found
     found = _prism_cones(law, memo, near, far, ours, theirs, atol)
@@ -221,7 +273,7 @@ def prism(
             found = better(found, parallel_prism(law, law.once, near, far, atol))
     if falls_short(law, found, atol):
         found = better(found, swept_prism(law, law.once, near, far, (1.0, 1.0), (0.0, 0.0, 0.0), atol))
-    return remembered(memo, ours[2], theirs[6], atol, found)
+    return remembered(memo, ours[2], theirs[ITSELF], atol, found)
 
 
 @kernel
@@ -248,7 +300,8 @@ def triangles(
             if growth <= 2:  # the triangles touch there, and nothing cancels
                 break
     typical = look_up(law.data, law.once, max(norm(d[0][0]), norm(d[1][1]), norm(d[2][2])))
-    if least > 4 and not (least < FARTHEST and 8 * least * ROUNDING * abs(typical) < law.leniency * atol):
+    predicted = 8 * least * ROUNDING * abs(typical)  # the rounding error of the prisms below
+    if least > _NEAR_APEX and not (least < FARTHEST and predicted < law.leniency * atol):
         return 0.0, math.inf
     total = total_error = 0.0
     for face in range(6):
@@ -256,7 +309,7 @@ def triangles(
         weight = 2 * weights[side][k]
         if weight:
             i, j, own = (k + 1) % 3, (k + 2) % 3, numbers[side]
-            ours = own[i], own[j], own[3 + k]
+            ours = own[i], own[j], own[EDGES + k]
             value, error = prism(
                 law, memo, both[side][i], both[side][j], ours, numbers[1 - side], atol / (2 * least)
             )

@@ -40,7 +40,7 @@ _COSH_TERMS = 60  # enough for s b up to 52, which is the most at GAUSSIAN_SPEED
 _NODES = chebyshev.chebpts1(8)
 
 
-class Mixture(NamedTuple):
+class TableKind(NamedTuple):
     """What is tabulated: in n dimensions, for a jump (`timed`) or a Gaussian.
 
     If `folded`, each direction is added to its opposite, and b is never negative. A Gaussian's tables must be
@@ -72,7 +72,7 @@ class Directions(NamedTuple):
 
 
 @inlined
-def stretched(b: float) -> float:
+def drift_coordinate(b: float) -> float:
     """The tables' coordinate for b."""
     b = max(b, _AGAINST)
     return b if abs(b) <= _EVEN else math.copysign(_EVEN + math.log(abs(b) / _EVEN), b)
@@ -82,7 +82,7 @@ def stretched(b: float) -> float:
 def directed(tables: Directions, which: int, log_r: float, b: float, across: float) -> Found:
     """Kernel number `which` at the distance r, with its error. `across` is |u × ω|²."""
     x = min(max((log_r - tables.left) * tables.per_unit[0], 0.0), tables.columns - 1e-9)
-    y = min(max((stretched(b) - tables.bottom) * tables.per_unit[1], 0.0), tables.rows - 1e-9)
+    y = min(max((drift_coordinate(b) - tables.bottom) * tables.per_unit[1], 0.0), tables.rows - 1e-9)
     data, at = tables.data, index_of(_PATCH * ((which * tables.columns + int(x)) * tables.rows + int(y)))
     x, y, total = 2 * (x - int(x)) - 1, 2 * (y - int(y)) - 1, 0.0
     square = y * y
@@ -101,19 +101,16 @@ def directed(tables: Directions, which: int, log_r: float, b: float, across: flo
 
 
 @functools.lru_cache(maxsize=16)
-def tabulated(kernels: Sequence[Table], mixture: Mixture, columns: range, rows: range) -> Directions:
+def direction_tables(kernels: Sequence[Table], kind: TableKind, columns: range, rows: range) -> Directions:
     """The tables of positive kernels g, on the blocks that `blocks_for` names."""
     data = np.array(
-        [
-            np.concatenate([np.hstack([_block(g, mixture, i, j) for j in rows]) for i in columns])
-            for g in kernels
-        ]
+        [np.concatenate([np.hstack([_block(g, kind, i, j) for j in rows]) for i in columns]) for g in kernels]
     )
     left, bottom = columns[0] * _BLOCK[0], rows[0] * _BLOCK[1]
     return Directions(
         data.ravel(),
         len(kernels),
-        mixture.per_unit,
+        kind.per_unit,
         float(left),
         float(bottom),
         *data.shape[1:3],
@@ -122,7 +119,7 @@ def tabulated(kernels: Sequence[Table], mixture: Mixture, columns: range, rows: 
 
 def blocks_for(nearest: float, farthest: float, lowest: float, highest: float) -> tuple[range, range]:
     """The blocks that cover those distances, and b between those two."""
-    ends = (math.log(nearest), math.log(farthest)), (stretched(lowest), stretched(highest))
+    ends = (math.log(nearest), math.log(farthest)), (drift_coordinate(lowest), drift_coordinate(highest))
     columns, rows = (
         range(math.floor(a / size), math.floor(b / size) + 1)
         for (a, b), size in zip(ends, _BLOCK, strict=True)
@@ -155,24 +152,24 @@ def _weights(speeds: Floats, b: Floats, folded: bool) -> Floats:
     return weights * (1 + np.exp(-2 * s * b)) if folded else weights
 
 
-def _of_jump(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
+def _of_jump(g: Table, kind: TableKind, column: int, b: Floats) -> Floats:
     """The integrals (r, b) over the speed, by the trapezoid rule."""
     if b[0] < _EVEN:
-        speeds, weighted = _on_speeds(g, mixture.n, column)
-        return weighted @ _weights(speeds, b, mixture.folded)
+        speeds, weighted = _on_speeds(g, kind.n, column)
+        return weighted @ _weights(speeds, b, kind.folded)
     offsets = np.arange(-9.5, 38, 0.5)  # the peak is too narrow in log s. In a tail it moves to higher speeds
     speeds, r = b[:, None] + offsets, np.exp(_places(column, _BLOCK[0]))
-    return (g(r[:, None, None] / speeds) * speeds ** (mixture.n - 1)) @ np.exp(-(offsets**2) / 2) / 2
+    return (g(r[:, None, None] / speeds) * speeds ** (kind.n - 1)) @ np.exp(-(offsets**2) / 2) / 2
 
 
-def _of_gaussian(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
+def _of_gaussian(g: Table, kind: TableKind, column: int, b: Floats) -> Floats:
     """The same by a Gauss rule on each side of the kink at s = r, out to 9 deviations past the drift."""
-    r, (x, w) = np.exp(_places(column, _BLOCK[0], mixture.per_unit[0]))[:, None], gauss(32)
+    r, (x, w) = np.exp(_places(column, _BLOCK[0], kind.per_unit[0]))[:, None], gauss(32)
     top = max(b.max(), 0) + 9
     kink = np.minimum(r, top)
     speeds, widths = np.hstack([kink * x, kink + (top - kink) * x]), np.hstack([kink * w, (top - kink) * w])
     # Folded, the weight is 2 exp(−(s² + b²) / 2) cosh(s b). The series of cosh separates s from b.
-    term, total = g(r / speeds) * speeds ** (mixture.n - 1) * widths * np.exp(-(speeds**2) / 2), []
+    term, total = g(r / speeds) * speeds ** (kind.n - 1) * widths * np.exp(-(speeds**2) / 2), []
     for k in range(0, 2 * _COSH_TERMS, 2):
         total.append(term.sum(axis=1))
         term = term * (speeds * speeds / ((k + 1) * (k + 2)))
@@ -180,15 +177,15 @@ def _of_gaussian(g: Table, mixture: Mixture, column: int, b: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=4096)
-def _block(g: Table, mixture: Mixture, column: int, row: int) -> Floats:
+def _block(g: Table, kind: TableKind, column: int, row: int) -> Floats:
     """Patches (columns, rows, _PATCH).
 
     Each block is built by itself, so its bits do not depend on the job.
     """
-    v = _places(row, _BLOCK[1], mixture.per_unit[1])
+    v = _places(row, _BLOCK[1], kind.per_unit[1])
     b = np.where(np.abs(v) <= _EVEN, v, np.sign(v) * _EVEN * np.exp(np.abs(v) - _EVEN))
-    values = (_of_jump if mixture.timed else _of_gaussian)(g, mixture, column, b)
-    logarithms = np.log(np.abs(values) / (2 * math.pi) ** (mixture.n / 2) + 1e-305)
+    values = (_of_jump if kind.timed else _of_gaussian)(g, kind, column, b)
+    logarithms = np.log(np.abs(values) / (2 * math.pi) ** (kind.n / 2) + 1e-305)
     patches = logarithms.reshape(-1, 8, len(b) // 8, 8).transpose(0, 2, 1, 3)
     middle = patches[:, :, 3:4, 3:4]  # taken out first, so that rounding scales with the variation
     to_series = np.linalg.inv(chebyshev.chebvander(_NODES, 7))

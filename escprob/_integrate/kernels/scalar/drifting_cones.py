@@ -23,15 +23,17 @@ from ...._base.triples import (
     times,
     triangle_at,
     unit,
-    vector_at,
 )
 from .beams import STRONG, Ray, along_beam, direction, ray_of
+from .cells import TRIANGLE, view_at
 from .directions import Directions, directed
 from .lines import Line, line_through
 from .quadrature import Goal
 from .tables import NESTED
 
-FORMS = 48  # floats for one base: three symmetric 4 × 4 forms in (1, w)
+_FORM = 16  # floats in a symmetric 4 × 4 form in (1, w)
+_FORMS = 3 * _FORM  # floats for one base, which has a form for each power
+_FIRST_PASS_RTOL = 0.5  # the first pass over a beam only finds the order of magnitude
 
 
 class Bases(NamedTuple):
@@ -90,8 +92,8 @@ def _quadratic(cell: _Cell, k: int, start: Vector, way: Vector) -> Vector:
     """qₖ(start + s way), by the powers of s."""
     point, move = (1.0, start[0], start[1], start[2]), (0.0, way[0], way[1], way[2])
     constant = linear = square = 0.0
-    for entry in range(16 if k < cell.tables.kernels else 0):
-        i, j, form = entry >> 2, entry & 3, cell.forms[cell.at + 16 * k + entry]
+    for entry in range(_FORM if k < cell.tables.kernels else 0):
+        i, j, form = entry >> 2, entry & 3, cell.forms[cell.at + _FORM * k + entry]
         constant, linear = constant + form * point[i] * point[j], linear + 2 * form * point[i] * move[j]
         square += form * move[i] * move[j]
     return constant, linear, square
@@ -161,20 +163,15 @@ def _probability(
     """One cell's sum over its bases. `size` is the determinant of its frame, without the sign."""
     total = total_error = 0.0
     for k in range(len(bases.volumes)):
-        cell = _Cell(tables, bases.dimension, frame, drift, bases.forms, FORMS * k)
-        corners, volume = triangle_at(bases.corners, 9 * k), size * bases.volumes[k]
+        cell = _Cell(tables, bases.dimension, frame, drift, bases.forms, _FORMS * k)
+        corners, volume = triangle_at(bases.corners, TRIANGLE * k), size * bases.volumes[k]
         if bases.dimension == 1:
             weights = _quadratic(cell, 0, corners[0], corners[0])
             x = _Segment(tables, 1, size, Ray(drift[0], 0.0, 0.0), ((weights[0], 0.0, 0.0), weights, weights))
             value, error = _on_segment(x, 0.0, size, 0.0)
         elif bases.dimension == 2:
-            value, error = _segment(
-                cell,
-                corners[0],
-                minus(corners[1], corners[0]),
-                1.0,
-                Goal(goal.atol / volume, goal.rtol, NESTED),
-            )
+            per_volume = Goal(goal.atol / volume, goal.rtol, NESTED)
+            value, error = _segment(cell, corners[0], minus(corners[1], corners[0]), 1.0, per_volume)
             value, error = value * volume, error * volume
         else:
             value, error = _flat_base(cell, corners, bases.whole[k] > 0, volume, goal)
@@ -186,17 +183,14 @@ def _probability(
 def cone_probabilities(
     tables: Directions, bases: Bases, cells: Array, atol: float, rtol: float, values: Array, errors: Array
 ) -> None:
-    """For cells of thirteen floats each: the rows of the frame, the drift, and the frame's determinant."""
+    """Each cell is packed like a `View`: its frame, its drift, and the size of the frame's determinant."""
     for row in range(len(values)):
-        frame, drift, size = (
-            triangle_at(cells, 13 * row),
-            vector_at(cells, 13 * row + 9),
-            cells[13 * row + 12],
-        )
-        # Outside a beam the integrand is nil. A rough first pass tells how small, so that it is not resolved.
+        frame, drift, size = view_at(cells, row)
+        # Outside a beam the integrand is negligible, but a relative tolerance for each panel would still
+        # resolve it. A rough first pass turns that tolerance into an absolute one.
         allowed, value, error = atol, 0.0, 0.0
         for last in range(0 if norm(drift) > STRONG else 1, 2):
-            goal = Goal(allowed / (4 * len(bases.volumes)), rtol if last else 0.5, NESTED)
+            goal = Goal(allowed / (4 * len(bases.volumes)), rtol if last else _FIRST_PASS_RTOL, NESTED)
             value, error = _probability(tables, bases, frame, size, drift, goal)
             allowed = max(atol, rtol * (abs(value) - error) / 2)
         values[row], errors[row] = value, error

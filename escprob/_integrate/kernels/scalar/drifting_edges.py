@@ -24,14 +24,17 @@ from ...._base.triples import (
 )
 from .beams import STRONG, Ray, along_beam, direction, ray_of
 from .cells import over_facets
-from .cones import FARTHEST, are_parallel, better, opposite_side, segments_apex
+from .cones import FARTHEST, cheapest_of, opposite_side, segments_apex
 from .directions import Directions, directed
-from .facets import Facet, View, differences
+from .facets import NumberedFacet, View, differences
 from .lines import Line, line_through
 from .parallel import are_collinear, trapezoid
 from .quadrature import Goal
 from .sweeps import graded_cut, sweep
 from .tables import SMOOTH
+
+_ATTAINABLE = 256 * ROUNDING  # as in `cones`. The tables of `directions` are some ten times less accurate
+_POTENTIAL, _CONE_MEAN = 0, 1  # the order of the tables in a `Jump`
 
 
 class Jump(NamedTuple):
@@ -114,7 +117,7 @@ def _from_point(arguments: tuple[_Pair, float], t: float) -> Found:
     pair, atol = arguments
     d = pair.d
     ends = between(d[0][0], d[1][0], t), between(d[0][1], d[1][1], t)
-    return _line_mean(pair, 0, ends, minus(d[0][1], d[0][0]), atol)
+    return _line_mean(pair, _POTENTIAL, ends, minus(d[0][1], d[0][0]), atol)
 
 
 @kernel
@@ -136,57 +139,56 @@ _over_points = sweep(_from_point, _next_cut)
 
 
 @kernel
-def _swept(pair: _Pair, atol: float) -> Found:
+def _swept(law: Jump, pair: _Pair, d: tuple[Segment, Segment], atol: float) -> Found:
     """The integrand has no narrow peak, only steps, so panels that are too narrow to resolve add nothing."""
     return _over_points((pair, atol / 4), atol, SMOOTH, 0.0)
 
 
 @kernel
-def _parallel(pair: _Pair, atol: float) -> Found:
+def _parallel(law: Jump, pair: _Pair, d: tuple[Segment, Segment], atol: float) -> Found:
     """The mean over two parallel edges, by the three parts of their `trapezoid`."""
-    moment, parts, top, tilt = trapezoid(pair.d)
-    edge, total, total_error = minus(pair.d[0][1], pair.d[0][0]), 0.0, 0.0
+    moment, parts, top, tilt = trapezoid(d)
+    edge, total, total_error = minus(d[0][1], d[0][0]), 0.0, 0.0
     collinear = are_collinear(parts)  # then no ray crosses them
     tilt += parts[0].distance * collinear
     for k in range(0 if collinear else 3):
-        value, error = _line_integral(
-            pair, 0, moment, edge, parts[k], (top * (k > 0), top * (k < 2)), atol / 3
-        )
+        weights = top * (k > 0), top * (k < 2)
+        value, error = _line_integral(pair, _POTENTIAL, moment, edge, parts[k], weights, atol / 3)
         total, total_error = total + value, total_error + error
     # A tilt turns the normals, and the directions between the edges.
     reach = math.sqrt(parts[0].distance * parts[0].distance + parts[0].length * parts[0].length)
-    largest = directed(pair.tables, 0, math.log(reach), norm(pair.drift), 0.0)[0]
+    largest = directed(pair.tables, _POTENTIAL, math.log(reach), norm(pair.drift), 0.0)[0]
     return total, total_error + 4 * largest * tilt / parts[0].length * (1 + norm(pair.drift))
 
 
 @kernel
-def _by_cones(pair: _Pair, atol: float) -> Found:
-    """The kernel's direction does not change along a ray, so the cones of `cones.segments` serve."""
-    weights, total, total_error = segments_apex(pair.d)[0], 0.0, 0.0
+def _by_cones(law: Jump, pair: _Pair, d: tuple[Segment, Segment], atol: float) -> Found:
+    """The direction is constant along each ray from the apex, so the identity of `cones` holds here too."""
+    weights, total, total_error = segments_apex(d)[0], 0.0, 0.0
     if not max(weights) < FARTHEST:
         return 0.0, math.inf
     for k in range(4):
         if weights[k]:
-            ends = opposite_side(pair.d, k)
-            value, error = _line_mean(pair, 1, ends, minus(ends[1], ends[0]), atol / 4 / abs(weights[k]))
+            ends, allowed = opposite_side(d, k), atol / 4 / abs(weights[k])
+            value, error = _line_mean(pair, _CONE_MEAN, ends, minus(ends[1], ends[0]), allowed)
             total, total_error = total + weights[k] * value, total_error + abs(weights[k]) * error
-    return total, total_error
+    return total * law.signs[_CONE_MEAN] * law.signs[_POTENTIAL], total_error
+
+
+_over_edges = cheapest_of(_parallel, _by_cones, _swept, _ATTAINABLE)
 
 
 @kernel
-def _falls_short(law: Jump, found: Found, atol: float) -> bool:
-    """As `cones.falls_short`. These tables are some ten times less exact."""
-    return not found[1] <= law.leniency * max(atol, 256 * ROUNDING * abs(found[0]))
-
-
-@kernel
-def drifting_pair(law: Jump, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
+def drifting_pair(
+    law: Jump, memo: Array, view: View, a: NumberedFacet, b: NumberedFacet, atol: float
+) -> Found:
     """∫∫ (n · ω)(n′ · ω) Φ_ω(r) / r over two edges in 2D; or Φ_ω(r) for two points in 1D."""
     full = differences(view, (0.0, 0.0, 0.0), a.corners, b.corners)
     if law.dimension == 1:
         r = norm(full[0][0])
-        value, error = directed(law.tables, 0, math.log(r + TINY), dot(view.shift, unit(full[0][0])), 0.0)
-        return law.signs[0] * r * view.volume * value, r * view.volume * (error + ROUNDING * value)
+        b_along = dot(view.shift, unit(full[0][0]))
+        value, error = directed(law.tables, _POTENTIAL, math.log(r + TINY), b_along, 0.0)
+        return law.signs[_POTENTIAL] * r * view.volume * value, r * view.volume * (error + ROUNDING * value)
     d = (full[0][0], full[0][1]), (full[1][0], full[1][1])
     ours, theirs = (
         mapped(view.whitening, minus(a.corners[1], a.corners[0])),
@@ -200,15 +202,8 @@ def drifting_pair(law: Jump, memo: Array, view: View, a: Facet, b: Facet, atol: 
         law.smoothness,
     )
     weight = norm(ours) * norm(theirs) * view.volume
-    atol /= weight
-    nearly, exactly = are_parallel(d)
-    found = _parallel(pair, atol) if nearly else (0.0, math.inf)
-    if not exactly and _falls_short(law, found, atol):
-        value, error = _by_cones(pair, atol)
-        found = better(found, (value * law.signs[1] * law.signs[0], error))
-    if _falls_short(law, found, atol):
-        found = better(found, _swept(pair, atol))
-    return law.signs[0] * weight * found[0], weight * found[1]
+    value, error = _over_edges(law, pair, d, atol / weight)
+    return law.signs[_POTENTIAL] * weight * value, weight * error
 
 
 drifting_sums = over_facets(drifting_pair)

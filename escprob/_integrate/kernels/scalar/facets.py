@@ -36,7 +36,7 @@ _NEGLIGIBLE_DISPLACEMENT = 1e-12
 Differences = tuple[Triangle, Triangle, Triangle]
 
 
-class Facet(NamedTuple):
+class NumberedFacet(NamedTuple):
     """A point, a segment or a triangle. Any corners that it lacks repeat the first."""
 
     corners: Triangle
@@ -167,7 +167,9 @@ def _is_good(found: Found, atol: float) -> bool:
 
 
 @inlined
-def edge_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
+def edge_pair(
+    law: Kernels, memo: Array, view: View, a: NumberedFacet, b: NumberedFacet, atol: float
+) -> Found:
     """Two segments in 2D, or two points in 1D. Their normals are as the order of their corners has them."""
     if law.dimension == 1:
         r = norm(_difference(view, view.shift, a.corners[0], b.corners[0], 0.0))
@@ -205,7 +207,9 @@ def _triangles_apart(law: Kernels, ours: Simplex, theirs: Simplex, highest: int,
 
 
 @kernel
-def triangle_pair(law: Kernels, memo: Array, view: View, a: Facet, b: Facet, atol: float) -> Found:
+def triangle_pair(
+    law: Kernels, memo: Array, view: View, a: NumberedFacet, b: NumberedFacet, atol: float
+) -> Found:
     """Two triangles in 3D."""
     (one, one_sizes), (two, two_sizes) = _normal(view, a.corners), _normal(view, b.corners)
     weight = dot(one, two) * view.volume

@@ -54,7 +54,9 @@ def part_of(line: Line, start: float, end: float) -> Line:
     """
     short = not end < line.end and line.length < max(abs(start), abs(end))
     whole = start == line.start and end == line.end
-    return Line(line.distance, start, end, line.length - (start - line.start) if short or whole else end - start)
+    return Line(
+        line.distance, start, end, line.length - (start - line.start) if short or whole else end - start
+    )
 
 
 class _Panel(NamedTuple):

@@ -24,6 +24,7 @@ from ...._base.triples import (
     normal_of,
     times,
 )
+from .displacement import LONG_SIDES, grazing_error
 from .lines import Line, along_radial, least_distance, line_through
 from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up, look_up_in_place
 
@@ -168,6 +169,9 @@ def triangle_sides(corners: Triangle, like: Triangle, slope: Vector) -> tuple[fl
 def point_triangle(law: Kernels, table: int, corners: Triangle, atol: float) -> Found:
     """The kernel's mean over a triangle, whose corners are given less the point."""
     height, sides = triangle_sides(corners, corners, (0.0, 0.0, 0.0))
-    return polygon(
-        law, table, height, sides, min(sides[0].offset, sides[1].offset, sides[2].offset) < 0, atol
-    )
+    outside = min(sides[0].offset, sides[1].offset, sides[2].offset) < 0
+    value, error = polygon(law, table, height, sides, outside, atol)
+    if sides[0].length + sides[1].length > LONG_SIDES * law.median:
+        for k in range(3):
+            error += abs(value) * grazing_error(law, corners[k], corners[(k + 1) % 3], height)
+    return value, error

@@ -8,8 +8,8 @@ import numpy as np
 from ..._base import EPS, ROUNDING, Floats, Ints, chunks
 from ..rules.adaptive import integrate
 from ..rules.gauss import gauss
-from .densities import DensityLaw
 from .features import Features, cube_corners
+from .law import DensityLaw
 
 # By dimension: the halvings of one survey, which take some seconds. In 1D they locate 4,000 jumps.
 _BUDGET = {1: 200_000, 2: 8000, 3: 4000}
