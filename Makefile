@@ -40,6 +40,7 @@ calibrate: $(VENV)/.has-plot
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibrate_trace
 
 calibrate-short: $(VENV)/.has-plot
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibrate --short
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.calibrate_trace --short
 
 $(BIN)/python:

@@ -38,8 +38,6 @@ from .settings import with_default_settings
 from .threads import one_blas_thread
 from .workers import check_workers, run_tasks
 
-check_patience = check_time_limit
-
 __all__ = [
     "EPS",
     "ROUNDING",
@@ -53,7 +51,6 @@ __all__ = [
     "Result",
     "as_objects",
     "check_matrix_tolerance",
-    "check_patience",
     "check_time_limit",
     "check_tolerance",
     "check_workers",

@@ -51,7 +51,8 @@ class VerifiedCache(NullCache):  # type: ignore[misc]
         """The compiled function, or None if it must be compiled."""
         target_context.refresh()
         if (payload := self._read(signature)) is not None:
-            return CompileResult._rebuild(target_context, *pickle.loads(payload))
+            with contextlib.suppress(Exception):  # an intact file may name a class that has since moved
+                return CompileResult._rebuild(target_context, *pickle.loads(payload))
         _notify_once("escprob: compiling the kernels for large jobs; later runs load them from a cache")
         return None
 

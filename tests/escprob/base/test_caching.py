@@ -83,6 +83,14 @@ def test_a_damaged_file_is_rebuilt(run, tmp_path, damage):
     assert [run(), run()] == [(0.5, True), (0.5, False)]
 
 
+def test_an_intact_file_that_cannot_be_loaded_is_rebuilt(run, tmp_path):
+    run()
+    (file,) = tmp_path.rglob("*.nbc")
+    payload = b"cno_such_module\nname\n."
+    file.write_bytes(caching._checksum(file, payload) + payload)
+    assert [run(), run()] == [(0.5, True), (0.5, False)]
+
+
 def test_the_intact_file_of_another_kernel_is_not_loaded(run, tmp_path):
     assert [run(halve), run(double)] == [(0.5, True), (2, True)]
     (ours,), (other,) = tmp_path.glob("halve*/*.nbc"), tmp_path.glob("double*/*.nbc")
