@@ -1,123 +1,108 @@
-"""A built-in law from its text, with numbers or symbols as parameters, and its functions in closed form."""
+"""The built-in laws, one record each. Everything that depends on the kind of law looks it up here.
 
-import inspect
-import re
-from collections.abc import Mapping
+Formulas and `escprob.reference` read these records directly. Float64 reads the tables that `python -m derive`
+generates from them, so that it needs no SymPy. docs/development.md has the recipe for adding a law.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import cache
-from typing import Any
+from inspect import Parameter, Signature
 
 import sympy as sp
 
-from derive._formula import STEP, by_name, exact
-from derive._integrals.lengths import DENSITIES, closed_form, moments, r
-from derive._integrals.special import FAMILIES, abramowitz, at_zero, bickley
-from derive._text import Expression, Name, parse_call, quote
-
-_SIGNATURES: dict[str, Any] = {
-    "Wiener": lambda dt, drift=None: ("gaussian", sp.sqrt(dt)),
-    "Flight": lambda mean_free_path, space=None: ("flight", mean_free_path),
-    "VelocityJump": lambda rate, sigma=1, drift=None: ("velocity_jump", sigma / rate),
-    "FixedStep": lambda length: ("fixed_step", length),
-}
-_NAMED = re.compile(r"\s*(wiener|flight|velocity_?jump|fixed_?step|gaussian|radial|density)\s*(\(|$)", re.I)
+from derive._integrals import lengths
+from derive._integrals.lengths import LengthDensity
 
 
 @dataclass(frozen=True)
-class Law:
-    """One of `lengths.DENSITIES` in n dimensions, stretched by `scale`. The methods are for unit scale."""
+class LawDefinition:
+    """A law whose step is shift + scale z, where z has a uniform direction and a length of density `length`.
+
+    Attributes
+    ----------
+    name
+        The name in text, and that of the law's class in `escprob`.
+    parameters
+        Each parameter's default, or `REQUIRED`, in the order in which text gives them.
+    length
+        The density of the length of z.
+    scale, shift
+        Expressions in the parameters. The shift is proportional to one vector parameter, and is zero if
+        that is None.
+    projected
+        The density to use instead if the parameter `space` is 3 and the cell has fewer dimensions.
+    covariance
+        The name of a matrix parameter whose square root multiplies z. It needs a Gaussian z.
+    timed
+        Whether a step with a shift is t (shift + scale z) instead, with t exponential and z Gaussian.
+    """
 
     name: str
-    n: int
-    scale: Any
+    parameters: dict[str, object]
+    length: LengthDensity
+    scale: sp.Expr
+    shift: sp.Expr | None = None
+    projected: LengthDensity | None = None
+    covariance: str | None = None
+    timed: bool = False
 
-    def tail(self, k: int, x: Any) -> Any:
-        """T_k(x). T_0 is the density of the length, and each next one its integral from x to infinity."""
-        found = _tail(self.name, self.n, k).xreplace({r: x})
-        return found.xreplace({f: at_zero(f) for f in found.atoms(sp.expint)}) if x == 0 else found
+    @property
+    def signature(self) -> Signature:
+        """The parameters, for reading the law's text."""
+        kind = Parameter.POSITIONAL_OR_KEYWORD
+        return Signature([Parameter(name, kind, default=value) for name, value in self.parameters.items()])
 
-    def moment(self, k: int) -> Any:
-        """The mean of the length's power k."""
-        return sp.factorial(k) * self.tail(k + 1, sp.S.Zero)
-
-    def deviations(self, s: Any) -> Any:
-        """The density of the deviation s, if the step is written as a mixture of Gaussians.
-
-        It is for flights and velocity jumps in 2D and 3D.
-        """
-        if self.name == "velocity_jump":
-            return sp.exp(-s)
-        if self.name == "flight" and self.n == 2:
-            return sp.sqrt(2 / sp.pi) * sp.exp(-(s**2) / 2)
-        return sp.sqrt(sp.pi / 2) * sp.erfc(s / sp.sqrt(2))  # a flight in space, however it is projected
+    def length_in(self, n: int, space: int | None) -> LengthDensity:
+        """The density of the length that an n-dimensional cell sees."""
+        return self.projected if self.projected and space not in (None, n) else self.length
 
 
-@cache
-def _tail(name: str, n: int, k: int) -> Any:
-    if name == "fixed_step":
-        return sp.Max(0, 1 - r) ** (k - 1) / sp.factorial(k - 1)
-    density = closed_form(DENSITIES[name](n))
-    if name == "velocity_jump":  # a flight whose mean is the speed s = √2 t
-        speed = DENSITIES["gaussian"](n).subs(r, sp.sqrt(2) * r) * sp.exp(r**2) / r ** (n - 1)
-        density = speed * abramowitz(n - 2, r / sp.sqrt(2))
-    elif isinstance(density, sp.Integral):  # a flight in space, seen in a plane
-        density = bickley(1, r)
-    # In a family, each integral raises the order by one.
-    if members := density.atoms(*FAMILIES):
-        ((order, x),) = (member.args for member in members)
-        return density.xreplace({f: f.func(order + k, x) for f in members}) / x.diff(r) ** k
-    # T_k(r) is the integral of (s − r)^(k − 1) / (k − 1)! p(s) beyond r. Replacing uppergamma by itself
-    # evaluates it, to exp and erfc.
-    beyond = [moments(density, j)[1].replace(sp.uppergamma, sp.uppergamma) for j in range(k)]
-    terms = (
-        x * (-r) ** (k - 1 - j) / sp.factorial(j) / sp.factorial(k - 1 - j) for j, x in enumerate(beyond)
+REQUIRED = Parameter.empty
+LAWS: dict[str, LawDefinition] = {}
+DENSITIES: dict[str, Callable[[int], sp.Expr]] = {}  # the laws' length densities by name, as functions of n
+
+
+def define(law: LawDefinition) -> None:
+    """Add a law to `LAWS`, and its length densities to `DENSITIES`."""
+    symbols = sp.Tuple(law.scale, law.shift or 0).free_symbols
+    if unknown := sorted({x.name for x in symbols} - set(law.parameters)):
+        raise ValueError(f"{law.name} has no parameter {unknown[0]}")
+    if law.covariance and law.length is not lengths.GAUSSIAN:
+        raise ValueError(f"{law.name} has a covariance, so its length must be Gaussian")
+    for length in filter(None, (law.length, law.projected)):
+        if DENSITIES.setdefault(length.name, length.density) is not length.density:
+            raise ValueError(f"another law has a different density named {length.name}")
+    LAWS[law.name] = law
+
+
+dt, rate, sigma, mean_free_path, length = sp.symbols("dt rate sigma mean_free_path length", positive=True)
+drift, mean = sp.symbols("drift mean", real=True)
+
+define(
+    LawDefinition("Wiener", {"dt": REQUIRED, "drift": None}, lengths.GAUSSIAN, sp.sqrt(dt), shift=drift * dt)
+)
+define(
+    LawDefinition(
+        "Gaussian", {"cov": REQUIRED, "mean": None}, lengths.GAUSSIAN, sp.S.One, shift=mean, covariance="cov"
     )
-    return sp.expand(sp.Add(*terms)) if k else density
-
-
-def names_a_law(text: Any) -> bool:
-    return isinstance(text, str) and bool(_NAMED.match(text))
-
-
-def read_law(text: Any, n: int, parameters: Mapping[str, Any]) -> Law:
-    """The law that the text names. Its symbols are positive, but for the cells' own `parameters`."""
-    if not isinstance(text, str):
-        raise ValueError(f'name the law in text, such as "Wiener(dt)", not as a {type(text).__name__}')
-    name, arguments, keywords = parse_call(text)
-    title = next((x for x in _SIGNATURES if x.lower() == name.lower().replace("_", "")), None)
-    if title is None:
-        raise ValueError(f"there are no formulas under {quote(name)}; choose from {', '.join(_SIGNATURES)}")
-    signature = inspect.signature(_SIGNATURES[title])
-    try:
-        given = signature.bind(*arguments, **{key.lower(): x for key, x in keywords.items()}).arguments
-    except TypeError as error:
-        raise ValueError(f"cannot read {quote(text)}: {error}; write {title}{signature}") from None
-    drift, space = given.pop("drift", None), given.pop("space", None)
-    if any(drift) if isinstance(drift, list) else drift:
-        raise ValueError("formulas are for laws without a drift; escprob.reference takes one, for numbers")
-    if space not in (None, n, 3):
-        raise ValueError(f"space={space} does not suit a {n}D cell; give space=3 or leave it out")
-    kind, scale = _SIGNATURES[title](**{key: _positive(key, x, parameters) for key, x in given.items()})
-    return Law("projected_flight" if space == 3 and n < 3 else kind, n, scale)
-
-
-def _positive(key: str, value: Any, parameters: Mapping[str, Any]) -> Any:
-    """A parameter as an exact expression, refused if it cannot be positive."""
-    if not isinstance(value, Fraction | Name | Expression | str):
-        raise ValueError(f"{key} must be one finite number, or an expression in symbols")
-    found = exact(value if isinstance(value, Fraction) else str(value))
-    names = {x.name for x in found.free_symbols}
-    if taken := names & {x.name for x in STEP}:
-        raise ValueError(f"the symbol {min(taken)} names the step; give {key} another")
-    found = by_name(found, {name: sp.Symbol(name, positive=True) for name in names} | dict(parameters))
-    if found.is_positive is False:
-        raise ValueError(f"{key} must be above 0, not {found}")
-    return found
-
-
-def free_name(*wishes: str, among: Any, **assumptions: bool) -> Any:
-    """A variable of integration whose name is not among an expression's symbols."""
-    taken = {x.name for x in among.free_symbols}
-    names = (*wishes, *(f"{wishes[0]}_{k}" for k in range(len(taken) + 1)))
-    return sp.Symbol(next(name for name in names if name not in taken), **assumptions)
+)
+define(
+    LawDefinition(
+        "Flight",
+        {"mean_free_path": REQUIRED, "space": None},
+        lengths.FLIGHT,
+        mean_free_path,
+        projected=lengths.PROJECTED_FLIGHT,
+    )
+)
+define(
+    LawDefinition(
+        "VelocityJump",
+        {"rate": REQUIRED, "sigma": 1, "drift": None},
+        lengths.VELOCITY_JUMP,
+        sigma / rate,
+        shift=drift / rate,
+        timed=True,
+    )
+)
+define(LawDefinition("FixedStep", {"length": REQUIRED}, lengths.FIXED_STEP, length))
