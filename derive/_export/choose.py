@@ -27,16 +27,39 @@ _ANY_MEAN = "A formula's mean under a law; if it is a series, for short steps on
 _functions: WeakKeyDictionary[Formula, Callable[..., Any]] = WeakKeyDictionary()
 
 
-def export(formula: Any, language: str, name: str | None = None, *, module: str | bool | None = None) -> str:
+def export(
+    formula: Formula | sp.Expr, language: str, name: str | None = None, *, module: str | bool | None = None
+) -> str:
     """A formula as a LaTeX document, or as a standalone NumPy, C99, Fortran 2008 or MATLAB function.
 
-    `language` is "latex", "numpy" or "python", "c", "fortran" or "f90", "matlab" or "octave". The function
-    of a `Formula` takes the step's components, then the symbolic parameters in alphabetical order, and is
-    called "overlap", "escape" or "transition". That of an `expectation` or a `series` takes its symbols in
-    alphabetical order, and is called "probability". With `module`, the Fortran function is elemental, in a
-    module of that name; True names it after the function.
+    Parameters
+    ----------
+    formula : Formula or sympy.Expr
+        A formula, or the result of `expectation` or `series`.
+    language : str
+        "latex"; "numpy" or "python"; "c"; "fortran" or "f90"; "matlab" or "octave".
+    name : str, optional
+        The function's name. The default is "overlap", "escape" or "transition" for a `Formula`, and
+        "probability" for an expression.
+    module : str or bool, optional
+        For Fortran: make the function elemental, in a module of this name. True names the module after the
+        function.
 
-    >>> from derive import overlap
+    Returns
+    -------
+    str
+        The source text. The function of a `Formula` takes the step's components, and then the symbolic
+        parameters in alphabetical order. That of an expression takes its symbols in alphabetical order.
+
+    Raises
+    ------
+    ValueError
+        If the language is unknown, the name is not valid in it, or the expression holds a function or an
+        integral that cannot be exported.
+
+    Examples
+    --------
+    >>> from derive import export, overlap
     >>> "double hat(double dx)" in export(overlap("segment"), "c", name="hat")
     True
     """

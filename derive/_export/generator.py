@@ -7,7 +7,7 @@ from pathlib import Path
 from derive._exact import REFERENCE_CELLS
 from derive._export.languages import NUMPY_HELPER, NUMPY_TYPES, numpy_function
 from derive._export.program import program
-from derive._export.tables import cones_module, corners_module, lengths_module
+from derive._export.tables import cones_module, corners_module, laws_module, lengths_module
 from derive._formula import Formula, overlap
 
 DIRECTORY = Path(__file__).resolve().parents[2] / "escprob" / "generated"
@@ -15,8 +15,31 @@ BANNER = "# Written by `python -m derive`. Do not edit: change `derive`, then ru
 
 _SUMMARIES = {
     "overlap": "The volume that the reference {} shares with its translate by the step.",
-    "escape": "The probability that the step leaves the reference {}; accurate also when tiny.",
+    "escape": "The probability that the step carries a uniform point out of the reference {}.",
 }
+_RETURNS = {
+    "overlap": "The overlap volume, in the broadcast shape of the components. NaN gives NaN.",
+    "escape": "The probability, in the broadcast shape of the components. NaN gives NaN.\n"
+    "    A tiny probability keeps its relative accuracy.",
+}
+_DOCSTRING = """{summary}
+
+Parameters
+----------
+{names} : array_like
+    The step's components, in the coordinates in which the cell has the vertices
+    {vertices}.
+
+Returns
+-------
+numpy.ndarray or numpy.float64
+    {returns}
+
+Examples
+--------
+>>> print({name}({step}).round(6))
+{value}"""
+_EXAMPLE_STEP = (0.25, -0.125, 0.5)
 _IMPORTS = """
 from collections.abc import Callable
 from typing import Any
@@ -37,13 +60,28 @@ def _package() -> str:
     )
 
 
+def _docstring(formula: Formula, cell: str, name: str) -> str:
+    """The example's value is the exact formula's, so running it as a doctest checks the generated code."""
+    step = _EXAMPLE_STEP[: len(formula.step)]
+    return _DOCSTRING.format(
+        summary=_SUMMARIES[formula._kind].format(cell),
+        names=", ".join(map(str, formula.step)),
+        vertices=", ".join(str(list(vertex)) for vertex in REFERENCE_CELLS[cell]),
+        returns=_RETURNS[formula._kind],
+        name=name,
+        step=", ".join(map(str, step)),
+        value=round(float(formula(step)), 6),
+    )
+
+
 def _overlaps() -> str:
     functions = []
     for cell in REFERENCE_CELLS:
         derived = overlap(cell)._derivation
         for kind, summary in _SUMMARIES.items():
-            code = program(Formula(derived, kind), summary.format(cell))
-            functions.append(numpy_function(code, f"{cell}_{kind}", NUMPY_TYPES))
+            formula, name = Formula(derived, kind), f"{cell}_{kind}"
+            code = program(formula, summary.format(cell))
+            functions.append(numpy_function(code, name, NUMPY_TYPES, _docstring(formula, cell, name)))
     head = f'{BANNER}"""Overlap volumes and escape probabilities, by the step in local coordinates."""\n'
     return "\n\n".join([f"{head}{_IMPORTS}\n{NUMPY_HELPER.format(**NUMPY_TYPES)}", *functions])
 
@@ -53,6 +91,7 @@ FILES: dict[str, Callable[[], str]] = {
     "_overlaps.py": _overlaps,
     "_corners.py": lambda: BANNER + corners_module(),
     "_cones.py": lambda: BANNER + cones_module(),
+    "_laws.py": lambda: BANNER + laws_module(),
     "_lengths.py": lambda: BANNER + lengths_module(),
 }
 

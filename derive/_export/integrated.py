@@ -38,10 +38,11 @@ from derive._integrals import (
     mixture,
 )
 
-_DECAYING = (sp.exp, sp.erfc, *FAMILIES)
+_DECAYING = (sp.exp, sp.erfc, sp.uppergamma, *FAMILIES)
 # Terms that underflow leave noise of either sign, which constant factors may then enlarge. A negative result
 # this close to 0 is taken for such noise.
 _UNDERFLOW = as_rational(1e-250)
+_HIGHEST_GAMMA = 8  # the order up to which the fixed trapezoid rule resolves an incomplete gamma function
 
 
 def mean_program(formula: IsotropicFormula, summary: str) -> Program:
@@ -185,7 +186,7 @@ class _Builder:
         if e.is_Mul:
             constant, rest = e.as_independent(*e.free_symbols, as_Add=False)
             return sp.Mul(_rounded(constant), *map(self.in_floats, sp.Mul.make_args(rest)))
-        if isinstance(e, FAMILIES):
+        if isinstance(e, (sp.uppergamma, *FAMILIES)):
             return self._helper(e, drop=False)(self.in_floats(e.args[1]))
         if e.is_Pow and e.exp.is_Rational:
             base = self.in_floats(e.base)
@@ -310,11 +311,14 @@ class _Builder:
 
     def _helper(self, member: Any, drop: bool) -> Any:
         """The function f, or with `drop` the function f(0) − f, of a special function's family and order."""
-        # The least order is 1 for expint, and 0 for the other families.
-        if not (member.args[0].is_Integer and member.args[0] > (member.func is sp.expint) - 1):
-            raise ValueError(f"cannot export {member.func.__name__} of the order {member.args[0]}")
-        order = int(member.args[0])
-        name = f"{member.func.__name__}{order}{'_drop' * drop}"
+        order = member.args[0]
+        if member.func is sp.uppergamma:
+            known = order.is_Rational and 0 < order <= _HIGHEST_GAMMA
+        else:
+            known = order.is_Integer and order >= (1 if member.func is sp.expint else 0)
+        if not known:
+            raise ValueError(f"cannot export {member.func.__name__} of the order {order}")
+        name = f"{member.func.__name__}{order}{'_drop' * drop}".replace("/", "_")
         if name not in self.helpers:
             x, inner, builder = sp.Symbol("x", real=True), Assignments(), _Builder()
             # The drop is a sum over the whole weight, so its nodes must not gather as x grows.

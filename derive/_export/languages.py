@@ -87,8 +87,8 @@ NUMPY_TYPES = {
 }
 
 
-def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
-    """One function that relies on `NUMPY_HELPER`, with these annotations."""
+def numpy_function(program: Program, name: str, types: dict[str, str], docstring: str | None = None) -> str:
+    """One function that relies on `NUMPY_HELPER`. Without a `docstring` it gets the summary."""
     show, arguments = _start(_PYTHON, program, name)
     body = _assignments(show, program.assignments, "{} = {}")
     tables = [
@@ -118,7 +118,7 @@ def numpy_function(program: Program, name: str, types: dict[str, str]) -> str:
     result = show(program.result)
     body.append(f"return np.where({' & '.join(valid)}, {result}, np.nan)" if valid else f"return {result}")
     outer, inner_names = (", ".join(x + types[kind] for x in arguments) for kind in ("like", "array"))
-    notes = "\n    ".join(_notes(show, program))
+    notes = "\n".join(_indent(docstring.split("\n") if docstring else _notes(show, program))).lstrip()
     call = [f"return _in_chunks(_evaluate, {', '.join(arguments)})"]
     lines = [f'"""{notes}' + "\n    " * ("\n" in notes) + '"""', *tables, ""]
     lines += [f"def _evaluate({inner_names}){types['inner']}:", *_indent(body), "", *call]

@@ -4,7 +4,7 @@ import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
 from derive._exact import REFERENCE_CELLS
-from derive._integrals import DENSITIES, moments, r, standard_cones
+from derive._integrals import DENSITIES, LAWS, moments, r, standard_cones
 
 
 def corners_module() -> str:
@@ -60,8 +60,76 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
     def _print_DiracDelta(self, _: sp.Expr) -> str:
         return "numpy.zeros_like(r)"  # the point mass shows in the antiderivatives
 
+    def _print_gamma(self, constant: sp.Expr) -> str:
+        return repr(float(constant.evalf(20)))
+
     def _print_Function(self, call: sp.Expr) -> str:
+        if call.func.__name__ not in ("gammainc", "gammaincc"):
+            raise ValueError(f"the generated code has no function {call.func.__name__}")
         return f"{call.func.__name__}({', '.join(map(self._print, call.args))})"
+
+
+def _in_numpy(expression: sp.Expr) -> str:
+    """Source text that needs only what the generated modules import."""
+    printer = _Printer()
+    text: str = printer.doprint(expression)
+    if others := set(printer.module_imports) - {"numpy"}:
+        raise ValueError(f"{expression} needs {min(others)}, which the generated code does not import")
+    return text
+
+
+def laws_module() -> str:
+    """The body of escprob/generated/_laws.py."""
+
+    def function(expression: sp.Expr) -> str:
+        names = [*sorted(x.name for x in expression.free_symbols), "**_"]
+        return f"lambda {', '.join(names)}: {_in_numpy(expression)}"
+
+    lines = [
+        '"""The built-in laws in float64. `LawDefinition` in `derive` explains the fields."""',
+        "",
+        "# fmt: off",
+        "from collections.abc import Callable",
+        "from typing import Any, NamedTuple",
+        "",
+        "import numpy",
+        "",
+        "",
+        "class Definition(NamedTuple):",
+        '    """Densities go by their names in `_lengths`. The functions take parameters by name."""',
+        "",
+        "    length: str",
+        "    scale: Callable[..., Any]",
+        "    shift: Callable[..., Any] | None = None",
+        "    projected: str | None = None",
+        "    covariance: str | None = None",
+        "    timed: bool = False",
+        "",
+        "",
+        "DEFINITIONS = {",
+    ]
+    for name, law in LAWS.items():
+        fields = {
+            "length": f'"{law.length.name}"',
+            "scale": function(law.scale),
+            "shift": law.shift and function(law.shift),
+            "projected": law.projected and f'"{law.projected.name}"',
+            "covariance": law.covariance and f'"{law.covariance}"',
+            "timed": law.timed,
+        }
+        given = (f"        {key}={text}," for key, text in fields.items() if text)
+        lines += [f'    "{name}": Definition(', *given, "    ),"]
+    return "\n".join([*lines, "}", ""])
+
+
+def _require_tabulable(name: str, density: sp.Expr, n: int) -> None:
+    """Check what float64 assumes of a density c rᵃ exp(−b rᵖ): unit mass, and a fall per unit volume."""
+    if density.has(sp.Integral, sp.DiracDelta):
+        return
+    if (mass := sp.simplify(moments(density, 0)[1].subs(r, 0))) != 1:
+        raise ValueError(f"the length density {name} integrates to {mass} in {n}D; normalise it")
+    if not sp.expand((density / r ** (n - 1)).diff(r) / density).is_negative:
+        raise ValueError(f"the length density {name} does not fall per unit volume in {n}D; use Radial")
 
 
 def lengths_module() -> str:
@@ -84,6 +152,7 @@ def lengths_module() -> str:
     for name, law in DENSITIES.items():
         for n in (1, 2, 3):
             density = law(n)
+            _require_tabulable(name, density, n)
             mixture = isinstance(density, sp.Integral)
             breaks = [float(sp.solve(mass.args[0], r)[0]) for mass in density.atoms(sp.DiracDelta)]
             lines += [f'    ("{name}", {n}): (', "        ("]
@@ -92,6 +161,6 @@ def lengths_module() -> str:
                 body = body.xreplace(
                     {g: sp.gamma(g.args[0]) * regularised[g.func](*g.args) for g in body.atoms(*regularised)}
                 )
-                lines.append(f"            lambda r{', u' * mixture}: {_Printer().doprint(body)},")
+                lines.append(f"            lambda r{', u' * mixture}: {_in_numpy(body)},")
             lines += ["        ),", f"        {breaks},", f"        {mixture},", "    ),"]
     return "\n".join([*lines, "}", ""])

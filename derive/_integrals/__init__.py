@@ -5,8 +5,9 @@ under_laws       `expectation` and `series`, which choose among the next four
   boxes          boxes and a law -> a closed form, or a mixture of those
   polygons       an affine image of two polygons, and a law -> an integral over each cone's angle
   densities      a density of the user's -> a closed form by `antiderivatives`, or an integral for each region
-lengths          the built-in laws -> the density of the step's length, and its moments
-laws             a law's text -> its scale, and those densities' tails in closed form, some of them `special`
+laws             one record for each built-in law: its name, parameters, length density and scale
+lengths          those densities, and their incomplete moments
+step_length      a law's text -> its scale, and the tail integrals of its density, some of them `special`
 sphere           the overlap's jumps -> its mean over a sphere, in any arithmetic
 surds, angles    the exact arithmetic for that
 quadrature       the integrals that remain, and their digits, by `evaluation` in gmpy2
@@ -16,7 +17,8 @@ cones            a standard cell -> its stay probability along the rays of each 
 from derive._integrals.cones import standard_cones
 from derive._integrals.directions import IsotropicFormula, isotropic
 from derive._integrals.evaluation import Evaluator
-from derive._integrals.lengths import DENSITIES, closed_form, moments, r, sphere_area, u
+from derive._integrals.laws import DENSITIES, LAWS, LawDefinition
+from derive._integrals.lengths import FIXED_STEP, closed_form, moments, r, sphere_area, u
 from derive._integrals.quadrature import LineIntegral, node
 from derive._integrals.special import FAMILIES, TRAPEZOID_STEP, at_zero, mixture
 from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
@@ -25,11 +27,14 @@ from derive._integrals.under_laws import expectation, series
 __all__ = [
     "DENSITIES",
     "FAMILIES",
+    "FIXED_STEP",
+    "LAWS",
     "ONE",
     "TRAPEZOID_STEP",
     "Arithmetic",
     "Evaluator",
     "IsotropicFormula",
+    "LawDefinition",
     "LineIntegral",
     "at_zero",
     "closed_form",

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from derive._formula import Formula
-from derive._integrals.laws import Law, free_name
+from derive._integrals.lengths import GAUSSIAN, r
 from derive._integrals.quadrature import LineIntegral
 from derive._integrals.special import as_drops
 from derive._integrals.sphere import in_the_angle, only_between
+from derive._integrals.step_length import StepLength, free_name
 
 Interval = tuple[Any, Any]  # (lower, upper)
 Hats = dict[Any, Any]  # the weight of each hat (k − |x|)₊, by its half-width k
@@ -82,28 +83,34 @@ def _as_kind(formula: Formula, share: Any) -> Any:
     return 1 - share if formula._kind == "escape" else share
 
 
-def boxes_under(formula: Formula, law: Law) -> Any:
+def suits_boxes(law: StepLength) -> bool:
+    """Whether `boxes_under` has a method for the law."""
+    return law.n == 1 or law.is_gaussian or law.is_fixed or law.unit.deviations is not None
+
+
+def boxes_under(formula: Formula, law: StepLength) -> Any:
     """A closed form on a line or under a Gaussian; for a mixture, one integral over the deviation.
 
     A fixed step gives a closed form in 2D, and integrals over the height of its direction in 3D.
     """
     factor, axes = _axes(formula)
-    if law.n == 1 and law.name == "fixed_step" and len(axes[0].hats) > 1:
+    if law.n == 1 and law.is_fixed and len(axes[0].hats) > 1:
         return _two_steps(formula, law.scale)
-    if law.n == 1 or law.name == "gaussian":
-        along = Law(law.name, 1, law.scale)
+    if law.n == 1 or law.is_gaussian:
+        along = StepLength(law.unit, 1, law.scale)
         return _as_kind(formula, sp.Mul(factor, *(_on_a_line(axis, along) for axis in axes)))
     taken = sp.Tuple(law.scale, *formula._derivation.parameters)
-    if law.name == "fixed_step":
+    if law.is_fixed:
         z = free_name("z", among=taken, real=True)
         boxes = (zip(*box, strict=True) for box in product(*(axis.hats.items() for axis in axes)))
         share = factor * sp.Add(*(sp.Mul(*w) * _at_a_length(k, law.scale, z) for k, w in boxes))
         if formula._kind == "escape":
             return 1 - share
         return only_between(share, law.scale, *_squared_reach(formula))
+    assert law.unit.deviations
     s = free_name("s", "u", among=taken, positive=True)
-    gaussian = boxes_under(formula, Law("gaussian", law.n, law.scale * s))
-    return LineIntegral(law.deviations(s) * gaussian, (s, 0, sp.oo))
+    gaussian = boxes_under(formula, StepLength(GAUSSIAN, law.n, law.scale * s))
+    return LineIntegral(law.unit.deviations(law.n).xreplace({r: s}) * gaussian, (s, 0, sp.oo))
 
 
 def _two_steps(formula: Formula, length: Any) -> Any:
@@ -126,7 +133,7 @@ def _squared_reach(formula: Formula) -> tuple[Any, Any]:
     return nearest, farthest
 
 
-def _on_a_line(axis: _Axis, law: Law) -> Any:
+def _on_a_line(axis: _Axis, law: StepLength) -> Any:
     """The mean of a hat is k − scale (T₂(0) − T₂(k / scale)). Terms that nearly cancel share a bracket."""
     x = sp.Dummy(positive=True)
     level, slope = law.tail(2, x).as_independent(sp.erfc, as_Add=True)
@@ -163,7 +170,7 @@ def boxes_at_short_steps(formula: Formula, length: Any) -> Any:
         slope = -sp.Add(*(w * _unless_zero(k, axis) for k, w in axis.hats.items()))
         coefficients = [a * slope + b * axis.at_rest for a, b in pairwise([0, *coefficients, 0])]
     # A Gaussian's components are independent of each other, and its direction of its length.
-    whole, component = Law("gaussian", n, 1), Law("gaussian", 1, 1).moment(1)
+    whole, component = StepLength(GAUSSIAN, n, 1), StepLength(GAUSSIAN, 1, 1).moment(1)
     terms = (c * (component * length) ** k / whole.moment(k) for k, c in enumerate(map(_tidy, coefficients)))
     return _as_kind(formula, sp.Add(*terms))
 

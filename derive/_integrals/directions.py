@@ -94,11 +94,29 @@ class IsotropicFormula(Formula):
 
 
 def isotropic(formula: Formula) -> Formula:
-    """The formula's mean over all directions of the step, in closed form in the length r.
+    """The mean of a formula over all directions of the step, in closed form in the length r.
 
-    The cells must hold no symbols. The first piece is a polynomial, unless the cells lie apart.
+    For a cell's overlap with itself, this is the isotropised covariogram.
 
-    >>> from derive import conditional_escape
+    Parameters
+    ----------
+    formula : Formula
+        The result of `overlap`, `conditional_escape` or `conditional_transition`, for cells without symbols.
+
+    Returns
+    -------
+    Formula
+        A formula whose only step variable is r, with its `pieces` in order of r. The first piece is a
+        polynomial, unless the cells lie apart.
+
+    Raises
+    ------
+    ValueError
+        If the cells hold symbols, since the order of the pieces would depend on them.
+
+    Examples
+    --------
+    >>> from derive import conditional_escape, isotropic
     >>> isotropic(conditional_escape("square")).pieces[0]
     (-r**2/pi + 4*r/pi, r <= 1)
     """

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import gmpy2
+import mpmath
 import sympy as sp
 from gmpy2 import mpfr
 
@@ -15,6 +16,14 @@ def _clipped(function: Callable[[Any], Any], lower: Any, upper: Any) -> Callable
     return lambda x: function(min(max(x, lower), upper))
 
 
+def _upper_gamma(order: Any, x: Any) -> Any:
+    """The upper incomplete gamma function, by mpmath, since MPFR's takes a time proportional to x."""
+    with mpmath.workprec(gmpy2.get_context().precision):
+        value = mpmath.gammainc(*(mpmath.mpf(tuple(map(int, y.as_mantissa_exp()))) for y in (order, x)))
+        # mpmath's exponents are unbounded, and MPFR's are not.
+        return mpfr(value.man) * gmpy2.exp2(max(value.exp, 2 * gmpy2.get_context().emin))
+
+
 _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Add: lambda *terms: gmpy2.fsum(terms),
     sp.Mul: lambda *factors: math.prod(factors),
@@ -22,6 +31,7 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Abs: abs,
     sp.Min: min,
     sp.Max: max,
+    sp.uppergamma: _upper_gamma,
     sp.acos: _clipped(gmpy2.acos, -1, 1),
     sp.asin: _clipped(gmpy2.asin, -1, 1),
     **{

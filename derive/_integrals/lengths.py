@@ -1,15 +1,44 @@
-"""The built-in laws as densities of the step's length, and their radial antiderivatives.
+"""The densities of the step's length under the built-in laws, and their antiderivatives.
 
-Every law stands here at unit scale. A mixture is an ``Integral`` over the whole line in ``u``, in a
-variable that makes the integrand analytic and fast to decay, so that the trapezoid rule converges.
+Every density is at unit scale. A mixture is an ``Integral`` over the whole line in ``u``. That variable is
+chosen to make the integrand analytic and fast decaying, so that the trapezoid rule converges exponentially.
 """
 
 import functools
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import sympy as sp
 
+from derive._integrals.special import abramowitz, bickley
+
 r = sp.Symbol("r", positive=True)
 u = sp.Symbol("u", real=True)
+
+
+@dataclass(frozen=True)
+class LengthDensity:
+    """The density of a step's length at unit scale. Each function takes the dimension n and is written in r.
+
+    Attributes
+    ----------
+    density
+        The density: c rᵃ exp(−b rᵖ), a point mass, or a mixture of those.
+    special
+        A mixture in terms of special functions, where `closed_form` finds none. Formulas need it.
+    deviations
+        If in 2D and 3D the step is a mixture of Gaussians, the density of their standard deviation. Boxes
+        with symbolic sides need it.
+    """
+
+    density: Callable[[int], sp.Expr]
+    special: Callable[[int], sp.Expr] | None = None
+    deviations: Callable[[int], sp.Expr] | None = None
+
+    @property
+    def name(self) -> str:
+        """Its key in the generated tables."""
+        return self.density.__name__
 
 
 def sphere_area(n: int) -> sp.Expr:
@@ -48,7 +77,29 @@ def projected_flight(n: int) -> sp.Expr:
     return flight(3)
 
 
-DENSITIES = {law.__name__: law for law in (gaussian, flight, fixed_step, velocity_jump, projected_flight)}
+def _velocity_jump_in_abramowitz(n: int) -> sp.Expr:
+    """A flight whose mean free path is the speed, √2 t in the definition of Abramowitz's function."""
+    constant = gaussian(n).subs(r, sp.sqrt(2) * r) * sp.exp(r**2) / r ** (n - 1)
+    return constant * abramowitz(n - 2, r / sp.sqrt(2))
+
+
+def _flight_deviations(n: int) -> sp.Expr:
+    """The mixing density of a flight in n dimensions. Projecting the step does not change it."""
+    return {
+        2: sp.sqrt(2 / sp.pi) * sp.exp(-(r**2) / 2),
+        3: sp.sqrt(sp.pi / 2) * sp.erfc(r / sp.sqrt(2)),
+    }[n]
+
+
+GAUSSIAN = LengthDensity(gaussian)
+FIXED_STEP = LengthDensity(fixed_step)
+FLIGHT = LengthDensity(flight, deviations=_flight_deviations)
+PROJECTED_FLIGHT = LengthDensity(
+    projected_flight, special=lambda n: {2: bickley(1, r)}[n], deviations=lambda n: _flight_deviations(3)
+)
+VELOCITY_JUMP = LengthDensity(
+    velocity_jump, special=_velocity_jump_in_abramowitz, deviations=lambda n: sp.exp(-r)
+)
 
 
 def _mixture(density: sp.Expr, stretch: sp.Expr, weight: sp.Expr) -> sp.Expr:
@@ -88,11 +139,11 @@ def moments(density: sp.Expr, k: int) -> tuple[sp.Expr, sp.Expr]:
         (at,) = sp.solve(density.atoms(sp.DiracDelta).pop().args[0], r)
         return total * sp.Heaviside(r - at), total * sp.Heaviside(at - r)
     # With z = rate * r**power, the integrand is a constant times z**(order - 1) * exp(-z) dz.
-    (decay,) = (e for e in density.atoms(sp.exp) if e.has(r))
-    z = sp.Add(*(-term for term in sp.Add.make_args(decay.exp) if term.has(r)))
+    exponents = (term for e in density.atoms(sp.exp) if e.has(r) for term in sp.Add.make_args(e.exp))
+    z = sp.Add(*(-term for term in exponents if term.has(r)))
     rate, power = z.as_coeff_exponent(r)
     constant, degree = sp.powsimp(r**k * density * sp.exp(z)).as_coeff_exponent(r)
-    if rate.has(r) or constant.has(r):
+    if z == 0 or rate.has(r) or constant.has(r):
         raise ValueError(f"{density} is not of the form c * r**a * exp(-b * r**p)")
     order = (degree + 1) / power
     constant = sp.powsimp(sp.powdenest(constant / (power * rate**order), force=True))

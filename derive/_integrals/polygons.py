@@ -20,10 +20,10 @@ import sympy as sp
 
 from derive._exact import Seam, boundary_of, determinant, dot, find_seams, minus, primitive
 from derive._formula import Formula
-from derive._integrals.laws import Law, free_name
 from derive._integrals.quadrature import LineIntegral
 from derive._integrals.special import as_drops
 from derive._integrals.sphere import around, in_the_angle, only_between
+from derive._integrals.step_length import StepLength, free_name
 from derive._integrals.surds import from_sympy, to_sympy
 
 _U = sp.symbols("u v", cls=sp.Dummy)  # the local step, counted from the step 0
@@ -74,7 +74,7 @@ def _actual(axes: list[tuple[Any, ...]], local: tuple[Any, ...]) -> tuple[Any, .
     return tuple(sp.expand(dot(row, local)) for row in zip(*axes, strict=True))
 
 
-def polygons_under(formula: Formula, law: Law) -> Any:
+def polygons_under(formula: Formula, law: StepLength) -> Any:
     """One integral for each cone; under a fixed step, a closed form.
 
     For cells that lie apart, the result has two equal forms: one for short steps and one for long steps.
@@ -84,7 +84,7 @@ def polygons_under(formula: Formula, law: Law) -> Any:
     bases = [(_actual(axes, a), _actual(axes, b)) for a, b in _cones(formula)]
     squares = {sp.expand(dot(corner, corner)) for base in bases for corner in base}
     farthest = sp.Max(*squares, evaluate=False)
-    if law.name == "fixed_step":
+    if law.is_fixed:
         total = formula._outside + _over_cones(formula, law, None)
         if formula._kind == "escape":
             return total
@@ -107,7 +107,9 @@ def _squared_distance(a: tuple[Any, ...], b: tuple[Any, ...]) -> Any:
     return (sp.expand(determinant([a, b])) ** 2 + beyond**2) / dot(edge, edge)
 
 
-def _over_cones(formula: Formula, law: Law, mean_on_ray: Callable[[Any, Any, Any, Law], Any] | None) -> Any:
+def _over_cones(
+    formula: Formula, law: StepLength, mean_on_ray: Callable[[Any, Any, Any, StepLength], Any] | None
+) -> Any:
     """The sum over the cones of the integral over the angle of that mean; for a fixed step there is none."""
     derived = formula._derivation
     axes, total = derived.placement()[:2], sp.S.Zero
@@ -137,18 +139,18 @@ def _at_rest(formula: Formula) -> Any:
     return sp.simplify(formula([0, 0]))
 
 
-def _from_infinity(polynomial: Any, s: Any, x: Any, law: Law) -> Any:
+def _from_infinity(polynomial: Any, s: Any, x: Any, law: StepLength) -> Any:
     """The terms at s = 1 of the mean in this module's docstring."""
     return -sp.Add(*(polynomial.diff(s, k).subs(s, 1) * law.tail(k + 1, x) / x**k for k in (1, 2)))
 
 
-def _without_constant(polynomial: Any, s: Any, x: Any, law: Law) -> Any:
+def _without_constant(polynomial: Any, s: Any, x: Any, law: StepLength) -> Any:
     """That mean without its P(0). It is written with erf, which keeps its digits for long steps."""
     at_zero = (polynomial.diff(s, k).subs(s, 0) * law.tail(k + 1, sp.S.Zero) / x**k for k in (1, 2))
     return sp.Add(_from_infinity(polynomial, s, x, law), *at_zero).replace(sp.erfc, lambda z: 1 - sp.erf(z))
 
 
-def _from_zero(polynomial: Any, s: Any, x: Any, law: Law) -> Any:
+def _from_zero(polynomial: Any, s: Any, x: Any, law: StepLength) -> Any:
     """The whole of that mean."""
     return polynomial.subs(s, 0) + _without_constant(polynomial, s, x, law)
 

@@ -157,7 +157,7 @@ def as_drops(product: Any) -> Any:
     return sp.Mul(*factors)
 
 
-def mixture(family: Any, k: int, x: Any, v: Any) -> Mixture:
+def mixture(family: Any, k: Any, x: Any, v: Any) -> Mixture:
     """A member of a family as a mixture, with v scaled for arguments near x."""
     if family is bickley:  # t = v / stretch, over the whole line
         stretch = sp.sqrt(1 + x / 8)
@@ -167,6 +167,11 @@ def mixture(family: Any, k: int, x: Any, v: Any) -> Mixture:
         peak = (1 + x / 2) ** sp.Rational(1, 3)
         t = peak * sp.exp(v / (2 * peak))
         return Mixture(t ** (k + 1) * sp.exp(-(t**2)) / (2 * peak), 1 / t, -2 * _FLOAT / sp.S(max(k, 1)), 5)
+    if family is sp.uppergamma:  # the integral of t^(k − 1) exp(−t) over t = x + exp(v)
+        weight = (x + sp.exp(v)) ** (k - 1) * sp.exp(v - sp.exp(v))
+        return Mixture(weight, sp.S.One, -_FLOAT / sp.S(min(k, 1)), 5)
+    if family is not sp.expint:
+        raise ValueError(f"{family} is not a known mixture of exponentials")
     beyond = sp.exp(v) / (1 + x)  # E_k is the integral of exp(−x t) / t^k over t = 1 + beyond
     return Mixture(beyond / (1 + beyond) ** k, 1 + beyond, -_FLOAT, _FLOAT / sp.S(max(k - 2, 1)))
 

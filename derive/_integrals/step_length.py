@@ -58,7 +58,9 @@ def _tail(length: LengthDensity, n: int, k: int) -> Any:
     if isinstance(density, sp.Integral) and length.special:
         density = length.special(n)
     if density.has(sp.Integral, sp.DiracDelta):
-        raise ValueError(f"there are no formulas under this law: its density {length.name} has no closed form")
+        raise ValueError(
+            f"there are no formulas under this law: its density {length.name} has no closed form"
+        )
     # Within a family of special functions, each integration raises the order by one.
     if members := density.atoms(*FAMILIES):
         ((order, x),) = (member.args for member in members)
@@ -89,7 +91,9 @@ def read_law(text: Any, n: int, parameters: Mapping[str, Any]) -> StepLength:
     given = law.parameters | given
     for vector in law.shift.free_symbols - law.scale.free_symbols if law.shift else ():
         if any(value) if isinstance(value := given[vector.name], list) else value:
-            raise ValueError("formulas are for laws without a drift; escprob.reference takes one, for numbers")
+            raise ValueError(
+                "formulas are for laws without a drift; escprob.reference takes one, for numbers"
+            )
     if (space := given.get("space")) not in (None, n, 3):
         raise ValueError(f"space={space} does not suit a {n}D cell; give space=3 or leave it out")
     symbols = sorted(law.scale.free_symbols, key=str)

@@ -6,30 +6,45 @@ from typing import Any
 import sympy as sp
 
 from derive._formula import Formula, require_formula
-from derive._integrals.boxes import boxes_at_short_steps, boxes_under
+from derive._integrals.boxes import boxes_at_short_steps, boxes_under, suits_boxes
 from derive._integrals.densities import under_a_density
 from derive._integrals.directions import LENGTH, IsotropicFormula, ranges_of_length
-from derive._integrals.laws import Law, free_name, names_a_law, read_law
 from derive._integrals.polygons import local_origin, polygons_at_short_steps, polygons_under
 from derive._integrals.quadrature import LineIntegral
+from derive._integrals.step_length import StepLength, free_name, names_a_law, read_law
 
 
-def expectation(formula: Formula, density: Any) -> Any:
-    """The formula's mean over the steps of a named law, or of a density in dx, dy and dz.
+def expectation(formula: Formula, density: str | sp.Basic | float) -> sp.Expr:
+    """The mean of a formula over the steps of a named law, or of a density in dx, dy and dz.
 
-    The law is "Wiener(dt)", "Flight(l)", "Flight(l, space=3)", "VelocityJump(rate, sigma)" or "FixedStep(r)",
-    with numbers or positive symbols. The result is a closed form, or else holds integrals in one variable,
-    which `float` and `evalf` evaluate.
+    Parameters
+    ----------
+    formula : Formula
+        The result of `overlap`, `conditional_escape`, `conditional_transition` or `isotropic`.
+    density : str, sympy.Expr, sympy.Lambda or sympy.stats distribution
+        A law without a drift: "Wiener(dt)", "Flight(l)", "Flight(l, space=3)", "VelocityJump(rate, sigma)" or
+        "FixedStep(r)", with numbers or symbols, which are taken as positive. Or else the density of the step.
 
-    >>> from derive import conditional_escape
+    Returns
+    -------
+    sympy.Expr
+        Under a named law, a closed form or integrals in one variable, which `float` and `evalf` evaluate.
+        A density gives a closed form for segments and axis-aligned boxes if it is a sum of products of
+        one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise the result holds
+        one unevaluated `Integral` for each region.
+
+    Raises
+    ------
+    ValueError
+        If the law cannot be read or has a drift, or if the cells cannot be integrated with their symbols.
+        Escape is 1 minus the probability to stay, so there a density is refused if its integral is seen to
+        differ from 1.
+
+    Examples
+    --------
+    >>> from derive import conditional_escape, expectation
     >>> expectation(conditional_escape("segment"), "Flight(l, space=3)")
     l*(1/2 - expint(3, 1/l))
-
-    A density gives a closed form for segments and axis-aligned boxes if it is a sum of products of
-    one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise the result holds one
-    unevaluated Integral for each region. Escape is 1 minus the probability to stay, so there the density
-    must integrate to 1 over all steps; it is refused if it is seen not to.
-
     >>> expectation(conditional_escape("segment"), "exp(-abs(dx)) / 2")
     1 - exp(-1)
     """
@@ -43,8 +58,8 @@ def expectation(formula: Formula, density: Any) -> Any:
     formula, law = _read(formula, density)
     derived = formula._derivation
     # Among numbers, a fixed step's pieces say more than Min and Max would.
-    in_pieces = law.name == "fixed_step" and law.n > 1 and not derived.parameters
-    if derived.boxes and not in_pieces:
+    in_pieces = law.is_fixed and law.n > 1 and not derived.parameters
+    if derived.boxes and suits_boxes(law) and not in_pieces:
         return boxes_under(formula, law)
     # Whether every region has the local step 0 as a corner, as for a triangle against itself.
     cones_only = all(any(not any(vertex) for vertex in region.vertices) for region in derived.regions)
@@ -53,17 +68,38 @@ def expectation(formula: Formula, density: Any) -> Any:
     if found := _at_unit_size(formula):
         unit, size, factor = found
         return _over_lengths(IsotropicFormula(unit), replace(law, scale=law.scale / size), factor)
+    if derived.boxes and local_origin(formula) is None:
+        raise ValueError("boxes with symbols need a law that is a mixture of Gaussians; give numbers instead")
     _require_polygons(formula)
     return polygons_under(formula, law)
 
 
-def series(formula: Formula, law: str) -> Any:
-    """The polynomial that `expectation` tends to as the law's steps get short.
+def series(formula: Formula, law: str) -> sp.Expr:
+    """The polynomial that `expectation` tends to for short steps.
 
-    It is one in √dt, the mean free path, sigma / rate or the length. Its terms are those of the surface,
-    the edges and the corners, and what it leaves out falls faster than any power.
+    Its terms come from the cells' surface, edges and corners. The remainder falls faster than any power.
 
-    >>> from derive import conditional_escape
+    Parameters
+    ----------
+    formula : Formula
+        As for `expectation`.
+    law : str
+        A named law without a drift, as for `expectation`.
+
+    Returns
+    -------
+    sympy.Expr
+        A polynomial in the law's scale: √dt, the mean free path, sigma / rate or the length. If boxes have a
+        symbolic offset, its coefficients hold `sign`, since they jump where two faces lie in one plane.
+
+    Raises
+    ------
+    ValueError
+        If the law cannot be read or has a drift, or if the cells cannot be integrated with their symbols.
+
+    Examples
+    --------
+    >>> from derive import conditional_escape, series
     >>> series(conditional_escape("square"), "Flight(l)")
     -2*l**2/pi + 4*l/pi
     """
@@ -83,7 +119,7 @@ def series(formula: Formula, law: str) -> Any:
     return sp.Add(*(sp.factor_terms(c * named.moment(k)) * named.scale**k for k, c in enumerate(terms)))
 
 
-def _read(formula: Formula, text: Any) -> tuple[Formula, Law]:
+def _read(formula: Formula, text: Any) -> tuple[Formula, StepLength]:
     """These laws favour no direction, so a mean over directions stands for its formula."""
     formula = formula._directed if isinstance(formula, IsotropicFormula) else formula
     return formula, read_law(text, len(formula.step), {x.name: x for x in formula._derivation.parameters})
@@ -122,9 +158,9 @@ def _require_polygons(formula: Formula) -> None:
         )
 
 
-def _over_lengths(mean: IsotropicFormula, law: Law, factor: Any) -> Any:
+def _over_lengths(mean: IsotropicFormula, law: StepLength, factor: Any) -> Any:
     """One integral for each piece of the mean over directions, times the factor."""
-    if law.name == "fixed_step":
+    if law.is_fixed:
         found = mean._at(law.scale)
         if isinstance(found, sp.Piecewise):
             return sp.Piecewise(*((factor * value, test) for value, test in found.args), evaluate=False)

@@ -7,11 +7,13 @@ numbers      text or any kind of number -> a Fraction; text -> vertices
 notation     |Δx|² and the like -> plain text
 syntax       text -> a syntax tree
 calls        "Wiener(dt=1/10)" -> a name and its arguments
+laws         the same text and the laws' signatures -> a law's name and its checked arguments
 expressions  text -> a SymPy expression. Only its `whitelist` loads SymPy, on first use
 """
 
 from derive._text.calls import Expression, Name, parse_call
 from derive._text.expressions import parse_expression
+from derive._text.laws import find_law, parse_law
 from derive._text.limits import MAX_EXPONENT, check_size, quote
 from derive._text.numbers import parse_number, parse_vertices, refuse_units, split_vertices, to_fraction
 
@@ -20,8 +22,10 @@ __all__ = [
     "Expression",
     "Name",
     "check_size",
+    "find_law",
     "parse_call",
     "parse_expression",
+    "parse_law",
     "parse_number",
     "parse_vertices",
     "quote",

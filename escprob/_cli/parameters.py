@@ -117,6 +117,3 @@ def _by_group(key: str, values: dict[str, Any], mesh: Mesh | None) -> Floats:
             f"whose groups are: {own}; give every cell a value"
         )
     return found
-
-
-resolve = parameter_value

@@ -1,4 +1,4 @@
-"""The built-in step laws."""
+"""The built-in step laws: their parameters and samplers. Their densities are defined in `derive`."""
 
 from __future__ import annotations
 
@@ -8,20 +8,40 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base import Bools, Floats, InputError
+from .._base import Bools, Floats, InputError, with_default_settings
 from .covariance import check_covariance, principal_axes
-from .draws import SELDOM, directions, directions_from, normals_from
-from .law import Law
+from .draws import MAX_DEVIATIONS, directions, directions_from, normals_from
+from .law import BuiltInLaw, Numbers
 
 
-class Wiener(Law):
-    """Brownian motion over a time `dt`: the step is N(drift dt, dt I). `drift` has shape (..., n)."""
+class Wiener(BuiltInLaw):
+    """Brownian motion over a time `dt`: the step is N(drift dt, dt I).
+
+    Parameters
+    ----------
+    dt : array_like
+        The duration, 0 or more. With 0 there is no step.
+    drift : array_like, shape (..., n), optional
+        The mean velocity. In 1D a plain number also serves.
+
+    Raises
+    ------
+    InputError
+        If `dt` is negative, a value is not finite, or the parameters do not broadcast.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> ep.escape_probability([[0, 0], [2, 0], [3, 2]], ep.Wiener(dt=[0.01, 0.1, 1])).value.round(4)
+    array([0.1478, 0.4082, 0.7957])
+    """
 
     _ranks: ClassVar = {"dt": 0, "drift": 1}
     dt: Floats
     drift: Floats | None
 
-    def __init__(self, dt: Any, *, drift: Any = None) -> None:
+    @with_default_settings
+    def __init__(self, dt: Numbers, *, drift: Numbers | None = None) -> None:
         super().__init__(dt=dt, drift=drift)
         self._require("dt", positive=False)
 
@@ -31,20 +51,41 @@ class Wiener(Law):
         return steps if self.drift is None else steps + self.drift * self.dt
 
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        return _plus(self.drift, self.dt) + np.sqrt(self.dt) * normals_from(uniforms, n)
+        return _displacement(self.drift, self.dt) + np.sqrt(self.dt) * normals_from(uniforms, n)
 
     def _speeds(self, n: int) -> Floats:
-        return np.asarray(_largest(self.drift) * self.dt + SELDOM * np.sqrt(self.dt))
+        return np.asarray(_largest_component(self.drift) * self.dt + MAX_DEVIATIONS * np.sqrt(self.dt))
 
 
-class Gaussian(Law):
-    """The step is N(mean, cov). `cov` is positive definite, of shape (..., n, n); `mean` is (..., n)."""
+class Gaussian(BuiltInLaw):
+    """A normally distributed step, N(mean, cov).
+
+    Parameters
+    ----------
+    cov : array_like, shape (..., n, n)
+        The covariance: symmetric and positive definite, though it may be nearly singular.
+    mean : array_like, shape (..., n), optional
+        The mean step. In 1D, plain numbers serve for both.
+
+    Raises
+    ------
+    InputError
+        If `cov` is not symmetric and positive definite, a value is not finite, or the shapes disagree.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> law = ep.Gaussian([[0.1, 0], [0, 0.1]])
+    >>> round(ep.escape_probability([[0, 0], [2, 0], [3, 2]], law).value, 6)
+    0.408171
+    """
 
     _ranks: ClassVar = {"cov": 2, "mean": 1}
     cov: Floats
     mean: Floats | None
 
-    def __init__(self, cov: Any, *, mean: Any = None) -> None:
+    @with_default_settings
+    def __init__(self, cov: Numbers, *, mean: Numbers | None = None) -> None:
         super().__init__(cov=cov, mean=mean)
         if self.mean is not None and self.mean.shape[-1] != self.cov.shape[-1]:
             raise InputError(
@@ -61,16 +102,37 @@ class Gaussian(Law):
         return steps if self.mean is None else steps + self.mean
 
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        return _plus(self.mean) + self._axes @ normals_from(uniforms, n)
+        return _displacement(self.mean) + self._axes @ normals_from(uniforms, n)
 
     def _speeds(self, n: int) -> Floats:
-        return np.asarray(_largest(self.mean) + SELDOM * np.sqrt(self.cov.max(axis=(-2, -1))))
+        return np.asarray(
+            _largest_component(self.mean) + MAX_DEVIATIONS * np.sqrt(self.cov.max(axis=(-2, -1)))
+        )
 
 
-class VelocityJump(Law):
-    """One leg of a velocity-jump process: v t, with t exponential of that rate and v ~ N(drift, sigma² I).
+class VelocityJump(BuiltInLaw):
+    """One leg of a velocity-jump process: the step is v t, with t exponential and v ~ N(drift, sigma² I).
 
-    A rate of 0 is a void: the particle flies on for ever.
+    Parameters
+    ----------
+    rate : array_like
+        The collision rate, 0 or more, so that t has the mean 1 / rate. A rate of 0 is a void, in which the
+        particle flies on for ever.
+    sigma : array_like, default 1
+        The standard deviation of each component of the velocity, above 0.
+    drift : array_like, shape (..., n), optional
+        The mean velocity. In 1D a plain number also serves.
+
+    Raises
+    ------
+    InputError
+        If a parameter is out of range or not finite, or the parameters do not broadcast.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> ep.escape_probability([0, 1], ep.VelocityJump(rate=[10, 0], sigma=2)).value.round(4)
+    array([0.1542, 1.    ])
     """
 
     _ranks: ClassVar = {"rate": 0, "sigma": 0, "drift": 1}
@@ -78,7 +140,8 @@ class VelocityJump(Law):
     sigma: Floats
     drift: Floats | None
 
-    def __init__(self, rate: Any, *, sigma: Any = 1, drift: Any = None) -> None:
+    @with_default_settings
+    def __init__(self, rate: Numbers, *, sigma: Numbers = 1, drift: Numbers | None = None) -> None:
         super().__init__(rate=rate, sigma=sigma, drift=drift)
         self._require("rate", positive=False)
         self._require("sigma", positive=True)
@@ -92,31 +155,51 @@ class VelocityJump(Law):
         return velocities * rng.exponential(1 / self.rate, (count, 1))
 
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        return _plus(self.drift) + self.sigma * normals_from(uniforms, n)
+        return _displacement(self.drift) + self.sigma * normals_from(uniforms, n)
 
     @property
     def _rates(self) -> Floats:
         return self.rate
 
     def _speeds(self, n: int) -> Floats:
-        """A particle is seldom both fast and late to collide, so half as many deviations do."""
-        return np.asarray(_largest(self.drift) + SELDOM / 2 * self.sigma)
+        """A particle is seldom both fast and late to collide, so half as many deviations suffice."""
+        return np.asarray(_largest_component(self.drift) + MAX_DEVIATIONS / 2 * self.sigma)
 
 
-class Flight(Law):
+class Flight(BuiltInLaw):
     """A uniform direction and an exponential length: the first flight of a transport code.
 
-    The direction is drawn in the cell's own dimension. With `space=3` it is drawn in space, so that a
-    segment is a slab and a polygon an infinite prism.
+    Parameters
+    ----------
+    mean_free_path : array_like
+        The mean length, 0 or more. With 0 there is no step. Infinity is a void, in which the particle flies
+        on for ever.
+    space : int, optional
+        The dimension in which the direction is drawn; by default the cell's own. With `space=3`, a segment
+        is a slab and a polygon is an infinite prism.
 
-    An infinite mean free path is a void: the particle flies on for ever.
+    Raises
+    ------
+    InputError
+        If the mean free path is negative or NaN, or `space` is not 1, 2 or 3. When the law is used, `space`
+        must be 3 or the cell's dimension.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> round(ep.escape_probability([0, 1], ep.Flight(1)).value, 6)  # 1 - 1/e
+    0.632121
+    >>> round(ep.escape_probability([0, 1], ep.Flight(1, space=3)).value, 6)  # 1/2 - E_3(1)
+    0.390308
     """
 
     _ranks: ClassVar = {"mean_free_path": 0}
+    _may_be_infinite: ClassVar = ("mean_free_path",)
     mean_free_path: Floats
     space: int | None
 
-    def __init__(self, mean_free_path: Any, *, space: int | None = None) -> None:
+    @with_default_settings
+    def __init__(self, mean_free_path: Numbers, *, space: int | None = None) -> None:
         if space is not None and (np.ndim(space) or space not in (1, 2, 3)):
             raise InputError(f"space must be 3, or None for the cell's own dimension, not {space!r}")
         super().__init__(mean_free_path=mean_free_path, space=space and int(space))
@@ -146,13 +229,32 @@ class Flight(Law):
         return np.ones(())
 
 
-class FixedStep(Law):
-    """A uniform direction and a fixed length."""
+class FixedStep(BuiltInLaw):
+    """A uniform direction and a fixed length.
+
+    Parameters
+    ----------
+    length : array_like
+        The length, 0 or more.
+
+    Raises
+    ------
+    InputError
+        If the length is negative or not finite.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> square = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    >>> round(ep.escape_probability(square, ep.FixedStep(1)).value, 6)  # 3 / pi
+    0.95493
+    """
 
     _ranks: ClassVar = {"length": 0}
     length: Floats
 
-    def __init__(self, length: Any) -> None:
+    @with_default_settings
+    def __init__(self, length: Numbers) -> None:
         super().__init__(length=length)
         self._require("length", positive=False)
 
@@ -166,11 +268,11 @@ class FixedStep(Law):
         return self.length
 
 
-def _plus(drift: Floats | None, time: Any = 1) -> Floats:
-    """What a single law's drift adds to vectors (n, count)."""
+def _displacement(drift: Floats | None, time: Any = 1) -> Floats:
+    """A single law's drift times `time`, shaped to be added to vectors (n, count)."""
     return np.zeros(()) if drift is None else drift[:, None] * time
 
 
-def _largest(drift: Floats | None) -> Floats:
-    """The size of each drift's largest component."""
+def _largest_component(drift: Floats | None) -> Floats:
+    """The maximum norm of each drift."""
     return np.zeros(()) if drift is None else np.abs(drift).max(axis=-1)

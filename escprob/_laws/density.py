@@ -4,32 +4,56 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base import Floats, InputError
-from .distributions import as_frozen
-from .law import Law, read_parameter
+from .._base import Floats, InputError, with_default_settings
+from .distributions import Distribution, as_frozen
+from .law import Law, Numbers, read_parameter
 
 
 class Density(Law):
-    """Any density of the step.
+    """A law with any density of the step.
 
-    `pdf` is a `scipy.stats` distribution (a frozen one, a random variable, a histogram or a `gaussian_kde`),
-    or a function of steps (m, n) that returns (m,). A function needs `bounds`, the (lower, upper) corners of
-    a box that holds its mass to within 1e-6; it counts as 0 outside and is normalised. `monte_carlo` and
-    `trace` need `sample`, a function (count, rng) -> steps.
+    Parameters
+    ----------
+    pdf : scipy.stats distribution or callable
+        A frozen distribution, a random variable (transformed or not), an `rv_histogram` or a `gaussian_kde`;
+        or a function that maps steps (m, n) to their densities (m,).
+    bounds : array_like, shape (2, n), optional
+        The lower and upper corners of a box that holds the mass to within 1e-6. A function needs it. The
+        density is taken as 0 outside the box, and is normalised.
+    sample : callable, optional
+        ``sample(count, rng)`` returns steps (count, n). `monte_carlo` and `trace` need it for a function.
+
+    Raises
+    ------
+    InputError
+        If the distribution is discrete or lacks its parameters, or a function lacks valid `bounds`. When the
+        law is used: if the density is negative or NaN, or does not integrate to within 1e-6 of 1.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> from scipy import stats
+    >>> round(ep.escape_probability([0, 1], ep.Density(stats.uniform(0, 0.5))).value, 6)
+    0.25
+    >>> ramp = ep.Density(lambda steps: 2 * steps[:, 0], bounds=(0, 1))
+    >>> round(ep.escape_probability([0, 1], ramp).value, 6)
+    0.666667
     """
 
-    pdf: Any
+    pdf: Any  # as given
     bounds: Floats | None
-    sample: Callable[[int, np.random.Generator], Any] | None
+    sample: Callable[[int, np.random.Generator], ArrayLike] | None
     _frozen: Any  # `pdf` with the interface of a frozen distribution, or None for a function
 
+    @with_default_settings
     def __init__(
         self,
-        pdf: Any,
+        pdf: Distribution | Callable[[Floats], ArrayLike],
         *,
-        bounds: Any = None,
-        sample: Callable[[int, np.random.Generator], Any] | None = None,
+        bounds: Numbers | None = None,
+        sample: Callable[[int, np.random.Generator], ArrayLike] | None = None,
     ) -> None:
         frozen = as_frozen(pdf)
         if frozen is None and not callable(pdf):
@@ -57,7 +81,7 @@ class Density(Law):
         elif self._frozen is not None:
             steps = np.reshape(self._frozen.rvs(size=count, random_state=rng), (count, -1))
         else:
-            raise InputError("particles need to draw from this Density: give sample=(count, rng) -> steps")
+            raise InputError("sampling this Density needs a sampler: give sample=(count, rng) -> steps")
         steps = steps[:, None] if steps.ndim == 1 else steps
         if steps.shape != (count, n) or not np.isfinite(steps).all():
             raise InputError(f"sample must return finite steps of shape {(count, n)}, not {steps.shape}")

@@ -2,11 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._base import Floats, InputError
+
+
+class Distribution(Protocol):
+    """A frozen distribution, random variable, `rv_histogram` or `gaussian_kde` of `scipy.stats`."""
+
+    @property
+    def pdf(self) -> Callable[..., object]: ...
 
 
 def _call_quietly(method: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Floats
 
-SELDOM = 5.0  # standard deviations: one normal number in two million lies further out
+MAX_DEVIATIONS = 5.0  # about one normal number in two million lies further from the mean
 
 
 def directions(count: int, n: int, rng: np.random.Generator) -> Floats:
@@ -37,6 +37,6 @@ def normals_from(uniforms: Iterator[Floats], n: int) -> Floats:
     """Standard normal vectors (n, count)."""
     from scipy.special import ndtri
 
-    if n == 2:  # a path depends most on its direction, so that gets a number of its own
+    if n == 2:  # Box–Muller: a path depends most on its direction, which thus needs only one number
         return np.asarray(directions_from(uniforms, 2, 2) * np.sqrt(-2 * np.log(next(uniforms))))
     return np.array([ndtri(next(uniforms)) for _ in range(n)])

@@ -3,29 +3,63 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self, SupportsFloat, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Bools, Floats, InputError, Ints, as_objects, read_floats
 
+# A real number of any type, text such as "1/3", or an array of those.
+Numbers: TypeAlias = (
+    ArrayLike | SupportsFloat | Sequence[SupportsFloat | str] | Sequence[Sequence[SupportsFloat | str]]
+)
+BUILT_IN_LAWS: dict[str, type[BuiltInLaw]] = {}  # by name; each class adds itself
+
 
 class Law(ABC):
-    """The distribution of one step. Immutable; array parameters make it an array of laws."""
+    """The distribution of one step: the base class of all laws, for annotations and `isinstance`.
+
+    Laws are immutable and can be pickled, and their arguments are their attributes. Numbers may be of any
+    real type, or text such as "1/3". Parameters that are arrays make an array of laws, which broadcasts
+    against the cells as in NumPy. For a law of your own, use `Radial` or `Density`.
+
+    Parameters
+    ----------
+    **arguments
+        The parameters of a subclass, by name. `Law` itself cannot be instantiated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a real number, has a unit, or does not broadcast against the others.
+
+    See Also
+    --------
+    Wiener, Gaussian, VelocityJump, Flight, FixedStep, Radial, Density
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> law = ep.Wiener(dt=[0.01, "1/10"])
+    >>> isinstance(law, ep.Law), law.dt
+    (True, array([0.01, 0.1 ]))
+    """
 
     _ranks: ClassVar[dict[str, int]] = {}  # the numeric parameters: 0 a number, 1 a vector, 2 a matrix
+    _may_be_infinite: ClassVar[tuple[str, ...]] = ()
     _given: dict[str, Any]  # the arguments as typed, which `reference` reads exactly
     _shape: tuple[int, ...]
-    _memo: dict[Any, Any]  # what has been worked out from the law, such as a table; it is never stored
+    _memo: dict[Any, Any]  # results derived from the law, such as tables; they are not pickled
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, **arguments: object) -> None:
         given, values = dict(arguments), dict(arguments)
         shapes = {}
         for name, rank in self._ranks.items():
             if arguments[name] is not None or rank != 1:
-                values[name] = read_parameter(name, arguments[name], rank, finite=name != "mean_free_path")
-                shapes[name] = values[name].shape[: values[name].ndim - rank]
+                array = read_parameter(name, arguments[name], rank, finite=name not in self._may_be_infinite)
+                values[name], shapes[name] = array, array.shape[: array.ndim - rank]
                 given[name] = _snapshot(arguments[name])
         try:
             shape = np.broadcast_shapes(*shapes.values())
@@ -39,19 +73,20 @@ class Law(ABC):
         """Steps of a single law, shape (count, n)."""
 
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        """A single law's steps, or if it has `_rates`, its velocities: (components, count).
+        """For `trace`: a single law's velocities if it has `_rates`, and else its steps; (components, count).
 
-        A law that makes them a smooth function of `uniforms`, each (count,), is traced with fewer paths.
+        `uniforms` yields quasi-random numbers (count,). A law that overrides this with a smooth function of
+        them needs fewer paths.
         """
         return self._sample(count, n, rng).T
 
     @property
     def _rates(self) -> Floats | None:
-        """The rates at which a particle collides on its way, or None if the whole step is drawn at once."""
+        """The collision rates along the path, or None if the whole step is drawn at once."""
         return None
 
     def _speeds(self, n: int) -> Floats:
-        """For each law, a size that its `_velocities` seldom exceed. Only the run time depends on it."""
+        """For each law, a bound that its `_velocities` seldom exceed. It affects only the run time."""
         return np.asarray(1.5 * np.abs(self._sample(1 << 14, n, np.random.default_rng(0))).max())
 
     @property
@@ -72,7 +107,7 @@ class Law(ABC):
         return type(self)(**self._given | arguments)
 
     def _at(self, index: tuple[int, ...]) -> Self:
-        """One law out of an array of them."""
+        """The law at one index of an array of laws, with its parameters as typed."""
         picked = {}
         for name, rank in self._ranks.items():
             if (value := getattr(self, name)) is not None:
@@ -81,7 +116,7 @@ class Law(ABC):
         return self._replace(**picked) if self._shape else self
 
     def _take(self, rows: Ints) -> Self:
-        """Some laws out of a list of them."""
+        """The laws at these rows of a one-dimensional array of laws."""
         picked = {}
         for name, rank in self._ranks.items():
             if (value := getattr(self, name)) is not None:
@@ -121,8 +156,21 @@ class Law(ABC):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+class BuiltInLaw(Law):
+    """A law whose density and scale are given by the record of the same name in `derive`.
+
+    The class holds only the parameters' checks and the samplers. docs/development.md has the recipe.
+    """
+
+    _name: ClassVar[str]  # the record's name, which a user's subclass inherits
+
+    def __init_subclass__(cls) -> None:
+        if BuiltInLaw in cls.__bases__:
+            cls._name, BUILT_IN_LAWS[cls.__name__] = cls.__name__, cls
+
+
 def as_law(law: Any, n: int) -> Law:
-    """A law that suits cells of dimension n, or an error."""
+    """Check that the argument is a law, and that it suits cells of dimension n."""
     if isinstance(law, list | tuple) and law and isinstance(law[0], Law):
         raise InputError(
             "give one law with an array for a parameter, as in Flight([1, 2]), not a list of laws"
@@ -136,6 +184,7 @@ def as_law(law: Any, n: int) -> Law:
 
 
 def require_one_a_cell(law: Law, count: int) -> None:
+    """Refuse an array of laws unless it has one law in all, or one per cell."""
     if law._shape not in ((), (1,), (count,)):
         raise InputError(
             f"the law's parameters have shape {law._shape}, but a matrix needs one law, or one for each of "
@@ -144,7 +193,7 @@ def require_one_a_cell(law: Law, count: int) -> None:
 
 
 def rebuild_law(kind: type[Law], arguments: dict[str, Any]) -> Law:
-    """A stored law is its class and its arguments."""
+    """Unpickle a law, which is stored as its class and its arguments."""
     return kind(**arguments)
 
 
@@ -158,12 +207,13 @@ def _snapshot(value: Any) -> Any:
 
 
 def _first(name: str, value: Floats, wrong: Bools) -> str:
+    """Describe the first wrong entry of a parameter, for a message."""
     at = np.unravel_index(np.argmax(wrong), wrong.shape)
     return f"{name}{list(map(int, at)) if at else ''} is {value[at]:g}"
 
 
 def read_parameter(name: str, value: Any, rank: int = 0, *, finite: bool = True) -> Floats:
-    """A parameter as a read-only float array of at least that rank. Unless `finite`, infinity passes."""
+    """A parameter as a read-only float array of at least that rank. If `finite`, infinity is refused."""
     if isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be a real number, not {value}")
     if isinstance(value, Mapping):

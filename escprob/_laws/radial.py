@@ -4,29 +4,55 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base import Floats, InputError, require_derive
-from .distributions import as_frozen, known_breaks
+from .._base import Floats, InputError, require_derive, with_default_settings
+from .distributions import Distribution, as_frozen, known_breaks
 from .draws import directions, directions_from
 from .functions import evaluated
-from .law import Law, read_parameter
+from .law import Law, Numbers, read_parameter
 from .lengths import LengthDistribution, length_distribution
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
 
 
 class Radial(Law):
-    """A uniform direction and any length.
+    """A uniform direction and any distribution of the length.
 
-    Give `length_pdf`, the density of the step's length, or `kernel`, the density per unit length, area or
-    volume at distance r. Either is a vectorised function, a SymPy expression or text in `r`; `length_pdf`
-    may be a `scipy.stats` distribution. The density is 0 outside `support`, and `breaks` lists its
-    kinks and jumps. It must integrate to within 1e-6 of 1, and is then normalised.
+    Give exactly one of `length_pdf` and `kernel`. It must integrate to within 1e-6 of 1, and is then
+    normalised. `escprob.reference` needs it as text or as a SymPy expression.
+
+    Parameters
+    ----------
+    length_pdf : callable, sympy.Expr, str or scipy.stats distribution, optional
+        The density of the step's length: a vectorised function, a formula in `r`, or a distribution.
+    kernel : callable, sympy.Expr or str, optional
+        The density of the step per unit length, area or volume, at the distance `r`.
+    support : (lower, upper), default (0, inf)
+        The density is 0 outside this range of distances.
+    breaks : array_like, optional
+        The distances at which the density has a kink, a jump, a singularity or a narrow peak.
+
+    Raises
+    ------
+    InputError
+        If the density is negative or NaN, or does not integrate to 1. A `kernel` is checked when the law is
+        first used, since its integral depends on the dimension.
+
+    Examples
+    --------
+    >>> import escprob as ep
+    >>> pollen = ep.Radial(kernel="1 / (pi * (1 + r^2)^2)")
+    >>> round(ep.escape_probability([[0, 0], [2, 0], [3, 2]], pollen).value, 8)
+    0.74319797
     """
 
     length_pdf: Any
@@ -35,14 +61,20 @@ class Radial(Law):
     breaks: Floats
     _expression: Any  # in a positive symbol r, or None for a float64 function
 
+    @with_default_settings
     def __init__(
-        self, *, length_pdf: Any = None, kernel: Any = None, support: Any = (0, np.inf), breaks: Any = ()
+        self,
+        *,
+        length_pdf: Callable[[Floats], ArrayLike] | Expr | str | Distribution | None = None,
+        kernel: Callable[[Floats], ArrayLike] | Expr | str | None = None,
+        support: Sequence[SupportsFloat | str] | Floats = (0, np.inf),
+        breaks: Numbers = (),
     ) -> None:
         if (length_pdf is None) == (kernel is None):
             raise InputError("Radial needs exactly one of length_pdf and kernel")
         if hasattr(kernel, "pdf"):
             raise InputError("a scipy.stats distribution is a density of the length: give it as length_pdf")
-        as_frozen(length_pdf)  # refuses one that is not valid
+        as_frozen(length_pdf)  # raises for an invalid distribution
         ends, kinks = read_parameter("support", support, finite=False), read_parameter("breaks", breaks, 1)
         if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
             raise InputError(f"support must be (lower, upper) with 0 <= lower < upper, not {support!r}")

@@ -65,31 +65,31 @@ LAWS: dict[tuple[str, int], tuple[Any, list[float], bool]] = {
         [],
         False,
     ),
-    ("fixed_step", 1): (
+    ("projected_flight", 1): (
         (
-            lambda r: numpy.zeros_like(r),
-            lambda r: numpy.heaviside(r - 1, 0.5),
-            lambda r: numpy.heaviside(1 - r, 0.5),
+            lambda r, u: numpy.exp(-u)*numpy.exp(-r*(1 + numpy.exp(-u)))/(1 + numpy.exp(-u)),
+            lambda r, u: gammainc(1, r*(1 + numpy.exp(-u)))*numpy.exp(-u)/(1 + numpy.exp(-u))**2,
+            lambda r, u: gammaincc(1, r*(1 + numpy.exp(-u)))*numpy.exp(-u)/(1 + numpy.exp(-u))**2,
         ),
-        [1.0],
-        False,
+        [],
+        True,
     ),
-    ("fixed_step", 2): (
+    ("projected_flight", 2): (
         (
-            lambda r: numpy.zeros_like(r),
-            lambda r: numpy.heaviside(r - 1, 0.5),
-            lambda r: numpy.heaviside(1 - r, 0.5),
+            lambda r, u: (1/2)*numpy.exp(-r*numpy.cosh(u))/numpy.cosh(u),
+            lambda r, u: (1/2)*gammainc(1, r*numpy.cosh(u))/numpy.cosh(u)**2,
+            lambda r, u: (1/2)*gammaincc(1, r*numpy.cosh(u))/numpy.cosh(u)**2,
         ),
-        [1.0],
-        False,
+        [],
+        True,
     ),
-    ("fixed_step", 3): (
+    ("projected_flight", 3): (
         (
-            lambda r: numpy.zeros_like(r),
-            lambda r: numpy.heaviside(r - 1, 0.5),
-            lambda r: numpy.heaviside(1 - r, 0.5),
+            lambda r: numpy.exp(-r),
+            lambda r: gammainc(1, r),
+            lambda r: gammaincc(1, r),
         ),
-        [1.0],
+        [],
         False,
     ),
     ("velocity_jump", 1): (
@@ -119,31 +119,31 @@ LAWS: dict[tuple[str, int], tuple[Any, list[float], bool]] = {
         [],
         True,
     ),
-    ("projected_flight", 1): (
+    ("fixed_step", 1): (
         (
-            lambda r, u: numpy.exp(-u)*numpy.exp(-r*(1 + numpy.exp(-u)))/(1 + numpy.exp(-u)),
-            lambda r, u: gammainc(1, r*(1 + numpy.exp(-u)))*numpy.exp(-u)/(1 + numpy.exp(-u))**2,
-            lambda r, u: gammaincc(1, r*(1 + numpy.exp(-u)))*numpy.exp(-u)/(1 + numpy.exp(-u))**2,
+            lambda r: numpy.zeros_like(r),
+            lambda r: numpy.heaviside(r - 1, 0.5),
+            lambda r: numpy.heaviside(1 - r, 0.5),
         ),
-        [],
-        True,
+        [1.0],
+        False,
     ),
-    ("projected_flight", 2): (
+    ("fixed_step", 2): (
         (
-            lambda r, u: (1/2)*numpy.exp(-r*numpy.cosh(u))/numpy.cosh(u),
-            lambda r, u: (1/2)*gammainc(1, r*numpy.cosh(u))/numpy.cosh(u)**2,
-            lambda r, u: (1/2)*gammaincc(1, r*numpy.cosh(u))/numpy.cosh(u)**2,
+            lambda r: numpy.zeros_like(r),
+            lambda r: numpy.heaviside(r - 1, 0.5),
+            lambda r: numpy.heaviside(1 - r, 0.5),
         ),
-        [],
-        True,
+        [1.0],
+        False,
     ),
-    ("projected_flight", 3): (
+    ("fixed_step", 3): (
         (
-            lambda r: numpy.exp(-r),
-            lambda r: gammainc(1, r),
-            lambda r: gammaincc(1, r),
+            lambda r: numpy.zeros_like(r),
+            lambda r: numpy.heaviside(r - 1, 0.5),
+            lambda r: numpy.heaviside(1 - r, 0.5),
         ),
-        [],
+        [1.0],
         False,
     ),
 }

@@ -22,7 +22,24 @@ def _in_chunks(evaluate: Callable[..., _Array], *arguments: ArrayLike) -> _Array
 
 
 def segment_overlap(dx: ArrayLike) -> _Array:
-    """The volume that the reference segment shares with its translate by the step."""
+    """The volume that the reference segment shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0], [1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(segment_overlap(0.25).round(6))
+    0.75
+    """
 
     def _evaluate(dx: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
@@ -32,7 +49,25 @@ def segment_overlap(dx: ArrayLike) -> _Array:
 
 
 def segment_escape(dx: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference segment; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference segment.
+
+    Parameters
+    ----------
+    dx : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0], [1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(segment_escape(0.25).round(6))
+    0.25
+    """
 
     def _evaluate(dx: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
@@ -42,7 +77,24 @@ def segment_escape(dx: ArrayLike) -> _Array:
 
 
 def triangle_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
-    """The volume that the reference triangle shares with its translate by the step."""
+    """The volume that the reference triangle shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx, dy : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0], [1, 0], [0, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(triangle_overlap(0.25, -0.125).round(6))
+    0.28125
+    """
 
     def _evaluate(dx: _Array, dy: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 0.0)
@@ -52,7 +104,25 @@ def triangle_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
 
 
 def triangle_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference triangle; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference triangle.
+
+    Parameters
+    ----------
+    dx, dy : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0], [1, 0], [0, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(triangle_escape(0.25, -0.125).round(6))
+    0.4375
+    """
 
     def _evaluate(dx: _Array, dy: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dx + dy)), 1.0)
@@ -63,7 +133,24 @@ def triangle_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
 
 
 def square_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
-    """The volume that the reference square shares with its translate by the step."""
+    """The volume that the reference square shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx, dy : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0], [1, 0], [0, 1], [1, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(square_overlap(0.25, -0.125).round(6))
+    0.65625
+    """
 
     def _evaluate(dx: _Array, dy: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
@@ -74,7 +161,25 @@ def square_overlap(dx: ArrayLike, dy: ArrayLike) -> _Array:
 
 
 def square_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference square; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference square.
+
+    Parameters
+    ----------
+    dx, dy : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0], [1, 0], [0, 1], [1, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(square_escape(0.25, -0.125).round(6))
+    0.34375
+    """
 
     def _evaluate(dx: _Array, dy: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
@@ -85,7 +190,24 @@ def square_escape(dx: ArrayLike, dy: ArrayLike) -> _Array:
 
 
 def tetrahedron_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The volume that the reference tetrahedron shares with its translate by the step."""
+    """The volume that the reference tetrahedron shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(tetrahedron_overlap(0.25, -0.125, 0.5).round(6))
+    0.002604
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dz) + np.abs(dx + dy + dz)), 0.0)
@@ -95,7 +217,25 @@ def tetrahedron_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def tetrahedron_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference tetrahedron; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference tetrahedron.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(tetrahedron_escape(0.25, -0.125, 0.5).round(6))
+    0.984375
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dy) + np.abs(dz) + np.abs(dx + dy + dz)), 1.0)
@@ -106,7 +246,24 @@ def tetrahedron_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def cube_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The volume that the reference cube shares with its translate by the step."""
+    """The volume that the reference cube shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 1, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(cube_overlap(0.25, -0.125, 0.5).round(6))
+    0.328125
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dx), 0.0)
@@ -118,7 +275,25 @@ def cube_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def cube_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference cube; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference cube.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 1, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(cube_escape(0.25, -0.125, 0.5).round(6))
+    0.671875
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(np.abs(dx), 1.0)
@@ -130,7 +305,24 @@ def cube_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def prism_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The volume that the reference prism shares with its translate by the step."""
+    """The volume that the reference prism shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(prism_overlap(0.25, -0.125, 0.5).round(6))
+    0.140625
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - np.abs(dz), 0.0)
@@ -141,7 +333,25 @@ def prism_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def prism_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference prism; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference prism.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(prism_escape(0.25, -0.125, 0.5).round(6))
+    0.71875
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(np.abs(dz), 1.0)
@@ -153,7 +363,24 @@ def prism_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def pyramid_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The volume that the reference pyramid shares with its translate by the step."""
+    """The volume that the reference pyramid shares with its translate by the step.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The overlap volume, in the broadcast shape of the components. NaN gives NaN.
+
+    Examples
+    --------
+    >>> print(pyramid_overlap(0.25, -0.125, 0.5).round(6))
+    0.013021
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         w1 = np.maximum(1.0 - 0.5 * (np.abs(dx) + np.abs(dz) + np.abs(dx + dz)), 0.0)
@@ -166,7 +393,25 @@ def pyramid_overlap(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
 
 
 def pyramid_escape(dx: ArrayLike, dy: ArrayLike, dz: ArrayLike) -> _Array:
-    """The probability that the step leaves the reference pyramid; accurate also when tiny."""
+    """The probability that the step carries a uniform point out of the reference pyramid.
+
+    Parameters
+    ----------
+    dx, dy, dz : array_like
+        The step's components, in the coordinates in which the cell has the vertices
+        [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0].
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The probability, in the broadcast shape of the components. NaN gives NaN.
+        A tiny probability keeps its relative accuracy.
+
+    Examples
+    --------
+    >>> print(pyramid_escape(0.25, -0.125, 0.5).round(6))
+    0.960938
+    """
 
     def _evaluate(dx: _Array, dy: _Array, dz: _Array) -> Any:
         s1 = np.minimum(0.5 * (np.abs(dx) + np.abs(dz) + np.abs(dx + dz)), 1.0)

@@ -1,17 +1,18 @@
-"""Each law, read exactly, as one of the kinds of step that `Expectation` integrates."""
+"""A law with exact parameters in; the `Expectation` under it out. The built-in laws are those of `derive`."""
 
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from gmpy2 import inf, mpfr, mpq, sqrt
 from mpmath import mp
 
 from derive._exact import Boundary
-from derive._integrals import DENSITIES, closed_form, r, sphere_area
+from derive._integrals import FIXED_STEP, LAWS, Evaluator, closed_form, r, sphere_area
 from derive._text import to_fraction
 
 from .._base import InputError, as_objects
-from .._laws import MASS_TOLERANCE, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
+from .._laws import MASS_TOLERANCE, BuiltInLaw, Law, Radial
 from ._densities import from_expression, scaled_density
 from ._expectation import Expectation
 from ._quadrature import Integral, integrate
@@ -19,12 +20,13 @@ from ._sphere import everywhere
 
 
 def require_exact(law: Any) -> None:
-    """Refuse what is no law, or a law that is known only in float64."""
+    """Refuse anything but a law whose density can be evaluated to any precision."""
     if not isinstance(law, Law):
         raise InputError(f"law must be a step law such as Wiener(dt=0.1), not {law!r:.60}")
-    if not isinstance(law, Wiener | Gaussian | VelocityJump | Flight | FixedStep) and (
-        not isinstance(law, Radial) or law._expression is None
-    ):
+    if isinstance(law, BuiltInLaw):
+        if law._name not in LAWS:
+            raise InputError(f"{law._name} has no record in derive; add one")
+    elif not isinstance(law, Radial) or law._expression is None:
         raise InputError(
             f"this {type(law).__name__} is known only as a float64 function, which cannot give more than 16"
             " digits; for a reference use a built-in law, or a Radial given as text or a SymPy expression"
@@ -33,33 +35,42 @@ def require_exact(law: Any) -> None:
 
 def average(law: Law, over: Expectation) -> Integral:
     """The expectation under a single law, at the working precision."""
-    n = len(over.origin)
     if isinstance(law, Radial):
         return _average_radial(law, over)
+    assert isinstance(law, BuiltInLaw)  # by `require_exact`
+    n, definition = len(over.origin), LAWS[law._name]
     given = {name: _exact(law._given[name], (n,) * rank) for name, rank in law._ranks.items()}
-    if isinstance(law, Gaussian):
-        matrix = _whitening(given["cov"])
-        source, target = (_mapped(cell, matrix) for cell in over.cells)
-        whitened = Expectation(source, target, over.escape, over.tolerance)
-        return whitened.of_lengths(
-            scaled_density(DENSITIES["gaussian"](n), mpfr(1)), tuple(matrix @ given["mean"])
+    scale, centre = _value(definition.scale, given), over.origin
+    if definition.shift:
+        components = (
+            {x: given[x][k] if rank else given[x] for x, rank in law._ranks.items()} for k in range(n)
         )
-    centre = over.origin
-    if isinstance(law, Wiener):
-        name, scale, centre = "gaussian", sqrt(given["dt"]), tuple(given["drift"] * given["dt"])
-    elif isinstance(law, VelocityJump):
-        name, scale = "velocity_jump", given["sigma"] / given["rate"]
-        if any(given["drift"]):
-            return over.of_velocity(tuple(given["drift"] / given["rate"]), scale)
-    elif isinstance(law, Flight):
-        name = "projected_flight" if law.space == 3 else "flight"
-        scale = given["mean_free_path"]
-    else:
-        return over.of_length(given["length"]) if given["length"] else over.of_step(centre)
+        centre = tuple(mpq(_value(definition.shift, component)) for component in components)
+    if definition.covariance:  # map the cells to coordinates in which the step is isotropic
+        matrix = _whitening(given[definition.covariance])
+        source, target = (_mapped(cell, matrix) for cell in over.cells)
+        over, centre = Expectation(source, target, over.escape, over.tolerance), tuple(matrix @ centre)
+    if definition.timed and any(centre):
+        return over.of_velocity(centre, scale)
     if not scale:
         return over.of_step(centre)
+    length = definition.length_in(n, getattr(law, "space", None))
+    if length is FIXED_STEP and not any(centre):
+        return over.of_length(mpq(scale))
+    if (density := length.density(n)).has(sp.DiracDelta):
+        raise InputError(f"the reference cannot integrate the point mass of {law._name}")
     # Across a slab the mixture's tail is too long for the trapezoid rule, but it has a closed form.
-    return over.of_lengths(scaled_density(closed_form(DENSITIES[name](n)), mpfr(scale)), centre)
+    return over.of_lengths(scaled_density(closed_form(density), mpfr(scale)), centre)
+
+
+def _value(expression: Any, parameters: dict[str, Any]) -> Any:
+    """An expression in rational parameters: exact if it is a ratio of polynomials, and otherwise an mpfr."""
+    values = {x: parameters[x.name] for x in expression.free_symbols}
+    if expression.is_rational_function():
+        exact = expression.xreplace({x: sp.Rational(to_fraction(value)) for x, value in values.items()})
+        if exact.is_Rational:
+            return mpq(exact.p, exact.q)
+    return Evaluator(expression, *values)(*map(mpfr, values.values()))
 
 
 def _average_radial(law: Radial, over: Expectation) -> Integral:

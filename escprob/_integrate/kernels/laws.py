@@ -1,4 +1,4 @@
-"""The two forms in which the integrators see a law, and which of them each public law takes."""
+"""The two forms in which the integrators take a law, `ProfileLaw` and `DensityLaw`, and `prepare`."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._base import Floats, Ints, numbered
-from ..._laws import Density, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener, known_breaks
+from ..._base import Floats, InputError, Ints, numbered
+from ..._laws import BuiltInLaw, Density, Gaussian, Law, Radial, known_breaks
 from .densities import DensityLaw
 from .locating import from_distribution, from_function
 from .profiles import Profile, built_in_profile
 from .radial import tabulated
+
+# The ratio of a covariance's eigenvalues above which Cholesky's method in floats loses at most two digits.
+_WELL_CONDITIONED = 1e-2
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class ProfileLaw:
         root: Floats | None = None,
         timed: bool = False,
     ) -> ProfileLaw:
-        """Give the parameters one shape, and leave out a shift or root that does nothing."""
+        """Broadcast the parameters to one shape, and drop a zero shift or an identity root."""
         n = profile.n
         if shift is None and root is None:
             return cls(profile, np.asarray(scale))
@@ -59,11 +62,14 @@ class ProfileLaw:
 
     @property
     def family(self) -> str:
-        """What decides the route: "timed", "shifted" or "centred"."""
+        """The family by which the route is chosen: "timed", "shifted" or "centred"."""
         return "centred" if self.shift is None else "timed" if self.timed else "shifted"
 
     def extent(self, probability: Floats) -> tuple[Floats, Floats, Floats]:
-        """For m laws: but for that probability, the step is within `radius` (m,) of a box (lower, upper)."""
+        """Where the steps of m laws lie, as (lower, upper, radius) of shapes (m, n), (m, n) and (m,).
+
+        A step is farther than `radius` from the box [lower, upper] with at most the given probability.
+        """
         scale = np.where(np.isinf(self.scale), 0, self.scale)  # from a void, no step lands anywhere
         if self.shift is None:
             zero = np.zeros((len(scale), self.profile.n))
@@ -75,7 +81,7 @@ class ProfileLaw:
         return np.minimum(end, 0), np.maximum(end, 0), radius
 
     def labels(self) -> Ints:
-        """For m laws, numbers that are equal where the laws are."""
+        """An integer for each of m laws. Equal laws get the same one."""
         parts = [x.reshape(len(self.scale), -1) for x in (self.scale, self.shift, self.root) if x is not None]
         table = np.hstack(parts)
         if (table == table[0]).all():
@@ -83,14 +89,14 @@ class ProfileLaw:
         return numbered(table)[1]
 
     def stretches(self) -> Floats:
-        """For m laws, the largest entry (m,) of their `whitening`; infinite for one without a spread."""
+        """The largest entry of `whitening` for each of m laws. It is infinite where the scale is 0."""
         largest = 1.0 if self.root is None else np.abs(np.linalg.inv(self.root)).max(axis=(1, 2))
         stretches: Floats = np.full(len(self.scale), np.inf)
         np.divide(largest, self.scale, out=stretches, where=self.scale > 0)
         return stretches
 
     def whitening(self) -> Floats:
-        """For m laws, the maps (m, n, n) under which the step less its shift is z."""
+        """For m laws, the matrices (m, n, n) that map the step minus its shift to z."""
         unit = np.eye(self.profile.n) if self.root is None else np.linalg.inv(self.root)
         return unit / self.scale[:, None, None]
 
@@ -99,44 +105,49 @@ PreparedLaw = ProfileLaw | DensityLaw
 
 
 def prepare(law: Law, n: int) -> PreparedLaw:
-    """A law that suits n dimensions, in the integrators' terms."""
-    match law:
-        case Wiener():
-            shift = None if law.drift is None else law.drift * law.dt[..., None]
-            return _built_in("gaussian", n, np.sqrt(law.dt), shift=shift)
-        case Gaussian():
-            root = _cholesky(law.cov)
-            scale = np.linalg.norm(root, 2, axis=(-2, -1))
-            return _built_in("gaussian", n, scale, shift=law.mean, root=root / scale[..., None, None])
-        case VelocityJump():
-            rate = np.where(law.rate > 0, law.rate, np.nan)
-            scale = np.where(law.rate > 0, law.sigma / rate, np.inf)
-            # The shift decides, since a drift leaves none in a void, or where it underflows.
-            shift = None if law.drift is None else np.nan_to_num(law.drift / rate[..., None])
-            if shift is None or not shift.any():
-                return _built_in("velocity_jump", n, np.broadcast_to(scale, law._shape))
-            return _built_in("gaussian", n, scale, shift=shift, timed=True)
-        case Flight():
-            return _built_in(
-                "flight" if law.space in (None, n) else "projected_flight", n, law.mean_free_path
-            )
-        case FixedStep():
-            return _built_in("fixed_step", n, law.length)
+    """Convert a law, which must be valid in n dimensions, to the form that the integrators take."""
+    if isinstance(law, BuiltInLaw):
+        return _from_definition(law, n)
     if ("prepared", n) not in law._memo:  # a user's density is surveyed once
         law._memo["prepared", n] = _surveyed(law, n)
     prepared: PreparedLaw = law._memo["prepared", n]
     return prepared
 
 
-def _built_in(name: str, n: int, scale: Floats, **rest: Any) -> ProfileLaw:
-    return ProfileLaw.broadcast(built_in_profile(name, n), scale, **rest)
+def _from_definition(law: BuiltInLaw, n: int) -> ProfileLaw:
+    """A built-in law, by the table that is generated from its record in `derive`."""
+    from ...generated._laws import DEFINITIONS
+
+    if (definition := DEFINITIONS.get(law._name)) is None:
+        raise InputError(f"{law._name} has no generated definition; add its record and run python -m derive")
+    values = {name: getattr(law, name) for name in law._given}
+    shift = root = None
+    with np.errstate(all="ignore"):  # a void has an infinite scale, and no shift
+        scale = np.abs(definition.scale(**values), dtype=float)
+        if definition.shift and all(values[name] is not None for name in law._ranks):
+            as_vectors = {x: values[x] if rank else values[x][..., None] for x, rank in law._ranks.items()}
+            shift = np.where(law._voids[..., None], 0, np.nan_to_num(definition.shift(**as_vectors)))
+    if definition.covariance:
+        root = _cholesky(values[definition.covariance])
+        norm = np.linalg.norm(root, 2, axis=(-2, -1))
+        scale, root = scale * norm, root / norm[..., None, None]
+    # Test the shift and not the drift, since the shift is also 0 in a void and where it underflows.
+    timed = definition.timed and shift is not None and bool(shift.any())
+    length = definition.length
+    if timed:
+        length = "gaussian"
+    elif definition.projected and values["space"] not in (None, n):
+        length = definition.projected
+    scale = scale if np.shape(scale) == law._shape else np.broadcast_to(scale, law._shape)
+    return ProfileLaw.broadcast(built_in_profile(length, n), scale, shift, root, timed)
 
 
 def _surveyed(law: Law, n: int) -> PreparedLaw:
     """A user's `Radial` or `Density`, prepared. SciPy's multivariate normal becomes a `Gaussian`."""
     if isinstance(law, Radial):
         return ProfileLaw(tabulated(lambda r: law._density(r, n), n, law._radii), np.ones(()))
-    assert isinstance(law, Density)
+    if not isinstance(law, Density):
+        raise InputError(f"there are no integrals under a {type(law).__name__}; use Radial or Density")
     if law.bounds is not None:
         return from_function(getattr(law._frozen, "pdf", law.pdf), law.bounds, known_breaks(law.pdf))
     if type(law.pdf).__name__ == "multivariate_normal_frozen":
@@ -145,11 +156,11 @@ def _surveyed(law: Law, n: int) -> PreparedLaw:
 
 
 def _cholesky(covariance: Floats) -> Floats:
-    """Roots R with R Rᵀ = covariance (..., n, n) and det R > 0, accurate however nearly singular that is."""
+    """Factors R with R Rᵀ = covariance (..., n, n) and det R > 0, accurate even if it is nearly singular."""
     n = covariance.shape[-1]
     cov = ((covariance + covariance.mT) / 2).reshape(-1, n, n)
     spectrum = np.linalg.eigvalsh(cov)
-    easy = spectrum[:, 0] > 1e-2 * spectrum[:, -1]
+    easy = spectrum[:, 0] > _WELL_CONDITIONED * spectrum[:, -1]
     root = np.zeros_like(cov)
     root[easy] = np.linalg.cholesky(cov[easy])
     # Elsewhere the pivots cancel, so eliminate in rationals. With the largest pivot first, whitening

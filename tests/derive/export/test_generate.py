@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
 import derive
 from derive._exact.polytope import REFERENCE_CELLS
-from derive._export import generator
+from derive._export import generator, tables
+from derive._integrals import r
 from escprob import generated
 
 formulas = cache(lambda cell: (derive.overlap(cell), derive.conditional_escape(cell)))
@@ -62,3 +64,17 @@ def test_generated_functions_broadcast_take_integers_and_propagate_nan(name):
     assert (far.shape, far.dtype, set(far.flat)) == ((9001, 3 if n > 1 else 1), np.float64, {apart})
     assert np.isnan(function(*np.where(np.eye(n), np.nan, 5))).all()
     assert isinstance(function(*[0] * n), float)
+
+
+@pytest.mark.parametrize(
+    ("density", "said"),
+    [
+        (2 * sp.exp(-r), "integrates to 2"),
+        (r * sp.exp(-r), "does not fall"),
+        (1 / (1 + r) ** 2, "not of the form"),
+    ],
+)
+def test_a_length_density_that_float64_cannot_take_is_refused(density, said, monkeypatch):
+    monkeypatch.setattr(tables, "DENSITIES", {"new": lambda n: density})
+    with pytest.raises(ValueError, match=said):
+        tables.lengths_module()

@@ -2,7 +2,8 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from derive._integrals.lengths import DENSITIES, closed_form, moments, r, u
+from derive._integrals import DENSITIES
+from derive._integrals.lengths import closed_form, moments, r, u
 
 
 def at(expression, radius):

@@ -19,9 +19,9 @@ from strategies import convex_cells, standard_cells
 
 import derive
 import escprob as ep
-from derive._integrals import DENSITIES, quadrature, r, u
-from derive._integrals.laws import Law
+from derive._integrals import DENSITIES, lengths, quadrature, r, u
 from derive._integrals.special import abramowitz, bickley
+from derive._integrals.step_length import StepLength
 
 escape = derive.conditional_escape
 SHAPE = {"a": "1", "b": "3/4", "c": "-1/2", "x1": 0, "y1": 1, "x2": 5, "y2": "3/10"}
@@ -106,13 +106,16 @@ def test_the_series_of_cells_apart_is_zero():
 @pytest.mark.parametrize("n", [1, 2, 3])
 @pytest.mark.parametrize("name", ["flight", "projected_flight", "velocity_jump"])
 def test_the_closed_forms_and_the_mixtures_of_gaussians_are_the_laws_densities(name, n):
-    law, given, s = Law(name, n, 1), DENSITIES[name](n).subs(r, 0.7), sp.Symbol("s", positive=True)
+    law = StepLength(getattr(lengths, name.upper()), n, 1)
+    given, s = DENSITIES[name](n).subs(r, 0.7), sp.Symbol("s", positive=True)
     expected = (
         integrate.quad(sp.lambdify(u, given.function), -40, 40)[0] if given.has(sp.Integral) else float(given)
     )
     assert float(law.tail(0, sp.Rational(7, 10))) == pytest.approx(expected, rel=1e-8, abs=0)
     if n > 1:
-        mixed = sp.lambdify(s, law.deviations(s) * DENSITIES["gaussian"](n).subs(r, 0.7 / s) / s, "math")
+        mixed = sp.lambdify(
+            s, law.unit.deviations(n).subs(r, s) * DENSITIES["gaussian"](n).subs(r, 0.7 / s) / s, "math"
+        )
         assert integrate.quad(mixed, 1e-3, 60)[0] == pytest.approx(expected, rel=1e-8, abs=0)
 
 
