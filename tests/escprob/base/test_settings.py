@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+import escprob as ep
 from escprob._base import run_tasks, warn, with_default_settings
 
 
@@ -63,3 +64,28 @@ def test_the_signature_the_docstring_and_the_place_of_a_warning_are_kept():
     with pytest.warns(UserWarning, match="here") as said:
         with_default_settings(warn)("here")
     assert said[0].filename == __file__
+
+
+TRIANGLE = np.array([[0, 0], [2, 0], [3, 2]]) / 3
+LAYERS = np.array([0, 1, 2, 50]) / 3, {"line": [[0, 1], [1, 2], [2, 3]]}
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda: ep.escape_probability(TRIANGLE, ep.Wiener(1e-4)),
+        lambda: ep.stay_probability(TRIANGLE, ep.Radial(length_pdf="r * exp(-r)")),
+        lambda: ep.transition_probability(TRIANGLE, TRIANGLE + 9, ep.Flight(0.01)),
+        lambda: ep.conditional_escape_probability(TRIANGLE, [1e-200, 1e-200]),
+        lambda: ep.transition_matrix(ep.Mesh(*LAYERS), ep.Wiener(1e-3)).data.tolist(),
+        lambda: ep.monte_carlo(TRIANGLE, lambda x, rng: np.exp(-1000 * x), particles=100, rng=0),
+        lambda: ep.reference.stay_probability(TRIANGLE[1:, 0], ep.Wiener(np.float64(1) / 3), digits=20),
+    ],
+    ids=["escape", "stay", "transition", "conditional", "matrix", "monte_carlo", "reference"],
+)
+def test_public_functions_give_the_same_bits_under_any_settings(job):
+    with unusual_settings():
+        found = job()
+    with mpmath.workdps(60):
+        assert job() == found
+    assert job() == found
