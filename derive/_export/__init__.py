@@ -1,14 +1,14 @@
 """A formula in, source text out.
 
-statements   floating-point statements that belong to no language: a `Program`
+statements   language-independent floating-point statements: a `Program`
 program      a formula of the step -> a program
 integrated   a mean over directions, an expectation or a series -> a program, with `rules` and `pieces`
 printer      expressions and names, as one language spells them
 languages    a program -> NumPy, C, Fortran or MATLAB
 layout       expressions -> LaTeX that fits a line, with names for what repeats
 typeset      a formula -> a LaTeX document, or its display in a notebook
-choose       `export`, which picks among those
-tables       the cells' corners and cones and the laws' lengths -> Python tables
+choose       `export`, which selects the program and the language
+tables       the cells' corners and cones, and the laws and their lengths -> Python tables
 generator    writes the reference cells' functions and those tables into `escprob/generated`
 """
 

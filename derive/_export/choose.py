@@ -1,4 +1,4 @@
-"""Which program serves which formula, and which writer which language."""
+"""`export`: it builds the program for a formula, and hands it to the writer for a language."""
 
 from collections.abc import Callable
 from typing import Any
@@ -67,7 +67,7 @@ def export(
 
 
 def export_as(summary: str, formula: Any, language: str, name: str | None, module: str | bool | None) -> str:
-    """`export`, for a caller who knows what an expression stands for. A `Formula` has its own summary."""
+    """`export`, with a given summary for the function's comment. A `Formula` has its own summary."""
     if not isinstance(formula, Formula | sp.Expr):
         raise ValueError(
             f"expected a Formula, or what expectation or series returns, not a {type(formula).__name__}"

@@ -1,7 +1,8 @@
 """A mean over directions, an expectation or a series as a `Program`.
 
-- Constants are worked out at high precision, and rounded once.
-- f(0) − f(x) becomes one call, as with `expm1`, so that long steps keep their digits.
+- Constants are evaluated at high precision, and rounded once.
+- A *drop* f(0) − f(x) becomes one call, as with `expm1`, so that long steps keep their digits.
+- A Piecewise becomes a choice at run time, so an expression can hold forms for short and for long steps.
 - Integrals become sums over the fixed `rules`, and special functions become helpers that hold such a sum.
 """
 
@@ -15,7 +16,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1
 
 from derive._export import rules
-from derive._export.pieces import cases_of
+from derive._export.pieces import cases_of, pieces_in_one_length
 from derive._export.statements import (
     CONDITION_ERROR,
     Assignments,
@@ -68,7 +69,7 @@ def expression_program(expression: Any, summary: str) -> Program:
         )
     arguments, builder = alphabetical(expression.free_symbols), _Builder()
     final: Assignments = []
-    if found := _pieces_in_one_length(expression):
+    if found := pieces_in_one_length(expression):
         size, factor, x, pieces = found
         length = assign(builder.assignments, "length", builder.in_floats(size))
         pieces = [(value.xreplace({x: length}), a, b) for value, a, b in pieces]
@@ -95,49 +96,8 @@ def expression_program(expression: Any, summary: str) -> Program:
     )
 
 
-def _pieces_in_one_length(expression: Any) -> tuple[Any, Any, Any, list[tuple[Any, Any, Any]]] | None:
-    """Recognise a fixed step's probability: a factor times a piecewise function of one dimensionless length.
-
-    The result is that length, the factor, a symbol x for the length, and the pieces (value, lower, upper)
-    in x. Any other expression gives None.
-    """
-    if not isinstance(expression, sp.Piecewise):
-        return None
-    *cases, (otherwise, last) = (pair.args for pair in expression.args)
-    tests = [sp.And.make_args(condition) for _, condition in cases]
-    if last is not sp.true or otherwise.free_symbols or expression.has(sp.Integral, sp.Min, sp.Max):
-        return None
-    if not all(isinstance(test, sp.Le | sp.Ge) and test.rhs.is_number for row in tests for test in row):
-        return None
-    size, *others = {test.lhs for row in tests for test in row}
-    ends = [{type(test): test.rhs for test in row} for row in tests]
-    # The length must be a product of powers of positive symbols and absolute values. Solve it for one.
-    bases = [x.as_base_exp() for x in sp.Mul.make_args(size) if x.free_symbols]
-    bases = [(b, p) for b, p in bases if (b.is_Symbol and b.is_positive) or isinstance(b, sp.Abs)]
-    if others or not bases or not all(sp.Le in row for row in ends):
-        return None
-    x, (base, power) = sp.Dummy(positive=True), max(bases, key=lambda pair: pair[0].is_Symbol)
-    solved = (x * base**power / size) ** (1 / power)
-    known = {base: solved} | ({} if base.is_Symbol else {base.args[0] ** k: solved**k for k in (-2, 2)})
-    values = [value.xreplace(known) for value, _ in cases]
-    # A volume holds a power of the cells' size as well.
-    symbols = sp.Tuple(*values).free_symbols - {x}
-    factors, shapes = zip(
-        *(v.as_independent(*symbols, as_Add=False)[::-1] if symbols else (sp.S.One, v) for v in values),
-        strict=True,
-    )
-    if len(set(factors)) > 1 or factors[0].has(x, sp.Add) or (otherwise and factors[0] != 1):
-        return None
-    return (
-        size,
-        factors[0],
-        x,
-        [(v, row.get(sp.Ge, sp.S.Zero), row[sp.Le]) for v, row in zip(shapes, ends, strict=True)],
-    )
-
-
 class _Builder:
-    """Collects the statements that stand before a result."""
+    """Converts expressions to floats, and collects the statements that must run before them."""
 
     def __init__(self) -> None:
         self.assignments: Assignments = []
@@ -177,7 +137,7 @@ class _Builder:
         if isinstance(e, LineIntegral) and not _is_over_lengths(e):
             return self._integral(e)
         if e.is_Add or isinstance(e, LineIntegral):
-            terms, balanced = self._balanced(self._without_lengths(list(sp.Add.make_args(e))))
+            terms, balanced = self._balanced(self._merged_lengths(list(sp.Add.make_args(e))))
             return sp.Add(
                 _rounded(sp.Add(*(x for x in terms if not x.free_symbols))),
                 *(self.in_floats(x) for x in terms if x.free_symbols),
@@ -194,7 +154,7 @@ class _Builder:
             signed = e.exp.q == 2 and e.base.is_Add and any(x.could_extract_minus_sign() for x in e.base.args)
             return (sp.Max(0, base, evaluate=False) if signed else base) ** e.exp
         if isinstance(e, sp.acos) and not e.args[0].has(sp.Min):
-            # The same root as in the other terms, so that its rounding near 0 cancels with them.
+            # Write acos(ℓ / r) with the √(r² − ℓ²) of the other terms, so that its rounding errors cancel.
             line, rest = e.args[0].as_independent(*e.free_symbols, as_Add=False)
             if line.is_positive and rest.is_Pow and rest.exp == -1:
                 return sp.atan(
@@ -236,8 +196,8 @@ class _Builder:
         """f(0) − f(x) as one call."""
         return -expm1(f.args[0]) if f.func is sp.exp else self._helper(f, drop=True)(f.args[1])
 
-    def _without_lengths(self, terms: list[Any]) -> list[Any]:
-        """The terms, with the integrals over the pieces of one mean over directions as one sum."""
+    def _merged_lengths(self, terms: list[Any]) -> list[Any]:
+        """Replace the integrals over the pieces of each mean over directions by a single sum."""
         groups, rest = defaultdict(list), []
         for term in terms:
             factor, integral = term.as_independent(LineIntegral, as_Add=False)
@@ -287,7 +247,7 @@ class _Builder:
         return width * self._sum(len(rule[0]), {place: rule[0], weight: rule[1]}, inner, term)
 
     def _sum(self, terms: int, tables: dict[Any, Any], inner: Assignments, term: Any) -> Any:
-        """Add a `Sum`, and give its symbol. What is the same in all terms is assigned before it."""
+        """Add a `Sum`, and return its symbol. Loop-invariant subexpressions are assigned before it."""
         varying = {_INDEX, *tables, *(symbol for symbol, _ in inner)}
         fixed: dict[Any, Any] = {}
 
@@ -321,7 +281,7 @@ class _Builder:
         name = f"{member.func.__name__}{order}{'_drop' * drop}".replace("/", "_")
         if name not in self.helpers:
             x, inner, builder = sp.Symbol("x", real=True), Assignments(), _Builder()
-            # The drop is a sum over the whole weight, so its nodes must not gather as x grows.
+            # The drop is a sum over the whole weight, so its nodes must not cluster as x grows.
             weight, rate, lower, upper = mixture(
                 member.func, order, sp.S.Zero if drop else x, v := sp.Dummy("v", real=True)
             )

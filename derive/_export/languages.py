@@ -282,7 +282,7 @@ def _matlab_function(program: Program, name: str) -> str:
 
 
 def _helpers(program: Program, name: str) -> list[tuple[Program, str]]:
-    """Each with a name that begins like the function's, so that several exports can share a file."""
+    """The helpers, named with the function's name as a prefix, so that several exports can share a file."""
     return [(helper, f"{name[:40]}_{key}") for key, helper in program.helpers.items()]
 
 
@@ -295,19 +295,19 @@ def _listed(show: Printer, values: Sequence[float]) -> str:
 
 
 def _entries(show: Printer, total: Sum, pattern: str) -> tuple[str, dict[Any, str]]:
-    """A loop's index, and how it spells each table's entry."""
+    """The text of a loop's index, and of each table's entry at that index."""
     return show(total.index), {x: pattern.format(show(x), show(total.index)) for x in total.tables}
 
 
 def _chunk(program: Program) -> int:
-    """How many arguments to take at once, if each has a value for every term of a sum."""
+    """How many arguments to evaluate at once, given that each needs an array over the terms of a sum."""
     return _CHUNK // max(
         (total.count for x in (program, *program.helpers.values()) for total in x.sums), default=1
     )
 
 
 def _start(syntax: Syntax, program: Program, name: str) -> tuple[Printer, list[str]]:
-    """The printer, and the arguments' names, which have the first pick."""
+    """The printer and the arguments' names. Those are assigned first, so that other names yield to them."""
     names = [name for _, name in _helpers(program, name)] if isinstance(name, str) else []
     used = program.functions() | ({"sum", "numel", "reshape"} if program.sums else set())
     show = Printer(syntax, name, used, dict(zip(program.helpers, names, strict=False)))

@@ -17,7 +17,7 @@ from sympy.printing.latex import LatexPrinter
 
 from derive._export.printer import greek
 
-# Widths are in digits, of 5 pt. A case of a list has 64 of them.
+# The unit of width is one digit, or 5 pt. A line within a list of cases is 64 wide.
 _WIDEST = 44  # of a part that cannot break, with room for the estimate's error
 _WORTH_A_NAME = 11
 _LONG = 10**20
@@ -45,7 +45,7 @@ def width(e: Any) -> float:
 
 
 class _Printer(LatexPrinter):  # type: ignore[misc]
-    """Sets what is wide so that it can break, and keeps symbols' names as text."""
+    """Typesets wide expressions so that lines can break, and treats symbols' names as text, not as LaTeX."""
 
     def _print_Symbol(self, symbol: Any, style: str = "plain") -> Any:
         if symbol.is_Dummy:
@@ -101,7 +101,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
 
 
 def word(font: str, name: str) -> str:
-    """Any text as letters, which may break after every twenty."""
+    """Any text as safe LaTeX in that font, with a possible line break after every twenty characters."""
     letters = re.sub("[^A-Za-z0-9_]", lambda match: f"[{ord(match[0]):x}]", name)
     parts = (letters[k : k + 20].replace("_", r"\_") for k in range(0, len(letters), 20))
     return r"\allowbreak ".join(f"\\{font}{{{part}}}" for part in parts)
@@ -114,11 +114,11 @@ def show(expression: Any) -> str:
     return re.sub(r"\\(left|right)(?=[()])", "", text) if re.search(r"\d\\allowbreak ", text) else text
 
 
-def free_letters(expressions: Iterable[Any], wishes: str) -> Iterator[str]:
-    """Those of the letters that begin no symbol's name, and then the same with a tilde."""
+def free_letters(expressions: Iterable[Any], preferred: str) -> Iterator[str]:
+    """The preferred letters with which no symbol's name begins, and then all of them with a tilde."""
     taken = {x.name[:1] for e in expressions for x in e.atoms(sp.Symbol)}
-    yield from (letter for letter in wishes if letter not in taken)
-    yield from (rf"\tilde{{{letter}}}" for letter in wishes)
+    yield from (letter for letter in preferred if letter not in taken)
+    yield from (rf"\tilde{{{letter}}}" for letter in preferred)
 
 
 def abbreviated(expressions: Sequence[Any]) -> tuple[list[Any], list[tuple[Any, Any]]]:
@@ -167,7 +167,7 @@ def _cannot_break(e: Any) -> bool:
 
 
 def _named_parts(e: Any) -> list[Any]:
-    """What may give way to a name in something that cannot break."""
+    """The parts of an unbreakable expression that may be replaced by a name."""
     if isinstance(e, sp.Integral):
         return [x for limit in e.limits for x in limit[1:]]
     return [x for part in e.args for x in ([part] if isinstance(part, sp.Expr) else _named_parts(part))]

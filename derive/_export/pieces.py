@@ -29,13 +29,54 @@ _NARROWEST = 2.0**-30  # a range of u that is not halved again
 _PROBE = 2.0**-20  # how far from an end, in u, the order of a zero is measured
 
 
+def pieces_in_one_length(expression: Any) -> tuple[Any, Any, Any, list[tuple[Any, Any, Any]]] | None:
+    """Recognise a fixed step's probability: a factor times a piecewise function of one dimensionless length.
+
+    The result is that length, the factor, a symbol x for the length, and the pieces (value, lower, upper)
+    in x. Any other expression gives None.
+    """
+    if not isinstance(expression, sp.Piecewise):
+        return None
+    *cases, (otherwise, last) = (pair.args for pair in expression.args)
+    tests = [sp.And.make_args(condition) for _, condition in cases]
+    if last is not sp.true or otherwise.free_symbols or expression.has(sp.Integral, sp.Min, sp.Max):
+        return None
+    if not all(isinstance(test, sp.Le | sp.Ge) and test.rhs.is_number for row in tests for test in row):
+        return None
+    size, *others = {test.lhs for row in tests for test in row}
+    ends = [{type(test): test.rhs for test in row} for row in tests]
+    # The length must be a product of powers of positive symbols and absolute values. Solve it for one.
+    bases = [x.as_base_exp() for x in sp.Mul.make_args(size) if x.free_symbols]
+    bases = [(b, p) for b, p in bases if (b.is_Symbol and b.is_positive) or isinstance(b, sp.Abs)]
+    if others or not bases or not all(sp.Le in row for row in ends):
+        return None
+    x, (base, power) = sp.Dummy(positive=True), max(bases, key=lambda pair: pair[0].is_Symbol)
+    solved = (x * base**power / size) ** (1 / power)
+    known = {base: solved} | ({} if base.is_Symbol else {base.args[0] ** k: solved**k for k in (-2, 2)})
+    values = [value.xreplace(known) for value, _ in cases]
+    # A volume holds a power of the cells' size as well.
+    symbols = sp.Tuple(*values).free_symbols - {x}
+    factors, shapes = zip(
+        *(v.as_independent(*symbols, as_Add=False)[::-1] if symbols else (sp.S.One, v) for v in values),
+        strict=True,
+    )
+    if len(set(factors)) > 1 or factors[0].has(x, sp.Add) or (otherwise and factors[0] != 1):
+        return None
+    return (
+        size,
+        factors[0],
+        x,
+        [(v, row.get(sp.Ge, sp.S.Zero), row[sp.Le]) for v, row in zip(shapes, ends, strict=True)],
+    )
+
+
 def cases_of(
     pieces: list[tuple[Any, Any, Any]], x: Any, closed_form: Callable[[Any], tuple[Assignments, Any]]
 ) -> list[Case]:
     """The cases of pieces (value, lower, upper) in x. `closed_form` turns a value into statements."""
     with gmpy2.context(precision=working_bits(*(part for piece in pieces for part in piece))):
         exact = [(value, Evaluator(value, x), Evaluator(a)(), Evaluator(b)()) for value, a, b in pieces]
-        # Nearly matching cells have pieces that hold no float. The neighbouring cases cover those.
+        # Nearly matching cells have pieces too narrow to contain a float. The neighbouring cases cover those.
         exact = [piece for piece in exact if float(piece[2]) < float(piece[3])]
         samples = [[(at := a + (b - a) * k, float(f(at))) for k in _SAMPLES] for _, f, a, b in exact]
         largest = max(abs(value) for row in samples for _, value in row)

@@ -33,7 +33,7 @@ def spelled_out(name: str) -> str:
 
 @dataclass(frozen=True)
 class Syntax:
-    """What tells one language's expressions and names from another's."""
+    """How one language writes expressions and names."""
 
     reserved: str  # its keywords, and the names that the printed code relies on
     extremes: tuple[str, str, str] = ("abs", "min", "max")
@@ -44,7 +44,7 @@ class Syntax:
     number: Callable[[float], str] = repr
     fold: Callable[[str], str] = str  # names that fold to the same text clash
     first: str = "[A-Za-z]"
-    # A pattern for each function that it spells otherwise.
+    # A pattern for each function that it writes in another way than name(argument).
     calls: Mapping[str, str] = field(default_factory=dict)
 
 
@@ -55,7 +55,7 @@ class Printer:
     syntax: Syntax
     function: str
     used: set[str]  # the functions that this code calls
-    helpers: dict[str, str] = field(default_factory=dict)  # the names by which it calls its own
+    helpers: dict[str, str] = field(default_factory=dict)  # the name in the code of each helper function
     names: dict[Any, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -78,7 +78,7 @@ class Printer:
 
     def name(self, symbol: Any) -> str:
         """The symbol's name in this language, with a number after it if that is taken."""
-        # The variables of different cases are never alive together, so equal names are one variable.
+        # The variables of different cases are never in use at once, so those of equal names can be shared.
         key = (symbol.is_Dummy, symbol.name)
         if key not in self.names:
             name = re.sub("[^A-Za-z0-9]+", "_", spelled_out(symbol.name)).strip("_")[: _LONGEST_NAME - 8]
@@ -167,7 +167,7 @@ class Printer:
 
     def _scaled(self, size: Any, above: list[str], below: list[str]) -> str:
         """A positive rational times the factors `above`, over those `below`."""
-        if size.q < 1000 and size.q & (size.q - 1):  # a short fraction that no float spells exactly
+        if size.q < 1000 and size.q & (size.q - 1):  # a short fraction that no float represents exactly
             size, below = sp.Integer(size.p), [*below, self._number(sp.Integer(size.q))]
         if size != 1 or not above:
             above = [self._number(size), *above]

@@ -1,4 +1,4 @@
-"""A formula as floating-point assignments, arranged so that rounding does no harm.
+"""A formula as floating-point assignments, arranged to avoid cancellation.
 
 A compact formula is one product of widths. Any other is a list of cases, one for each region:
 
@@ -21,7 +21,7 @@ from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice
 from derive._formula import Formula, Product, composed
 from derive._text import to_fraction
 
-_LOSS = 100  # the cancellation, and the aspect ratio, up to which a region needs no care
+_LOSS = 100  # the cancellation, and the aspect ratio, up to which a region is written in the plain way
 
 
 def program(formula: Formula, summary: str) -> Program:
@@ -80,7 +80,7 @@ def _product(product: Product, local: dict[Any, Any], assignments: Assignments, 
             values[symbol] = assign(assignments, symbol.name, extreme(*(values[w] for w in group)))
         return product.polynomial.xreplace(values)
 
-    # Write each width as its value at rest times 1 - s. Then no 1 is ever subtracted from a 1.
+    # Write each width as its value at rest times 1 - s. Then a small escape involves no cancellation.
     at_rest = {x: 0 for x in local if x.name in ("dx", "dy", "dz")}
     whole = {w: x.xreplace(at_rest) for w, x in product.widths.items()}
     shrinkage = {
@@ -107,7 +107,7 @@ def _product(product: Product, local: dict[Any, Any], assignments: Assignments, 
 
 
 def _cases(formula: Formula, point: list[Any], frames: list[tuple[Any, Any]]) -> list[Case]:
-    """The cases of the overlap's share of the source, or of its complement; the fattest first."""
+    """The cases of the overlap's share of the source, or of its complement; the thickest region first."""
     derived = formula._derivation
     centre, unit = ([to_fraction(x) for x in column] for column in zip(*frames, strict=True))
     axes = [[u * (i == j) for j in range(len(unit))] for i, u in enumerate(unit)]
@@ -134,7 +134,7 @@ def _case(region: Region, point: list[Any], top: Fraction) -> tuple[Fraction, Ca
 
     forms: list[Sequence[Any]] = list(region.forms)
     if squares[0] > _LOSS**2 * squares[-1]:
-        # Widened conditions reach far beyond a sharp corner. The region's outlines cut that off.
+        # Widened conditions reach far beyond a sharp corner. The region's projections bound it there.
         for k in range(1, len(axes)):
             for facet in hull([dot(d, minus(v, origin)) for d in duals[:k]] for v in region.vertices).facets:
                 normal = [dot(facet.normal, column) for column in zip(*duals[:k], strict=True)]

@@ -1,6 +1,7 @@
 """Fixed quadrature rules for exported functions, as tables of floats.
 
-The tests hold each to 1e-8 for steps from 1e-4 to 30 cells and angles down to 10°.
+The tests check each to 1e-8 relative, for steps from 1e-4 to 30 times the cell and angles down to 10°. For
+cells that lie apart they check probabilities down to about 1e-250.
 """
 
 import math
@@ -17,14 +18,14 @@ from numpy.polynomial import legendre
 
 from derive._integrals import Evaluator, node
 
-Rule = tuple[list[float], list[float]]  # places and weights
+Rule = tuple[list[float], list[float]]  # nodes and weights
 
 _BITS = 400  # the least working precision. The terms of a mean over directions may cancel by 1e45 or more
-SHORTEST_STEP = 4.0**-20  # as a share of the cells' least distance. The rule over lengths resolves no less
+SHORTEST_STEP = 4.0**-20  # that the rule over lengths resolves, relative to the first kink of the mean
 _HALF_LINE_STEP = 1 / 64
 _REACH = 3.1  # of the tanh-sinh variable. The outermost nodes are then within 1e-15 of the ends
 _SMOOTH_NODES, _STEEP_NODES = 10, 24  # for each unit of that variable. The cost is proportional to them
-_ORDER = 16  # of a panel over lengths
+_ORDER = 16  # nodes in each panel of the rule over lengths
 
 
 def working_bits(*expressions: Any) -> int:
@@ -62,8 +63,9 @@ def half_line() -> Rule:
 def length_rule(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
     """A rule for ∫ m(r) f(r) dr, where m is the sum of pieces (value, lower, upper), and f any law's density.
 
-    On each panel f is replaced by its polynomial through the nodes, which m then integrates once and for
-    all, at high precision. So neither its kinks nor its cancellation reach the exported code.
+    This is product integration: on each panel f is interpolated at the nodes, and the weights are the
+    integrals of m times the Lagrange polynomials, computed here at high precision. The exported code thus
+    meets neither the kinks of m nor its cancellation.
     """
     with gmpy2.context(precision=working_bits(*(x for piece in pieces for x in piece))):
         parts = [(Evaluator(a)(), Evaluator(b)(), Evaluator(m, r)) for m, a, b in pieces]
@@ -94,9 +96,9 @@ def length_rule(pieces: Sequence[tuple[Any, Any, Any]], r: Any) -> Rule:
 def _panel_ends(start: Any, first_kink: Any, end: Any) -> list[Any]:
     """Panels double in width from where m begins, since a short step's density falls steeply from there.
 
-    Cells that lie apart are reached with a probability that floats hold only if it falls by less than
-    exp(−1500) over their distance. Up to the first kink of touching cells m is a polynomial, and panels may
-    grow fourfold.
+    For cells that lie apart, the first panel is 1/1024 of their distance. That suffices because the
+    probability underflows once the density's logarithmic slope exceeds about 1500 per distance. For
+    touching cells m is a polynomial up to its first kink, and there the panels may grow fourfold.
     """
     width = start / 1024 if start else first_kink / 4
     doubling = [start + width * 2**k for k in range(max(0, math.ceil(math.log2((end - start) / width))))]

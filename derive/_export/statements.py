@@ -1,4 +1,4 @@
-"""A function as floating-point statements that belong to no language."""
+"""A function as language-independent floating-point statements."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ class if_positive(sp.Function):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class Case:
-    """Where no margin is below minus the rounding error, the value after these assignments."""
+    """A value, computed after the assignments. It applies if every margin is at least −(rounding error)."""
 
     margins: list[Any]
     assignments: Assignments
@@ -94,6 +94,6 @@ def as_rational(number: float) -> Any:
 
 
 def assign(assignments: Assignments, name: str, value: Any) -> Any:
-    """Append an assignment to a new symbol, and give that symbol."""
+    """Append an assignment to a new symbol, and return that symbol."""
     assignments.append((symbol := sp.Dummy(name, real=True), value))
     return symbol

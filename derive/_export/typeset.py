@@ -98,7 +98,7 @@ def latex(formula: Any, name: str | None) -> str:
     cases, otherwise, notes = statement.typeset()
     body = [f"The {statement.title} is", "", rf"$\displaystyle {statement.left} = {otherwise}$"]
     if cases:
-        # Cases that stand for several regions each have no number, which would not be that of a picture.
+        # Folded cases are not numbered: each covers several regions, so it has no number in the pictures.
         kind, start = ("enumerate", [r"\setcounter{enumi}{-1}"]) if statement.numbered else ("itemize", [])
         items = (rf"\item $\displaystyle {value}$ \\*[1ex] if $ {condition}$;" for value, condition in cases)
         body = [f"The {statement.title} ${statement.left}$ is", rf"\begin{{{kind}}}", *start, *items]

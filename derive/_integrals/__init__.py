@@ -1,6 +1,6 @@
 """Formulas and laws in; their integrals out, in closed form or in one variable.
 
-under_laws       `expectation` and `series`, which choose among the next four
+under_laws       `expectation` and `series`, which choose among the next four methods
   directions     any cells without symbols -> the mean over directions, in pieces
   boxes          boxes and a law -> a closed form, or a mixture of those
   polygons       an affine image of two polygons, and a law -> an integral over each cone's angle
@@ -9,8 +9,8 @@ laws             one record for each built-in law: its name, parameters, length 
 lengths          those densities, and their incomplete moments
 step_length      a law's text -> its scale, and the tail integrals of its density, some of them `special`
 sphere           the overlap's jumps -> its mean over a sphere, in any arithmetic
-surds, angles    the exact arithmetic for that
-quadrature       the integrals that remain, and their digits, by `evaluation` in gmpy2
+surds, angles    exact arithmetic with square roots and arctangents, for those means
+quadrature       the integrals that have no closed form, evaluated to any precision by `evaluation` in gmpy2
 cones            a standard cell -> its stay probability along the rays of each cone
 """
 

@@ -1,6 +1,6 @@
-"""Arctangents as exact numbers, written in as few independent angles as there are.
+"""Arctangents as exact numbers, reduced to a set of independent angles.
 
-The angles of a mean over a sphere obey many identities: those around a point add up to 2π, for one. With
+The angles of a mean over a sphere obey many identities: those around a point add up to 2π, for example. With
 rational vertices each has the tangent b √d / a, for integers a, b and d, so it is the argument of
 z = a + b √−d. Arguments add as the z multiply, and z factors uniquely into prime ideals. So a combination of
 such angles is a rational multiple of π exactly when the exponents of each prime and its conjugate balance
@@ -24,7 +24,7 @@ _Exponents = dict[tuple[int, int], Any]  # by d and a prime
 
 
 def arctangent(tangent: Any) -> Any:
-    """The angle of a tangent that is not negative."""
+    """The arctangent of a non-negative number, reduced to one of a number up to 1."""
     if tangent > 1:
         return PI / 2 - arctangent(1 / tangent)
     return _arctangent(to_sympy(tangent)) if tangent else mpq(0)
@@ -98,7 +98,7 @@ def identities(numbers: Iterable[Any]) -> dict[Any, Any]:
 
 
 def reduced(number: Any, known: dict[Any, Any]) -> Any:
-    """A number that is linear in its angles, after the `identities` that are known."""
+    """Substitute the known `identities` into a number that is linear in its angles."""
     total: Any = mpq(0)
     kept = {}
     for (d, atoms), value in terms_of(number).items():

@@ -9,8 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-_MAX_SWITCHES = 12
+# Limits on the size of a closed form. Beyond them the integral is left unevaluated.
+_MAX_SWITCHES = 12  # kinks and jumps
 _MAX_DEGREE = 40
+_MAX_PRODUCTS = 256  # terms after multiplying out
 
 
 class NoClosedForm(Exception):
@@ -19,7 +21,7 @@ class NoClosedForm(Exception):
 
 @dataclass(frozen=True)
 class Order:
-    """Min and Max that also know which expressions are `positive`."""
+    """Comparisons that also use the knowledge that the expressions in `positive` are positive."""
 
     positive: Sequence[Any]
 
@@ -32,13 +34,9 @@ class Order:
 
     def sorted(self, a: Any, b: Any) -> tuple[Any, Any]:
         """The smaller and the larger, as Min and Max where their order is not known."""
-        sign = (
-            1
-            if a == b or a is -sp.oo or b is sp.oo
-            else -1
-            if a is sp.oo or b is -sp.oo
-            else self.sign(b - a)
-        )
+        if a == b or a is -sp.oo or b is sp.oo:
+            return a, b
+        sign = -1 if a is sp.oo or b is -sp.oo else self.sign(b - a)
         return (a, b) if sign == 1 else (b, a) if sign == -1 else (sp.Min(a, b), sp.Max(a, b))
 
     def clip(self, x: Any, lower: Any, upper: Any) -> Any:
@@ -84,7 +82,7 @@ def terms(function: Any, variables: Sequence[Any]) -> list[Any]:
         mixed = next((f for f in factors if f.is_Add and f.has(*variables) and f.has(sp.exp)), None)
         if mixed is None:
             result.append(term)
-        elif sp.prod(len(f.args) for f in factors if f.is_Add) > 256:
+        elif sp.prod(len(f.args) for f in factors if f.is_Add) > _MAX_PRODUCTS:
             raise NoClosedForm
         else:
             rest = sp.Mul(*(f for f in factors if f is not mixed))
@@ -93,7 +91,7 @@ def terms(function: Any, variables: Sequence[Any]) -> list[Any]:
 
 
 def _coefficients(polynomial: Any, x: Any) -> list[Any]:
-    """From the constant term upwards."""
+    """A polynomial's coefficients, from the constant term upwards."""
     powers = (power.exp for power in polynomial.atoms(sp.Pow) if power.base.has(x))
     if not polynomial.is_polynomial(x) or sum(powers) > _MAX_DEGREE:
         raise NoClosedForm

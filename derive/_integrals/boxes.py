@@ -1,8 +1,8 @@
 """Two boxes along the axes under a law without drift. Their bounds may be symbols.
 
-Along one axis the overlap is a trapezoid in the step x. Such a law sees only its even part, which is a signed
-sum of hats (k − |x|)₊. Under a Gaussian the axes are independent. Flights and velocity jumps are mixtures of
-Gaussians, and a fixed step is averaged over its directions.
+Along one axis the overlap is a trapezoid in the step x. The law is symmetric, so only its even part
+matters, which is a signed sum of hat functions (k − |x|)₊. Under a Gaussian the axes are independent. Flights
+and velocity jumps are scale mixtures of Gaussians, and a fixed step is averaged over its directions.
 """
 
 from collections import defaultdict
@@ -80,6 +80,7 @@ def _axes(formula: Formula) -> tuple[Any, list[_Axis]]:
 
 
 def _as_kind(formula: Formula, share: Any) -> Any:
+    """The formula's value from the scaled overlap: escape is its complement."""
     return 1 - share if formula._kind == "escape" else share
 
 
@@ -89,9 +90,9 @@ def suits_boxes(law: StepLength) -> bool:
 
 
 def boxes_under(formula: Formula, law: StepLength) -> Any:
-    """A closed form on a line or under a Gaussian; for a mixture, one integral over the deviation.
+    """A closed form on a line or under a Gaussian; for a mixture, one integral over the standard deviation.
 
-    A fixed step gives a closed form in 2D, and integrals over the height of its direction in 3D.
+    A fixed step gives a closed form in 2D, and integrals over its z-component in 3D.
     """
     factor, axes = _axes(formula)
     if law.n == 1 and law.is_fixed and len(axes[0].hats) > 1:
@@ -134,7 +135,10 @@ def _squared_reach(formula: Formula) -> tuple[Any, Any]:
 
 
 def _on_a_line(axis: _Axis, law: StepLength) -> Any:
-    """The mean of a hat is k − scale (T₂(0) − T₂(k / scale)). Terms that nearly cancel share a bracket."""
+    """The mean along one axis. That of a hat is k − scale (T₂(0) − T₂(k / scale)).
+
+    Terms that nearly cancel are put in one bracket, where an export can recognise them.
+    """
     x = sp.Dummy(positive=True)
     level, slope = law.tail(2, x).as_independent(sp.erfc, as_Add=True)
 
@@ -146,7 +150,7 @@ def _on_a_line(axis: _Axis, law: StepLength) -> Any:
 
 
 def _at_a_length(sides: tuple[Any, ...], length: Any, z: Any) -> Any:
-    """The mean of a box's overlap with itself over all directions."""
+    """The mean over all directions of a box's overlap with itself, at one length of the step."""
     a, b, *third = sides
     if not third:  # on a quarter circle, between the angles at which the two hats end
         x, y = sp.Dummy(), sp.Dummy()
@@ -154,7 +158,7 @@ def _at_a_length(sides: tuple[Any, ...], length: Any, z: Any) -> Any:
         last = sp.Max(first, sp.asin(sp.Min(1, b / length, evaluate=False)), evaluate=False)
         antiderivative = in_the_angle((a - length * x) * (b - length * y), x, y)
         return 2 / sp.pi * (antiderivative(last) - antiderivative(first))
-    # A direction's height z is uniform. The integrand has kinks where its circle meets a side or a corner.
+    # On a sphere z is uniform. The integrand has kinks where the circle at z meets a side or a corner.
     top = sp.Min(third[0], length, evaluate=False)
     radii = a**2 + b**2, sp.Max(a, b, evaluate=False) ** 2, sp.Min(a, b, evaluate=False) ** 2
     cuts = [sp.Min(top, sp.sqrt(sp.Max(0, length**2 - x, evaluate=False)), evaluate=False) for x in radii]
@@ -169,7 +173,8 @@ def boxes_at_short_steps(formula: Formula, length: Any) -> Any:
     for axis in axes:
         slope = -sp.Add(*(w * _unless_zero(k, axis) for k, w in axis.hats.items()))
         coefficients = [a * slope + b * axis.at_rest for a, b in pairwise([0, *coefficients, 0])]
-    # A Gaussian's components are independent of each other, and its direction of its length.
+    # The mean of |x₁ ⋯ x_k| on the unit sphere follows from a Gaussian, whose components are independent of
+    # each other, and whose direction is independent of its length.
     whole, component = StepLength(GAUSSIAN, n, 1), StepLength(GAUSSIAN, 1, 1).moment(1)
     terms = (c * (component * length) ** k / whole.moment(k) for k, c in enumerate(map(_tidy, coefficients)))
     return _as_kind(formula, sp.Add(*terms))
@@ -184,5 +189,5 @@ def _unless_zero(k: Any, axis: _Axis) -> Any:
 
 
 def _tidy(coefficient: Any) -> Any:
-    """In lowest terms, unless it has cases, which would take long to multiply out."""
+    """In lowest terms, unless it holds sign or Max, which would take long to multiply out."""
     return coefficient if coefficient.has(sp.sign, sp.Max) else sp.cancel(coefficient)

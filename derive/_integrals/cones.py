@@ -1,7 +1,8 @@
 """The regions of the standard cells as cones from the origin, for the float64 integrator.
 
-A cell's overlap with itself is polynomial on cones, each over a base on which it is 0. At the step s w,
-with w on the base, the stay probability is a short sum Σ P_j(s) q_j(w): the law meets only the P_j.
+A cell's overlap with itself (its covariogram) is a polynomial on each of several cones, and vanishes on their
+bases. At the step s w, with w on a base, the stay probability separates into a short sum Σ P_j(s) q_j(w). The
+radial integral against a law therefore involves only the P_j.
 """
 
 from typing import Any
@@ -28,7 +29,8 @@ def standard_cones(kind: str) -> tuple[list[sp.Expr], list[tuple[Base, list[sp.E
             on_base = stay.subs(sp.solve(plane, min(plane.free_symbols, key=str), dict=True)[0])
             bases.append([tuple(int(x) for x in cone.vertices[i]) for i in facet.vertices])
             polynomials.append(sp.Poly(on_base, *w))
-    # One column of powers of s for each monomial of each base: the rank is the number of terms.
+    # Each monomial in w on each base gives a column of coefficients of s. A rank decomposition of that
+    # table gives the fewest P_j.
     columns = [(k, term) for k, polynomial in enumerate(polynomials) for term in polynomial.terms()[::-1]]
     powers = sp.Matrix([_s**k for k in range(cell.dimension + 1)])
     table = sp.Matrix([[sp.expand(c).coeff(_s, k) for _, (_, c) in columns] for k in range(len(powers))])

@@ -27,7 +27,7 @@ def under_a_density(formula: Formula, density: Any) -> Any:
 
 
 def _integrated(formula: Formula, density: Any, check_mass: bool) -> Any:
-    """Against a density, or a part of one."""
+    """The formula's integral against a density, or against a part of one if not `check_mass`."""
     derived = formula._derivation
     if density.has(sp.DiracDelta) and not derived.boxes:
         return _with_atoms(formula, density)
@@ -55,7 +55,7 @@ def _integrated(formula: Formula, density: Any, check_mass: bool) -> Any:
 
 
 def _atom(factor: Any, variables: Sequence[Any]) -> tuple[Any, Any, Any] | None:
-    """A product with a DiracDelta in one of the variables: that variable, the atom's place, and its mass."""
+    """(variable, position, mass) if the product holds a DiracDelta in one of the variables; else None."""
     parts = sp.Mul.make_args(factor)
     for k, part in enumerate(parts):
         if isinstance(part, sp.DiracDelta) and len(part.args) == 1:
@@ -84,7 +84,10 @@ def _split_at_atoms(density: Any) -> tuple[list[Any], Any]:
 
 
 def _with_atoms(formula: Formula, density: Any) -> Any:
-    """An atom often lies where regions meet, so it is put into the formula as a whole."""
+    """The integral against a density with point masses.
+
+    Those often lie where regions meet, so the whole formula is evaluated there, and not each region's part.
+    """
     atoms, smooth = _split_at_atoms(density)
     total, masses = _integrated(formula, smooth, check_mass=False) if smooth != 0 else formula._outside, []
     for mass in atoms:
@@ -116,7 +119,7 @@ def _read(density: Any, formula: Formula) -> Any:
             raise ValueError(f"the density must be a SymPy expression or text in {derived.step}")
         if not isinstance(density, Number):
             raise ValueError(
-                f'a {type(density).__name__} is no density; name a law in text, such as "Flight(l)"'
+                f'a {type(density).__name__} is not a density; name a law in text, such as "Flight(l)"'
             )
         density = exact(density)
     density = density.replace(sp.Piecewise, lambda *cases: sp.Piecewise(*cases, (0, True)))
@@ -157,7 +160,7 @@ def _closed_form(
 
 
 def _require_unit_mass(mass: Any) -> None:
-    """Refuse a mass that is plainly a number other than 1. NaN stands for one that is not known."""
+    """Refuse a mass that evaluates to a number other than 1. NaN stands for an unknown mass."""
     mass = sp.factor(mass.xreplace({x: sp.Dummy(positive=True) for x in mass.free_symbols}))
     if mass.is_number and mass is not sp.nan and abs(mass.evalf() - 1) > 1e-6:
         raise ValueError(
@@ -167,7 +170,7 @@ def _require_unit_mass(mass: Any) -> None:
 
 
 def _along(factor: Any, x: Any, knots: list[Any], order: Order, with_mass: bool) -> tuple[Any, Any]:
-    """The integral of the trapezoid times one axis's factor of the density; and if wanted, of that alone."""
+    """The integrals of one axis's factor of the density times the trapezoid, and (`with_mass`) alone."""
     if atom := _atom(factor, [x]):
         _, place, mass = atom
         ramps = (order.sorted(sp.S.Zero, place - knot)[1] for knot in knots)
@@ -205,7 +208,7 @@ def _trapezoid_mean(pieces: list[tuple[Any, Any, Any]], x: Any, knots: list[Any]
 
 
 def _mass(pieces: list[tuple[Any, Any, Any]], x: Any) -> Any:
-    """The integral over the line, or NaN if it is not plain. Symbols without a sign count as positive."""
+    """The integral over the line, or NaN if it cannot be found. Symbols without a sign count as positive."""
     total = sp.S.Zero
     for function, lower, upper in pieces:
         primitive = antiderivative(function, x)

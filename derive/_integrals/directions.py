@@ -142,10 +142,12 @@ def ranges_of_length(formula: Formula) -> Iterator[tuple[Any, Any, Any]]:
 
 
 def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
-    """Overlaps by their seams, each with a factor, whose sum has the formula's mean."""
+    """The seams of one or more overlaps, with weights. Their weighted sum has the formula's mean."""
     derived, n = formula._derivation, len(formula.step)
     scale = from_sympy(formula._per_volume)
-    if derived.boxes and derived.terms():  # irrational boxes, which are no image of a rational pair
+    if (
+        derived.boxes and derived.terms()
+    ):  # irrational boxes, which are not an affine image of a rational pair
         cube = boundary_of(hull(REFERENCE_CELLS[("segment", "square", "cube")[n - 1]]))
         seams = find_seams(cube, cube)
         for box in product(*(even_hats(*axis).items() for axis in zip(*derived.boxes, strict=True))):

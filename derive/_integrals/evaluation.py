@@ -1,4 +1,4 @@
-"""An expression's values at gmpy2's working precision, some hundred times as fast as by `evalf`."""
+"""Evaluating an expression at gmpy2's working precision, about a hundred times as fast as `evalf` does."""
 
 import math
 import operator
@@ -43,15 +43,15 @@ _ROOT = _clipped(gmpy2.sqrt, 0, math.inf)
 
 
 class Evaluator:
-    """An expression as a function of the variables, in which equal parts are computed once.
+    """An expression as a function of the variables, in which common subexpressions are computed once.
 
-    Its constants keep the precision at which it was built. NotImplementedError says that a function is not
-    known here.
+    Its constants keep the precision at which it was built. It raises NotImplementedError for a function
+    that it does not know.
     """
 
     def __init__(self, expression: Any, *variables: Any) -> None:
         self._places = {x: k for k, x in enumerate(variables)}
-        self._values: list[Any] = [None] * len(variables)  # None for what varies
+        self._values: list[Any] = [None] * len(variables)  # None for values that depend on the variables
         self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
         self._result = self._place(expression)
 
@@ -62,7 +62,7 @@ class Evaluator:
         return values[self._result]
 
     def _place(self, e: Any) -> int:
-        """The index of a part's value. A constant is computed now, and anything else gets a step."""
+        """The index of a subexpression's value. Constants are computed now, and the rest at each call."""
         if e not in self._places:
             operation, arguments = getattr(e, "at_precision", None) or _OPERATIONS.get(e.func), e.args
             if e.is_Pow and e.exp is sp.S.Half:
@@ -92,6 +92,6 @@ def _constant(e: Any) -> Any:
 
 
 def to_float(value: Any, bits: int) -> Any:
-    """As SymPy's Float of that precision."""
+    """An mpfr as a SymPy Float of that precision."""
     mantissa, exponent = value.as_mantissa_exp()
     return sp.Float(int(mantissa), precision=bits) * sp.Float(2, precision=bits) ** int(exponent)

@@ -103,7 +103,7 @@ VELOCITY_JUMP = LengthDensity(
 
 
 def _mixture(density: sp.Expr, stretch: sp.Expr, weight: sp.Expr) -> sp.Expr:
-    """The density of a length that is stretched by a function of u, where u has the density `weight`."""
+    """The density of a length that is multiplied by a function of u, where u has the density `weight`."""
     return sp.Integral(weight * density.subs(r, r / stretch) / stretch, (u, -sp.oo, sp.oo))
 
 
@@ -128,7 +128,7 @@ def closed_form(density: sp.Expr) -> sp.Expr:
 def moments(density: sp.Expr, k: int) -> tuple[sp.Expr, sp.Expr]:
     """The integrals of s**k * density(s) over [0, r] and over [r, oo), for k >= 0.
 
-    They come as incomplete gamma functions, left unevaluated: with erf and exp the head would cancel
+    They come as incomplete gamma functions, left unevaluated: with erf and exp the first would cancel
     for small r.
     """
     if isinstance(density, sp.Integral):

@@ -26,13 +26,13 @@ from derive._integrals.sphere import around, in_the_angle, only_between
 from derive._integrals.step_length import StepLength, free_name
 from derive._integrals.surds import from_sympy, to_sympy
 
-_U = sp.symbols("u v", cls=sp.Dummy)  # the local step, counted from the step 0
+_U = sp.symbols("u v", cls=sp.Dummy)  # local coordinates, measured from the zero step
 _X, _Y = sp.symbols("x y", cls=sp.Dummy)
 Corners = tuple[tuple[Any, ...], tuple[Any, ...]]
 
 
 def local_origin(formula: Formula) -> tuple[Any, ...] | None:
-    """The step 0 in local variables, if it is rational there."""
+    """The zero step in local coordinates; None unless the cells are 2D and those are rational."""
     derived = formula._derivation
     origin = tuple(sp.simplify(x.xreplace(dict.fromkeys(derived.step, 0))) for x in derived.local.values())
     return origin if len(origin) == 2 and all(x.is_Rational for x in origin) else None
@@ -56,7 +56,7 @@ def _lie_apart(formula: Formula) -> bool:
 
 
 def _cones(formula: Formula) -> dict[Corners, Any]:
-    """The polynomial in `_U` on each cone, by its base's corners. Opposite cones are added."""
+    """The polynomial in `_U` on each cone, by its base's corners. By symmetry, opposite cones are merged."""
     origin, cones = local_origin(formula), defaultdict[Corners, Any](int)
     assert origin is not None
     for seam in map(_in_sympy, _seams(formula)):
@@ -70,7 +70,7 @@ def _cones(formula: Formula) -> dict[Corners, Any]:
 
 
 def _actual(axes: list[tuple[Any, ...]], local: tuple[Any, ...]) -> tuple[Any, ...]:
-    """A local vector in the step's own coordinates."""
+    """A local vector in the original coordinates."""
     return tuple(sp.expand(dot(row, local)) for row in zip(*axes, strict=True))
 
 
@@ -110,13 +110,13 @@ def _squared_distance(a: tuple[Any, ...], b: tuple[Any, ...]) -> Any:
 def _over_cones(
     formula: Formula, law: StepLength, mean_on_ray: Callable[[Any, Any, Any, StepLength], Any] | None
 ) -> Any:
-    """The sum over the cones of the integral over the angle of that mean; for a fixed step there is none."""
+    """Integrate `mean_on_ray` over the angle of each cone, and add up. None stands for a fixed step."""
     derived = formula._derivation
     axes, total = derived.placement()[:2], sp.S.Zero
     angle = free_name("theta", "phi", among=sp.Tuple(law.scale, *derived.parameters), real=True)
     for (a, b), polynomial in _cones(formula).items():
         edge = _actual(axes, minus(b, a))
-        # `area` is twice the cone's. On its base, `place` runs from 0 at a to 1 at b as the angle grows.
+        # `area` is twice the cone's area. On its base, `place` runs from 0 at a to 1 at b as the angle grows.
         area, square = derived.jacobian * determinant([a, b]), dot(edge, edge)
         before, after = (sp.factor_terms(dot(_actual(axes, corner), edge)) for corner in (a, b))
         height, ends = area / sp.sqrt(square), (sp.atan(before / area), sp.atan(after / area))
@@ -136,6 +136,7 @@ def _over_cones(
 
 
 def _at_rest(formula: Formula) -> Any:
+    """The formula's value at the zero step."""
     return sp.simplify(formula([0, 0]))
 
 
@@ -164,7 +165,7 @@ def _by_powers(mean: Any, x: Any) -> Any:
 
 
 def _outside_a_circle(quadratic: Any, height: Any, first: Any, last: Any) -> Any:
-    """The integral over those angles at which a line at that height lies outside the unit circle."""
+    """The integral over the angles at which a line, `height` from the origin, is outside the unit circle."""
     antiderivative = in_the_angle(sp.expand(quadratic, power_base=False), _X, _Y)
     half = sp.acos(sp.Min(1, height, evaluate=False))
     enters, leaves = (sp.Min(sp.Max(x, first, evaluate=False), last, evaluate=False) for x in (-half, half))
@@ -174,7 +175,7 @@ def _outside_a_circle(quadratic: Any, height: Any, first: Any, last: Any) -> Any
 def polygons_at_short_steps(formula: Formula, length: Any) -> Any:
     """The mean over directions at a length that reaches no seam: a term for each side and each corner.
 
-    It is simplified for a general frame, and the cells' own is put in last.
+    It is simplified for a generic affine frame, and the cells' own frame is substituted last.
     """
     frame = [sp.symbols("a b", cls=sp.Dummy), sp.symbols("c d", cls=sp.Dummy)]
     axes, size = formula._derivation.placement()[:2], determinant(frame)
@@ -184,27 +185,30 @@ def polygons_at_short_steps(formula: Formula, length: Any) -> Any:
         mean, periodic = around(sp.expand(polynomial.xreplace(dict(zip(_U, local, strict=True)))), _X, _Y, 1)
         corners.append((mean - polynomial.xreplace(dict.fromkeys(_U, 0)), a, b))
         for sign, corner in ((-1, a), (1, b)):
-            way = primitive([sp.Rational(x) for x in corner])
-            point = _actual(frame, way)
+            direction = primitive([sp.Rational(x) for x in corner])
+            point = _actual(frame, direction)
             for (i, j), c in sp.Poly(periodic, _X, _Y).terms():
-                # The frame may turn the plane over, which the factor size / |size| undoes.
+                # The frame may reverse the orientation, which the factor size / |size| corrects.
                 term = sign * c * size * point[0] ** i * point[1] ** j / dot(point, point)
                 if i + j == 1:
-                    sides[max(way, tuple(-x for x in way))] += term
+                    sides[max(direction, tuple(-x for x in direction))] += term
                 else:
                     rest += term
     own = dict(zip((*frame[0], *frame[1]), (*axes[0], *axes[1]), strict=True))
-    ways = {way for _, a, b in corners for way in (a, b, minus(a, b))}
-    squares = {sp.expand(dot(*[_actual(frame, way)] * 2)): dot(*[_actual(axes, way)] * 2) for way in ways}
+    directions = {direction for _, a, b in corners for direction in (a, b, minus(a, b))}
+    squares = {
+        sp.expand(dot(*[_actual(frame, direction)] * 2)): dot(*[_actual(axes, direction)] * 2)
+        for direction in directions
+    }
     area = formula._derivation.jacobian
 
     def tidy(x: Any) -> Any:
         return sp.factor(x).xreplace(squares | {size**-2: area**-2} | own)
 
-    def norm(way: tuple[Any, ...]) -> Any:
-        return sp.sqrt(dot(*[_actual(axes, way)] * 2))
+    def norm(direction: tuple[Any, ...]) -> Any:
+        return sp.sqrt(dot(*[_actual(axes, direction)] * 2))
 
-    first = sp.Add(*(tidy(c) * norm(way) for way, c in sides.items())) / area
+    first = sp.Add(*(tidy(c) * norm(direction) for direction, c in sides.items())) / area
     second = tidy(rest) / area
     for mean, a, b in corners:
         second += tidy(mean) * sp.acos(dot(_actual(axes, a), _actual(axes, b)) / norm(a) / norm(b))

@@ -1,4 +1,4 @@
-"""The integrals that remain under a law: they print at once, and `evalf` gives all the digits asked for."""
+"""Integrals without a closed form. They print at once, and `evalf` gives all the digits asked for."""
 
 import math
 from collections.abc import Iterable
@@ -11,8 +11,10 @@ from gmpy2 import mpfr
 
 from derive._integrals.evaluation import Evaluator, to_float
 
-_GRAIN = 48  # SymPy asks for one integral at several precisions. Those that round up alike share a result
-_FINEST = 13  # halvings of the step. A layer 1e-30 as thick as its interval takes 11
+# SymPy asks for one integral at several precisions. They are rounded up to a multiple of this many bits, so
+# that they can share a cached result.
+_GRAIN = 48
+_FINEST = 13  # the most halvings of the step. A boundary layer of 1e-30 of the interval needs 11
 _MOST_GUARD_BITS = 1 << 13
 
 
@@ -24,7 +26,7 @@ class LineIntegral(sp.Integral):  # type: ignore[misc]
     is_number = False
 
     def doit(self, **_: Any) -> Any:
-        """It has no antiderivative that SymPy would find, and the search takes minutes."""
+        """Leave it unevaluated: SymPy would search for minutes, and find no antiderivative."""
         return self
 
     def _eval_is_zero(self) -> bool | None:
@@ -37,7 +39,7 @@ class LineIntegral(sp.Integral):  # type: ignore[misc]
 
 
 def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
-    """The double exponential rule's place at v, and its derivative."""
+    """The node at v of the double exponential rule (tanh-sinh or exp-sinh), and its derivative in v."""
     growth, rate = gmpy2.exp(gmpy2.const_pi() * gmpy2.sinh(v)), gmpy2.const_pi() * gmpy2.cosh(v)
     if gmpy2.is_infinite(upper):
         return lower + gmpy2.sqrt(growth), gmpy2.sqrt(growth) * rate / 2
@@ -47,8 +49,8 @@ def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
 
 @lru_cache(maxsize=1024)
 def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
-    """The working precision rises until it covers what cancels, and then the step is halved."""
-    # The nodes come within 2^(−2 bits) of an interval's ends, for a law that is far shorter than the cell.
+    """Raise the working precision until it covers the cancellation; then halve the step until converged."""
+    # The nodes come within 2^(−2 bits) of an interval's ends, for steps far shorter than the cell.
     reach = math.ceil(4 * math.asinh(2 * bits * math.log(2) / math.pi)) / 4
 
     def rule(precision: int) -> Any:
@@ -74,7 +76,7 @@ def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
                 break
             if (guard := 4 * guard) > _MOST_GUARD_BITS:
                 raise ValueError("the integrand cancels or is undefined for these values; is a cell flat?")
-        # Far from the largest terms the rest add nothing, at any step.
+        # Refine only the range in which the terms are not negligible.
         kept = [
             v for v, term in zip(grid, first, strict=True) if abs(term) >= gmpy2.mul_2exp(size, -bits - 8)
         ]

@@ -2,7 +2,7 @@
 
 Like the exponential integrals, each family has f′(k, x) = −f(k − 1, x), and each member is a mixture of
 exponentials: f(k, x) = ∫ weight exp(−x rate) dv. The variable v is scaled with x, so that the trapezoid rule
-with the step 1/4 gives every digit of a float, however large x is.
+with the step 1/4 converges at about the same rate however large x is.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,16 +17,17 @@ from gmpy2 import mpfr
 from derive._integrals.evaluation import Evaluator, to_float
 
 TRAPEZOID_STEP = sp.Rational(1, 4)
-# Up to here the series is the faster. Its terms grow to exp(x) while the value falls to exp(−x).
+# Up to this x the series is faster than the quadrature. Its terms grow to exp(x) while the value falls to
+# exp(−x), so it needs 2x / log 2, or about this many, guard bits.
 _SERIES_REACH, _SERIES_GUARD = 63, 200
-_FLOAT = 38  # exp(−38) is below a float's rounding
+_NEGLIGIBLE = 38  # exp(−38) is below a float's rounding
 
 
 Term = tuple[Any, Any]  # a and b, of the term (a log x + b) xⁿ in a series
 
 
 class Mixture(NamedTuple):
-    """`weight` and `rate` in v. Beyond `lower` and `upper`, a float sees nothing of the integrand."""
+    """`weight` and `rate` in v. Outside [lower, upper] the integrand is negligible in float64."""
 
     weight: Any
     rate: Any
@@ -84,18 +85,18 @@ class _Family(sp.Function):  # type: ignore[misc]
                 for a, b in reversed(_series(family, int(k), bits, max(gmpy2.get_exp(x), 0))):
                     logarithmic, plain = logarithmic * x + a, plain * x + b
                 return plain + logarithmic * gmpy2.log(x)
-        # The trapezoid rule, outward from v = 0 until the terms add nothing. It is off by exp(−c / h).
+        # The trapezoid rule, outward from v = 0 until the terms are negligible. Its error is exp(−c / h).
         term, step = _integrand(family, int(k), bits), mpfr(TRAPEZOID_STEP.p * 53) / (TRAPEZOID_STEP.q * bits)
         total = term(x, mpfr(0))
-        for way in (step, -step):
-            v, last = way, total
+        for stride in (step, -step):
+            v, last = stride, total
             while (value := term(x, v)) > last or value > gmpy2.mul_2exp(total, -bits):
-                total, last, v = total + value, value, v + way
+                total, last, v = total + value, value, v + stride
         return total * step
 
 
 class bickley(_Family):
-    """Bickley's Ki_k(x). A flight in space has the density Ki_1 of its length in a plane."""
+    """Bickley's Ki_k(x). The length of a 3D flight, projected on a plane, has the density Ki_1."""
 
     letters = r"\operatorname{Ki}"
 
@@ -111,7 +112,7 @@ class bickley(_Family):
     def order_zero() -> Iterator[Term]:
         """Ki_0 is the Bessel function K_0, for which x f″ + f′ = x f."""
         first = [(mpfr(-1), gmpy2.const_log2() - gmpy2.const_euler()), (mpfr(0), mpfr(0))]
-        return _by_twos(first, lambda n, a, b: (a / n**2, (b - 2 * a / n) / n**2))
+        return _two_step_recurrence(first, lambda n, a, b: (a / n**2, (b - 2 * a / n) / n**2))
 
 
 class abramowitz(_Family):
@@ -136,7 +137,7 @@ class abramowitz(_Family):
             return -2 * a / factor, (-2 * b + 2 * a * (3 * n - 1) * (n - 1) / factor) / factor
 
         first = [(mpfr(0), gmpy2.sqrt(gmpy2.const_pi()) / 2), (mpfr(1), 3 * gmpy2.const_euler() / 2 - 1)]
-        return _by_twos(first, later)
+        return _two_step_recurrence(first, later)
 
 
 FAMILIES = (sp.expint, bickley, abramowitz)
@@ -148,7 +149,7 @@ def at_zero(member: Any) -> Any:
 
 
 def as_drops(product: Any) -> Any:
-    """A product with each bracket f(x) − f(0) turned into f(0) − f(x), which is positive."""
+    """Rewrite each factor f(x) − f(0) as minus the *drop* f(0) − f(x), which is positive."""
     factors = list(sp.Mul.make_args(product))
     for k, factor in enumerate(factors):
         if factor.is_Add and factor.has(sp.exp, *FAMILIES) and factor.as_coeff_Add()[0].is_negative:
@@ -161,19 +162,21 @@ def mixture(family: Any, k: Any, x: Any, v: Any) -> Mixture:
     """A member of a family as a mixture, with v scaled for arguments near x."""
     if family is bickley:  # t = v / stretch, over the whole line
         stretch = sp.sqrt(1 + x / 8)
-        rate, reach = sp.cosh(v / stretch), _FLOAT / sp.S(max(k - 1, 1))
+        rate, reach = sp.cosh(v / stretch), _NEGLIGIBLE / sp.S(max(k - 1, 1))
         return Mixture(1 / (2 * stretch * rate**k), rate, -reach, reach)
     if family is abramowitz:  # for large x the integrand peaks at t = (x / 2)^(1/3)
         peak = (1 + x / 2) ** sp.Rational(1, 3)
         t = peak * sp.exp(v / (2 * peak))
-        return Mixture(t ** (k + 1) * sp.exp(-(t**2)) / (2 * peak), 1 / t, -2 * _FLOAT / sp.S(max(k, 1)), 5)
+        return Mixture(
+            t ** (k + 1) * sp.exp(-(t**2)) / (2 * peak), 1 / t, -2 * _NEGLIGIBLE / sp.S(max(k, 1)), 5
+        )
     if family is sp.uppergamma:  # the integral of t^(k − 1) exp(−t) over t = x + exp(v)
         weight = (x + sp.exp(v)) ** (k - 1) * sp.exp(v - sp.exp(v))
-        return Mixture(weight, sp.S.One, -_FLOAT / sp.S(min(k, 1)), 5)
+        return Mixture(weight, sp.S.One, -_NEGLIGIBLE / sp.S(min(k, 1)), 5)
     if family is not sp.expint:
         raise ValueError(f"{family} is not a known mixture of exponentials")
     beyond = sp.exp(v) / (1 + x)  # E_k is the integral of exp(−x t) / t^k over t = 1 + beyond
-    return Mixture(beyond / (1 + beyond) ** k, 1 + beyond, -_FLOAT, _FLOAT / sp.S(max(k - 2, 1)))
+    return Mixture(beyond / (1 + beyond) ** k, 1 + beyond, -_NEGLIGIBLE, _NEGLIGIBLE / sp.S(max(k - 2, 1)))
 
 
 @cache
@@ -184,7 +187,7 @@ def _integrand(family: Any, k: int, bits: int) -> Evaluator:
     return Evaluator(sp.powsimp(weight * sp.exp(-x * rate), combine="exp"), x, v)
 
 
-def _by_twos(terms: list[Term], later: Callable[[int, Any, Any], Term]) -> Iterator[Term]:
+def _two_step_recurrence(terms: list[Term], later: Callable[[int, Any, Any], Term]) -> Iterator[Term]:
     """A series in which term n follows from term n − 2."""
     for n in count(2):
         yield terms[0]
@@ -193,9 +196,9 @@ def _by_twos(terms: list[Term], later: Callable[[int, Any, Any], Term]) -> Itera
 
 @cache
 def _series(family: Any, k: int, bits: int, octave: int) -> list[Term]:
-    """As many terms as count for x < 2**octave.
+    """The terms of the series of f(k, x) that are not negligible for x < 2**octave.
 
-    Each order is its value at 0, less the integral of the order below.
+    f(k, x) is f(k, 0) minus the integral of f(k − 1, x).
     """
     if k:
         below = enumerate(_series(family, k - 1, bits, octave), 1)

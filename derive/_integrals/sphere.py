@@ -29,7 +29,7 @@ ONE = ("one", 0)
 
 
 class Arithmetic(NamedTuple):
-    """A kind of number, by what the mean needs beyond + − × /. `root` takes an exact square."""
+    """The operations beyond + − × / that the mean needs of a type of number. `root` takes exact input."""
 
     root: Callable[[Any], Any]
     arctangent: Callable[[Any], Any]
@@ -60,8 +60,8 @@ class EdgeTerm(NamedTuple):
 def edge_antiderivatives(n: int, a: int, b: int, c: int) -> list[list[EdgeTerm]]:
     """Antiderivatives along an edge for the jump (x − s)^a (y − y0)^b (z − h)^c.
 
-    They are: the one at an end of the edge, at distance R; what that gains once r > h; and the one where
-    the sphere cuts the edge.
+    There are three lists of terms: the value at an end of the edge, at the distance R; the correction to
+    that value once r > h; and the value at the point where the sphere cuts the edge.
     """
     x, y, z = unit = sp.symbols("x y z")
     jump = sp.expand((_R * x - _S) ** a * (_R * y - _Y0) ** b * (_R * z - _H) ** c)
@@ -91,7 +91,7 @@ def edge_antiderivatives(n: int, a: int, b: int, c: int) -> list[list[EdgeTerm]]
 
 
 def around(quadratic: Any, x: Any, y: Any, square: Any) -> tuple[Any, Any]:
-    """On the circle x² + y² = square: the mean, and the rest's antiderivative in the angle, of mean zero."""
+    """A quadratic's mean on the circle x² + y² = square, and the periodic antiderivative of the remainder."""
     term = sp.Poly(quadratic, x, y).nth
     periodic = term(1, 0) * y - term(0, 1) * x + (term(2, 0) - term(0, 2)) * x * y / 2
     return term(0, 0) + (term(2, 0) + term(0, 2)) * square / 2, periodic + term(1, 1) * (y**2 - x**2) / 4
@@ -177,7 +177,8 @@ def _edge_shells(edge: Edge, centre: Rationals, scale: Any, numbers: Arithmetic)
         if len(centre) == 1:
             yield Shell(mpq(0), height_square, 0, {(ONE, key[-1]): value for key, value in whole.items()})
             continue
-        # An end counts while it lies outside the sphere. The sphere's cut then replaces the nearer one.
+        # An end contributes while it lies outside the sphere. Once the sphere has passed the nearer end, the
+        # point where it cuts the edge takes that end's place.
         reaches = [line_square + t**2 / squares[1] for t in (start, end)]
         for sign, t, reach in zip((-1, 1), (start / norms[1], end / norms[1]), reaches, strict=True):
             radius = numbers.root(reach)

@@ -15,7 +15,7 @@ import sympy as sp
 from gmpy2 import mpfr, mpq
 
 BITS = 1024
-_CANCELLED = 768  # bits. A sum that loses more than these is 0
+_CANCELLED = 768  # a sum that loses more than this many bits is taken to be 0
 
 Atoms = frozenset[tuple[Any, Any]]  # each with its rational exponent
 Terms = dict[tuple[int, Atoms], Any]
@@ -78,7 +78,8 @@ class Surd:
             return Surd({(d, frozenset((atom, -k) for atom, k in atoms)): 1 / (value * d)})
         if any(atoms for _, atoms in self.terms):
             return power(to_sympy(self), -1)
-        # Find a factor that each radicand holds wholly or not at all. Its conjugate removes that root.
+        # Find a factor that divides each radicand or is coprime to it. Multiplying by the conjugate with
+        # respect to its root removes that root from the denominator.
         factor = max(d for d, _ in self.terms)
         for d, _ in self.terms:
             factor = gcd(factor, d) if gcd(factor, d) > 1 else factor
@@ -87,7 +88,7 @@ class Surd:
 
     @cached_property
     def value(self) -> Any:
-        """The number, rounded so that all its forms give the same."""
+        """The numerical value, rounded so that different forms of one number compare equal."""
         with gmpy2.context(precision=BITS):
             parts = [value * _value(*key) for key, value in self.terms.items()]
             total = gmpy2.fsum(parts)
@@ -164,6 +165,7 @@ def _root(square: Any) -> Any:
 
 
 def from_sympy(number: Any) -> Any:
+    """A SymPy constant as a Surd or an `mpq`."""
     if number.is_Rational:
         return mpq(number.p, number.q)
     if number.is_Add:
@@ -181,6 +183,7 @@ def from_sympy(number: Any) -> Any:
 
 
 def to_sympy(number: Any) -> Any:
+    """A Surd or any rational as an exact SymPy number, whatever SymPy's ground types are."""
     return sp.Add(*(_term(value, *key) for key, value in terms_of(number).items()))
 
 

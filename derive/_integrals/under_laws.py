@@ -1,4 +1,4 @@
-"""`expectation` and `series`: which way of integrating serves which cells."""
+"""`expectation` and `series`, which choose a method of integration for the cells and the law."""
 
 from dataclasses import replace
 from typing import Any
@@ -52,12 +52,12 @@ def expectation(formula: Formula, density: str | sp.Basic | float) -> sp.Expr:
     if not names_a_law(density):
         if isinstance(formula, IsotropicFormula):
             raise ValueError(
-                "a mean over directions takes only a named law; give a density the formula itself"
+                "a mean over directions takes only a named law; for a density, pass the original formula"
             )
         return under_a_density(formula, density)
     formula, law = _read(formula, density)
     derived = formula._derivation
-    # Among numbers, a fixed step's pieces say more than Min and Max would.
+    # For cells without symbols, a fixed step's result is clearer in pieces than with Min and Max.
     in_pieces = law.is_fixed and law.n > 1 and not derived.parameters
     if derived.boxes and suits_boxes(law) and not in_pieces:
         return boxes_under(formula, law)
@@ -120,13 +120,13 @@ def series(formula: Formula, law: str) -> sp.Expr:
 
 
 def _read(formula: Formula, text: Any) -> tuple[Formula, StepLength]:
-    """These laws favour no direction, so a mean over directions stands for its formula."""
+    """The formula and the law. The laws are isotropic, so a mean over directions gives way to its formula."""
     formula = formula._directed if isinstance(formula, IsotropicFormula) else formula
     return formula, read_law(text, len(formula.step), {x.name: x for x in formula._derivation.parameters})
 
 
 def _at_unit_size(formula: Formula) -> tuple[Formula, Any, Any] | None:
-    """If the only symbol is the cells' size: the formula at size 1, that size, and its factor."""
+    """The formula at size 1, the size, and the factor by which the value scales; None for other symbols."""
     derived = formula._derivation
     if not derived.parameters:
         return formula, sp.S.One, sp.S.One
@@ -152,9 +152,8 @@ def _require_polygons(formula: Formula) -> None:
         raise ValueError(
             f"these cells cannot be integrated with symbols; give numbers for "
             f"{', '.join(map(str, formula._derivation.parameters))}. Symbols may stand in segments, in "
-            "axis-aligned "
-            "boxes, in one affine map of two polygons, such as any triangle against itself, and for the "
-            "cells' size"
+            "axis-aligned boxes, in one affine map of two polygons, such as any triangle against itself, "
+            "and for the cells' size"
         )
 
 

@@ -1,6 +1,6 @@
 """Users' text in; exact numbers, a law's arguments or a SymPy expression out.
 
-Text becomes a syntax tree, which a whitelist reads: none of it is ever run. Every fault is a ValueError.
+Text becomes a syntax tree, which a whitelist reads: none of it is ever run. All bad input raises ValueError.
 
 limits       how long and how large the input may be
 numbers      text or any kind of number -> a Fraction; text -> vertices

@@ -21,7 +21,10 @@ def in_plain_notation(text: str, variables: Collection[str] | None) -> str:
 
 
 def _without_bars(text: str) -> str:
-    """A bar opens where an operand is due, and otherwise closes the bar before it. Any other means "or"."""
+    """Replace |x| by abs(x).
+
+    A bar opens where an operand is expected, and otherwise closes an open bar. Any other bar means "or".
+    """
     parts: list[str] = []
     opened: list[str] = []
     for part in re.split(r"([][()|])", text):

@@ -22,7 +22,7 @@ _SIGNS = {"^": "**", "−": "-", "≤": "<=", "≥": ">=", "#": "?"}  # "#" woul
 
 _OPERAND = r"(?!(if|else|and|or|not)\b)[^\W\d]"  # how a name begins
 _PRODUCT = "a product needs its sign, as in 2*x"
-# What is commonly typed, and what to write instead. The first that is found is named.
+# Common mistakes, and what to write instead. The first that matches is reported.
 _HINTS = {
     r"^$": "it is empty",
     r"\\": "LaTeX is not read; write (a + b)/2, sqrt(x) and abs(x)",
@@ -40,21 +40,15 @@ _HINTS = {
 
 
 def _cause(line: str, error: Exception) -> str:
-    """What to say of a syntax error.
+    """The explanation of a syntax error.
 
-    The hints see only the start of a long line. An "x" is put after it, lest it seem to end in an operator.
+    The hints see only the start of a long line. An "x" is appended, so that it cannot end in an operator.
     """
     why = str(getattr(error, "msg", error)).partition(";")[0]
     if re.search("never closed|unmatched|does not match", why) and "\\" not in line:
         return f"{why}; check the brackets"
-    hint = next(
-        (
-            hint
-            for pattern, hint in _HINTS.items()
-            if re.search(pattern, line[:2000] + "x" * (len(line) > 2000))
-        ),
-        None,
-    )
+    start = line[:2000] + "x" * (len(line) > 2000)
+    hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, start)), None)
     return hint or f"{why}; write it as in Python"
 
 

@@ -13,8 +13,7 @@ MAX_ARGUMENT = 10_000
 
 _NAMES = (
     "Abs Min Max sign Heaviside DiracDelta sqrt cbrt exp log gamma erf erfc expint sin cos tan asin acos "
-    "atan "
-    "sinh cosh tanh besseli besselj besselk bessely"
+    "atan sinh cosh tanh besseli besselj besselk bessely"
 )
 _FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES.split()} | {
     "ln": sp.log,
@@ -25,7 +24,16 @@ _FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES
     "maximum": sp.Max,
     "rational": lambda above, below=1: above / below,
 }
-_EXPONENTIAL = ("exp", "gamma", "erf", "expint", "sin", "cos", "tan", "bessel")  # how their names begin
+_EXPONENTIAL = (
+    "exp",
+    "gamma",
+    "erf",
+    "expint",
+    "sin",
+    "cos",
+    "tan",
+    "bessel",
+)  # prefixes of fast-growing functions
 _CONNECTIVES = {"and": sp.And, "or": sp.Or, "not": sp.Not, "xor": sp.Xor, "ite": sp.ITE}
 _CONSTANTS = {"pi": sp.pi, "E": sp.E, "e": sp.E, "oo": sp.oo, "inf": sp.oo}
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
@@ -59,7 +67,7 @@ def _magnitude(expression: Any) -> Any:
 
 
 def _check_power(base: Any, exponent: Any) -> None:
-    """SymPy works out powers as it builds them, so their size is bounded beforehand."""
+    """SymPy evaluates powers as it builds them, so their size is bounded beforehand."""
     size = _magnitude(exponent)
     if size * _growth(base) > MAX_EXPONENT:
         raise ValueError(f"an exponent is too large; the limit is {MAX_EXPONENT}, nested ones multiplied")
@@ -74,7 +82,7 @@ def _check_argument(argument: Any) -> None:
 
 
 class _Reader:
-    """Reads a node as a `value` or as a `condition`, and refuses all that it has no case for."""
+    """Reads a node as a `value` or as a `condition`, and refuses any other syntax."""
 
     def __init__(self, parsed: Parsed, names: Mapping[str, Any] | None) -> None:
         self.parsed, self.names = parsed, names

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base import Floats, InputError
 
-# Rounding moves an eigenvalue by some 1e-16 of the largest, so above this share its sign is certain.
-_PLAINLY_POSITIVE = 1e-12
+# Rounding moves an eigenvalue by about 1e-16 of the largest, so above this ratio its sign is certain.
+_SURELY_POSITIVE = 1e-12
 
 
 def check_covariance(cov: Floats) -> None:
@@ -21,7 +21,7 @@ def check_covariance(cov: Floats) -> None:
         raise InputError("cov is not symmetric; give (cov + cov.T) / 2 if that is what you mean")
     matrices = ((cov + cov.mT) / 2).reshape(-1, n, n)
     spectrum = np.linalg.eigvalsh(matrices)
-    unclear = matrices[~(spectrum[:, 0] > _PLAINLY_POSITIVE * spectrum[:, -1])]
+    unclear = matrices[~(spectrum[:, 0] > _SURELY_POSITIVE * spectrum[:, -1])]
     if not all(_is_positive_definite(_exactly(matrix)) for matrix in unclear):
         raise InputError(
             "cov is not positive definite; for a nearly degenerate step add a little to its diagonal"
@@ -33,7 +33,7 @@ def _exactly(matrix: Floats) -> Any:
 
 
 def _is_positive_definite(matrix: Any) -> bool:
-    """By induction: the first variance is positive, and so is the covariance of the rest, given that one."""
+    """By induction: the first variance is positive, and so is its Schur complement."""
     if not len(matrix):
         return True
     variance, column = matrix[0, 0], matrix[1:, 0]
@@ -44,7 +44,7 @@ def principal_axes(cov: Floats) -> Floats:
     """A matrix A (n, n) with A Aᵀ = cov, so that A z has that covariance for a standard normal z.
 
     Eigenvalues below 1e-16 of the largest are lost in rounding, but their directions are not. So the
-    covariance is carried into those directions exactly, where a second pass resolves the narrow ones.
+    covariance is transformed to those directions exactly, and then a second pass resolves the narrow ones.
     """
     axes, exact = np.eye(len(cov)), _exactly((cov + cov.T) / 2)
     for _ in range(2):

@@ -1,4 +1,4 @@
-"""Calling a user's density, and refusing what it should not return."""
+"""Calling a user's density, and checking the values that it returns."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +26,7 @@ def evaluated(function: Callable[[Floats], Any], points: Floats) -> Floats:
 
 
 def refuse_values(values: Floats, wrong: Any, points: Floats, name: str) -> None:
-    """Name the first of a density's values that is marked as wrong, and where it was met."""
+    """Raise for the first of a density's values that is marked as `wrong`, naming its position."""
     if wrong.any():
         k = np.flatnonzero(wrong)[0]
         fault = (

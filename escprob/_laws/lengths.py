@@ -1,7 +1,9 @@
 """A user's density of the length as a checked distribution to draw from.
 
-The integrators tabulate the same density by Gauss rules. This is Simpson's rule on a grid of its own, so a
-fault in either shows as a difference between the integrals and Monte Carlo.
+The integrators tabulate the same density by Gauss rules, while this uses adaptive Simpson's rule on a grid of
+its own. A fault in either quadrature therefore shows as a difference between the integrals and Monte Carlo.
+That does not hold for the mass beside a singularity or beyond the grid: both extrapolate it by the same power
+law, so the tests check that against known distributions.
 """
 
 import itertools
@@ -13,11 +15,11 @@ import numpy as np
 from .._base import EPS, Floats, InputError
 from .functions import MASS_TOLERANCE, refuse_values
 
-_OCTAVES = 200  # lengths from 2**-200 to 2**200 are surveyed, and a power law continues them
-_PER_OCTAVE = 128  # intervals at the start. Each is sampled four times
-_CORE = 32  # within 2**-32 of a listed radius, floats are too coarse to follow a singularity
-_ACCURACY = 1e-14  # the mass by which an interval may be off: 1e5 of them stay far below MASS_TOLERANCE
-_MOST_SPLITS = 100_000  # in one round; a function that is only rounding somewhere would ask for ever more
+_OCTAVES = 200  # lengths from 2**-200 to 2**200 are surveyed, and a power law is assumed beyond
+_PER_OCTAVE = 128  # initial intervals. Each is sampled at four points
+_CORE = 32  # within a fraction 2**-32 of a listed radius, floats are too coarse to follow a singularity
+_ACCURACY = 1e-14  # the error allowed in an interval's mass; 1e5 of them stay far below MASS_TOLERANCE
+_MOST_SPLITS = 100_000  # in one round; where a function is only rounding noise, splitting never converges
 
 _Density = Callable[[Floats], Floats]
 
@@ -48,18 +50,20 @@ def length_distribution(density: _Density, breaks: Sequence[float]) -> LengthDis
         places = np.minimum(np.searchsorted(radii, ends), len(masses))
         return [slice(*sorted(pair)) for pair in itertools.pairwise(places)]
 
-    # Beside a break, three rings narrow by 4 each. If their masses show a singularity, its power law gives
-    # the mass of the core inside them.
+    # On each side of a break, take three rings, each a quarter as wide as the one before. If their masses
+    # show a singularity, extrapolate its power law to get the mass of the core inside them.
     for radius, side in itertools.product(breaks, (-1, 1)):
         *around, core = rings(radius * (1 + side * np.append(np.exp2(np.arange(6, -1, -2) - _CORE), 0)))
         outer, middle, inner = (masses[ring].sum() for ring in around)
-        if 0.26 * middle < inner < middle < outer:  # a bounded density has a quarter in each next ring
-            mass = _continued(middle, inner)
-            error += abs(_continued(outer, middle) - inner - mass)
+        if 0.26 * middle < inner < middle < outer:  # for a bounded density the ratio is 1/4
+            mass = _extrapolated(middle, inner)
+            error += abs(_extrapolated(outer, middle) - inner - mass)
             masses[core] = mass / (core.stop - core.start)
-    # The mass beyond each end of the survey, continued from the last two rings of eight octaves.
+    # The mass beyond each end of the survey, extrapolated from the last two rings of eight octaves.
     below, above = (
-        _continued(*(masses[ring].sum() for ring in rings(np.exp2(side * (_OCTAVES - np.array([16, 8, 0]))))))
+        _extrapolated(
+            *(masses[ring].sum() for ring in rings(np.exp2(side * (_OCTAVES - np.array([16, 8, 0])))))
+        )
         for side in (-1, 1)
     )
     total = below + masses.sum() + above
@@ -69,15 +73,15 @@ def length_distribution(density: _Density, breaks: Sequence[float]) -> LengthDis
 
 
 def wrong_mass(total: float) -> InputError:
-    """The refusal of a density of the length that has this integral."""
+    """The error for a density of the length whose integral is `total` instead of 1."""
     return InputError(
         f"the density integrates to {total:.9g}, not 1; normalise it (a kernel over the cell's own "
         "dimension), or list a narrow peak under breaks"
     )
 
 
-def _continued(before: float, last: float) -> float:
-    """The sum of all further terms of a geometric series: the mass that a power law puts past two rings."""
+def _extrapolated(before: float, last: float) -> float:
+    """The mass beyond two rings under a power law: the rest of the geometric series of their masses."""
     if last < 1e-40:
         return 0.0
     return float(last**2 / (before - last)) if before > 1.000001 * last else np.inf
@@ -94,7 +98,7 @@ def _surveyed(density: _Density, edges: Floats) -> tuple[Floats, Floats, float]:
         f = np.nan_to_num(density(nodes), posinf=0, neginf=0)
         halves = np.array([f[0] + 4 * f[1] + f[2], f[2] + 4 * f[3] + f[4]]) * width / 12
         change = np.abs(halves.sum(axis=0) - (f[0] + 4 * f[2] + f[4]) * width / 6)
-        # The foot of a narrow peak holds no mass, but it is steep: follow that for ten halvings.
+        # The flank of a narrow peak has almost no mass but is steep. Refine it ten times, to find the peak.
         steep = (change > 1e-3 * np.abs(halves).sum(axis=0) + 1e-300 * upper) & (width > 2.0**-18 * upper)
         split = ((change > _ACCURACY) | steep) & (width > 64 * EPS * upper)
         if split.sum() > _MOST_SPLITS:
@@ -111,7 +115,7 @@ def _surveyed(density: _Density, edges: Floats) -> tuple[Floats, Floats, float]:
 def _check_values(density: _Density, radii: Floats, masses: Floats) -> None:
     """Refuse NaN, infinity and negative values.
 
-    Far from all the mass a sound formula may overflow, and rounding may leave it a hair below 0.
+    Far from all the mass a correct formula may overflow, and rounding may leave it slightly below 0.
     """
     size, middles = np.abs(masses).sum(), (radii[:-1] + radii[1:]) / 2
     heavy = middles[np.abs(masses) > 1e-22 * size]
@@ -121,6 +125,6 @@ def _check_values(density: _Density, radii: Floats, masses: Floats) -> None:
         matters &= (middles > heavy[0] / 10) & (middles < heavy[-1] * 10)
     negative = masses < -1e-15 * size
     rows = np.flatnonzero(matters | negative)
-    rows = rows[np.argsort(np.abs(np.log(middles[rows])))]  # report a distance that the user can picture
+    rows = rows[np.argsort(np.abs(np.log(middles[rows])))]  # report the distance that is nearest to 1
     values = density(middles[rows])
     refuse_values(values, ~np.isfinite(values) | (negative[rows] & (values < 0)), middles[rows], "r")

@@ -157,7 +157,7 @@ def _expression_in_r(given: Any) -> Any:
 
 
 def _compiled(expression: Any) -> Callable[[Floats], Any]:
-    """An expression in r as a float64 function. mpmath steps in where NumPy lacks a function or overflows."""
+    """An expression in r as a float64 function. Where NumPy fails or overflows, it uses mpmath."""
     import mpmath
     import scipy.special
     import sympy

@@ -112,6 +112,6 @@ def test_unevaluated_integrals_have_the_right_limits_and_jacobian():
         (lambda x: x, "SymPy expression or text"),
     ],
 )
-def test_what_is_no_density_of_the_step_is_refused(density, message):
+def test_invalid_densities_are_refused(density, message):
     with pytest.raises(ValueError, match=message):
         derive.expectation(derive.conditional_escape("segment"), density)

@@ -15,12 +15,12 @@ def at(expression, radius):
 
 @pytest.mark.parametrize("n", [1, 2, 3])
 @pytest.mark.parametrize("name", DENSITIES)
-def test_a_length_is_below_or_above_any_radius(name, n):
+def test_the_probabilities_below_and_above_a_radius_add_up_to_one(name, n):
     head, tail = (at(part, 0.75) for part in moments(DENSITIES[name](n), 0))
     assert head + tail == pytest.approx(1, rel=1e-12, abs=0)
 
 
-def test_a_flight_across_a_slab_is_the_exponential_integral_and_other_mixtures_stay():
+def test_a_flight_across_a_slab_is_the_exponential_integral_and_other_mixtures_are_unchanged():
     slab = DENSITIES["projected_flight"](1)
     assert at(closed_form(slab), 0.75) == pytest.approx(at(slab, 0.75), rel=1e-12, abs=0)
     assert not closed_form(slab).has(sp.Integral)

@@ -143,7 +143,7 @@ def test_the_special_functions_are_their_integrals(family, x):
         ("0,0,0; a,0,0; 0,b,0; 0,0,1", "Flight(l)", "give numbers for a, b"),
     ],
 )
-def test_what_has_no_formula_is_refused(cell, text, said):
+def test_laws_and_cells_without_a_formula_are_refused(cell, text, said):
     for function in (derive.expectation, derive.series):
         with pytest.raises(ValueError, match=said):
             function(escape(cell), text)
@@ -160,11 +160,11 @@ def test_what_has_no_formula_is_refused(cell, text, said):
         (TETRAHEDRON, "DiracDelta(dx) * DiracDelta(dy) * DiracDelta(dz)", 0),
     ],
 )
-def test_an_atom_counts_wherever_it_lies(cell, density, expected):
+def test_a_point_mass_counts_also_on_the_boundary_of_a_region(cell, density, expected):
     assert sp.simplify(derive.expectation(escape(cell), density) - expected) == 0
 
 
-def test_beside_an_atom_on_a_diagonal_the_rest_of_a_density_has_less_than_unit_mass():
+def test_a_point_mass_on_a_diagonal_can_be_mixed_with_a_smooth_density():
     density = "DiracDelta(dx - dy) * exp(-abs(dy)) / 4 + exp(-abs(dx) - abs(dy)) / 8"
     mean = derive.expectation(escape("square"), density)
     mean = mean.replace(sp.Integral, lambda f, limits: 2 * sp.Integral(f, (limits[0], 0, 1)))
@@ -179,7 +179,7 @@ def test_atoms_that_do_not_add_up_to_one_are_refused():
 @pytest.mark.slow
 @settings(max_examples=4)
 @given(st.data(), st.sampled_from([1, 2, 2, 2]), st.sampled_from([0.5, 1, 4]), st.integers(0, 2**32))
-def test_a_random_pair_survives_the_whole_chain(data, n, path, seed):
+def test_derivation_generated_code_quadrature_and_monte_carlo_agree_for_a_random_pair(data, n, path, seed):
     """Derive the formula, generate its function, integrate that with mpmath, and count particles."""
     source, target = (data.draw(standard_cells(n) | convex_cells(n)) for _ in range(2))
     formula = derive.conditional_transition(source.vertices, target.vertices)

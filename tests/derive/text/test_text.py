@@ -35,7 +35,7 @@ def test_every_digit_of_a_float_is_kept():
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, "", "1/0", "1/2/3", "1e99999999", 1j, None, sp.sqrt(2)])
-def test_what_is_not_a_finite_rational_is_refused(bad):
+def test_anything_but_a_finite_rational_is_refused(bad):
     with pytest.raises(ValueError, match=r"number|zero|exponent"):
         to_fraction(bad)
 
@@ -152,7 +152,7 @@ def test_a_number_is_read_the_same_under_any_print_options_and_precision(digits)
         assert to_fraction(dyadic) == 1 + Fraction(1, 2**60)
 
 
-def test_a_quantity_with_a_unit_is_no_number():
+def test_a_quantity_with_a_unit_is_refused():
     class Quantity(float):
         units = "cm"
 
