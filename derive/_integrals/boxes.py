@@ -30,7 +30,7 @@ class _Axis(NamedTuple):
     sides: tuple[Any, Any]  # the two intervals' lengths, which are not 0
 
 
-def _knots(source: Interval, target: Interval) -> list[Any]:
+def trapezoid_knots(source: Interval, target: Interval) -> list[Any]:
     """The steps at which the trapezoid's slope changes, by +1, −1, −1 and +1."""
     (a, b), (c, d) = source, target
     return [sp.expand(knot) for knot in (c - b, c - a, d - b, d - a)]
@@ -39,7 +39,7 @@ def _knots(source: Interval, target: Interval) -> list[Any]:
 def even_hats(source: Interval, target: Interval) -> Hats:
     """The hats that add up to the even part of two intervals' overlap. A symbolic k may be 0."""
     hats: Hats = defaultdict(int)
-    for weight, knot in zip((1, -1, -1, 1), _knots(source, target), strict=True):
+    for weight, knot in zip((1, -1, -1, 1), trapezoid_knots(source, target), strict=True):
         hats[sp.Abs(knot)] += sp.Rational(weight, 2)
     return {k: weight for k, weight in hats.items() if k != 0 and weight}
 
@@ -70,7 +70,7 @@ def _axes(formula: Formula) -> tuple[Any, list[_Axis]]:
         hats = even_hats(source, target)
         at_rest = sp.Add(*(w * k for k, w in hats.items()))
         # For disjoint intervals the terms of that sum cancel, and their rounding would swamp a small tail.
-        if at_rest.is_Add and at_rest.free_symbols and 0 not in _knots(source, target):
+        if at_rest.is_Add and at_rest.free_symbols and 0 not in trapezoid_knots(source, target):
             at_rest = orientation * _common_length(source, target)
         if len(hats) == 1:  # the weight, usually 1 / k, then simplifies against the hat
             hats, at_rest, weight = {k: w * weight for k, w in hats.items()}, at_rest * weight, 1
@@ -127,7 +127,7 @@ def _squared_reach(formula: Formula) -> tuple[Any, Any]:
     assert formula._derivation.boxes
     nearest = farthest = sp.S.Zero
     for source, target in zip(*formula._derivation.boxes, strict=True):
-        knots = _knots(source, target)
+        knots = trapezoid_knots(source, target)
         first, last = sp.Min(*knots, evaluate=False), sp.Max(*knots, evaluate=False)
         nearest += 0 if 0 in knots else sp.Max(0, first, -last, evaluate=False) ** 2
         farthest += sp.Max(*map(abs, knots), evaluate=False) ** 2

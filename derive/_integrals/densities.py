@@ -18,6 +18,7 @@ from derive._formula import (
     without_floats,
 )
 from derive._integrals.antiderivatives import NoClosedForm, Order, antiderivative, smooth_pieces, terms
+from derive._integrals.boxes import trapezoid_knots
 from derive._text import parse_expression
 
 
@@ -39,8 +40,7 @@ def _integrated(formula: Formula, density: Any, check_mass: bool) -> Any:
     if derived.boxes:
         # Along one axis the overlap is a trapezoid: a sum of ramps (x - knot)₊ with signs +, -, -, +.
         knots = [
-            [x.xreplace(real) for x in (c - b, c - a, d - b, d - a)]
-            for (a, b), (c, d) in zip(*derived.boxes, strict=True)
+            [x.xreplace(real) for x in trapezoid_knots(*axis)] for axis in zip(*derived.boxes, strict=True)
         ]
         try:
             volume = _closed_form(density.xreplace(real), derived.step, knots, order, check_mass)

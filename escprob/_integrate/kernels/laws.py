@@ -11,10 +11,9 @@ import numpy as np
 
 from ..._base import Floats, InputError, Ints, numbered
 from ..._laws import BuiltInLaw, Density, Gaussian, Law, Radial, known_breaks
-from .densities import DensityLaw
-from .locating import from_distribution, from_function
+from ..densities import DensityLaw, from_distribution, from_function
 from .profiles import Profile, built_in_profile
-from .radial import tabulated
+from .radial import radial_profile
 
 # The ratio of a covariance's eigenvalues above which Cholesky's method in floats loses at most two digits.
 _WELL_CONDITIONED = 1e-2
@@ -145,7 +144,7 @@ def _from_definition(law: BuiltInLaw, n: int) -> ProfileLaw:
 def _surveyed(law: Law, n: int) -> PreparedLaw:
     """A user's `Radial` or `Density`, prepared. SciPy's multivariate normal becomes a `Gaussian`."""
     if isinstance(law, Radial):
-        return ProfileLaw(tabulated(lambda r: law._density(r, n), n, law._radii), np.ones(()))
+        return ProfileLaw(radial_profile(lambda r: law._density(r, n), n, law._radii), np.ones(()))
     if not isinstance(law, Density):
         raise InputError(f"there are no integrals under a {type(law).__name__}; use Radial or Density")
     if law.bounds is not None:
