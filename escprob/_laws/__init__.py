@@ -17,7 +17,7 @@ from .built_in import FixedStep, Flight, Gaussian, VelocityJump, Wiener
 from .density import Density
 from .distributions import KernelEstimate, known_breaks
 from .functions import MASS_TOLERANCE, evaluated, refuse_values
-from .law import BUILT_IN_LAWS, BuiltInLaw, Law, as_law, require_one_a_cell
+from .law import BUILT_IN_LAWS, BuiltInLaw, Law, as_law, require_one_per_cell
 from .lengths import wrong_mass
 from .radial import SPHERE, Radial
 
@@ -39,6 +39,6 @@ __all__ = [
     "evaluated",
     "known_breaks",
     "refuse_values",
-    "require_one_a_cell",
+    "require_one_per_cell",
     "wrong_mass",
 ]

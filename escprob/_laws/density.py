@@ -1,5 +1,7 @@
 """The law that a user defines by any density of the step."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -183,7 +183,7 @@ def as_law(law: Any, n: int) -> Law:
     return law
 
 
-def require_one_a_cell(law: Law, count: int) -> None:
+def require_one_per_cell(law: Law, count: int) -> None:
     """Refuse an array of laws unless it has one law in all, or one per cell."""
     if law._shape not in ((), (1,), (count,)):
         raise InputError(

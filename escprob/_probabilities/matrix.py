@@ -22,7 +22,7 @@ from .._base import (
 from .._cells import Mesh, MeshLike, as_mesh, common_origin
 from .._geometry import Batch, meets_any
 from .._integrate import prepare
-from .._laws import Law, as_law, require_one_a_cell
+from .._laws import Law, as_law, require_one_per_cell
 from .images import Entries, walls_around
 from .partition import RowPartition
 from .rows import entries, row_error_of
@@ -138,7 +138,7 @@ def planned(mesh: Mesh, law: Law, atol: float, boundary: Any) -> RowPartition:
     """Check the law and the walls, and split the matrix into tasks."""
     cells = Batch(mesh._near_origin)
     prepared = prepare(as_law(law, cells.dimension), cells.dimension)
-    require_one_a_cell(law, len(cells))
+    require_one_per_cell(law, len(cells))
     per_cell = prepared[np.arange(len(cells)) % math.prod(law._shape)]
     return RowPartition(cells, per_cell, walls_around(cells, boundary, law), atol)
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._base import Floats, Ints
 from ..._cells import Mesh, common_origin
 from ..._geometry import Batch, Neighbours
-from ..._laws import Law, require_one_a_cell
+from ..._laws import Law, require_one_per_cell
 from .contacts import contacts_of
 from .domain import Domain, domain_of
 from .rows import TraceTask, min_paths
@@ -41,7 +41,7 @@ class TracePlan:
     """The checked domain of one trace, and its tasks."""
 
     def __init__(self, mesh: Mesh, law: Law, boundary: Any, atol: float, seed: tuple[int, ...]) -> None:
-        require_one_a_cell(law, len(mesh))
+        require_one_per_cell(law, len(mesh))
         self.law, self.atol, self.seed = law._at((0,)) if law._shape == (1,) else law, atol, seed
         self.cells, n = Batch(mesh._near_origin), mesh.dimension
         self.speeds = np.broadcast_to(law._speeds(n), len(mesh))
