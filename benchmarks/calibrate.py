@@ -1,8 +1,8 @@
 """How well the reported errors cover the true ones, on seeded random problems: `make calibrate`.
 
 Each method runs by itself, at several tolerances, so that no other can cover for it. The run fails if an
-error does not cover, since then one of that method's tuned factors is too small. It also fails if a method was
-never tried. With --short it takes only the first few problems of each job.
+error does not cover, since then one of that method's tuned factors is too small. It also fails if a method
+was never tried. With --short it takes only the first few problems of each job.
 """
 
 import argparse

@@ -71,6 +71,3 @@ def _with_hidden(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
         if not kept or np.abs(np.array(kept) / radius - 1).min() > 1e-7:
             kept.append(radius)
     return np.sort(kept)
-
-
-tabulated = radial_profile

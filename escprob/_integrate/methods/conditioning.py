@@ -51,7 +51,7 @@ def law_error(problem: Problem, value: Floats) -> Floats:
 
 
 def _boxes_meet(problem: Problem, margin: Floats) -> Bools:
-    """Whether each source's bounding box, shifted and grown by the law's reach and `margin`, meets the target's."""
+    """Whether the cells' bounding boxes can meet after a step, if the shift (m, n) is off by `margin`."""
     (source, target, i, j), law = problem.pairs, problem.profile_law[problem.i]
     margin = margin + (law.scale * law.profile.reach(1e-300))[:, None]
     (low, high), (bottom, top) = source.boxes[:, i], target.boxes[:, j]

@@ -46,7 +46,7 @@ def _faces(block: Block, vertices: int) -> Floats:
 
 
 def _seams(source: Block, target: Block) -> Iterator[tuple[Floats, Floats, bool]]:
-    """Groups of s seams: a corner (m, s, n), the edges (m, s, n − 1, n) from it, and if they are simplices."""
+    """Groups of s seams: a corner (m, s, n), the edges (m, s, n − 1, n) from it, and whether simplices."""
     m, n = len(source), source.dimension
     for vertices in range(1, n + 1):
         ours, theirs = _faces(source, vertices), _faces(target, n + 1 - vertices)

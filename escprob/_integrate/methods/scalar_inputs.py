@@ -20,7 +20,7 @@ def in_space(points: Floats, corners: int) -> Floats:
 
 
 def packed_views(matrices: Floats, vectors: Floats | None, numbers: Floats) -> Floats:
-    """Matrices (m, n, n), vectors (m, n) and numbers (m,), padded to 3D, as the rows (m, VIEW) of one array."""
+    """Matrices (m, n, n), vectors (m, n) and numbers (m,), padded to 3D, as one array (m, VIEW)."""
     count, n, _ = matrices.shape
     views = np.zeros((count, VIEW))
     views[:, :VIEW_VECTOR].reshape(-1, 3, 3)[:, :n, :n] = matrices

@@ -1,4 +1,4 @@
-"""A drifting velocity jump with a tiny sigma is a cold beam: its step tends to an exponential time × drift."""
+"""A drifting velocity jump with a tiny sigma is a cold beam: its step tends to t × drift, t exponential."""
 
 import itertools
 

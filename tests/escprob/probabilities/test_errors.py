@@ -154,11 +154,26 @@ def test_the_error_covers_cells_that_nearly_touch_under_a_tiny_step(source, targ
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
-@pytest.mark.parametrize("variance", [1e-13, 1e-38])
-def test_the_error_covers_a_vertex_that_lies_on_an_edge_when_seen_along_a_needle_of_a_gaussian(variance):
-    source = [[-3, -3, -3], [3, 2, 3], [-1, 1, -1], [1, -2, -3]]
-    target = [[1, -2, -2], [3, 3, 2], [-2, 1, 0], [0, 3, 3]]
-    law = ep.Gaussian(np.diag([1 / 64, variance, variance]), mean=[-0.25, 0, 0.5])
+@pytest.mark.parametrize(
+    ("source", "target", "variances", "mean"),
+    [
+        (
+            [[-3, -3, -3], [3, 2, 3], [-1, 1, -1], [1, -2, -3]],
+            [[1, -2, -2], [3, 3, 2], [-2, 1, 0], [0, 3, 3]],
+            [1 / 64, 1e-38, 1e-38],
+            [-0.25, 0, 0.5],
+        ),
+        (
+            [[-2, -3, 3], [-3, -2, -3], [1, 0, 3], [3, 3, -2]],
+            [[0, 2, -2], [-1, -1, -3], [-3, -1, 2], [-1, 1, 3]],
+            [1, 0.25, 1e-33],
+            None,
+        ),
+    ],
+    ids=["a vertex in line with an edge", "planes that are parallel to rounding after whitening"],
+)
+def test_the_error_covers_tetrahedra_under_a_nearly_singular_covariance(source, target, variances, mean):
+    law = ep.Gaussian(np.diag(variances), mean=mean)
     value, error = ep.transition_probability(source, target, law)
     assert abs(value - ep.reference.transition_probability(source, target, law, digits=15).value) <= error
 

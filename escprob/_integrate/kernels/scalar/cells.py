@@ -1,4 +1,4 @@
-"""The kernels' entry points: sums over the facets of pairs of cells, and Gauss rules in pairs of simplices."""
+"""Entry points: sums over the facets of pairs of cells, and Gauss rules in pairs of simplices."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -69,7 +69,10 @@ def falls_short(law: Kernels, found: Found, atol: float) -> bool:
 
 @inlined
 def better(first: Found, second: Found) -> Found:
-    return first if first[1] <= second[1] else second
+    """The result with the smaller error. If the two contradict each other, their difference is added to it."""
+    value, error = first if first[1] <= second[1] else second
+    difference = abs(first[0] - second[0])
+    return value, error + difference if difference > 2 * (first[1] + second[1]) else error
 
 
 @kernel

@@ -19,7 +19,7 @@ LONG_SIDES = 32
 
 @kernel
 def grazing_error(law: Kernels, first: Vector, second: Vector, height: float) -> float:
-    """The relative error in a mean over a polygon at that `height`, from one side that passes near the origin.
+    """The relative error in a mean over a polygon at that `height`, from a side that grazes the origin.
 
     The side's distance is then a difference of far larger products. The kernels that cones leave in 3D fall
     only like r⁻³, so the mean depends on that distance even many steps away. That dependence would cancel

@@ -1,8 +1,8 @@
 """A cache of the integrals that neighbouring pairs of cells have in common, keyed by two faces' numbers.
 
-A facet belongs to two cells, an edge to several facets and a vertex to many. In a mesh of tetrahedra each pair
-of edges serves thirty pairs of facets. The cache is direct-mapped: a pair has one slot, which a later pair may
-overwrite, so its size is fixed.
+A facet belongs to two cells, an edge to several facets and a vertex to many. In a mesh of tetrahedra each
+pair of edges serves thirty pairs of facets. The cache is direct-mapped: a pair has one slot, which a later
+pair may overwrite, so its size is fixed.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ def _slot(memo: Array, a: int, b: int) -> tuple[int, float]:
 
 @inlined
 def recalled(memo: Array, a: int, b: int, atol: float) -> Found:
-    """The stored result, if it is within `atol` or was asked to be about as accurate; else the error is −1."""
+    """The stored result, if it is within `atol` or was asked to be about as accurate. If not, error −1."""
     at, key = _slot(memo, a, b)
     if memo[at] == key and (memo[at + _ERROR] <= atol or memo[at + _ASKED] <= 2 * atol):
         return memo[at + _VALUE], memo[at + _ERROR]

@@ -3,9 +3,9 @@
 Sweeps divide by no angle, and nothing in them cancels in a tail, so they are the fallback for the cones.
 
 As a point runs along the segment, the vector from it to a vertex, a line or a plane of the other simplex
-varies linearly. We call that vector a feature. The integrand is smooth except where a feature becomes short or
-crosses one of the law's breaks. Panels are graded geometrically towards those places, so that they resolve the
-law however narrow it is, down to the spacing of floats.
+varies linearly. We call that vector a feature. The integrand is smooth except where a feature becomes short
+or crosses one of the law's breaks. Panels are graded geometrically towards those places, so that they resolve
+the law however narrow it is, down to the spacing of floats.
 """
 
 import math
@@ -23,6 +23,7 @@ from ...._base.triples import (
     between,
     cross,
     dot,
+    magnitudes,
     minus,
     moved,
     nearest_corner,
@@ -32,6 +33,7 @@ from ...._base.triples import (
     transposed,
     unit,
 )
+from .displacement import displacement_error
 from .lines import Line, along_radial, line_through
 from .polygons import NO_SIDE, Side, Sides, polygon, triangle_sides
 from .quadrature import Goal, Integrand, adaptive
@@ -39,7 +41,8 @@ from .tables import SMOOTH, Kernels, breaks_up_to, look_up
 
 _SAME_CUT = 2.0**-46  # cuts that differ by less than this fraction of their position differ only by rounding
 _STATIONARY = 1e-140  # a feature that moves less than this needs no cut, and its square could underflow
-# These trade the number of panels against halvings within them. `make calibrate` checks that nothing is missed.
+# These trade the number of panels against halvings within them. `make calibrate` checks that nothing is
+# missed.
 _FIRST_WIDTH, _GRADING = (
     4,
     16,
@@ -259,8 +262,8 @@ def swept_prism(
 
 
 @kernel
-def _nearest_place(d: tuple[Triangle, Triangle, Triangle]) -> Vector:
-    """x − a₀ for about the point x of the first triangle that is nearest to the second.
+def _nearest_place(d: tuple[Triangle, Triangle, Triangle]) -> tuple[Vector, float]:
+    """x − a₀ for about the point x of the first triangle that is nearest to the second, and their distance.
 
     The candidates are the nearest points of each pair of sides, and of each vertex over the other's inside.
     """
@@ -283,7 +286,7 @@ def _nearest_place(d: tuple[Triangle, Triangle, Triangle]) -> Vector:
             if abs(height) < least and min(sides[0].offset, sides[1].offset, sides[2].offset) >= 0:
                 least = abs(height)
                 place = moved(d[0][k], -height, unit(normal_of(corners))) if side else minus(d[0][0], d[k][0])
-    return place
+    return place, least
 
 
 @kernel
@@ -306,7 +309,8 @@ def swept_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: 
         k = 0 if gaps[0] >= max(gaps[1], gaps[2]) else 1 if gaps[1] >= gaps[2] else 2
         tangent = minus(d[(k + 1) % 3][0], d[(k + 2) % 3][0])
     tangent = unit(moved(tangent, -dot(one, tangent), one))
-    zero, total, total_error = dot(tangent, _nearest_place(d)), 0.0, 0.0
+    place, gap = _nearest_place(d)
+    zero, total, total_error, extent = dot(tangent, place), 0.0, 0.0, 0.0
     for side in range(2):
         for k in range(3):
             i, j = (k + 1) % 3, (k + 2) % 3
@@ -322,4 +326,7 @@ def swept_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: 
                 levels = dot(tangent, first) - zero, dot(tangent, last) - zero
                 value, error = swept_prism(law, law.potential, near, far, levels, slope, atol / 6 / abs(flux))
                 total, total_error = total + flux * value, total_error + abs(flux) * error
-    return total, total_error
+                extent = max(extent, abs(levels[0]), abs(levels[1]))
+    # If T leaves the second plane by a tiny angle, the identity holds for a triangle that is tilted by it.
+    tilt = extent * (abs(dot(tangent, two)) + EPS * dot(magnitudes(tangent), magnitudes(two)))
+    return total, total_error + displacement_error(law, law.potential, total, gap, tilt, 1.0)

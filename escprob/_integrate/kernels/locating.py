@@ -1,5 +1,0 @@
-"""Moved to `densities`."""
-
-from ..densities import from_distribution, from_function
-
-__all__ = ["from_distribution", "from_function"]
