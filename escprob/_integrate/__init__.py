@@ -2,10 +2,11 @@
 
 docs/method.md derives the identities. Each layer uses only those above it:
 
-rules/     quadrature and tables of functions, which know neither cells nor laws
-kernels/   a law as radial kernels, and their integrals over lines, polygons and pairs of facets
-methods/   the ways to turn a `Problem` into probabilities
-choose     the one table of which methods serve which cells and law, and `solve`, which follows it
+rules/      quadrature rules and tables of functions, which know neither cells nor laws
+densities/  a user's `Density`, with the places where its mass lies
+kernels/    a law as radial kernels, and their integrals over lines, polygons and pairs of facets
+methods/    the ways to turn a `Problem` into probabilities
+choose      the table of which methods serve which cells and law, and `solve`, which follows it
 """
 
 from .choose import cost, method_at_once, solve

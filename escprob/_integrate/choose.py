@@ -13,7 +13,7 @@ from .._geometry import STANDARD_KINDS, Walls
 from .kernels.laws import PreparedLaw, ProfileLaw
 from .methods import boundaries, cubature, rays
 from .methods.conditioning import clamping_error, in_proportion, law_error, shape_error, within_tables
-from .methods.congruent import congruent_rows
+from .methods.congruent import MISFIT_SHARE, congruent_rows
 from .methods.drifting_rays import along_drifting_rays
 from .methods.fixed import at_the_shift, without_spread
 from .methods.in_turn import in_turn
@@ -29,10 +29,11 @@ class Route:
 
     cells: the kinds of cell whose stay or escape is asked ("general" if not standard), and "pair" for a
         transition.
-    laws: "still" (no spread), "centred", "shifted", "timed" (a drifting velocity jump) or "density".
-    cost: roughly, of one pair of facets in 1D, 2D and 3D. It only sizes the tasks.
+    laws: "still" (no spread), "centred", "shifted" (a Gaussian with a mean), "timed" (a drifting velocity
+        jump) or "density".
+    cost: the rough relative cost of one pair of facets in 1D, 2D and 3D. It only sizes the tasks.
     congruent: whether rows that are translates of one another are sought, and solved once.
-    at_once: a method for many pairs together. Matrices, and cells between walls, take it where it serves.
+    at_once: a method for many pairs together. Matrices, and cells between walls, take it where it is cheaper.
     """
 
     cells: tuple[str, ...]
@@ -44,7 +45,7 @@ class Route:
 
 
 def solve(problem: Problem, tolerance: Tolerance) -> Result:
-    """The probabilities to within the tolerance if possible, with honest errors in any case."""
+    """The probabilities to within the tolerance if possible, with errors that cover in any case."""
     if isinstance(problem.law, ProfileLaw) and np.isinf(problem.law.scale).any():
         return _beside_voids(problem, tolerance)
     problem, clamped = within_tables(problem)
@@ -65,15 +66,13 @@ def _along(route: Route, problem: Problem, tolerance: Tolerance) -> Result:
     if not (route.congruent and (found := congruent_rows(problem, tolerance))):
         return in_turn(route.methods, problem, tolerance)
     rows, which, swept = found
-    # The rest of the tolerance is for what the other rows differ by; `congruent_rows` allows them an eighth.
+    # Leave room for the differences between matched rows. The relative tolerance leaves twice as much, since
+    # `in_proportion` amplifies them in a tail.
     atol = np.full(len(rows), np.inf)
-    np.minimum.at(atol, which, tolerance.atol * 7 / 8)
-    value, error = in_turn(
-        route.methods, problem[rows], replace(tolerance, rtol=tolerance.rtol * 3 / 4, atol=atol)
-    )
-    return value[which], error[which] + (
-        in_proportion(swept, value[which]) if problem.target is None else swept
-    )
+    np.minimum.at(atol, which, tolerance.atol * (1 - MISFIT_SHARE))
+    reduced = replace(tolerance, rtol=tolerance.rtol * (1 - 2 * MISFIT_SHARE), atol=atol)
+    value, error = (x[which] for x in in_turn(route.methods, problem[rows], reduced))
+    return value, error + (in_proportion(swept, value) if problem.target is None else swept)
 
 
 def _beside_voids(problem: Problem, tolerance: Tolerance) -> Result:
@@ -127,11 +126,14 @@ ROUTES = (
 
 def route(cells: str, family: str) -> Route:
     """The route for a kind of cell, or "pair", under a family of law."""
-    return next(row for row in ROUTES if cells in row.cells and family in row.laws)
+    for row in ROUTES:
+        if cells in row.cells and family in row.laws:
+            return row
+    raise ValueError(f"no route for {cells!r} cells under a {family!r} law")
 
 
 def cost(cells: str, law: PreparedLaw, dimension: int) -> int:
-    """Roughly what one pair of facets costs on that route."""
+    """The rough relative cost of one pair of facets on that route."""
     return route(cells, law.family).cost[dimension - 1]
 
 

@@ -1,9 +1,9 @@
-"""The places where a density is narrow, as witnesses against a rule that steps over them.
+"""The places where a density is narrow, as check points for a rule that might step over them.
 
-A rule's own error estimate knows only its nodes. So where a rule is coarser than a feature that it touches,
-the density at the feature is held against the polynomial through those nodes. The difference, times the
-feature's volume, is mass that the rule has missed. What a kink or a jump explains is left out, since the rule
-sees those by itself.
+A rule's error estimate knows only its own nodes. So where a rule is coarser than a feature that it touches,
+the density at the feature is compared with the polynomial through those nodes. The difference, times the
+feature's volume, is mass that the rule has missed. A difference that a kink or a jump explains is left out,
+since the rule's own estimate includes it.
 """
 
 import functools
@@ -17,13 +17,15 @@ from numpy.polynomial import legendre
 
 from ..._base import ROUNDING, Floats, Ints, chunks, enumerated, summed
 from ..._geometry import Neighbours
-from ..rules.adaptive import ORDER, unfallen
+from ..rules.adaptive import ORDER, undecayed
 from ..rules.gauss import gauss, to_legendre
 
 # A rule that spans this many times a feature's size cannot miss it. A Gaussian peak is resolved by boxes of
 # about 4 deviations, and over 12 of them the rule's nodes lie 1.2 deviations apart.
 _SPAN = 3
-_KINKED = 16  # across a kink a fit is off by up to this many times its highest terms, which its rule reports
+# Across a kink an interpolant is off by up to this many times its highest coefficients, which its rule
+# reports.
+_KINKED = 16
 _GROUP = 32  # features that are searched together
 
 
@@ -37,7 +39,7 @@ class Features:
 
     @functools.cached_property
     def _groups(self) -> tuple[Ints, Ints, Floats, Floats]:
-        """The features by compact groups: in that order, and each group's start, box and least size."""
+        """The features in compact groups: their order, and each group's start, box and least size."""
         padded = self.boxes + np.multiply.outer([-1, 1], self.sizes)
         groups = list(Neighbours(padded).groups(lambda group: len(group) <= _GROUP))
         order, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
@@ -69,9 +71,8 @@ class Features:
                 continue
             sizes = self.sizes[features]
             places = _nearest((own[rows] - self.points[features, None]) / sizes.max(axis=1)[:, None, None])
-            missed = _misfits(density, own, rows, places) * np.minimum(
-                sizes.prod(axis=1), volumes[part][rows]
-            )
+            volume = np.minimum(sizes.prod(axis=1), volumes[part][rows])
+            missed = _misfits(density, own, rows, places) * volume
             masses[part] = summed(rows, missed, len(own))
             edges = _slopes(own[rows], np.full_like(places, 0.5)) / sizes[:, None]
             rising = np.argsort(missed)  # the feature that is missed most is written last
@@ -85,10 +86,8 @@ def _too_coarse(boxes: Floats, features: Floats, sizes: Floats) -> Any:
     coarse: Any = False
     for axis in range(sizes.shape[-1]):
         (lower, upper), (start, end) = boxes[..., axis], features[..., axis]
-        touch, coarse = (
-            touch & (lower <= end) & (upper >= start),
-            coarse | (upper - lower > _SPAN * sizes[..., axis]),
-        )
+        touch = touch & (lower <= end) & (upper >= start)
+        coarse = coarse | (upper - lower > _SPAN * sizes[..., axis])
     return touch & coarse
 
 
@@ -153,12 +152,11 @@ def _misfits(density: Callable[[Floats], Floats], corners: Floats, rows: Ints, p
 
 
 def _roughness(values: Floats) -> Floats:
-    """The size (p,) of the highest Legendre terms of values on grids, if those have stopped falling."""
+    """The size (p,) of the highest Legendre terms of values on grids, if those have stopped decaying."""
     sizes = np.zeros(len(values))
     for axis in range(1, values.ndim):
-        terms = np.abs(np.moveaxis(values, axis, -1) @ to_legendre(ORDER)[[-1, -2, -5, -6]].T).reshape(
-            len(values), -1, 2, 2
-        )
+        terms = np.abs(np.moveaxis(values, axis, -1) @ to_legendre(ORDER)[[-1, -2, -5, -6]].T)
+        terms = terms.reshape(len(values), -1, 2, 2)
         last, before = terms.sum(axis=3).max(axis=1).T
-        sizes += unfallen(last, before)
+        sizes += undecayed(last, before)
     return sizes

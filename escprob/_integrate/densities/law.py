@@ -12,17 +12,17 @@ from ..._base import Floats
 from ..._laws import evaluated, refuse_values
 from .features import Features
 
-# The probabilities on each side at which a distribution's quantiles are kept.
+# The tail probabilities, on each side, at which a distribution's quantiles are kept.
 TAILS = 10.0 ** -np.array([0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14])
 
 
 @dataclass(frozen=True)
 class DensityLaw:
-    """A density of steps, with where to look for it.
+    """A density of steps, with the places where its mass lies.
 
-    It is 0 outside `box` (2, n), which may be infinite. A Gauss rule does not miss it if it crosses none of
-    the planes `cuts` (c, n + 1), on which cut · (step, 1) = 0, and is fine enough for the `features`.
-    `pdf` integrates to `mass`. Of that, `mass_error` may lie in places that are not known.
+    It is 0 outside `box` (2, n), which may be infinite. A Gauss rule misses none of its mass if the rule's
+    domain crosses none of the planes `cuts` (c, n + 1), on which cut · (step, 1) = 0, and is small enough for
+    the `features`. `pdf` integrates to `mass`, of which `mass_error` may lie in unknown places.
     """
 
     pdf: Callable[[Floats], Any]
@@ -31,7 +31,7 @@ class DensityLaw:
     width: float  # of its bulk, roughly
     mass: float = 1.0
     mass_error: float = 0.0
-    quantiles: Floats | None = None  # (k, 2, n): boxes that hold all but twice each of TAILS
+    quantiles: Floats | None = None  # (k, 2, n): box k holds all the mass except 2 × TAILS[k]
     features: Features | None = None
 
     family: ClassVar = "density"

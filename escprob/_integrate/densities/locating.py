@@ -17,12 +17,15 @@ from .features import Features
 from .law import TAILS, DensityLaw
 from .survey import Survey, survey
 
-# By dimension: the boxes on each side of 0 along an axis, for one search after another.
+# By dimension: the number of boxes on each side of 0 along an axis, in successive searches.
 # The last search takes about a second.
 _GRIDS = {1: (32, 512, 8192), 2: (2, 8, 24, 64), 3: (1, 2, 4, 6)}
 _FOLLOWED = 6  # further surveys that follow what the one before found, for as long as the mass grows
 _COARSE = 1e-2  # a survey with a larger error than this says nothing about the mass
 _SAMPLE = 4096  # steps that are drawn to locate a distribution that has no quantiles
+_NEIGHBOURS = 32  # under 1% of _SAMPLE, so a box that reaches that many is narrower than a peak of that mass
+_CDF_ERROR = 1e-12  # many of SciPy's distribution functions are themselves no more accurate than this
+_LIGHT_TAIL = 1e3  # a tail is cut off at its 1e-300 quantile if that lies within this factor of the others
 
 
 def _planes(ticks: list[Floats]) -> Floats:
@@ -32,12 +35,12 @@ def _planes(ticks: list[Floats]) -> Floats:
 
 
 def _is_whole(found: Survey, mass: float) -> bool:
-    """Whether the survey cannot be told from one that found that mass."""
+    """Whether the survey found that mass, to within its own error."""
     return abs(found.mass - mass) <= min(found.error, MASS_TOLERANCE) + 8 * ROUNDING
 
 
 def _most_in_the_tails(density: DensityLaw, ticks: list[Floats]) -> float:
-    """A bound on a falling tail past the grid: its height on the grid's sides, times the grid's volume."""
+    """A bound on a decaying tail beyond the grid: its height on the grid's sides, times the grid's volume."""
     ends = np.array([[t[0], t[-1]] for t in ticks])
     inside = ends + np.diff(ends) * [1e-9, -1e-9]  # a density may be cut off at the very bounds
     axes = [(t[1:] + t[:-1]) / 2 for t in ticks]
@@ -83,9 +86,8 @@ def _cuts_on_a_line(density: DensityLaw, found: Survey, ticks: Floats) -> Floats
     )
     if len(finest):
         again = survey(density, [np.union1d(ticks, edges[np.append(finest, finest + 1)])])
-        if abs(again.mass - found.mass) <= again.error + found.error and len(again.masses) < len(
-            found.masses
-        ):
+        agrees = abs(again.mass - found.mass) <= again.error + found.error
+        if agrees and len(again.masses) < len(found.masses):
             return np.unique(again.boxes)
     return edges
 
@@ -111,7 +113,7 @@ def from_function(pdf: Callable[[Floats], Any], box: Floats, breaks: Floats) -> 
     else:
         cuts = [np.linspace(x[:2], x[1:], _GRIDS[n][0] + 1).T.ravel()[1:-1] for x in halves]
         jumps = _ends_in_jumps(found, raw)
-        if any(map(len, jumps)):  # between cuts at those, the boxes need not close in on them
+        if any(map(len, jumps)):  # with cuts at the jumps, the boxes need not be refined towards them
             again = survey(raw, list(map(np.union1d, ticks, jumps)))
             if abs(again.mass - found.mass) <= found.error and again.error <= found.error:
                 mass_error, found = min(4 * found.error, 1e-12), again  # a cut may miss the jump by that much
@@ -119,7 +121,7 @@ def from_function(pdf: Callable[[Floats], Any], box: Floats, breaks: Floats) -> 
     located = replace(raw, cuts=_planes(cuts), width=width, features=found.features(raw) if n > 1 else None)
     if abs(found.mass - 1) > found.error:
         return replace(located, mass=found.mass, mass_error=mass_error + found.error)
-    # A mass that cannot be told from 1 is taken to be 1. A large gap may still be a peak that was not found.
+    # A mass within its error of 1 is taken to be 1. A large gap may still be a peak that was not found.
     return replace(located, mass_error=mass_error + abs(found.mass - 1) * (not _is_whole(found, 1)))
 
 
@@ -149,7 +151,7 @@ def from_distribution(frozen: Any, breaks: Floats) -> DensityLaw:
 def _from_kernels(estimate: KernelEstimate) -> DensityLaw:
     """Each kernel is a feature, out to 9 deviations: past those lies 1e-19 of it."""
     n, reach = estimate.dim, 9 * np.sqrt(estimate.cov.diagonal())
-    # Along each axis, at a fixed place on the others.
+    # The conditional standard deviations: the width along each axis when the other coordinates are fixed.
     narrowest = 1 / np.sqrt(np.linalg.inv(estimate.cov).diagonal())
     boxes = np.array([estimate.centres - reach, estimate.centres + reach])
     box = np.array([boxes[0].min(axis=0), boxes[1].max(axis=0)])
@@ -183,13 +185,8 @@ def _from_sample(frozen: Any, sample: Floats) -> DensityLaw:
 
     n, centre = sample.shape[1], np.median(sample, axis=0)
     spread = np.abs(sample - centre).max(axis=0)
-    # A box that reaches a point's 32nd neighbour is narrower than any peak that holds a percent of the mass.
-    radii = KDTree(sample / spread).query(sample / spread, [32], p=np.inf)[0] * spread
-    known = Features(
-        np.array([sample - radii, sample + radii]),
-        np.maximum(2 * radii, 1e-100),
-        sample,
-    )
+    radii = KDTree(sample / spread).query(sample / spread, [_NEIGHBOURS], p=np.inf)[0] * spread
+    known = Features(np.array([sample - radii, sample + radii]), np.maximum(2 * radii, 1e-100), sample)
     raw = DensityLaw(frozen.pdf, np.outer([-np.inf, np.inf], np.ones(n)), np.empty((0, n + 1)), 0.0)
     # Each grid reaches further into the tails than the one before.
     shells = (np.union1d(np.outer([-1, 1], 8.0 ** np.arange(count)), 0) for count in (2, 4, 7))
@@ -212,7 +209,7 @@ def _from_quantiles(frozen: Any, breaks: Floats) -> DensityLaw:
         *quantiles, far = np.column_stack([frozen.ppf(tails), frozen.isf(tails)])
     ticks, ends = np.unique([*np.ravel(quantiles), frozen.ppf(0.5)]), np.array(frozen.support(), dtype=float)
     ticks = ticks[np.isfinite(ticks)]
-    light = np.abs(far) < 1e3 * np.abs(ticks).max()  # such a tail ends in float64
+    light = np.abs(far) < _LIGHT_TAIL * np.abs(ticks).max()
     box, width = np.where(np.isinf(ends) & light, far, ends)[:, None], frozen.isf(0.25) - frozen.ppf(0.25)
     raw = DensityLaw(functools.partial(_finite, frozen.pdf), box, np.empty((0, 2)), float(width))
     ticks = np.union1d(ticks, [*breaks[np.isfinite(breaks)], np.clip(0, ticks[0], ticks[-1])])
@@ -222,11 +219,12 @@ def _from_quantiles(frozen: Any, breaks: Floats) -> DensityLaw:
         places = np.searchsorted(ticks, found.boxes.mean(axis=0)[:, 0]).clip(1, len(ticks) - 1) - 1
         below = frozen.cdf(ticks)
         gaps = np.abs(np.diff(below) - np.bincount(places, found.masses, len(ticks) - 1))
-        # Many of SciPy's distribution functions are themselves good to no more than 1e-12 or so.
-        # Floats cannot come close to a singular point other than 0, however often it is sought.
-        if (missed := gaps[gaps > 1e-12].sum()) <= found.error or found.error > 1e-12:
+        # A large error of the survey means a singular point other than 0, which floats cannot approach
+        # closely. Further surveys would not help then.
+        if (missed := gaps[gaps > _CDF_ERROR].sum()) <= found.error or found.error > _CDF_ERROR:
             break
-        searched, worst = ticks, np.flatnonzero(gaps > max(1e-12, gaps.max() / 100))[:32]
+        # Divide the worst intervals into 16 parts, both by probability and by length.
+        searched, worst = ticks, np.flatnonzero(gaps > max(_CDF_ERROR, gaps.max() / 100))[:32]
         finer = [np.linspace(x[worst], x[worst + 1], 17)[1:-1].ravel() for x in (below, ticks)]
         with np.errstate(all="ignore"):
             ticks = np.union1d(

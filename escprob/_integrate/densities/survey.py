@@ -22,8 +22,8 @@ _FAINT = 1e-12  # of the highest value: below it, a density counts as absent whe
 class Survey:
     """The `mass` that was found and its `error`; and the final `boxes` (2, b, n) with their `masses`.
 
-    `outline` (n + 1, k) holds the outermost steps at which the density was seen, and below them its share of
-    the highest value.
+    The first n rows of `outline` (n + 1, k) hold the outermost steps at which the density was seen. The last
+    row holds the density there, relative to its highest value.
     """
 
     mass: float
@@ -33,7 +33,7 @@ class Survey:
     outline: Floats
 
     def features(self, density: DensityLaw) -> Features | None:
-        """The boxes that hold any mass to speak of, each twice: with its highest and its lowest point."""
+        """The boxes whose mass is not negligible, each twice: with its highest point, and with its lowest."""
         order = np.argsort(self.masses)
         lower, upper = self.boxes[:, order[np.cumsum(self.masses[order]) > _NEGLIGIBLE]]
         if not len(lower):
@@ -51,8 +51,8 @@ class Survey:
 def survey(density: DensityLaw, ticks: list[Floats], known: Features | None = None) -> Survey:
     """Start from the boxes between the `ticks` of each axis, and halve them until the density is resolved.
 
-    Boxes that touch a `known` feature are held against it. That follows a ridge, or the flank of a peak,
-    into a box whose own nodes missed it.
+    Boxes that touch a `known` feature must reproduce the density there. That follows a ridge, or the flank of
+    a peak, into a box whose own nodes missed it.
     """
     n, peak = len(ticks), 1e-300
     seen, leaves = [np.empty((n + 1, 0))], []

@@ -1,7 +1,8 @@
 """The standard cells' generated cones, as arrays.
 
-Each region of a standard cell's overlap with itself is a cone from the zero step to a base, on which the
-overlap is 0. At the step s w, for w on the base, the stay probability is Σ P_j(s) q_j(w).
+A standard cell's overlap with itself, its covariogram, is one polynomial on each of a few cones. Each runs
+from the zero step to a flat base, on which the overlap is 0. At the step s w, for w on the base, the stay
+probability is Σ P_j(s) q_j(w).
 """
 
 import functools
@@ -41,7 +42,7 @@ def cones_of(kind: str) -> Cones:
     covectors = np.array([np.linalg.solve(base[:n], np.ones(n)) for base in corners])
 
     def leads(points: Floats) -> bool:
-        """Whether these points, rather than their opposites, stand for the pair."""
+        """Whether these points, rather than their negatives, represent an opposite pair."""
         return bool(tuple(points.sum(axis=0)) > (0,) * n)
 
     runs = {

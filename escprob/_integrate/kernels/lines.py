@@ -1,7 +1,7 @@
 """Integrals of radial functions along many segments at once, in NumPy.
 
-The standard cells need only these, and so never wait for a compiler. Vectors here have their components
-first: shape (n, ...).
+Escape from a standard cell under a centred law needs only these, so it never waits for the compiler. Vectors
+here have their components first: shape (n, ...).
 """
 
 from collections.abc import Callable
@@ -17,10 +17,12 @@ from .profiles import Profile
 # (lines (p,), positions t (q, p), distances r (q, p)) -> values, and their errors if more than rounding
 LineIntegrand = Callable[[Ints, Floats, Floats], tuple[Floats, Floats | None]]
 
-# In u no feature is narrower than a Gaussian's peak at the point of underflow. Panels this long see it.
+# The longest panel in u. No feature is narrower than a Gaussian's peak at the point of underflow, and a panel
+# of this length still samples that.
 LONGEST = 2.3
-# A line all but through the origin is cut there instead, and graded down to this share of its size.
-# In 2D the kernel is singular at that cut.
+# A line that passes through the origin, to within rounding, has no scale c of its own. It is cut at the
+# origin, and c is set to this fraction of its length or of the median step. In 2D the kernel has a
+# logarithmic singularity there, which needs far finer grading.
 FINEST, FINEST_IN_2D = 2.0**-4, 2.0**-30
 
 
@@ -28,7 +30,7 @@ FINEST, FINEST_IN_2D = 2.0**-4, 2.0**-30
 class Lines:
     """Segments on lines at a `distance` from the origin; positions count from a line's nearest point.
 
-    Both ends and the length are kept, since any one of them may be tiny beside the other two.
+    Both ends and the length are kept, since each would lose its digits if it were computed from the others.
     """
 
     distance: Floats
@@ -54,9 +56,8 @@ def along(
     segment's length is smooth in u.
     """
     size = np.minimum(lines.length, profile.median)
-    scale = np.where(
-        lines.distance > EPS * size, lines.distance, size * (FINEST_IN_2D if profile.n == 2 else FINEST)
-    )
+    finest = FINEST_IN_2D if profile.n == 2 else FINEST
+    scale = np.where(lines.distance > EPS * size, lines.distance, size * finest)
     # u counts from the nearer end, forwards or backwards: that is where the integrand is steepest.
     backwards = lines.start + lines.end < 0
     x0, x1 = lines.start / scale, lines.end / scale
@@ -76,9 +77,8 @@ def along(
         for radius in profile.breaks:
             chord = np.sqrt(np.where(radius > lines.distance, radius**2 - squared, np.nan))
             kinks += [chord, -chord]
-        pieces = panels(
-            *pieces[1:], np.arcsinh(np.transpose(kinks) / scale[:, None]) - np.log(growth)[:, None]
-        )
+        cuts = np.arcsinh(np.transpose(kinks) / scale[:, None]) - np.log(growth)[:, None]
+        pieces = panels(*pieces[1:], cuts)
     ahead, behind = scale * growth / 2, scale / growth / 2
 
     def in_u(rows: Ints, nodes: Floats) -> tuple[Floats, Floats | None]:

@@ -1,9 +1,12 @@
 """The overlap volume as a sum of pieces, each a weight on a simplex of steps, for cubature.
 
-A polytope's volume is Σ (n·p)(ν·p)(T·p) / 6 over its flags, where p is the flag's vertex, n its facet's
-normal, ν its edge's normal in the facet and T the edge's direction. A vertex of K ∩ (L − d) is where a face
-of K meets a face of L − d. So each pair of faces gives one cubic in p, on the product of the two faces,
-and nothing is ever divided by an angle: parallel faces just drop out. Neither cell need be convex.
+A flag of a polytope is a vertex, an edge at that vertex, and a facet at that edge. The volume is the sum over
+all flags of (n·p)(ν·p)(T·p) / 6, where p is the vertex, n the facet's normal, ν the edge's normal in the
+facet, and T the edge's direction.
+
+A vertex of K ∩ (L − d) lies where a face of K meets a face of L − d. So each pair of faces gives one cubic in
+p, on the product of the two faces. Nothing is divided by an angle, so parallel faces simply drop out. Neither
+cell need be convex.
 """
 
 import itertools
@@ -83,7 +86,10 @@ def _merged(faces: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 
 def _one_sided(ours: Floats, facets: Ints, theirs: Floats, others: Ints) -> list[tuple[Ints, Ints, Floats]]:
-    """Our vertices in their solid and our edges across their facets: (faces, their faces, weights)."""
+    """The terms from one cell's vertices inside the other, and from its edges through the other's facets.
+
+    Each is a triple: our faces, their faces, and the coefficients of each pair's cubic.
+    """
     m, _, n = ours.shape
     fan = others[(others != 0).all(axis=1)]
     solid = np.column_stack([np.zeros(len(fan), np.intp), fan])
@@ -104,9 +110,8 @@ def _one_sided(ours: Floats, facets: Ints, theirs: Floats, others: Ints) -> list
     if n == 3:  # the line in which two facets meet ends on an edge of one of them
         other = _unit(across)[:, None]
         cosine, line = dot(normal, other)[..., None], _unit(cross(normal, other))
-        both = _product(normal, other - cosine * normal, line) + _product(
-            other, normal - cosine * other, line
-        )
+        both = _product(normal, other - cosine * normal, line)
+        both += _product(other, normal - cosine * other, line)
         flux = dot(outward[:, :, :, None], line[:, :, None]) * np.linalg.norm(across, axis=-1)[:, None, None]
         crossing += _scaled(flux, both[:, :, None])
     distinct, crossing = _merged(edges.reshape(-1, 2), crossing.reshape(m, -1, *crossing.shape[3:]))
@@ -116,7 +121,7 @@ def _one_sided(ours: Floats, facets: Ints, theirs: Floats, others: Ints) -> list
 def transition_pieces(source: Block, target: Block) -> Pieces:
     """The conditional transition probability between the cells of two blocks, row by row."""
     n = source.dimension
-    # The pieces cancel least in the frame in which the smaller cell is round and about the origin.
+    # The pieces cancel least in the frame in which the smaller cell is round and centred at the origin.
     from_source = source.volumes <= target.volumes
     matrix = np.where(from_source[:, None, None], whitening(source.points), whitening(target.points))
     points = [transform(b.points, b.points.mean(axis=1), matrix) for b in (source, target)]
@@ -147,7 +152,7 @@ def transition_pieces(source: Block, target: Block) -> Pieces:
 def standard_pieces(block: Block, escape: bool, extent: Floats) -> Pieces:
     """A standard cell's conditional stay or escape probability, on its regions, out to steps of that length.
 
-    Escape does not end with the regions, so for that their cones go on in ever wider shells.
+    Escape is 1 beyond the regions, so for it their cones are continued in geometrically growing shells.
     """
     from ... import generated
 

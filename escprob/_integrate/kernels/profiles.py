@@ -33,6 +33,7 @@ class Profile:
 
     `head` and `tail` are the probabilities that it is below and above r, and `density` leaves out point
     masses. The law is not smooth at `breaks`. `mass_error` is the mass that the tables may have misplaced.
+    Only a built-in law has a `name`.
     """
 
     n: int
@@ -85,8 +86,9 @@ class Profile:
     def ray(self, rates: tuple[float, ...], escape: bool) -> RayKernels:
         """The kernels of a polynomial P along rays that end at distance r, with P(1) = 0.
 
-        F(r) is the mean of P(length / r), counted as 0 past r; or, if `escape`, P(0) less that. By parts
-        it is the integral of −P′(s) = Σ rates[j] (1 − s)**j against the head, or tail, at s r.
+        F(r) is the expectation of P(length / r), with P taken as 0 beyond 1; or, if `escape`, P(0) minus
+        that. By parts, it is the integral over s of −P′(s) = Σ rates[j] (1 − s)ʲ times the head, or tail, at
+        s r.
         """
         if (rates, escape) not in self._rays:
             repeated = self.tail if escape else self.head
@@ -98,9 +100,8 @@ class Profile:
             mean = Table(repeated.grid, total)
             mean = mean.coarsened() if self.analytic else mean
             first = mean.times(-2).antiderivative(np.inf if escape else 0, self.median)
-            self._rays[rates, escape] = RayKernels(
-                mean, mean.times(-self.n), first, first.times(1).integral()
-            )
+            second = first.times(1).integral()
+            self._rays[rates, escape] = RayKernels(mean, mean.times(-self.n), first, second)
         return self._rays[rates, escape]
 
 
@@ -119,7 +120,8 @@ def built_in_profile(name: str, n: int) -> Profile:
 def _mixed(integrands: tuple[Callable[..., Floats], ...]) -> list[Callable[[Floats], Floats]]:
     """The density, head and tail of a mixture, from their integrands over the mixing variable u.
 
-    The trapezoid rule integrates over u at few r. Between those, the logarithms are interpolated in log r.
+    The trapezoid rule integrates over u at a few r. Between those, the logarithms are interpolated in log r
+    by piecewise Chebyshev series, whose pieces are shortest where they curve most, near r = 1.
     """
     bottom = -OCTAVES * math.log(2)
 
@@ -129,7 +131,7 @@ def _mixed(integrands: tuple[Callable[..., Floats], ...]) -> list[Callable[[Floa
         return np.asarray(integrand(np.exp(x)[:, None], u).sum(axis=1) * spacing)
 
     probe = np.arange(4, 12, 1 / 16)
-    top = probe[mixture(integrands[2], probe) > 1e-295][-1]
+    top = probe[mixture(integrands[2], probe) > 1e-295][-1]  # log r, just before the tail underflows
     ends = [bottom, -70, -35, -16, -8, -4, -2, 0, 2, 4, (4 + top) / 2, top]
 
     def interpolated(integrand: Callable[..., Floats], beyond: float) -> Callable[[Floats], Floats]:

@@ -10,11 +10,32 @@ from ..._laws import MASS_TOLERANCE, wrong_mass
 from ..rules.tables import Table, adapted_grid
 from .profiles import Profile
 
+# `adapted_grid` estimates each panel's misplaced mass from two Legendre terms. The sum is reported with this
+# margin, unless it is as small as the rounding of the total mass.
+_MASS_MARGIN, _ROUNDED_MASS = 10, 1e-14
+_NO_MASS = 1e-40  # a mass that no tolerance can notice, and below which a ratio of masses may be noise
+
+# Three rings beside a break, by their relative distances from it. Each is a quarter as wide as the one
+# before. They lie close enough for a power law to dominate, and far enough for r − break to keep half its
+# digits.
+_RINGS = 2.0 ** -np.arange(22, 29, 2)
+_UNBOUNDED = 0.26  # a bounded density has a quarter of a ring's mass in the next; more shows a singularity
+
+_END_OCTAVES = 8  # the two stretches at an end of the tables whose masses are extrapolated
+_DECAYING = 1.000001  # the least ratio of those masses that is told from 1, a divergent series
+
+# Panels that `adapted_grid` has halved to these relative widths mark an unlisted break: a few halvings below
+# the unsplit width a narrow peak, and some 25 halvings a jump or a kink.
+_FINE, _SHARP = 2.0**-8, 2.0**-30
+_FAINT = 1e-15  # a run of fine panels with less mass than this is below the rounding of the total
+_MOST_BREAKS = 200  # every line integral is cut at every break, so their number bounds its cost
+_SAME_BREAK = 1e-7  # breaks that are relatively closer than this are one: a jump's fine panels lie within it
+
 
 def radial_profile(density: Callable[[Floats], Floats], n: int, known: list[float]) -> Profile:
     """The normalised profile of a density of the length that is not smooth at the `known` radii."""
     grid, mass_errors = adapted_grid(density, known)
-    # The law has checked its values. Those that are left over lie far from all the mass.
+    # The law has already refused bad values wherever there is mass. Any that remain lie far from it.
     table = Table(grid, np.maximum(np.nan_to_num(density(grid.nodes), posinf=0), 0))
     masses = table.masses()
     for radius, side in itertools.product(set(known), (-1, 1)):
@@ -26,48 +47,54 @@ def radial_profile(density: Callable[[Floats], Floats], n: int, known: list[floa
     if not abs(total - 1) <= MASS_TOLERANCE:
         raise wrong_mass(total)
     head, tail = table.integral().values + below, above - table.integral(np.inf).values
-    mass_error = 10 * float(mass_errors.sum()) if mass_errors.sum() > 1e-14 else 0.0
+    mass_error = _MASS_MARGIN * float(mass_errors.sum()) if mass_errors.sum() > _ROUNDED_MASS else 0.0
     table, below_r, above_r = (Table(grid, values / total) for values in (table.values, head, tail))
     return Profile(n, table, below_r, above_r, _with_hidden(known, grid.edges, masses), mass_error)
 
 
 def _complete_spike(table: Table, masses: Floats, mass_errors: Floats, radius: float, side: int) -> None:
-    """Where the density is infinite at a break, add the mass that lies closer to it than floats can tell."""
+    """Where the density is infinite at a break, add the mass that lies closer to it than floats resolve."""
     edges = table.grid.edges
-    marks = np.searchsorted(edges, radius * (1 + side * np.append(2.0 ** -np.arange(22, 29, 2), 0)))
+    marks = np.searchsorted(edges, radius * (1 + side * np.append(_RINGS, 0)))
     *rings, core = (slice(*sorted(pair)) for pair in itertools.pairwise(marks))
     outer, middle, inner = (masses[ring].sum() for ring in rings)
-    if 0.26 * middle < inner < middle < outer:  # a bounded density has a quarter in each next ring
+    if _UNBOUNDED * middle < inner < middle < outer:
         # At a power law the rings' masses fall geometrically, and the core holds the rest of that series.
         mass = inner**2 / (middle - inner)
         table.values[:, core] *= mass / masses[core].sum()
         mass_errors[core] = 0
-        mass_errors[core.start] = (
-            abs(middle**2 / (outer - middle) - inner - mass) / 10 + 2.0**-28 * mass / 1000
-        )
+        # The error is the change from extrapolating one ring earlier, and a small part of the next-order
+        # term.
+        change = abs(middle**2 / (outer - middle) - inner - mass)
+        mass_errors[core.start] = change / _MASS_MARGIN + _RINGS[-1] * mass / 1000
 
 
 def _beyond(masses: Floats, octaves: Floats) -> float:
-    """The mass past one end of the tables, if a power law goes on as over the last 2 × 8 octaves."""
-    last, before = masses[octaves < 8].sum(), masses[(octaves >= 8) & (octaves < 16)].sum()
-    return 0.0 if last < 1e-40 else float(last**2 / (before - last)) if before > 1.000001 * last else np.inf
+    """The mass beyond one end of the tables, if the density continues as a power law.
+
+    `octaves` is each panel's distance from that end.
+    """
+    last, before = (masses[octaves // _END_OCTAVES == k].sum() for k in (0, 1))
+    if last < _NO_MASS:
+        return 0.0
+    return float(last**2 / (before - last)) if before > _DECAYING * last else np.inf
 
 
 def _with_hidden(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
     """Add the breaks that were not listed: jumps, kinks and narrow peaks show as fine panels."""
     fineness = np.diff(edges) / edges[1:]
-    fine = np.concatenate([[False], fineness < 2.0**-8, [False]])
+    fine = np.concatenate([[False], fineness < _FINE, [False]])
     found = []
     for first, last in np.flatnonzero(np.diff(fine)).reshape(-1, 2):
         run = slice(first, last)
-        if masses[run].sum() < 1e-15:
+        if masses[run].sum() < _FAINT:
             continue
         around = np.pad(fineness[run], 1, constant_values=1)
-        tips = (fineness[run] < 2.0**-30) & (fineness[run] <= np.minimum(around[:-2], around[2:]))
-        sharp = edges[run][tips & (masses[run] > 1e-40)]
+        tips = (fineness[run] < _SHARP) & (fineness[run] <= np.minimum(around[:-2], around[2:]))
+        sharp = edges[run][tips & (masses[run] > _NO_MASS)]
         found += list(sharp) if sharp.size else [edges[first], edges[last]]
     kept = sorted(set(breaks))
-    for radius in found[:200]:
-        if not kept or np.abs(np.array(kept) / radius - 1).min() > 1e-7:
+    for radius in found[:_MOST_BREAKS]:
+        if not kept or np.abs(np.array(kept) / radius - 1).min() > _SAME_BREAK:
             kept.append(radius)
     return np.sort(kept)

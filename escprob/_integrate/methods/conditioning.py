@@ -9,7 +9,9 @@ from ..kernels.laws import ProfileLaw
 from .fixed import spread_bound
 from .problem import Problem
 
-_WIDEST = 1e36  # ratio of step to cell, either way: what the tables span, with room for their own ends
+# The largest ratio of step to cell, either way. The tables span 2**±200, or 1e±60; the rest is a margin,
+# since their integrals are inaccurate near their ends.
+_WIDEST = 1e36
 _FIRST_ORDER = 0.02  # standard deviations. Over a longer way the farthest tail changes by more than twofold
 
 
@@ -32,15 +34,14 @@ def within_tables(problem: Problem) -> tuple[Problem, Bools]:
 
 def law_error(problem: Problem, value: Floats) -> Floats:
     """What the rounding of the law and of the distances does to the values, whatever the method."""
-    depth = 1 - np.log(value + 1e-300)  # a tail's value moves by about its logarithm times that rounding
+    # The condition number of a tail probability, with respect to the distance, is about its logarithm.
+    depth = 1 - np.log(value + 1e-300)
     error: Floats = 8 * EPS * value * depth + (problem.profile_law.profile.mass_error + 1e-304)
     if problem.profile_law.shift is None or problem.profile_law.timed:
         return error
-    # A rounded shift moves a tail too, but by no more than the volume that it sweeps.
-    shift_error, whitening = (
-        EPS * np.abs(problem.profile_law.shift[problem.i]),
-        np.abs(problem.profile_law[problem.i].whitening()),
-    )
+    # Rounding the shift changes a tail in proportion too, but never by more than the volume that it sweeps.
+    shift_error = EPS * np.abs(problem.profile_law.shift[problem.i])
+    whitening = np.abs(problem.profile_law[problem.i].whitening())
     rounding = (whitening @ shift_error[:, :, None]).max(axis=(1, 2))  # in standard deviations
     in_tail = value * np.sqrt(2 * depth) * rounding
     swept = 4 * shift_error.max(axis=1) / problem.source.thicknesses[problem.i]
@@ -69,8 +70,8 @@ def clamping_error(problem: Problem, value: Floats) -> Floats:
 def shape_error(problem: Problem, value: Floats) -> Floats:
     """The error of taking a cell for a standard one, though a corner is off by rounding.
 
-    If that is a share δ of the cell's width, each of its 2n faces sweeps at most δ of its volume. In a tail
-    the value moves by about its logarithm times that share of itself.
+    If the corner is off by a fraction δ of the cell's width, each of the 2n faces sweeps at most δ of its
+    volume.
     """
     source, target, i, j = problem.pairs
     swept = 2 * source.dimension * (source.defects[i] + (0 if problem.target is None else target.defects[j]))
@@ -78,5 +79,8 @@ def shape_error(problem: Problem, value: Floats) -> Floats:
 
 
 def in_proportion(swept: Floats, value: Floats) -> Floats:
-    """The change in a cell's own probability if its facets sweep that share of its volume."""
+    """The change in a probability if the facets sweep that fraction of the cell's volume.
+
+    In a tail the relative change is about that fraction times the value's logarithm.
+    """
     return np.asarray(swept * np.minimum(value * (1 - np.log(value + 1e-300)), 1))

@@ -1,4 +1,4 @@
-"""Rows that are translates of one another, as most are on a regular or extruded mesh: one serves all."""
+"""Rows that are translates of one another, as most are on a regular or extruded mesh, are solved once."""
 
 import numpy as np
 
@@ -6,19 +6,19 @@ from ..._base import Floats, Ints, numbered
 from ..._geometry import Batch
 from .problem import Problem, Tolerance
 
-_FEW = 8  # rows; fewer are not worth a search
-# Coordinates are compared on a lattice of this share of the largest cell. It is far above their rounding, so
-# that few translates fall on different sides of a line of it. What those that meet differ by is measured.
+_FEW = 8  # with fewer rows, the search costs more than it can save
+# Coordinates are compared after rounding to a lattice with this spacing, relative to the largest cell. It is
+# far above their rounding errors, so true translates seldom round differently. The actual differences between
+# matched cells are measured afterwards, so the value affects only how many matches are found.
+_LATTICE = 2.0**-36
+MISFIT_SHARE = 1 / 8  # of the tolerance, for the differences between matched rows
 _LATTICE = 2.0**-36
 
 
 def _shapes(cells: Batch, labels: Ints, spacing: float) -> tuple[Ints, Floats, Floats]:
-    """For each cell: a model with its shape and label, its misfit to that model, and its first point."""
-    models, misfits, places = (
-        np.empty(len(cells), np.intp),
-        np.empty(len(cells)),
-        np.empty((len(cells), cells.dimension)),
-    )
+    """For each cell: a representative of its shape and label, its misfit to that, and its origin."""
+    models, misfits = np.empty(len(cells), np.intp), np.empty(len(cells))
+    places = np.empty((len(cells), cells.dimension))
     for block in cells.blocks:
         local = (block.points - block.points[:, :1]).reshape(len(block), -1)
         first, which = numbered(np.column_stack([np.round(local / spacing), labels[block.index]]))
@@ -28,10 +28,10 @@ def _shapes(cells: Batch, labels: Ints, spacing: float) -> tuple[Ints, Floats, F
 
 
 def congruent_rows(problem: Problem, tolerance: Tolerance) -> tuple[Ints, Ints, Floats] | None:
-    """The rows that stand for their translates, or None if that would not halve the work.
+    """One representative of each set of translates, or None if that would not halve the work.
 
-    Returns the rows to solve; for every row, which of those stands for it; and the share of the source's
-    volume that its facets would sweep on their way to that one's.
+    Returns the representative rows; for every row, the index of its representative among them; and the
+    fraction of its source's volume that the facets sweep when they are moved onto the representative's.
     """
     source, target, i, j = problem.pairs
     if len(i) < _FEW:
@@ -49,7 +49,7 @@ def congruent_rows(problem: Problem, tolerance: Tolerance) -> tuple[Ints, Ints, 
     misfits = our_misfits[i] + their_misfits[j]
     misfits = misfits + misfits[first[which]] + np.abs(offsets - offsets[first[which]]).max(axis=1)
     swept = 2 * source.dimension * misfits / source.thicknesses[i]
-    # A cell against itself changes by a share of its value. Between two cells a tiny one may change more.
-    allowed = np.maximum(tolerance.atol, tolerance.rtol if problem.target is None else 0) / 8
+    # Escape and stay change in proportion to their value. A tiny transition may change by far more than that.
+    allowed = np.maximum(tolerance.atol, tolerance.rtol if problem.target is None else 0) * MISFIT_SHARE
     rows, which = np.unique(np.where(swept <= allowed, first[which], np.arange(len(i))), return_inverse=True)
     return (rows, which, swept * (rows[which] != np.arange(len(i)))) if 2 * len(rows) <= len(i) else None

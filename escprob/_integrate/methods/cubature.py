@@ -1,7 +1,8 @@
 """Adaptive cubature of the overlap's pieces against a density.
 
-It is the only way for a `Density`, and mostly a last resort for the other laws: it is slow, but it does
-not cancel on cells that are thin, small or far apart.
+It is the only method for a `Density`, and a last resort for the other laws: it is slow, but it does not
+cancel on cells that are thin, small or far apart. Each piece is a simplex, to which the Duffy transform maps
+a cube.
 """
 
 import itertools
@@ -21,22 +22,27 @@ from ..kernels.pieces import Pieces, standard_pieces, transition_pieces
 from ..rules.adaptive import integrate
 from .problem import Problem, Tolerance
 
-_BUDGET = {1: 2000, 2: 20_000, 3: 4000}  # halvings for one probability: some seconds' worth
-_LAST_EFFORT = 0.3  # a last resort must not hold up a whole mesh: about a second for all its rows
+_BUDGET = {1: 2000, 2: 20_000, 3: 4000}  # bisections for one probability, by dimension: some seconds
+# A last resort must not hold up a whole mesh. All its rows share this fraction of one budget: about a second.
+_LAST_EFFORT = 0.3
+_FACET_PAIRS_AT_ONCE = 2048  # times the dimension. It bounds the memory that the pieces take
+# Near a singular origin, the two rules whose difference estimates the error converge almost equally slowly.
+# `make calibrate` checks that this factor covers that.
+_SINGULAR = 4
 
 
 @dataclass(frozen=True)
 class _MappedDensity:
     """m laws as one density of z = matrix (step − shift), cut off outside `box` (m, 2, n)."""
 
-    pdf: Callable[[Floats], Result]  # the density at z (n, ...), and about the slope of its logarithm
+    pdf: Callable[[Floats], Result]  # the density at z (n, ...), and roughly the slope of its logarithm
     matrix: Floats
     shift: Floats
     box: Floats
     cuts: Floats
     truncation_error: Floats  # the mass outside the box
     extent: Floats  # the longest step inside it
-    width: Floats  # of the density, in steps
+    width: Floats  # of the density's bulk, in the units of the cells
     rough: bool  # whether it may have kinks in unknown places
     features: Features | None = None
 
@@ -46,11 +52,8 @@ def _mapped_density(law: PreparedLaw, n: int, atol: Floats) -> _MappedDensity:
     one, zero = np.ones(len(atol)), np.zeros((len(atol), n))
     if isinstance(law, DensityLaw):
         extent = np.linalg.norm(np.abs(law.box).max(axis=0))
-        matrix, box, slope = (
-            np.multiply.outer(one, np.eye(n)),
-            np.multiply.outer(one, law.box),
-            np.array(1 / law.width),
-        )
+        matrix, box = np.multiply.outer(one, np.eye(n)), np.multiply.outer(one, law.box)
+        slope = np.array(1 / law.width)
         return _MappedDensity(
             lambda z: (law(z), slope),
             matrix,
@@ -90,12 +93,12 @@ def by_cubature(problem: Problem, tolerance: Tolerance, *, last_resort: bool = F
     law, atol = problem.law, tolerance.atol
     value, error, rows = np.zeros(len(atol)), np.full(len(atol), np.inf), np.arange(len(atol))
     effort = _LAST_EFFORT / len(rows) if last_resort else 1
-    if isinstance(law, ProfileLaw):  # it cannot integrate across a sphere on which the density breaks
+    if isinstance(law, ProfileLaw):  # leave out the rows whose steps cross a sphere where the density breaks
         near, far = (np.searchsorted(law.profile.breaks, r / law.scale[problem.i]) for r in problem.distances)
         rows = rows[near == far]
     source, target, i, j = problem[rows].pairs
     for part, ours, theirs in source.paired(i, target, j):
-        stride = max(1, 2048 // (len(ours.facets) * len(theirs.facets) * source.dimension))
+        stride = max(1, _FACET_PAIRS_AT_ONCE // (len(ours.facets) * len(theirs.facets) * source.dimension))
         for start in range(0, len(part), stride):
             some = slice(start, start + stride)
             at = rows[part[some]]
@@ -113,7 +116,7 @@ def by_cubature(problem: Problem, tolerance: Tolerance, *, last_resort: bool = F
 def _of_blocks(
     source: Block, target: Block | None, law: PreparedLaw, escape: bool, atol: Floats, effort: float
 ) -> Result:
-    """Transitions row by row; without a target, stay or escape. `effort` is a share of the full budget."""
+    """Transitions row by row; without a target, stay or escape. `effort` scales the budget."""
     n, rows = source.dimension, np.arange(len(source))
     view, budget = _mapped_density(law, n, atol), int(effort * _BUDGET[n])
     direct = np.zeros(len(rows), dtype=bool)
@@ -129,13 +132,13 @@ def _of_blocks(
                 pieces = standard_pieces(source[part], side, view.extent[part])
                 value[part], error[part] = _integral(pieces, view, part, atol[part], budget)
     if isinstance(law, ProfileLaw) and law.profile.name != "gaussian":
-        error *= 4  # beside a singular origin, the two rules converge almost equally slowly
+        error *= _SINGULAR
     complement = escape & ~direct
     return np.where(complement, 1 - value, value), error + view.truncation_error + EPS * complement
 
 
 def _clipped(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]:
-    """Clip each simplex to its box and split it at the cuts: the parts, their parents and their shares."""
+    """Clip each simplex to its box and split it at the cuts: the parts, parents and volume fractions."""
     n, parent, share = box.shape[2], np.arange(len(simplices)), np.ones(len(simplices))
     for side, sign in enumerate((-1, 1)):
         for axis in np.flatnonzero(np.isfinite(box[:, side]).all(axis=0)):
@@ -160,7 +163,7 @@ def _clipped(simplices: Floats, box: Floats, cuts: Floats) -> tuple[Floats, Ints
 
 
 def _cut_segments(segments: Floats, cuts: Floats) -> tuple[Floats, Ints, Floats]:
-    """As `clip`: the parts of segments (s, 2, c) between rising cuts across their first coordinate."""
+    """As `clip`: the parts of segments (s, 2, c) between sorted cuts across their first coordinate."""
     segments = np.where(segments[:, :1, :1] <= segments[:, 1:, :1], segments, segments[:, ::-1])
     lower, upper = segments[:, :, 0].T
     first = np.searchsorted(cuts, lower, side="right")
@@ -189,7 +192,8 @@ def _integral(pieces: Pieces, view: _MappedDensity, rows: Ints, atol: Floats, bu
     )
     mass = share * (pieces.mass * np.linalg.det(view.matrix)[law])[parent] * math.factorial(n)
 
-    # Collapse the unit cube onto each simplex at its vertex nearest the origin, which tames a singularity.
+    # The Duffy transform collapses a face of the cube onto the vertex that is nearest to the origin. Its
+    # Jacobian then cancels a singularity there.
     order = np.argsort(np.abs(simplices[:, :, :n]).sum(axis=2), axis=1)
     path = np.diff(np.take_along_axis(simplices, order[:, :, None], axis=1), axis=1, prepend=0).mT
 
@@ -198,9 +202,8 @@ def _integral(pieces: Pieces, view: _MappedDensity, rows: Ints, atol: Floats, bu
         along = np.ones((len(parts), n + 1, nodes.shape[1]))
         for k in range(n):
             np.multiply(along[:, k], nodes[k].T, out=along[:, k + 1])
-        return (path[parts] @ along).swapaxes(0, 1), math.prod(
-            along.swapaxes(0, 1)[1:n], start=mass[parts, None]
-        )
+        jacobian = math.prod(along.swapaxes(0, 1)[1:n], start=mass[parts, None])
+        return (path[parts] @ along).swapaxes(0, 1), jacobian
 
     def integrand(parts: Ints, nodes: Floats) -> Result:
         point, jacobian = mapped(parts, nodes)
@@ -209,12 +212,12 @@ def _integral(pieces: Pieces, view: _MappedDensity, rows: Ints, atol: Floats, bu
         weight, weight_error = pieces.weight(parent[parts], point[n:-1])
         return (weight * density).T, ((weight_error + np.abs(weight) * slope * point[-1]) * np.abs(density)).T
 
-    # The measure of each piece for a unit volume of steps. One without volume has no weight either.
+    # Each piece's mass per unit volume of steps. A piece without volume has no weight either.
     sizes = np.abs(determinants(z[:, 1:] - z[:, :1]))
     per_step = np.abs(pieces.mass) * math.factorial(n) / np.where(sizes > 0, sizes, 1) + 1e-300
 
     def unseen(parts: Ints, lower: Floats, width: Floats) -> tuple[Floats, Ints]:
-        """The mass that each box's rule has missed, times the most that it could weigh."""
+        """The mass that each box's rule has missed, times a bound on the weight there."""
         assert view.features is not None
         lattice = np.array(list(itertools.product([0, 0.5, 1], repeat=n))).T
         point, jacobian = mapped(parts, lower[:, None] + lattice[:, :, None] * width[:, None])

@@ -20,7 +20,7 @@ _COST = {1: 1, 2: 1, 3: 128}  # of a cell, for `chunks`: it keeps each call shor
 
 
 def along_drifting_rays(problem: Problem, tolerance: Tolerance) -> Result:
-    """Stay or escape for cells of one kind. Under a Gaussian it serves only drifts of a few deviations."""
+    """Stay or escape for cells of one kind. It declines drifts that are too strong for the tables."""
     law = problem.profile_law[problem.i]
     assert law.shift is not None
     drifts = np.einsum("mij,mj->mi", law.whitening(), law.shift)
@@ -32,7 +32,7 @@ def along_drifting_rays(problem: Problem, tolerance: Tolerance) -> Result:
 
 
 def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
-    """The rows that are served, with their `drifts` (m, n) in the law's units."""
+    """The accepted rows, with their `drifts` (m, n) in the law's units."""
     law, n, count = problem.profile_law[problem.i], problem.source.dimension, len(problem.i)
     bases, powers = _bases(problem.source.kind_of(problem.i[0]))
     frames, turns, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())
@@ -56,11 +56,12 @@ def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
 
     seconds = _SECONDS[n] * count * len(bases.volumes) * len(powers)
     value, error = run_kernels(cone_probabilities, job, seconds)
+    # The drift amplifies an error in the frame's directions.
     return value, error + frame_error * np.abs(value) * (1 + np.linalg.norm(drifts, axis=1))
 
 
 def _kernels(powers: tuple[int, ...], n: int, escape: bool, timed: bool) -> tuple[Table, ...]:
-    """For each power k, what a step of unit mean length leaves of the polynomial with −P′ = (1 − s)ᵏ."""
+    """For each power k, the kernel of `Profile.ray` for the polynomial P with −P′ = (1 − s)ᵏ."""
     return tuple(
         built_in_profile("flight" if timed else "fixed_step", n).ray((0.0,) * k + (1.0,), escape).mean
         for k in powers

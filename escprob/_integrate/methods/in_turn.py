@@ -1,8 +1,8 @@
-"""Trying methods one after another, each on the rows that the ones before it left short.
+"""Trying methods one after another, each on the rows whose tolerance the earlier ones missed.
 
-Most methods take an absolute tolerance, while the user's is relative to a value that is not known yet. So
-a method is asked for the tolerance of a guess, and asked again as the value emerges. The constants here
-steer that search. They change how long it takes; whether the tolerance is met is judged from the errors.
+Most methods take an absolute tolerance, while the user's is relative to a value that is not known yet. So a
+method is first given the tolerance for a guess at the value, and is called again as the value emerges. The
+constants here steer that iteration. They affect only its time: success is judged from the reported errors.
 """
 
 from collections.abc import Sequence
@@ -14,18 +14,18 @@ from ..._base import EPS, Bools, Floats, Result
 from ..kernels.laws import ProfileLaw
 from .problem import Method, Problem, Tolerance
 
-_FOR_ROUNDING = 0.05  # of an absolute tolerance, for what a method adds after its quadrature
-_NEIGHBOUR = 0.03  # about a transition to a neighbour
-# A value that is lost in its error e is next sought near _LEAP × e**_LEAP_POWER. The power makes each leap
-# longer than the last, so that at the default rtol 1e-300 is reached in about ten calls.
+_FOR_ROUNDING = 0.05  # the fraction of an absolute tolerance kept for errors that are added after quadrature
+_NEIGHBOUR = 0.03  # the guess for a transition: a typical one to a neighbouring cell
+# A value that is smaller than its error e is next guessed to be _LEAP × e**_LEAP_POWER. The power makes each
+# leap longer than the last, so that at the default rtol 1e-300 is reached in about ten calls.
 _LEAP, _LEAP_POWER = 1e-6, 1.25
 _HOPELESS = 1e6  # a method that misses its request by this factor is limited by rounding: do not ask again
-_BEST_RTOL = 1e-13  # some hundreds of roundings: no slower method does better
-_UNDERFLOW = 1e-301  # errors below this count as none; requests stop four decades further down
+_BEST_RTOL = 1e-13  # some hundreds of roundings. A slower method is not tried to improve on that
+_UNDERFLOW = 1e-301  # errors below this count as 0; requests go at most four decades further down
 
 
 def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -> Result:
-    """The best of the methods' results for each row. Later methods see only the rows that are short."""
+    """The best of the methods' results for each row. Later methods see only the unfinished rows."""
     count = len(problem.i)
     if methods[0].relative:
         value, error = methods[0].compute(problem, tolerance)
@@ -46,7 +46,7 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
             found, found_error = method.compute(problem[rows], wanted)
             again = (found_error < _HOPELESS * request[rows]) & (not method.relative)
             asked[rows] = np.where(again, request[rows], 0)
-            # Results that contradict each other are no better than their difference.
+            # If two results contradict each other, either may be wrong. Their difference joins the error.
             difference = np.abs(found - value[rows])
             disagreement[rows] += np.where(difference > 2 * (found_error + error[rows]), 2 * difference, 0)
             better = found_error < error[rows]
@@ -58,8 +58,8 @@ def in_turn(methods: Sequence[Method], problem: Problem, tolerance: Tolerance) -
 def _first_guess(problem: Problem) -> Floats:
     """A guess at each value, from which the first tolerance is taken. A value above it needs only one call.
 
-    A step of length r leaves a cell of diameter D at least min(r / D, 1) of the time, and half of all steps
-    exceed the median. So the guess for escape is at most twice too large, which the request allows for.
+    A step of length r leaves a cell of diameter D with probability at least min(r / D, 1), and half of all
+    steps exceed the median. So the guess for escape is at most twice too large, which `_request` allows for.
     """
     law, rows = problem.law, problem.i
     if not (problem.escape and isinstance(law, ProfileLaw)):
@@ -72,8 +72,10 @@ def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:
 
 
 def _request(value: Floats, error: Floats, tolerance: Tolerance) -> Floats:
-    """The absolute tolerance to ask for. Half of it is kept back where it rests on the value known so far."""
-    if not tolerance.rtol and tolerance.atol.min(initial=1) >= 4 * EPS:  # then the values have no say
+    """The absolute tolerance to ask for. It is halved where it depends on the value found so far."""
+    if (
+        not tolerance.rtol and tolerance.atol.min(initial=1) >= 4 * EPS
+    ):  # it is then independent of the values
         return tolerance.atol * (1 - _FOR_ROUNDING)
     known = np.isinf(error) | (np.abs(value) > 2 * error)
     size = np.where(known, np.abs(value), _LEAP * np.minimum(error, 1) ** _LEAP_POWER)

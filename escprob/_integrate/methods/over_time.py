@@ -21,8 +21,9 @@ _LAST_TIME = 700  # exp(−t) underflows soon after
 def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Result:
     """Average the Gaussian problem of time t over an exponential t. `solve` gives its probabilities.
 
-    The variable is u, with t = first × sinh(u). That is linear up to `first`, a quarter of the time to cross
-    the source or of the mean time if that is less, and logarithmic beyond.
+    The variable of integration is u, with t = first × sinh(u). That is linear up to `first`, and logarithmic
+    beyond. `first` is a quarter of the time to cross the source, or of the mean time if that is less. The
+    range ends where the remaining probability is well below `atol`.
     """
     rtol, atol = tolerance.rtol, tolerance.atol
     laws, (source, target, i, j) = problem.profile_law[problem.i], problem.pairs
@@ -34,17 +35,12 @@ def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Resu
         t, every = (first[rows] * np.sinh(nodes[0])).ravel(), np.broadcast_to(rows, nodes[0].shape).ravel()
         law, each = laws[every], np.arange(len(t))
         law = replace(law, scale=law.scale * t, shift=law.shift * t[:, None], timed=False)
-        then = Problem(
-            source.take(i[every]),
-            problem.target,
-            each,
-            each if problem.target is None else j[every],
-            law,
-            problem.escape,
-        )
-        value, error = solve(
-            then, Tolerance(rtol / 4, np.minimum(atol[every] * np.exp(t / 2) / 4, 1), float(atol.min()))
-        )
+        targets = each if problem.target is None else j[every]
+        at_times = Problem(source.take(i[every]), problem.target, each, targets, law, problem.escape)
+        # Late times have little weight, so they may be less accurate: exp(−t) exp(t / 2) / 4 integrates to
+        # 1/2.
+        allowed = np.minimum(atol[every] * np.exp(t / 2) / 4, 1)
+        value, error = solve(at_times, Tolerance(rtol / 4, allowed, float(atol.min())))
         weight = np.exp(-t).reshape(nodes[0].shape) * first[rows] * np.cosh(nodes[0])
         return value.reshape(weight.shape) * weight, error.reshape(weight.shape) * weight
 
@@ -54,9 +50,8 @@ def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Resu
         rows, times = crossing_times(ours, theirs, laws.shift[narrow[part]], laws.scale[narrow[part]])
         cuts.append((narrow[part[rows]], times))
     rows, times = map(np.concatenate, zip(*cuts, strict=True))
-    panels = shortened(
-        *_between(rows, np.arcsinh(np.minimum(times, last[rows]) / first[rows])), _LONGEST_PANEL
-    )
+    intervals = _between(rows, np.arcsinh(np.minimum(times, last[rows]) / first[rows]))
+    panels = shortened(*intervals, _LONGEST_PANEL)
     value, error = integrate(integrand, *panels, every, atol, rtol / 2, rough=True, budget=_BUDGET)
     return value, error + np.exp(-last)
 

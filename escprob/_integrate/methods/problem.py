@@ -17,7 +17,8 @@ from ..kernels.laws import PreparedLaw, ProfileLaw
 class Problem:
     """Transitions from source cells `i` to target cells `j`; or without a target, stay or `escape`.
 
-    `law` is one density for all, or has a row for each cell of `source`.
+    Each pair (i[k], j[k]) is a row. `law` is one density for all, or has parameters for each cell of
+    `source`.
     """
 
     source: Batch
@@ -55,7 +56,7 @@ class Problem:
 
     @cached_property
     def distances(self) -> Result:
-        """Bounds on the distances between a point of the source, shifted, and one of the target."""
+        """Lower and upper bounds on the distance from a point of the shifted source to one of the target."""
         source, target, i, j = self.pairs
         shift = self.profile_law.shift
         starts = source.balls[0] if shift is None else source.balls[0] + shift
@@ -68,7 +69,7 @@ class Problem:
 class Tolerance:
     """Each row's error should be within max(atol, rtol × value). `atol` has shape (rows,).
 
-    An error below `acceptable` is not worth a slower method, though it misses that.
+    A row whose error is below `acceptable` is not passed on to a slower method, even if it misses that.
     """
 
     rtol: float

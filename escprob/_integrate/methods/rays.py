@@ -1,8 +1,10 @@
 """Escape from the standard cells under a centred law, along the rays of their generated cones.
 
-On a cone the stay probability at s w, for w on the base, is Σ P_j(s) q_j(w). Integrating along rays leaves
-Σ q_j(w) F_j(|w|) per unit solid angle on the base, and in 3D the divergence theorem takes that to the base's
-edges. Bases come in opposite pairs; one of each is used.
+A cell's overlap with itself, its covariogram, is one polynomial on each of a few cones from the zero step. At
+the step s w, for w on a cone's base, the stay probability is Σ P_j(s) q_j(w). Integrating along the rays
+leaves Σ q_j(w) F_j(|w|) per unit solid angle on the base. In 3D the divergence theorem turns that into
+integrals along the base's edges. Bases come in opposite pairs, of which only one is computed. See
+docs/method.md.
 """
 
 import functools
@@ -20,16 +22,19 @@ from ..kernels.profiles import Profile
 from ..rules.adaptive import integrate
 from .problem import Problem, Tolerance
 
+# The length of a cell's longest edge to the power n, over its determinant, above which it is mapped in
+# double-double arithmetic. Below it, plain rounding costs at most three digits.
+_SLIVER = 1e3
+
 
 def along_rays(problem: Problem, tolerance: Tolerance) -> Result:
     """Stay or escape for cells of one kind: a table's value in 1D, and integrals along edges above that."""
-    return _in_own_frames(
-        {1: _ends, 2: _base_segments, 3: _edges}[problem.source.dimension], problem, tolerance
-    )
+    integral = {1: _ends, 2: _base_segments, 3: _edges}[problem.source.dimension]
+    return _in_own_frames(integral, problem, tolerance)
 
 
 def over_bases(problem: Problem, tolerance: Tolerance) -> Result:
-    """The same in 3D, over the bases themselves. On needles and other slivers their edges cancel."""
+    """The same in 3D, over the bases themselves. It is for slivers, where the edge integrals cancel."""
     return _in_own_frames(_swept_bases, problem, tolerance)
 
 
@@ -60,7 +65,7 @@ def mapped_frames(points: Floats, whitening: Floats) -> tuple[Floats, Floats, Fl
     """The mapped edges (component, edge, cell), the axes (cell, n, n) as columns, and their relative error.
 
     A sliver is turned onto its principal axes in double-double arithmetic, so that its thickness is a
-    coordinate of its own and does not drown in the rounding of its length.
+    coordinate of its own and is not lost in the rounding of its length.
     """
     corners = np.ascontiguousarray(points.T)
     frames = dot(np.ascontiguousarray(whitening.T)[:, :, None], (corners[:, 1:] - corners[:, :1])[:, None])
@@ -68,13 +73,13 @@ def mapped_frames(points: Floats, whitening: Floats) -> tuple[Floats, Floats, Fl
     if len(frames) == 1:
         return frames, axes, np.full(len(points), EPS)
     thinness = 1 / (np.abs(_determinant(frames / norm(frames).max(axis=0))) + 1e-300)
-    if (rows := np.flatnonzero(thinness > 1e3)).size:
+    if (rows := np.flatnonzero(thinness > _SLIVER)).size:
         turn = np.linalg.svd(frames[..., rows].transpose(2, 0, 1))[0]
         turn[:, :, 0] *= np.sign(np.linalg.det(turn))[:, None]  # the frame stays right-handed
         frames[..., rows] = transform(points[rows, 1:], points[rows, 0], whitening[rows].mT @ turn).T
         axes = axes.copy()
         axes[rows] = turn
-    return frames, axes, 4 * EPS * np.minimum(thinness, 1e3)
+    return frames, axes, 4 * EPS * np.minimum(thinness, _SLIVER)
 
 
 def _place(frames: Floats, local: Floats) -> Floats:
@@ -95,8 +100,8 @@ def _rays(
 ) -> Result:
     """Integrate over the rays to segments (k, n, m) in local coordinates, one on each of k bases.
 
-    In 2D that is the probability. In 3D it is, per unit local volume of the cone, the part in a thin fan
-    from `start`; so the position along the segment is a weight there.
+    In 2D the result is the probability. In 3D it is the probability in a thin fan from `start`, per unit
+    local volume of the cone. A fan widens along the segment, so the position on it is a further weight.
     """
     n, _, m = frames.shape
     moment, *positions = line_coordinates(
@@ -127,6 +132,7 @@ def _rays(
 
 
 def _determinant(frames: Floats) -> Floats:
+    """Of frames (component, edge, cell)."""
     area = cross(frames[:, 0], frames[:, 1])
     return area[0] if len(frames) == 2 else dot(area, frames[:, 2])
 
@@ -165,8 +171,8 @@ def _swept_bases(
 
 def _edges(cones: Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
     """The 3D probability by edge integrals, of whichever of escape and stay is the smaller."""
-    inverse = cross(frames.take([1, 2, 0], axis=1), frames.take([2, 0, 1], axis=1))
-    inverse /= dot(inverse[:, 0], frames[:, 0])  # transposed
+    inverse = cross(frames.take([1, 2, 0], axis=1), frames.take([2, 0, 1], axis=1))  # the cofactors
+    inverse /= dot(inverse[:, 0], frames[:, 0])  # the transposed inverse
     normals = cones.covectors @ inverse  # (3, w, m), of length 1 / height
     narrow: Bools = profile.median * norm(normals).max(axis=0) < 1
     value, error = np.empty(len(narrow)), np.empty(len(narrow))
@@ -175,9 +181,8 @@ def _edges(cones: Cones, frames: Floats, profile: Profile, escape: bool, rtol: f
             tolerances = (rtol, atol) if side == escape else (0.0, max(atol, rtol / 4))
             some = [x.take(rows, axis=-1) for x in (frames, inverse, normals)]
             found, found_error = _edge_integrals(cones, some[0], some[1], some[2], profile, side, *tolerances)
-            value[rows], error[rows] = (
-                (found, found_error) if side == escape else (1 - found, found_error + EPS)
-            )
+            value[rows] = found if side == escape else 1 - found
+            error[rows] = found_error + EPS * (side != escape)
     return value, error
 
 

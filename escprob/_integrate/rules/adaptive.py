@@ -1,4 +1,8 @@
-"""Adaptive Gauss quadrature of many integrals at once, over intervals or boxes."""
+"""Adaptive Gauss quadrature of many integrals at once, over intervals or boxes.
+
+Errors are estimated by null rules: weighted sums of the same samples that vanish for polynomials of low
+degree. Ours are the highest Legendre coefficients of the interpolating polynomial.
+"""
 
 import functools
 import itertools
@@ -12,8 +16,8 @@ from .gauss import gauss, to_legendre
 
 # (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
 Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]
-# (owners (p,), lower corners (dimension, p), widths (dimension, p)) -> a bound (p,) on what a rule would miss
-# in those boxes without a sign of it, and the axis (p,) to halve
+# (owners (p,), lower corners (dimension, p), widths (dimension, p)) -> a bound (p,) on what the rule misses
+# in those boxes without its error estimate showing it, and the axis (p,) to halve
 Unseen = Callable[[Ints, Floats, Floats], tuple[Floats, Ints]]
 
 _NODES_AT_ONCE = 1 << 14  # keeps an integrand's temporaries in the cache
@@ -22,22 +26,27 @@ _ORDERS = {1: (ORDER,), 2: (ORDER, 14), 3: (ORDER, 14)}  # by dimension; a box a
 END_NODES = 2  # a rule for rough integrands also samples just inside both ends
 _END_GAP = 1e-9  # by this fraction of the width: the integrand may jump or be infinite at the end itself
 _MAX_DEPTH = 150  # halvings of one box: 50 along each of three axes, beyond which floats resolve nothing
-# Over all places of a kink in an interval, the rule misses by up to 2.2 times its estimate; of a jump, 1.0.
+# The safety factor for a rough integrand. Over all positions of a kink in an interval, the rule's true error
+# is up to 2.2 times the null rules' estimate; for a jump, up to 1.0 times.
 KINK = 4
-# A fit's relative error e falls geometrically for an analytic integrand, and the rule's is then about e². It
-# is taken as e × SQUARING × √e, and no less than e × MOST_GAIN. `make calibrate` checks that this covers.
+# For an analytic integrand the interpolant's relative error e falls geometrically with the degree, and the
+# Gauss rule's is about e². We report e × SQUARING × √e, but at least e × MOST_GAIN. `make calibrate` checks
+# that.
 SQUARING, MOST_GAIN = 3, 1e-3
-# An error that one halving shrinks by less than STALLED_FALL, within NEAR_ROUNDING times the rounding
-# error, is rounding that the integrand did not declare.
+# If a bisection reduces the error by less than STALLED_FALL, and the error is within NEAR_ROUNDING times the
+# declared rounding error, it is taken for undeclared rounding and the panel is not bisected again.
+STALLED_FALL, NEAR_ROUNDING = 3, 1e4
 STALLED_FALL, NEAR_ROUNDING = 3, 1e4
 
 
 @functools.cache
 def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats, Floats]:
-    """Nodes (dimension, q) and functionals on them.
+    """Nodes (dimension, q), and a matrix whose rows are the rule and its null rules.
 
-    First comes the mean. Then, for each axis, its two highest Legendre coefficients; for a box, two lower
-    ones; and if `rough`, the misfit at its ends, where a kink would hide. Last, for a box, is a coarser mean.
+    The first row gives the mean. Then follow, for each axis: its two highest Legendre coefficients; for a
+    box, the two that are four degrees lower; and if `rough`, the interpolant's misfit at both ends, where a
+    kink could hide beyond the outermost nodes. For a box, the last row gives the mean by a rule of lower
+    order.
     """
     order, *coarse = (order,) if order else _ORDERS[dimension]
     x, w = gauss(order)
@@ -64,15 +73,19 @@ def _rule(dimension: int, rough: bool, order: int | None = None) -> tuple[Floats
 def interval_rule(order: int) -> Floats:
     """The rough rule on [0, 1] for the scalar kernels, with a row (order + 2, 6) for each node.
 
-    A row holds the node's place and weight, and its shares in the two highest Legendre terms and in the
-    misfits at the two ends.
+    A row holds the node's place and weight, and its weights in four null rules: the two highest Legendre
+    coefficients, and the misfits at the two ends.
     """
     return np.vstack(_rule(1, True, order)).T
 
 
-def unfallen(tail: Floats, before: Floats) -> Floats:
-    """The size `tail` of the two highest Legendre terms, faded out where it is well below that of those four
-    degrees `before`. It counts in full from two thirds of those."""
+def undecayed(tail: Floats, before: Floats) -> Floats:
+    """The size `tail` of the two highest Legendre coefficients, if the coefficients have stopped decaying.
+
+    `before` is the size of the two that are four degrees lower. From a ratio of 2/3 upwards `tail` is
+    returned in full. Below that the series is converging, and the result fades to 0 like the ratio's fourth
+    power.
+    """
     return np.asarray(tail * np.minimum(2.5 * tail / (before + tail + 1e-300), 1) ** 4)
 
 
@@ -104,9 +117,9 @@ def _apply(
     else:
         nulls = np.abs(sums[1:-1]).reshape(dimension, (len(sums) - 2) // dimension, count)
         tail, before, misfit = (nulls[:, part].sum(axis=1) for part in (slice(2), slice(2, 4), slice(4, 6)))
-        # Two rules can agree by chance across a kink. There the Legendre coefficients hardly fall, or the
-        # ends misfit by more than those suggest.
-        unresolved = unfallen(tail, before) + np.maximum(misfit - tail / 2, 0)
+        # Two rules can agree by chance across a kink. But then the Legendre coefficients hardly decay, or the
+        # misfit at the ends is larger than they suggest.
+        unresolved = undecayed(tail, before) + np.maximum(misfit - tail / 2, 0)
         error = 2 * np.abs(sums[0] - sums[-1]) + unresolved.sum(axis=0) * (KINK if rough else 1)
         axis = (tail + misfit).argmax(axis=0)
     return np.array([sums[0], error, rounding_error + ROUNDING * size]) * width.prod(axis=0), axis
@@ -129,12 +142,14 @@ def integrate(
 ) -> Result:
     """Sums of integrals, each sum to within max(atol, rtol * sum), with errors.
 
-    Box p spans `lower[:, p]` to `upper[:, p]`, is shown to the integrand as `owner[p]`, and adds to the
-    sum `group[owner[p]]`. Boxes are halved until their sum is good, their error is down to their rounding,
-    or the sum has had `budget` halvings beyond two a box. A sum does not depend on the others in the call.
-    `rough` says that a box may hold kinks at unknown places; `analytic`, for each owner, that its
-    integrand is analytic in a strip as wide as half a panel. What is `unseen` counts as an error. `finished`
-    is shown the lower corners, the widths and the integrals of the final boxes.
+    Box p spans `lower[:, p]` to `upper[:, p]`, is passed to the integrand as `owner[p]`, and adds to the sum
+    `group[owner[p]]`. Boxes are bisected until their sum meets its tolerance, their error is down to their
+    rounding, or the sum has used `budget` bisections plus two per initial box. No sum depends on the others.
+
+    rough: whether a box may hold kinks at unknown places.
+    analytic: for each owner, whether its integrand is analytic in a strip as wide as half a panel.
+    unseen: gives a further error for each box, which the null rules cannot detect.
+    finished: is called with the lower corners, the widths and the integrals of the final boxes.
     """
     count = len(atol)
     lower, width = np.array(lower, ndmin=2, copy=None), np.array(upper - lower, ndmin=2, copy=None)
@@ -154,7 +169,7 @@ def integrate(
         sums = group[owner]
         total, quadrature_error, rounding_error = (summed(sums, row, count) for row in found)
         tolerance = np.maximum(atol, rtol * np.abs(total))
-        # Past the rounding error of the whole sum there is nothing to gain.
+        # There is no gain in reducing the quadrature error below the rounding error of the whole sum.
         allowed = np.maximum(tolerance - rounding_error, rounding_error)
         if not depth and not finished and (quadrature_error <= allowed).all():
             return total, quadrature_error + rounding_error

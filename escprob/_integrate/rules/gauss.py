@@ -23,7 +23,10 @@ def to_legendre(order: int) -> Floats:
 
 @functools.cache
 def simplex_rule(dimension: int, order: int) -> tuple[Floats, Floats]:
-    """Barycentric nodes (q, dimension + 1) and weights of sum 1, exact to degree 2 order − 1."""
+    """Barycentric nodes (q, dimension + 1) and weights of sum 1, exact to degree 2 order − 1.
+
+    This is Stroud's conical product of Gauss–Jacobi rules.
+    """
     from scipy.special import roots_jacobi
 
     nodes, weights = np.ones((1, 1)), np.ones(1)

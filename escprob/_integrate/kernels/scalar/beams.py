@@ -5,24 +5,21 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ...._base import EPS, inlined, kernel, kernel_for
-from ...._base.triples import (
-    Found,
-    Vector,
-    cross,
-    dot,
-)
+from ...._base.triples import Found, Vector, cross, dot
 from .lines import Line, LineIntegrand, along_part, part_of
 from .quadrature import Goal
 
 STRONG = 3.0  # thermal speeds. A stronger drift is a beam, which a rule over a whole line could miss
-_BEAM = (-9.0, -3.0, 3.0, 9.0)  # where lines are cut, in angles of 1 / drift from the beam's axis
+# Where lines are cut, in units of the beam's angular width 1 / drift. Beyond the outer cuts it is below
+# 1e-17.
+_BEAM = (-9.0, -3.0, 3.0, 9.0)
 
 
 class Ray(NamedTuple):
     """The drift in the frame of a line.
 
     `towards` is its component towards the line's nearest point, and `along` that along the line. `off` is the
-    square of the third.
+    square of its component normal to both.
     """
 
     towards: float
@@ -51,7 +48,7 @@ def _beam_cut(line: Line, ray: Ray, t: float) -> float:
         axis = math.atan2(ray.along, ray.towards)
         for widths in _BEAM:
             place = line.distance * math.tan(axis + widths / speed)
-            if abs(widths) < 1.5 * speed and t < place < cut:
+            if abs(widths) < 1.5 * speed and t < place < cut:  # within a right angle of the axis
                 cut = place
     return cut
 

@@ -5,8 +5,9 @@ Along each ray from it the difference grows in proportion, so that
 
     mean f = p Σ αᵢ mean(m f, face i × the other) + q Σ βⱼ mean(m f, the one × face j),
 
-where m f(r) = ∫₀¹ s^(p+q−1) f(s r) ds, and face i lies opposite vertex i. A distant apex makes the terms
-cancel. Each function sees that in its error, and then sweeps instead.
+where m f(r) = ∫₀¹ s^(p+q−1) f(s r) ds, and face i lies opposite vertex i. This is a Duffy transform whose
+radial integral has been tabulated. A distant apex makes the terms cancel. That shows in the rounding error,
+and each function then falls back on `sweeps`.
 """
 
 import math
@@ -69,7 +70,7 @@ def falls_short(law: Kernels, found: Found, atol: float) -> bool:
 
 @inlined
 def better(first: Found, second: Found) -> Found:
-    """The result with the smaller error. If the two contradict each other, their difference is added to it."""
+    """The result with the smaller error. If the two contradict each other, their difference is added."""
     value, error = first if first[1] <= second[1] else second
     difference = abs(first[0] - second[0])
     return value, error + difference if difference > 2 * (first[1] + second[1]) else error
@@ -79,7 +80,7 @@ def better(first: Found, second: Found) -> Found:
 def segments_apex(d: tuple[Segment, Segment]) -> tuple[tuple[float, float, float, float], Vector]:
     """Where two segments' lines come nearest: the coordinates (α₀, α₁, β₀, β₁), and the difference there.
 
-    It is found from the nearest pair of vertices, so that what touches stays exact.
+    It is found from the nearest pair of vertices, so that it is exact if they share a vertex.
     """
     i = j = 0
     for k in range(1, 4):
@@ -174,7 +175,7 @@ segments = cheapest_of(parallel_segments, _segment_cones, swept_segments, _ATTAI
 
 @kernel
 def _height(corners: Triangle, normal: Vector) -> float:
-    """Of a triangle's plane above the origin, times the length of `normal`. What is only rounding is 0."""
+    """The height of a triangle's plane above the origin, times |normal|. It is 0 if within rounding of 0."""
     corner = corners[nearest_corner(corners)]
     height = dot(corner, normal)
     return height if abs(height) > 4 * EPS * dot(magnitudes(corner), magnitudes(normal)) else 0.0
@@ -199,10 +200,11 @@ def _coordinates(corners: Triangle, like: Triangle) -> Vector:
 
 @kernel
 def prism_apex(near: Triangle, far: Triangle) -> tuple[float, Vector, float]:
-    """Where a segment's line meets a triangle's plane. The corners are given less each end of the segment.
+    """Where a segment's line meets a triangle's plane.
 
-    Returns the share s of the way along the segment, the coordinates in the triangle, and the sum of all
-    coordinates' sizes. That sum is infinite if they do not meet.
+    `near` and `far` are the triangle's corners relative to the segment's first and second end. Returns the
+    fraction s of the way along the segment, the barycentric coordinates in the triangle, and the sum of the
+    magnitudes of all coordinates. That sum is infinite if they do not meet.
     """
     normal = normal_of(near)
     first, last = _height(near, normal), _height(far, normal)
@@ -230,7 +232,7 @@ def _prism_cones(
 ) -> Found:
     """`prism` by cones alone: the segment against each side (k < 3), then each end against the triangle.
 
-    The error is infinite if no apex serves.
+    The error is infinite if the apex is too distant.
     """
     s, beta, growth = prism_apex(near, far)
     if not growth < FARTHEST:
@@ -262,9 +264,9 @@ def prism(
     theirs: Numbers,
     atol: float,
 ) -> Found:
-    """The mean of `law.once` over a segment and a triangle, whose corners are given less each of its ends.
+    """The mean of `law.once` over a segment and a triangle, which are given as for `prism_apex`.
 
-    `ours` numbers those two ends and the segment, and `theirs` the triangle's faces.
+    `ours` holds the numbers of the segment's two ends and of the segment, and `theirs` the triangle's.
     """
     found = recalled(memo, ours[2], theirs[ITSELF], atol)
     if found[1] >= 0:
@@ -289,8 +291,8 @@ def triangles(
 ) -> Found:
     """The potential's mean over two triangles, with d[i][j] = bⱼ − aᵢ.
 
-    Where a side of one meets the other's plane is an apex for the pair too. The best of those six is taken.
-    The error is infinite if none serves.
+    Any point where a side's line meets the other triangle's plane is an apex for the pair. Of those six, the
+    one with the smallest coordinates is taken. The error is infinite if all are too distant.
     """
     both = d, transposed(d)
     least, weights = math.inf, ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))

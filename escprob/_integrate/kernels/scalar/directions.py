@@ -23,21 +23,23 @@ from ...._base.triples import Array, Found, index_of
 from ...rules.gauss import gauss
 from ...rules.tables import Table
 
-_PER_UNIT = 4  # patches in a unit of log r or of b. With 8 × 8 terms that leaves some 1e-14 of log D
-# Times as many in b where opposite directions are added, since log cosh has poles; and in log r for a
-# Gaussian, whose edge no time smooths.
+_PER_UNIT = 4  # patches per unit of log r or of b. With 8 × 8 terms, log D is then accurate to some 1e-14
+# Patches are this many times finer in b if opposite directions are added, since log cosh has poles; and in
+# log r for a Gaussian, which is sharper than a jump because it is not averaged over time.
 _FINER = 4
 GAUSSIAN_SPEED = 4.0  # the strongest drift of a Gaussian that those patches resolve
 # The strongest drift of a jump, in thermal speeds. A direction is rounded by ε, which is ε times this much of
 # the beam's width. Here half of the digits are left, and `over_time` takes the colder beams.
 JUMP_SPEED = 1e8
-_BLOCK = (4, 2)  # units of each that are built together, and kept
-_PATCH = 65  # floats: the coefficients, and the relative error of D
-_EVEN = 10.0  # beyond this speed D varies with log |b|, and the density of s is nil at 0
+_BLOCK = (4, 2)  # the extent in log r and in b of a block of patches, which is built and cached as one
+_TERMS = 8  # of a patch's polynomial, in each variable. `directed` is unrolled for this number
+_PATCH_ERROR = _TERMS * _TERMS  # a patch holds its coefficients, and then the relative error of D
+_PATCH = _PATCH_ERROR + 1
+_EVEN = 10.0  # beyond this |b|, D is smooth in log |b|, and the speed's density is negligible at 0
 _AGAINST = -38.0  # against a stronger drift the weight underflows
 _SPACING = 1 / 32  # of the trapezoid rule in log s, whose integrand is a peak no narrower than 1/15
 _COSH_TERMS = 60  # enough for s b up to 52, which is the most at GAUSSIAN_SPEED
-_NODES = chebyshev.chebpts1(8)
+_NODES = chebyshev.chebpts1(_TERMS)
 
 
 class TableKind(NamedTuple):
@@ -59,7 +61,7 @@ class TableKind(NamedTuple):
 class Directions(NamedTuple):
     """As many tables as `kernels`, one after the other in `data`.
 
-    Each has `columns` patches in log r from `left` on, by `rows` in the stretched b from `bottom` on.
+    Each has `columns` patches in log r from `left` on, by `rows` in `drift_coordinate` from `bottom` on.
     """
 
     data: Array
@@ -73,7 +75,7 @@ class Directions(NamedTuple):
 
 @inlined
 def drift_coordinate(b: float) -> float:
-    """The tables' coordinate for b."""
+    """The tables' coordinate for b: linear up to _EVEN, and logarithmic beyond."""
     b = max(b, _AGAINST)
     return b if abs(b) <= _EVEN else math.copysign(_EVEN + math.log(abs(b) / _EVEN), b)
 
@@ -86,18 +88,15 @@ def directed(tables: Directions, which: int, log_r: float, b: float, across: flo
     data, at = tables.data, index_of(_PATCH * ((which * tables.columns + int(x)) * tables.rows + int(y)))
     x, y, total = 2 * (x - int(x)) - 1, 2 * (y - int(y)) - 1, 0.0
     square = y * y
-    for row in range(8):
-        k = index_of(at + 56 - 8 * row)
+    for row in range(_TERMS):  # Horner's scheme in x. Each row is split into its even and odd powers of y
+        k = index_of(at + _TERMS * (_TERMS - 1 - row))
         even = data[k] + square * (data[k + 2] + square * (data[k + 4] + square * data[k + 6]))
-        total = (
-            total * x
-            + even
-            + y * (data[k + 1] + square * (data[k + 3] + square * (data[k + 5] + square * data[k + 7])))
-        )
+        odd = data[k + 1] + square * (data[k + 3] + square * (data[k + 5] + square * data[k + 7]))
+        total = total * x + even + y * odd
     exponent = (across + b * b if b < 0 else across) / 2
     value = math.exp(min(total - exponent, 700.0))
     # Rounding ω moves u × ω by about ε |b|. The factor (1 + across) / 2 bounds |u × ω| without a root.
-    return value, value * (data[at + 64] + ROUNDING * exponent + EPS * abs(b) * (1 + across) / 2)
+    return value, value * (data[at + _PATCH_ERROR] + ROUNDING * exponent + EPS * abs(b) * (1 + across) / 2)
 
 
 @functools.lru_cache(maxsize=16)
@@ -107,14 +106,7 @@ def direction_tables(kernels: Sequence[Table], kind: TableKind, columns: range, 
         [np.concatenate([np.hstack([_block(g, kind, i, j) for j in rows]) for i in columns]) for g in kernels]
     )
     left, bottom = columns[0] * _BLOCK[0], rows[0] * _BLOCK[1]
-    return Directions(
-        data.ravel(),
-        len(kernels),
-        kind.per_unit,
-        float(left),
-        float(bottom),
-        *data.shape[1:3],
-    )
+    return Directions(data.ravel(), len(kernels), kind.per_unit, float(left), float(bottom), *data.shape[1:3])
 
 
 def blocks_for(nearest: float, farthest: float, lowest: float, highest: float) -> tuple[range, range]:
@@ -138,7 +130,7 @@ def _places(block: int, size: int, per_unit: int = _PER_UNIT) -> Floats:
 def _on_speeds(g: Table, n: int, column: int) -> tuple[Floats, Floats]:
     """Speeds s, and the trapezoid rule's g(r / s) sⁿ d(log s) for a column of blocks.
 
-    Below r, g may still grow.
+    The speeds start far enough below r for sⁿ to have decayed, since g(r / s) may grow as s falls towards r.
     """
     log_r = _places(column, _BLOCK[0])
     speeds = np.exp(np.arange(math.floor(min(log_r.min(), -4) - 38 / n), 4, _SPACING))
@@ -186,22 +178,22 @@ def _block(g: Table, kind: TableKind, column: int, row: int) -> Floats:
     b = np.where(np.abs(v) <= _EVEN, v, np.sign(v) * _EVEN * np.exp(np.abs(v) - _EVEN))
     values = (_of_jump if kind.timed else _of_gaussian)(g, kind, column, b)
     logarithms = np.log(np.abs(values) / (2 * math.pi) ** (kind.n / 2) + 1e-305)
-    patches = logarithms.reshape(-1, 8, len(b) // 8, 8).transpose(0, 2, 1, 3)
+    patches = logarithms.reshape(-1, _TERMS, len(b) // _TERMS, _TERMS).transpose(0, 2, 1, 3)
     middle = patches[:, :, 3:4, 3:4]  # taken out first, so that rounding scales with the variation
-    to_series = np.linalg.inv(chebyshev.chebvander(_NODES, 7))
+    to_series = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
     series = to_series @ (patches - middle) @ to_series.T
     to_powers = np.array(
-        [np.pad(chebyshev.cheb2poly(term[: k + 1]), (0, 7 - k)) for k, term in enumerate(np.eye(8))]
+        [np.pad(chebyshev.cheb2poly(x[: k + 1]), (0, _TERMS - 1 - k)) for k, x in enumerate(np.eye(_TERMS))]
     )
     powers = to_powers.T @ series @ to_powers
     powers[:, :, :1, :1] += middle
-    # The terms fall geometrically. The first one left out is foretold from each of the last two ratios.
+    # The terms decay geometrically. The first omitted one is extrapolated from each of the last two ratios.
     sizes = [
         np.abs(series[..., k, :]).sum(axis=-1) + np.abs(series[..., k]).sum(axis=-1) + 1e-300
-        for k in (5, 6, 7)
+        for k in (-3, -2, -1)
     ]
-    foretold = np.maximum(
+    omitted = np.maximum(
         sizes[2] * np.minimum(sizes[2] / sizes[1], 1), sizes[1] * np.minimum(sizes[1] / sizes[0], 1) ** 2
     )
-    errors = 4 * foretold + ROUNDING * (4 + np.abs(patches).max(axis=(2, 3)))
-    return np.concatenate([powers.reshape(*errors.shape, 64), errors[:, :, None]], axis=2)
+    errors = 4 * omitted + ROUNDING * (4 + np.abs(patches).max(axis=(2, 3)))
+    return np.concatenate([powers.reshape(*errors.shape, -1), errors[:, :, None]], axis=2)

@@ -1,8 +1,8 @@
 """Escape or stay of a standard cell under a drifting jump or Gaussian, over the bases of its derived cones.
 
-On the ray to a point w of a base, the law leaves Σ qₖ(w) Dₖ(|w|, ω), with a kernel of `directions` for each
-power of the cone's polynomials. A base at the height h sees the solid angle h dA / rⁿ. Its opposite is the
-same but for the sign of the drift, so the tables hold the two together.
+The integral along the ray to a point w of a base is Σ qₖ(w) Dₖ(|w|, ω), with one kernel of `directions` for
+each power in the cone's polynomials. An element dA of a base at the height h subtends the solid angle h dA /
+rⁿ. The opposite base differs only in the sign of the drift, so the tables hold the sum of the two.
 """
 
 import math
@@ -39,8 +39,8 @@ _FIRST_PASS_RTOL = 0.5  # the first pass over a beam only finds the order of mag
 class Bases(NamedTuple):
     """Parts of bases in local coordinates: points, segments, or triangles and parallelograms.
 
-    Each has nine `corners`: A, B and C, so that B + C − A is a parallelogram's fourth, as `whole` marks. It
-    has the `volumes` det(A, B, C), and the `forms` of its qₖ.
+    Each has three `corners` A, B and C. If it is `whole`, it is the parallelogram whose fourth corner is
+    B + C − A. `volumes` holds det(A, B, C), and `forms` the quadratic forms of its qₖ.
     """
 
     dimension: int
@@ -51,7 +51,7 @@ class Bases(NamedTuple):
 
 
 class _Segment(NamedTuple):
-    """A segment on a base, with each qₖ along it as a quadratic in the share of the way."""
+    """A segment on a base, with each qₖ along it as a quadratic in the fraction of the way."""
 
     tables: Directions
     dimension: int
@@ -89,7 +89,7 @@ class _Cell(NamedTuple):
 
 @kernel
 def _quadratic(cell: _Cell, k: int, start: Vector, way: Vector) -> Vector:
-    """qₖ(start + s way), by the powers of s."""
+    """The coefficients of qₖ(start + s way), as a polynomial in s."""
     point, move = (1.0, start[0], start[1], start[2]), (0.0, way[0], way[1], way[2])
     constant = linear = square = 0.0
     for entry in range(_FORM if k < cell.tables.kernels else 0):
@@ -120,7 +120,7 @@ def _segment(cell: _Cell, start: Vector, edge: Vector, share: float, goal: Goal)
 
 @kernel
 def _across(arguments: tuple[_Cell, Triangle, bool, Goal], _: float, __: float, share: float) -> Found:
-    """The segments along `edge` that start on the way from a corner, and in a triangle shrink to its tip."""
+    """The integral along one segment parallel to `edge`. In a triangle, those shrink towards its tip."""
     cell, (corner, edge, way), whole, goal = arguments
     check_time_limit()
     width = 1.0 if whole else max(1 - share, 0.0)
@@ -141,10 +141,8 @@ def _flat_base(cell: _Cell, corners: Triangle, whole: bool, volume: float, goal:
         corner, edge, way = moved(corner, 1.0, edge), minus(way, edge), times(-1.0, edge)
     # Seen along that edge, the base is a line.
     tangent = unit(mapped(cell.frame, edge))
-    first, last = (
-        cross(mapped(cell.frame, corner), tangent),
-        cross(mapped(cell.frame, moved(corner, 1.0, way)), tangent),
-    )
+    first = cross(mapped(cell.frame, corner), tangent)
+    last = cross(mapped(cell.frame, moved(corner, 1.0, way)), tangent)
     across = cross(mapped(cell.frame, way), tangent)
     moment, start, end, length = line_through(first, last, across)
     ray = ray_of(cross(cell.drift, tangent), unit(cross(across, moment)), unit(across))

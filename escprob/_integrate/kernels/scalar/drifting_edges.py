@@ -1,7 +1,7 @@
 """A drifting velocity jump over one pair of edges, in the units of `directions`.
 
-Along each line of direction ω, two cells are a few intervals. So with Φ_ω″ = r p(r ω), their double integral
-is −∮∮ (n · ω)(n′ · ω) Φ_ω(r) / r, whether or not the law is isotropic.
+Each line of direction ω meets the two cells in a few intervals. Integrate by parts twice along it. Then with
+Φ_ω″ = r p(r ω), their double integral is −∮∮ (n · ω)(n′ · ω) Φ_ω(r) / r, whether or not the law is isotropic.
 """
 
 import math
@@ -190,17 +190,10 @@ def drifting_pair(
         value, error = directed(law.tables, _POTENTIAL, math.log(r + TINY), b_along, 0.0)
         return law.signs[_POTENTIAL] * r * view.volume * value, r * view.volume * (error + ROUNDING * value)
     d = (full[0][0], full[0][1]), (full[1][0], full[1][1])
-    ours, theirs = (
-        mapped(view.whitening, minus(a.corners[1], a.corners[0])),
-        mapped(view.whitening, minus(b.corners[1], b.corners[0])),
-    )
-    pair = _Pair(
-        law.tables,
-        d,
-        (unit((ours[1], -ours[0], 0.0)), unit((theirs[1], -theirs[0], 0.0))),
-        view.shift,
-        law.smoothness,
-    )
+    ours = mapped(view.whitening, minus(a.corners[1], a.corners[0]))
+    theirs = mapped(view.whitening, minus(b.corners[1], b.corners[0]))
+    normals = unit((ours[1], -ours[0], 0.0)), unit((theirs[1], -theirs[0], 0.0))
+    pair = _Pair(law.tables, d, normals, view.shift, law.smoothness)
     weight = norm(ours) * norm(theirs) * view.volume
     value, error = _over_edges(law, pair, d, atol / weight)
     return law.signs[_POTENTIAL] * weight * value, weight * error

@@ -29,15 +29,16 @@ from .parallel import PARALLEL, parallel_triangles
 from .sweeps import swept_triangles
 from .tables import Kernels, look_up, slope_at
 
-_BEFORE_CONES = 3  # the highest order of a rule on two triangles that costs less than their cones
-_STEEPEST = 1400  # a bound on `slope_at` times the median length, which it nears where the tail underflows
+_BEFORE_CONES = 3  # the highest order of a Gauss rule on two triangles that costs less than their cones
+_STEEPEST = 1400  # a bound on `slope_at` times the median length, reached where the tail underflows
+_NEAR_GAP = 10  # median step lengths. Vertices that much farther than the nearest add little to a mean
 # In median step lengths. A larger rounding error in a position is always examined, even if the mean is 0.
 _NEGLIGIBLE_DISPLACEMENT = 1e-12
 Differences = tuple[Triangle, Triangle, Triangle]
 
 
 class NumberedFacet(NamedTuple):
-    """A point, a segment or a triangle. Any corners that it lacks repeat the first."""
+    """A point, a segment or a triangle. With fewer than three corners, the first is repeated."""
 
     corners: Triangle
     numbers: Numbers
@@ -46,7 +47,8 @@ class NumberedFacet(NamedTuple):
 class View(NamedTuple):
     """The source's law, as the map z = `whitening` (step − `shift`) that makes it isotropic at unit scale.
 
-    `volume` is that of a unit cube of z. Under a drifting jump, `shift` is the drift in thermal speeds.
+    `volume` is the original volume of a unit cube of z. Under a drifting jump, `shift` is the drift in
+    thermal speeds.
     """
 
     whitening: Triangle
@@ -56,7 +58,7 @@ class View(NamedTuple):
 
 @kernel
 def _difference(view: View, shift: Vector, a: Vector, b: Vector, least: float) -> Vector:
-    """Vertices that differ by no more than `least` count as one."""
+    """b − a − shift in the law's units. Vertices that differ by no more than `least` are merged."""
     way = minus(b, a)
     return mapped(view.whitening, minus(way if max(magnitudes(way)) > least else (0.0, 0.0, 0.0), shift))
 
@@ -92,7 +94,7 @@ def differences(view: View, shift: Vector, a: Triangle, b: Triangle) -> Differen
 
 @inlined
 def _simplices(view: View, a: Triangle, b: Triangle) -> tuple[Simplex, Simplex]:
-    """Both facets in the law's units, from the first one's first corner."""
+    """Both facets in the law's units, with the first one's first corner as the origin."""
     zero, start = (0.0, 0.0, 0.0), mapped(view.whitening, minus(minus(b[0], a[0]), view.shift))
     ours = zero, mapped(view.whitening, minus(a[1], a[0])), mapped(view.whitening, minus(a[2], a[0])), zero
     second, third = mapped(view.whitening, minus(b[1], b[0])), mapped(view.whitening, minus(b[2], b[0]))
@@ -122,7 +124,7 @@ def _position_error(law: Kernels, d: Differences, a: Triangle, b: Triangle) -> t
     gaps = _least_gap(d[0], normal), _least_gap(d[1], normal), _least_gap(d[2], normal)
     error = 0.0
     for i in range(n):
-        if gaps[i] <= min(gaps) + 10 * law.median and a[i] != b[0] and a[i] != b[1] and a[i] != b[2]:
+        if gaps[i] <= min(gaps) + _NEAR_GAP * law.median and a[i] != b[0] and a[i] != b[1] and a[i] != b[2]:
             for j in range(n):
                 error = max(error, 2 * EPS * dot(magnitudes(d[i][j]), magnitudes(normal)))
     return error, min(gaps)
@@ -140,11 +142,11 @@ def _least_gap(corners: Triangle, normal: Vector) -> float:
 def _with_position_error(
     law: Kernels, view: View, found: Found, d: Differences, a: Triangle, b: Triangle, atol: float
 ) -> Found:
-    """Add to a mean's error what the rounding of the vertices may do.
+    """Add to a mean's error the effect of rounding the differences of the vertices.
 
-    Mostly even the steepest kernel could not make that matter, and a crude bound serves.
+    Usually it is far below the tolerance even for the steepest kernel, and that crude bound is used.
     """
-    # No difference is longer.
+    # An upper bound on the length of any difference.
     reach = norm(d[0][0]) + norm(d[0][1]) + norm(d[0][2]) + norm(d[1][0]) + norm(d[2][0])
     crude = abs(found[0]) * 2 * EPS * reach * _STEEPEST / law.median
     if crude < atol / 64 and EPS * reach < _NEGLIGIBLE_DISPLACEMENT * law.median:
@@ -170,7 +172,7 @@ def _is_good(found: Found, atol: float) -> bool:
 def edge_pair(
     law: Kernels, memo: Array, view: View, a: NumberedFacet, b: NumberedFacet, atol: float
 ) -> Found:
-    """Two segments in 2D, or two points in 1D. Their normals are as the order of their corners has them."""
+    """Two segments in 2D, or two points in 1D. The order of the corners orients the normals."""
     if law.dimension == 1:
         r = norm(_difference(view, view.shift, a.corners[0], b.corners[0], 0.0))
         value = look_up(law.data, law.potential, r) * view.volume
@@ -191,11 +193,9 @@ def edge_pair(
 
 @kernel
 def _normal(view: View, corners: Triangle) -> tuple[Vector, Vector]:
-    """A facet's normal times its area, and the sizes of the products in it, which cancel on a needle."""
-    u, v = (
-        mapped(view.whitening, minus(corners[1], corners[0])),
-        mapped(view.whitening, minus(corners[2], corners[0])),
-    )
+    """A facet's normal times its area, and the magnitudes of its terms, which cancel on a needle."""
+    u = mapped(view.whitening, minus(corners[1], corners[0]))
+    v = mapped(view.whitening, minus(corners[2], corners[0]))
     p, q = magnitudes(u), magnitudes(v)
     sizes = p[1] * q[2] + p[2] * q[1], p[2] * q[0] + p[0] * q[2], p[0] * q[1] + p[1] * q[0]
     return times(0.5, cross(u, v)), times(0.5, sizes)

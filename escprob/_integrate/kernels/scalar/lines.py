@@ -1,4 +1,4 @@
-"""Integrals along a segment: where every reduction ends.
+"""Integrals along a segment, to which every integral over facets is reduced.
 
 With t = c sinh(u), and c the line's distance from the origin, the distance r is c cosh(u). What varies on
 every scale from c to the segment's length is smooth in u.
@@ -14,14 +14,15 @@ from ..lines import FINEST, FINEST_IN_2D, LONGEST
 from .quadrature import Goal, adaptive
 from .tables import SMOOTH, Kernels, breaks_up_to
 
-# (its own arguments, the position t, the distance r, the share of the way from the start) -> value and error
+# (its own arguments, the position t, the distance r, the fraction of the way from the start) -> value and
+# error
 LineIntegrand = Callable[[Any, float, float, float], Found]
 
 
 class Line(NamedTuple):
     """A segment on a line at a `distance` from the origin. Positions count from the line's nearest point.
 
-    Both ends and the length are kept, since any one of them may be tiny beside the other two.
+    Both ends and the length are kept, since each would lose its digits if it were computed from the others.
     """
 
     distance: float
@@ -49,8 +50,8 @@ def least_distance(line: Line) -> float:
 def part_of(line: Line, start: float, end: float) -> Line:
     """The part between two positions.
 
-    A line that is shorter than its positions knows its length better than their difference. Its last part
-    gets what the others leave of that length.
+    On a short line far from its nearest point, the stored length is more accurate than a difference of
+    positions. Its last part therefore gets the remainder of that length.
     """
     short = not end < line.end and line.length < max(abs(start), abs(end))
     whole = start == line.start and end == line.end
@@ -60,9 +61,9 @@ def part_of(line: Line, start: float, end: float) -> Line:
 
 
 class _Panel(NamedTuple):
-    """t = sign (ahead w − behind / w), with w = (1 + x)⁸ and x from 0.
+    """One panel of a line, on which t = sign (ahead w − behind / w), with w = (1 + x)⁸ and x ≥ 0.
 
-    w stands for eᵘ: a smooth change of variable from u to x spares the exponential.
+    Here w plays the role of eᵘ. Integrating in x rather than u is as smooth, and needs no exponential.
     """
 
     ahead: float
@@ -87,7 +88,7 @@ def _range_of(part: Line, c: float, backwards: bool) -> tuple[float, float]:
 def along_part(integrand: LineIntegrand) -> Callable[[Any, Line, Line, float, Goal], Found]:
     """The function along(arguments, part, line, floor, goal): ∫ integrand dt on a smooth part of a line.
 
-    A `floor` other than 0 stands in for the distance of a line that all but meets the origin.
+    If the line passes through the origin to within rounding, a nonzero `floor` replaces its distance as c.
     """
 
     @inlined
@@ -124,9 +125,8 @@ def along_part(integrand: LineIntegrand) -> Callable[[Any, Line, Line, float, Go
         for _ in range(panels):
             panel = _Panel(ahead, behind, sign, squared, share, sign / line.length)
             allowed = max(goal.atol / panels, EPS * abs(total))
-            value, error = integrate(
-                (arguments, panel), 0.0, width, Goal(allowed, goal.rtol, goal.smoothness)
-            )
+            panel_goal = Goal(allowed, goal.rtol, goal.smoothness)
+            value, error = integrate((arguments, panel), 0.0, width, panel_goal)
             total, total_error = total + value, total_error + error
             share += sign * rise * (ahead + behind / (1 + rise)) / line.length
             ahead, behind = ahead * (1 + rise), behind / (1 + rise)
@@ -162,10 +162,8 @@ def along_radial(integrand: LineIntegrand) -> Callable[[Kernels, Any, Line, floa
     def along_breaks(law: Kernels, arguments: Any, line: Line, atol: float) -> Found:
         size, floor, smoothness = min(line.length, law.median), 0.0, law.smoothness
         if line.distance <= EPS * size:
-            floor, smoothness = (
-                size * (FINEST_IN_2D if law.dimension == 2 else FINEST),
-                min(smoothness, SMOOTH),
-            )
+            floor = size * (FINEST_IN_2D if law.dimension == 2 else FINEST)
+            smoothness = min(smoothness, SMOOTH)
         total, total_error, start = 0.0, 0.0, line.start
         while True:
             cut = _next_break(law, line.distance, start) if law.break_count else math.inf

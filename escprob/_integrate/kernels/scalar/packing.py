@@ -6,33 +6,34 @@ import numpy as np
 
 from ...._base import Floats
 from ...rules.gauss import simplex_rule
-from ...rules.tables import Grid, Table
+from ...rules.tables import TERMS, Grid, Table
 from ..profiles import Profile
-from .apart import HIGHEST_ORDER, RULE_SLOTS
+from .apart import HIGHEST_ORDER, NODE, RULE_SLOTS
 from .tables import ANALYTIC, HEAD, HEADER, ROUGH, SECOND_HEAD, SECOND_TAIL, SMOOTH, TAIL, Kernels
 
 
 class _Packer:
-    """The array in parts. It opens with the places of the rules, by their vertices and order."""
+    """Builds the array from parts. It begins with the rules' offsets, indexed by vertices and order."""
 
     def __init__(self) -> None:
         self.parts: list[Floats] = []
         self._size, self._grids = 0, dict[Grid, int]()
-        places = self.parts[self.add(np.zeros(5 * RULE_SLOTS))]
+        places = self.parts[self.add(np.zeros(len(HIGHEST_ORDER) * RULE_SLOTS))]
         for vertices, highest in enumerate(HIGHEST_ORDER):
             for order in range(1, highest + 1):
                 nodes, weights = simplex_rule(vertices - 1, order)
-                table = np.column_stack([np.pad(nodes[:, 1:], [(0, 0), (0, 4 - vertices)]), weights])
+                table = np.column_stack([np.pad(nodes[:, 1:], [(0, 0), (0, NODE - vertices)]), weights])
                 places[vertices * RULE_SLOTS + order] = self.add(np.append(len(weights), table))
 
     def add(self, values: Floats) -> int:
-        """Their place. It is a multiple of 8, so that a panel is one line of the processor's cache."""
-        self.parts += [np.ravel(values), np.zeros(-values.size % 8)]
-        self._size += (size := values.size + -values.size % 8)
+        """Append values, and return their offset. It is aligned so that each panel fills one cache line."""
+        padding = -values.size % TERMS
+        self.parts += [np.ravel(values), np.zeros(padding)]
+        self._size += (size := values.size + padding)
         return self._size - size
 
     def table(self, table: Table, depth: int = 0) -> int:
-        """The table's place.
+        """Append a table, and return its offset.
 
         `depth` says how many antiderivatives of r f(r) go with it: none, Ψ, or Ψ₂ too.
         """
@@ -58,13 +59,15 @@ def packed(profile: Profile, kind: str) -> Kernels:
     packer, n, once, twice = _Packer(), profile.n, 0, 0
     if kind == "density":
         main = packer.table(profile.pdf)
-    else:
+    elif kind in ("decaying", "growing"):
         potential = profile.potential(kind == "decaying")
         main = packer.table(potential, depth=n - 1)
         if n == 2:
             twice = packer.table(potential.integral().integral())
         if n == 3:
             once, twice = (packer.table(x, depth=1) for x in (potential.mean(4), potential.mean(4).mean(3)))
+    else:
+        raise ValueError(f"unknown kind of kernel: {kind!r}")
     tail, breaks = packer.table(profile.tail), packer.add(profile.breaks)
     smoothness = ANALYTIC if profile.analytic else SMOOTH if profile.name else ROUGH
     data = np.concatenate(packer.parts)

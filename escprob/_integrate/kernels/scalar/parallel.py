@@ -1,8 +1,8 @@
-"""Closed forms for parallel simplices, where no cone has an apex.
+"""Means over parallel simplices, for which the cones have no apex.
 
-Their differences fill a line or a plane, with a weight that is the overlap of their shadows there: piecewise
-linear or quadratic. Each function adds the error of neglecting a slight tilt, so the caller can tell whether
-they were parallel enough.
+Their differences fill only a line or a plane. The density of the differences is the overlap of the two
+simplices' projections there, which is piecewise linear or quadratic. Each function includes the error of
+neglecting a slight tilt, so that the caller can tell whether they were parallel enough.
 """
 
 import math
@@ -49,10 +49,10 @@ _along_ramp = along_radial(_ramp)
 
 @kernel
 def trapezoid(d: tuple[Segment, Segment]) -> tuple[Vector, tuple[Line, Line, Line], float, float]:
-    """The differences of two parallel segments lie on one line, with a density that rises, stays and falls.
+    """The differences of two parallel segments lie on one line, where their density is a trapezoid.
 
-    Returns that line's moment, those three parts of it, the density on the second, and how far the ends of
-    the shorter segment are off the direction of the longer.
+    Returns that line's moment about the origin; its rising, level and falling parts; the trapezoid's height;
+    and the tilt, by which the shorter segment's end deviates from the direction of the longer.
     """
     ours, theirs = minus(d[0][0], d[1][0]), minus(d[0][1], d[0][0])
     if dot(ours, theirs) < 0:
@@ -81,25 +81,21 @@ def parallel_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol
     _, parts, top, tilt = trapezoid(d)
     total, total_error = 0.0, math.inf
     if law.dimension == 2 and are_collinear(parts):
-        # On one line, as an edge is with itself, that is a second difference of the second antiderivative.
-        outer = look_up(law.data, law.twice, abs(parts[0].start)) + look_up(
-            law.data, law.twice, abs(parts[2].end)
-        )
-        inner = look_up(law.data, law.twice, abs(parts[0].end)) + look_up(
-            law.data, law.twice, abs(parts[2].start)
-        )
+        # On a common line, the mean is a second difference of the kernel's second antiderivative.
+        data, twice = law.data, law.twice
+        outer = look_up(data, twice, abs(parts[0].start)) + look_up(data, twice, abs(parts[2].end))
+        inner = look_up(data, twice, abs(parts[0].end)) + look_up(data, twice, abs(parts[2].start))
         scale, tilt = top / (parts[0].length + TINY), tilt + parts[0].distance
         total, total_error = (outer - inner) * scale, 2 * ROUNDING * (abs(outer) + abs(inner)) * scale
     if total_error > max(atol, 8 * ROUNDING * abs(total)):
         total = total_error = 0.0
         for k in range(3):
-            value, error = _along_ramp(
-                law, (law.data, table, top * (k > 0), top * (k < 2)), parts[k], atol / 3
-            )
+            ramp = law.data, table, top * (k > 0), top * (k < 2)
+            value, error = _along_ramp(law, ramp, parts[k], atol / 3)
             total, total_error = total + value, total_error + error
     along = max(parts[0].start, -parts[2].end, 0.0)
     gap = math.sqrt(parts[0].distance * parts[0].distance + along * along)
-    # In space the kernel is like 1 / r, and the mean like the logarithm of the gap.
+    # In 3D the kernel behaves like 1 / r near 0, so the mean varies like the logarithm of the gap.
     scale = gap if law.dimension == 3 else max(gap, parts[0].length)
     singular = abs(total) * min(2 * tilt / (scale + TINY), 1.0)
     return total, total_error + singular + displacement_error(law, table, total, gap, tilt, 1.0)
@@ -148,7 +144,8 @@ def _slid(
     """The mean over s of I(s) = ∫ q f on a triangle that slides in its plane from `near` to `far`.
 
     By parts that is I(1) − ∫ s I′(s) ds, and I′ is the flux through the sides, each of which sweeps a
-    parallelogram. Returns it, its error, and the width of the widest parallelogram that was taken for a line.
+    parallelogram. Returns the mean, its error, and the largest width of a parallelogram that was skipped as
+    flat.
     """
     total, total_error = _weighted(law, table, height, (far[0], far[1], far[2], far[0]), _ONE, q, atol / 4)
     way, neglected = minus(near[0], far[0]), 0.0
@@ -158,7 +155,7 @@ def _slid(
         if abs(area) <= PARALLEL * norm(way) * norm(edge):
             neglected = max(neglected, abs(area) / (norm(edge) + TINY))
             continue
-        # The share of the slide, as an affine function on the parallelogram: 0 at `near` and 1 at `far`.
+        # The fraction s of the slide, as an affine function on the parallelogram: 0 at `near` and 1 at `far`.
         s = (-edge[1] / area, edge[0] / area, cross(near[k], edge)[2] / area)
         corners = (near[k], near[(k + 1) % 3], far[(k + 1) % 3], far[k])
         value, error = _weighted(law, table, height, corners, s, q, atol / 4)
@@ -203,7 +200,7 @@ def _tilt_error(
 
 @kernel
 def parallel_prism(law: Kernels, table: int, near: Triangle, far: Triangle, atol: float) -> Found:
-    """The kernel's mean over a segment and a triangle parallel to it, given less each end of the segment."""
+    """The kernel's mean over a segment and a parallel triangle, given relative to each of its ends."""
     axes = _axes(near)
     first, last = _shadow(near, axes), _shadow(far, axes)
     area, heights = normal_of(first)[2] / 2 + TINY, (dot(near[0], axes[2]), dot(far[0], axes[2]))
@@ -218,16 +215,15 @@ def parallel_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], ato
     """The potential's mean over two parallel triangles, with d[i][j] = bⱼ − aᵢ.
 
     The weight of a difference is the area of the triangles' overlap, ½ ∮ (x − a₀) × dx. That boundary is made
-    of the parts of each triangle's sides that lie in the other: a prism for each side, but for those at a₀.
+    of the parts of each triangle's sides that lie in the other: one prism for each side. The two sides
+    through a₀ add nothing.
     """
     axes = _axes(d[0])
     flat = (_shadow(d[0], axes), _shadow(d[1], axes), _shadow(d[2], axes))
     heights = (dot(d[0][0], axes[2]), dot(d[1][0], axes[2]), dot(d[2][0], axes[2]))
     height = (heights[0] + heights[1] + heights[2]) / 3
-    ours, theirs = (
-        normal_of((flat[0][0], flat[1][0], flat[2][0]))[2] / 2 + TINY,
-        normal_of(flat[0])[2] / 2 + TINY,
-    )
+    ours = normal_of((flat[0][0], flat[1][0], flat[2][0]))[2] / 2 + TINY  # the signed areas
+    theirs = normal_of(flat[0])[2] / 2 + TINY
     value, error, neglected = _slid(
         law, law.potential, height, flat[1], flat[2], _ONE, atol * abs(theirs) / 4
     )
@@ -235,7 +231,7 @@ def parallel_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], ato
     for j in range(3):
         k = (j + 1) % 3
         edge = minus(flat[0][k], flat[0][j])
-        # On that side, x is its point less the difference ρ. So the weight is ½ (bⱼ − a₀ − ρ) × edge.
+        # On that side, x is the side's point minus the difference ρ. So the weight is ½ (bⱼ − a₀ − ρ) × edge.
         near, far = (flat[0][j], flat[1][j], flat[2][j]), (flat[0][k], flat[1][k], flat[2][k])
         weight = (-edge[1] / 2, edge[0] / 2, cross(flat[0][j], edge)[2] / 2)
         value, error, width = _slid(

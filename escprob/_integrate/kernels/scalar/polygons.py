@@ -71,11 +71,10 @@ def _on_side(both: tuple[_Plane, Side], t: float, r: float, _: float) -> Found:
     plane, side = both
     psi, rho = look_up_in_place(plane.data, plane.first, r), t * t + side.offset * side.offset + TINY
     rise, size = psi - plane.first_at_foot, abs(psi) + abs(plane.first_at_foot)
-    if rho < plane.close and abs(rise) <= _CLOSE * size:  # it is the integral of f / 2 over r²
-        rise = look_up(plane.data, plane.kernel, math.sqrt(plane.squared + _NODE * rho))
-        rise = (
-            (rise + look_up(plane.data, plane.kernel, math.sqrt(plane.squared + (1 - _NODE) * rho))) * rho / 4
-        )
+    if rho < plane.close and abs(rise) <= _CLOSE * size:  # the difference cancels: integrate f / 2 in r²
+        first = look_up(plane.data, plane.kernel, math.sqrt(plane.squared + _NODE * rho))
+        second = look_up(plane.data, plane.kernel, math.sqrt(plane.squared + (1 - _NODE) * rho))
+        rise = (first + second) * rho / 4
         size = abs(rise)
     pole, plain = side.pole / rho, (side.level + side.slope * t) * psi
     value, size = pole * rise + plain, abs(pole) * size + abs(plain)
@@ -96,10 +95,10 @@ def _line_of(side: Side, height: float) -> Line:
 
 @kernel
 def _plane(law: Kernels, table: int, height: float, sides: Sides, outside: bool) -> _Plane:
-    """Ψ is fixed up to a constant, so take the smaller: from 0, or from infinity.
+    """Choose Ψ's constant of integration to limit cancellation: Ψ is 0 either at 0 or at infinity.
 
-    If the foot lies `outside` the polygon, Ψ(h) adds up to nothing around it. In a tail it must go, or it
-    would swamp the rest.
+    If the foot lies `outside` the polygon, the terms with Ψ(h) sum to 0 over the sides. In a tail they are
+    dropped, since their rounding would swamp the result.
     """
     data, nearest, farthest, weighted = law.data, math.inf, 0.0, False
     for side in sides:
@@ -113,13 +112,12 @@ def _plane(law: Kernels, table: int, height: float, sides: Sides, outside: bool)
         near_tail = abs(look_up(data, tails, nearest))
         if 4 * near_tail < abs(tail) and near_tail < abs(look_up(data, heads, nearest)):
             return _Plane(data, table, tails, int(data[table + SECOND_TAIL]), 0.0, 0.0, 0.0, 0.0)
-    # A weight sees Ψ all along the sides, not only near the foot.
+    # With a polynomial weight, Ψ itself is integrated along the sides, so its size there matters too.
     from_tail = abs(tail) < abs(2 * look_up(data, heads, farthest) if weighted else head)
     second = int(data[table + (SECOND_TAIL if from_tail else SECOND_HEAD)])
-    if weighted and from_tail and second:  # under a heavy tail, Ψ₂ from infinity is vast
-        from_tail = abs(look_up(data, second, height)) < abs(
-            2 * look_up(data, int(data[table + SECOND_HEAD]), farthest)
-        )
+    if weighted and from_tail and second:  # under a heavy tail, Ψ₂ from infinity is huge
+        from_head = look_up(data, int(data[table + SECOND_HEAD]), farthest)
+        from_tail = abs(look_up(data, second, height)) < abs(2 * from_head)
         second = int(data[table + (SECOND_TAIL if from_tail else SECOND_HEAD)])
     second_at_foot = look_up(data, second, height) if weighted and second else 0.0
     close, crossed = _CLOSE * height * height, breaks_up_to(law, height)
@@ -167,7 +165,7 @@ def triangle_sides(corners: Triangle, like: Triangle, slope: Vector) -> tuple[fl
 
 @kernel
 def point_triangle(law: Kernels, table: int, corners: Triangle, atol: float) -> Found:
-    """The kernel's mean over a triangle, whose corners are given less the point."""
+    """The kernel's mean over a triangle, whose corners are given relative to the point."""
     height, sides = triangle_sides(corners, corners, (0.0, 0.0, 0.0))
     outside = min(sides[0].offset, sides[1].offset, sides[2].offset) < 0
     value, error = polygon(law, table, height, sides, outside, atol)

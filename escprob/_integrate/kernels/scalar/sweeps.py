@@ -132,7 +132,7 @@ def _peak(law: Kernels, table: int, size: float, dimension: int) -> float:
 
 @kernel
 def _smoothness(law: Kernels, near: Triangle, far: Triangle) -> int:
-    """A sweep is as analytic as the law if it keeps half its length from the other simplex."""
+    """The integrand is as smooth as the law if the segment stays half its length from the other simplex."""
     way, gap = (0.0, 0.0, 0.0), math.inf
     for k in range(3):
         way = moved(moved(way, 1.0, near[k]), 1.0, far[k])
@@ -248,7 +248,7 @@ _over_prism = sweep(_point_triangle, _prism_cut)
 def swept_prism(
     law: Kernels, table: int, near: Triangle, far: Triangle, levels: Found, slope: Vector, atol: float
 ) -> Found:
-    """The mean of w f over a segment and a triangle, whose corners are given less each end of the segment.
+    """The mean of w f over a segment and a triangle, whose corners are given relative to each of its ends.
 
     The weight w is `levels` at the segment's ends, plus `slope` · (the difference), which lies in the plane.
     """
@@ -294,13 +294,15 @@ def swept_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: 
     """The potential's mean over two triangles, with d[i][j] = bⱼ − aᵢ, by parts along a direction T in both.
 
     Moving both points along T leaves their difference as it is. So with ℓ = T · x, the integral of f is the
-    flux of ℓ f through the sides. ℓ is 0 where the triangles are nearest: a narrow kernel sees nothing else.
+    flux of ℓ f through the sides. ℓ is shifted to be 0 where the triangles are nearest. A narrow kernel is
+    concentrated there, so the fluxes then cancel least.
     """
     swapped = transposed(d)
     normals = normal_of(swapped[0]), normal_of(d[0])
     one, two = unit(normals[0]), unit(normals[1])
     tangent = cross(one, moved(two, -1.0 if dot(one, two) > 0 else 1.0, one))
-    if norm(tangent) <= 16 * EPS:  # any direction serves. No flux passes through the side that lies along it
+    if norm(tangent) <= 16 * EPS:
+        # In parallel planes any direction will do. That of the nearest side saves the flux through it.
         gaps = (
             norm(d[0][nearest_corner(d[0])]),
             norm(d[1][nearest_corner(d[1])]),

@@ -1,7 +1,7 @@
 """A radial kernel's value, from the flat array into which `packing` has laid a law's tables.
 
-A table is named by its place in the array. It opens with HEADER floats: the place of its grid's index (0 if
-no panel is split), the places of four related tables, and padding. Each panel's eight coefficients follow.
+A table is identified by its offset in the array. It begins with HEADER floats: the offset of its grid's index
+(0 if no panel is split), the offsets of four related tables, and padding. Each panel's coefficients follow.
 """
 
 import math
@@ -11,22 +11,24 @@ import numpy as np
 
 from ...._base import compiled_as, inlined, kernel
 from ...._base.triples import TINY, Array, index_of
-from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, PLACE_BITS, SMALLEST
+from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, PLACE_BITS, SMALLEST, TERMS
 
-# Where a kernel f finds the antiderivatives Ψ of r f, from 0 and from infinity, and Ψ₂ of r Ψ.
+# The header's slots for the antiderivatives Ψ of r f, from 0 and from infinity, and likewise Ψ₂ of r Ψ.
 HEAD, TAIL, SECOND_HEAD, SECOND_TAIL = 1, 2, 3, 4
 HEADER = 8
-# Between its breaks a law may have unknown kinks (ROUGH), or none (SMOOTH), or be ANALYTIC. EASY and NESTED
-# are analytic too. EASY first tries a short rule, for few digits. NESTED takes a long one: halving is dear.
+# Classes of integrand. Between its breaks a law may have kinks in unknown places (ROUGH), have none (SMOOTH),
+# or be ANALYTIC. The last two classes are analytic too. EASY is for loose tolerances, and tries a rule of low
+# order first. NESTED takes a rule of high order, since bisection is expensive when each value is itself an
+# integral.
 ROUGH, SMOOTH, ANALYTIC, EASY, NESTED = 0, 1, 2, 3, 4
 
 
 class Kernels(NamedTuple):
-    """An isotropic law at unit scale, with the places of its tables in `data`.
+    """An isotropic law at unit scale, with the offsets of its tables in `data`.
 
-    `potential` is the kernel f to integrate. In 3D, `once` and `twice` are what cones leave of it: its means
-    with the weights s³, and then s². In 2D, `twice` is its second antiderivative. Cones that cancel may round
-    `leniency` times worse than the tolerance.
+    `potential` is the kernel f to integrate. In 3D, `once` and `twice` are the kernels after one and two
+    reductions by cones: m₄ f and m₃ m₄ f. In 2D, `twice` is f's second antiderivative. A result may exceed
+    its tolerance by the factor `leniency` before a slower way is tried.
     """
 
     data: Array
@@ -59,7 +61,7 @@ def _unsplit_panel(r: float) -> tuple[int, float]:
 
 @inlined
 def count_up_to(data: Array, first: int, count: int, r: float) -> int:
-    """How many of that many rising numbers are r or less."""
+    """How many of the `count` sorted numbers from `data[first]` on are at most r."""
     low, high = 0, count
     while low < high:
         middle = (low + high) >> 1
@@ -72,7 +74,7 @@ def count_up_to(data: Array, first: int, count: int, r: float) -> int:
 
 @inlined
 def look_up_in_place(data: Array, table: int, r: float) -> float:
-    """The value at r of the table at that place. It is `look_up`, inlined for the innermost loops."""
+    """The value at r of the table at that offset. It is `look_up`, inlined for the innermost loops."""
     r = r if SMALLEST < r < LARGEST else LARGEST if r > 1 else SMALLEST
     panel, x = _unsplit_panel(r)
     if data[table]:  # the index has each unsplit panel's first part, and their number if they are equal
@@ -86,7 +88,8 @@ def look_up_in_place(data: Array, table: int, r: float) -> float:
             edges = int(data[int(data[table]) - 1])
             panel += count_up_to(data, edges + panel + 1, int(data[index + 2]) - panel - 1, r)
             x = (r - data[edges + panel]) / (data[edges + panel + 1] - data[edges + panel])
-    k, square = index_of(table + HEADER + 8 * panel), x * x
+    k, square = index_of(table + HEADER + TERMS * panel), x * x
+    # Estrin's scheme, whose halves the processor evaluates in parallel.
     low = data[k + 1] + data[k + 2] * x + (data[k + 3] + data[k + 4] * x) * square
     high = data[k + 5] + data[k + 6] * x + data[k + 7] * square
     value: float = data[k] + x * (low + high * (square * square))
@@ -106,5 +109,5 @@ def breaks_up_to(law: Kernels, r: float) -> int:
 
 @kernel
 def slope_at(law: Kernels, r: float) -> float:
-    """About how fast a kernel's logarithm changes with the distance."""
+    """An estimate of the logarithmic derivative |f′ / f| of the law's kernels at the distance r."""
     return 2 * (1 - math.log(abs(look_up(law.data, law.tail, r)) + TINY)) / max(r, law.median)
