@@ -134,6 +134,15 @@ def test_a_nearly_singular_covariance_does_not_make_edges_parallel(source, targe
     assert abs(value - ep.reference.transition_probability(source, target, law, digits=15).value) <= error
 
 
+def test_long_parallel_edges_of_equal_length_leave_no_gap_in_their_trapezoid():
+    source, target = [[-3, -2], [-3, -1], [-1, 0]], [[0, -1], [-2, -3], [1, -2]]
+    law = ep.Gaussian(
+        np.array([[1, -1], [-1, 1]]) * Fraction(1, 4) + np.eye(2, dtype=int) * Fraction(1, 2**30)
+    )
+    value, error = ep.transition_probability(source, target, law)
+    assert abs(value - ep.reference.transition_probability(source, target, law, digits=16).value) <= error
+
+
 @pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
 @pytest.mark.parametrize(
     ("source", "target", "length"),

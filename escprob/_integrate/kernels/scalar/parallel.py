@@ -61,9 +61,13 @@ def trapezoid(d: tuple[Segment, Segment]) -> tuple[Vector, tuple[Line, Line, Lin
     second, third = (d[1][1], d[0][0]) if norm(ours) > norm(theirs) else (d[0][0], d[1][1])
     moment, start, end, length = line_through(second, third, longer)
     tangent, short, distance = unit(longer), norm(shorter), norm(moment)
+    # The parts must join without a gap where the kernel peaks. So the level part's length is the difference
+    # of its ends if those are the smaller numbers, and otherwise that of the segments' lengths.
+    end = max(start, end)
+    level = end - start if max(-start, end) < short else length - short
     parts = (
         Line(distance, dot(d[1][0], tangent), start, short),
-        Line(distance, start, max(start, end), length - short),
+        Line(distance, start, end, level),
         Line(distance, end, dot(d[0][1], tangent), short),
     )
     return moment, parts, 1 / (length + TINY), norm(cross(shorter, tangent))
