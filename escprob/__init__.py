@@ -11,6 +11,7 @@ reference
     The same to any number of digits.
 monte_carlo, trace
     Estimates from particles: for one cell or a pair, and through a mesh's materials and walls.
+    `Trace.visits` adds up a particle's steps, with their variance.
 plot
     Pictures, which need Matplotlib.
 
@@ -21,7 +22,7 @@ from . import _aliases, _base, reference  # noqa: F401 (stored pickles need the 
 from ._base import AccuracyWarning, Estimate, InputError
 from ._cells import Cell, Mesh, Polygon, Polyhedron
 from ._laws import Density, FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener
-from ._particles import Trace, monte_carlo, trace
+from ._particles import Trace, Visits, monte_carlo, trace
 from ._probabilities import (
     conditional_escape_probability,
     conditional_transition_probability,
@@ -47,6 +48,7 @@ __all__ = [
     "Radial",
     "Trace",
     "VelocityJump",
+    "Visits",
     "Wiener",
     "conditional_escape_probability",
     "conditional_transition_probability",
