@@ -15,12 +15,16 @@ SET_PREFIX = "set:"  # in a format without groups, each is stored as a field of 
 
 @dataclass(frozen=True)
 class Labels:
-    """`fields`, `groups` and `ids` have a row per cell. `facets` holds the centres (k, n) of named facets."""
+    """`fields`, `groups` and `ids` have a row per cell. `facets` holds the centres (k, n) of named facets.
+
+    `axisymmetric` is what the file says; no computation reads it. Older pickles lack it, and get the default.
+    """
 
     fields: Fields = field(default_factory=dict)
     groups: dict[str, Bools] = field(default_factory=dict)
     facets: dict[str, Floats] = field(default_factory=dict)
     ids: NDArray[Any] | None = None
+    axisymmetric: bool = False
 
 
 def groups_among(fields: Fields) -> dict[str, Bools]:

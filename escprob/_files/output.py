@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Estimate, InputError, chunks, warn
+from .._base import Estimate, Floats, InputError, chunks, warn
 from .._cells import Fields, Mesh
 from .geojson import write_geojson
 
@@ -70,10 +70,16 @@ class Output:
 
 MATRIX_SUFFIXES = (".npz", ".mtx", ".csv")
 CELL_SUFFIXES = (".csv", ".vtu", ".vtk", ".xdmf", ".xmf", ".msh", ".geojson")
+_MATRIX_COMMENTS = {
+    "probability": " P(land in column | start in row)",
+    "exit_probability": " P(first exit into column | start in row); on the diagonal, onto the boundary",
+    "standard_error": " the standard error of P(land in column | start in row)",
+    "moment": " E[basis a at the start, times basis b at the end in j | start in i] at (a N + i, b N + j)",
+}
 
 
-def write_matrix(path: Path, matrix: "csr_array") -> None:
-    """Write a sparse matrix in the format that the extension names."""
+def write_matrix(path: Path, matrix: "csr_array", quantity: str = "probability") -> None:
+    """Write a sparse matrix in the format that the extension names. Text formats state the quantity."""
     import scipy.io
     import scipy.sparse
 
@@ -84,7 +90,7 @@ def write_matrix(path: Path, matrix: "csr_array") -> None:
         entries = matrix.tocoo()
         with path.open("w", newline="") as text:
             writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(["source", "target", "probability"])
+            writer.writerow(["source", "target", quantity])
             for rows in chunks(entries.nnz):
                 columns = (x[rows].tolist() for x in (*entries.coords, entries.data))
                 writer.writerows(zip(*columns, strict=True))
@@ -93,44 +99,59 @@ def write_matrix(path: Path, matrix: "csr_array") -> None:
         if suffix == ".npz":
             scipy.sparse.save_npz(file, matrix)
         else:
-            scipy.io.mmwrite(file, matrix, comment=" P(land in column | start in row)", symmetry="general")
+            scipy.io.mmwrite(file, matrix, comment=_MATRIX_COMMENTS[quantity], symmetry="general")
 
 
 def result_fields(mesh: Mesh, estimate: Estimate, leakage: Fields | None = None) -> Fields:
     """The escape probability, its error and each boundary's leakage, named apart from existing fields."""
     results = {"escape_probability": estimate.value, "escape_error": estimate.error}
     results |= {f"leakage:{name}": values for name, values in (leakage or {}).items()}
+    return _named_apart(mesh, results)
+
+
+def visit_fields(mesh: Mesh, mean: Floats, variance: Floats, time: Floats) -> Fields:
+    """The fields of `Visits`, named apart from existing fields."""
+    return _named_apart(mesh, {"visits": mean, "visits_variance": variance, "time": time})
+
+
+def _named_apart(mesh: Mesh, results: dict[str, Any]) -> Fields:
+    """The results, all with the same number appended to their names if the mesh has one of those names."""
     ending, copy = "", 1
     while any(name + ending in mesh.fields for name in results):
         copy += 1
         ending = f"_{copy}"
     if ending:
-        warn(f"the mesh already holds a result, so the new one is named escape_probability{ending}")
+        taken = next(name for name in results if name in mesh.fields)
+        warn(f"the mesh already holds a field {taken}, so the new one is named {taken}{ending}")
     return {name + ending: np.asarray(values) for name, values in results.items()}
 
 
-def write_cells(path: Path, mesh: Mesh, results: Fields) -> None:
-    """One result for each cell, beside the mesh's own fields, in the format that the extension names."""
-    suffix = path.suffix.lower()
+def write_cells(path: Path, mesh: Mesh, results: Fields, appended: Fields | None = None) -> None:
+    """One result for each cell, beside the mesh's own fields, in the format that the extension names.
+
+    `appended` are further results. In a CSV file they come last, so that the other columns keep their places.
+    """
+    suffix, appended = path.suffix.lower(), appended or {}
     if suffix == ".csv":
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            write_csv(file, mesh, results)
+            write_csv(file, mesh, results, appended)
     elif suffix == ".geojson":
-        write_geojson(path, mesh, results)
+        write_geojson(path, mesh, results | appended)
     else:
         from .meshes.writing import write_mesh
 
-        write_mesh(path, mesh, results)
+        write_mesh(path, mesh, results | appended)
 
 
-def write_csv(file: TextIO, mesh: Mesh, results: Fields) -> None:
-    """The cell's index, the results and the fields; then the file's own id, the groups and the volume."""
+def write_csv(file: TextIO, mesh: Mesh, results: Fields, appended: Fields | None = None) -> None:
+    """The cell's index, the results and the fields; the file's id, the groups and the volume; the rest."""
     fields = results | dict(mesh.fields)
     last = {"id": mesh._labels.ids, "groups": _group_lists(mesh), "volume": mesh.volumes}
     for name, values in last.items():
         while name in fields:
             name = f"cell_{name}"
         fields |= {} if values is None else {name: values}
+    fields |= appended or {}
     index = "cell"
     while index in fields:
         index += "_index"

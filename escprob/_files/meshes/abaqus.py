@@ -307,7 +307,8 @@ class _Assembly:
         for scope, (start, stop) in zip(self.scopes.values(), itertools.pairwise(starts), strict=False):
             if len(self.scopes) > 2:  # each instance is a group too
                 sets.setdefault(scope.name, mask_of(range(start, stop), len(self.ids)))
-        contents = Contents(self.points, self.runs, sets=sets, ids=self.ids)
+        axisymmetric = any(kind.is_axisymmetric for kind in self.types)
+        contents = Contents(self.points, self.runs, sets=sets, ids=self.ids, axisymmetric=axisymmetric)
         names = list(
             dict.fromkeys((key, card.parameters.get("NAME", "")) for key, card in self.surface_cards)
         )

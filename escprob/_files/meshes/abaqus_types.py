@@ -38,6 +38,11 @@ class ElementType(NamedTuple):
     is_shell: bool = False
 
     @property
+    def is_axisymmetric(self) -> bool:
+        """Whether it is the section of a solid ring. The other lines with AX in their names are shells."""
+        return "AX" in self.name and (self.family != "line" or self.name.startswith("DCCAX"))
+
+    @property
     def facets(self) -> list[str]:
         """All its ends, edges or faces, as `sides` writes them."""
         return (ENDS_AND_EDGES | _FACES)[self.family]

@@ -59,6 +59,7 @@ class Contents:
     `point_fields` and `point_sets` have one for each point.
     `physical_tags` holds Gmsh's number for a set's name and dimension. `periodic` holds its links between
     entities: (dimension, entity, master entity), an affine map or nothing, and pairs of points (p, 2).
+    `axisymmetric` says that the format or the cells' type makes the mesh a section of a body of revolution.
     """
 
     points: Floats
@@ -70,6 +71,7 @@ class Contents:
     point_sets: dict[str, Bools] = field(default_factory=dict)
     physical_tags: dict[tuple[str, int], int] = field(default_factory=dict)
     periodic: list[tuple[Ints, Floats, Ints]] = field(default_factory=list)
+    axisymmetric: bool = False
 
     @property
     def dimensions(self) -> Ints:
@@ -156,7 +158,8 @@ def label(mesh: Mesh, contents: Contents) -> None:
                 if mask[rows].any():
                     facets.setdefault(name, []).append(facet_centres(points, run.corners().nodes[mask[rows]]))
     named = {name: np.concatenate(facets[name]) for name in contents.sets if name in facets}
-    mesh._labels, mesh._original = Labels(cells.fields, cells.sets, named, cells.ids), contents
+    axisymmetric = contents.axisymmetric and mesh.dimension < 3
+    mesh._labels, mesh._original = Labels(cells.fields, cells.sets, named, cells.ids, axisymmetric), contents
 
 
 def _sets(contents: Contents) -> dict[str, Bools]:

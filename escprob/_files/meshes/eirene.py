@@ -17,7 +17,7 @@ def read_eirene(path: Path) -> Contents:
     rows = exactly(rows, int(count[0]), "the list of triangles", last=True)
     table = np.array([row[:4] for row in rows], dtype=np.int64).reshape(len(rows), 4)
     nodes = Tags(np.arange(1, len(points) + 1), "point").rows(table[:, 1:])
-    return Contents(points, [Elements("triangle", nodes)], ids=table[:, 0])
+    return Contents(points, [Elements("triangle", nodes)], ids=table[:, 0], axisymmetric=True)
 
 
 def _text(path: Path) -> str:

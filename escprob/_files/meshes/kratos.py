@@ -89,7 +89,8 @@ def read_kratos(path: Path) -> Contents:
             rows = np.where(owners == "Elements", Tags(table[:, 0], "element").find(ids), -1)
             values = np.where(rows[:, None] >= 0, table[rows, 1:], np.nan)
             fields[block.name] = values[:, 0] if values.shape[1] == 1 else values
-    return Contents(nodes[:, 1:], [run for _, _, run in listed], fields, sets, ids)
+    axisymmetric = any(block.kind == cell_kind and "axisym" in block.name.lower() for block in blocks)
+    return Contents(nodes[:, 1:], [run for _, _, run in listed], fields, sets, ids, axisymmetric=axisymmetric)
 
 
 def _data_table(block: _Block) -> Floats | None:

@@ -31,6 +31,7 @@ _ELEMENTS = {
     "CPENTA": ("wedge", 15),
     "CHEXA": ("hexahedron", 20),
 }
+_AXISYMMETRIC = ("CTRAX", "CTRIAX", "CQUADX")
 # The name of every element starts with C. So do those of these springs, masses, connectors, aerodynamic
 # panels, thermal boundaries, loads and solver controls, which are not cells.
 _NOT_CELLS = re.compile(
@@ -93,7 +94,7 @@ def _split(line: str) -> tuple[str, list[str]]:
 
 
 def read_nastran(path: Path) -> Contents:
-    grids, elements, systems, default, has_bends = [], [], {}, "0", False
+    grids, elements, systems, default, has_bends, axisymmetric = [], [], {}, "0", False, False
     for name, *fields in _cards(path):
         fields += [""] * _MOST_FIELDS
         if name == "GRID":
@@ -106,6 +107,7 @@ def read_nastran(path: Path) -> Contents:
             elements.append(_Element(int(fields[0]), "", *_nodes(name, fields[1:])))
         elif name in _ELEMENTS:
             elements.append(_Element(int(fields[0]), fields[1], *_nodes(name, fields[2:])))
+            axisymmetric |= name.startswith(_AXISYMMETRIC)
         elif name == "CBEND":  # a circular arc, which matters only if the cells are lines
             has_bends = True
         elif name.startswith("C") and not _NOT_CELLS.fullmatch(name):
@@ -124,11 +126,11 @@ def read_nastran(path: Path) -> Contents:
     ]
     ids = np.array([element.id for element in elements], dtype=np.int64)
     if not (stated := {int(x.property) for x in elements if x.property.isdigit()}):
-        return Contents(points, runs, ids=ids)
+        return Contents(points, runs, ids=ids, axisymmetric=axisymmetric)
     # A blank property id defaults to the element's own id.
     properties = np.array([int(x.property) if x.property.isdigit() else x.id for x in elements])
     sets = {str(number): properties == number for number in sorted(stated)}
-    return Contents(points, runs, {"nastran:ref": properties}, sets, ids)
+    return Contents(points, runs, {"nastran:ref": properties}, sets, ids, axisymmetric=axisymmetric)
 
 
 def _nodes(name: str, fields: list[str]) -> tuple[str, list[int]]:

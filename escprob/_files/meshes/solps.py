@@ -48,4 +48,5 @@ def read_solps(path: Path) -> Contents:
     fields: Fields = {"ix": ix, "iy": iy}
     if "region" in blocks:  # its other two components number the faces
         fields["region"] = interior("region")[0, real].astype(int)
-    return Contents(points, [Elements("quad", nodes.reshape(-1, 4))], fields)
+    is_slab = "isymm" in blocks and not values("isymm").any()
+    return Contents(points, [Elements("quad", nodes.reshape(-1, 4))], fields, axisymmetric=not is_slab)

@@ -265,6 +265,37 @@ def test_solps_cells_are_those_within_the_guard_cells(read, name):
     assert (mesh.fields["ix"].tolist(), mesh.fields["iy"].tolist()) == ([0, 1, 2] * 2, [0, 0, 0, 1, 1, 1])
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("b2fgmtry", b2fgmtry(), True),
+        ("b2fgmtry", b2fgmtry(isymm=np.array([1])) + "|", True),
+        ("b2fgmtry", b2fgmtry(isymm=np.array([0])) + "|", False),
+        ("fort.34", "1|1 1 2 3", True),
+        *(
+            ("a.inp", f"*NODE|1, 0, 0|2, 1, 0|3, 0, 1|*ELEMENT, TYPE={kind}|1, 1, 2, 3", "AX" in kind)
+            for kind in ("CAX3", "DCAX3", "CGAX3H", "CPS3")
+        ),
+        *(
+            ("a.bdf", f"GRID,1,,0.,0.,0.|GRID,2,,1.,0.,0.|GRID,3,,0.,0.,1.|{card},1,1,1,2,3", "AX" in card)
+            for card in ("CTRAX3", "CTRIA3")
+        ),
+        *(
+            (
+                "a.mdpa",
+                "Begin Nodes|1 0 0 0|2 1 0 0|3 0 1 0|End Nodes|"
+                f"Begin Elements {kind}SmallDisplacementElement2D3N|1 0 1 2 3|End Elements",
+                bool(kind),
+            )
+            for kind in ("Axisym", "")
+        ),
+    ],
+)
+def test_a_mesh_remembers_that_its_file_is_axisymmetric(read, name, text, expected):
+    mesh = read(name, text, fort_33="3|0 1 0|0 0 1")
+    assert mesh.with_boundaries({"all": lambda x: x[:, 0] > -9})._labels.axisymmetric == expected
+
+
 def test_solps_guard_cells_inside_the_array_are_left_out(read):
     left, right = np.tile([-2, -1, 0, -2, 2], (4, 1)), np.tile([0, 1, 4, 3, 4], (4, 1))
     assert read("b2fgmtry", b2fgmtry(leftix=left, rightix=right)).volumes.tolist() == [1, 2]
