@@ -97,5 +97,16 @@ def at(expression, **values):
 
 def vertices(text, **values):
     """A cell's text as fractions, to 60 digits."""
-    points = [[at(sp.sympify(x), **values) for x in point.split(",")] for point in text.split(";")]
-    return [[Fraction(str(x if x.is_Rational else x.evalf(60))) for x in point] for point in points]
+    return rounded([at(sp.sympify(x), **values) for x in point.split(",")] for point in text.split(";"))
+
+
+def rounded(points):
+    """Points as fractions, to 60 digits."""
+    return [
+        [Fraction(str(x if x.is_Rational else x.evalf(60))) for x in map(sp.S, point)] for point in points
+    ]
+
+
+def regular(sides):
+    """The regular polygon in the unit circle."""
+    return [[sp.cos(2 * sp.pi * k / sides), sp.sin(2 * sp.pi * k / sides)] for k in range(sides)]

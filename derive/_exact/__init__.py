@@ -1,19 +1,25 @@
-"""Rational vertices in, the overlap volume out: exact, and without SymPy.
+"""Vertices in, the overlap volume out: exact, over any ordered field, and without SymPy.
 
+numbers      what such a field must offer
+algebraic    real number fields
+linear       vectors and determinants
+polynomials  polynomials in the step
 polytope     points -> a convex hull with its facets
 halfspaces   intersections of half-spaces, and their parts on each side of a plane
+cones        a vertex of the overlap -> its term in the volume, or in the integral of a weight
 regions      two hulls -> the regions of steps, each with the overlap's polynomial
 jumps        any two boundaries -> the seams across which that polynomial changes, each with its jump
+partition    those seams -> regions, for cells that are not convex
 """
 
-from derive._exact.halfspaces import Convex, Vector, negate
+from derive._exact.algebraic import RATIONALS, Algebraic, NumberField, rounded
+from derive._exact.cones import Weight
+from derive._exact.halfspaces import Convex, apply, side
 from derive._exact.jumps import (
     Boundary,
     Combination,
     Edge,
-    Rationals,
     Seam,
-    along,
     boundary_of,
     enclosed_volume,
     find_edges,
@@ -21,35 +27,62 @@ from derive._exact.jumps import (
     overlay,
     sum_of_jumps,
 )
-from derive._exact.polytope import (
-    REFERENCE_CELLS,
-    Point,
-    Polytope,
-    cross,
-    determinant,
-    dimension_of,
-    dot,
-    hull,
-    minus,
+from derive._exact.linear import adjugate, along, cross, determinant, dot, minus, negate, solve
+from derive._exact.numbers import (
+    FieldElement,
+    Number,
+    UnknownSign,
+    Vector,
+    as_fraction,
+    is_rational,
     primitive,
+    quotient,
+    sign,
 )
-from derive._exact.regions import Polynomial, Region, evaluate, find_regions, merged, overlap_at
+from derive._exact.partition import partition
+from derive._exact.polynomials import Polynomial, affine, composed, evaluate, multiplied, weighted_sum
+from derive._exact.polytope import REFERENCE_CELLS, Facet, Point, Polytope, dimension_of, hull
+from derive._exact.regions import (
+    Region,
+    Share,
+    chambers,
+    counted,
+    find_regions,
+    overlap_at,
+    simplified,
+    vertex_shares,
+)
 
 __all__ = [
+    "RATIONALS",
     "REFERENCE_CELLS",
+    "Algebraic",
     "Boundary",
     "Combination",
     "Convex",
     "Edge",
+    "Facet",
+    "FieldElement",
+    "Number",
+    "NumberField",
     "Point",
     "Polynomial",
     "Polytope",
-    "Rationals",
     "Region",
     "Seam",
+    "Share",
+    "UnknownSign",
     "Vector",
+    "Weight",
+    "adjugate",
+    "affine",
     "along",
+    "apply",
+    "as_fraction",
     "boundary_of",
+    "chambers",
+    "composed",
+    "counted",
     "cross",
     "determinant",
     "dimension_of",
@@ -60,11 +93,21 @@ __all__ = [
     "find_regions",
     "find_seams",
     "hull",
-    "merged",
+    "is_rational",
     "minus",
+    "multiplied",
     "negate",
     "overlap_at",
     "overlay",
+    "partition",
     "primitive",
+    "quotient",
+    "rounded",
+    "side",
+    "sign",
+    "simplified",
+    "solve",
     "sum_of_jumps",
+    "vertex_shares",
+    "weighted_sum",
 ]

@@ -1,35 +1,35 @@
 """Intersections of half-spaces in any dimension, bounded or not, by the double description method.
 
-All vectors are homogeneous and of integers. The form (a, b, c) is the function a x + b y + c. The
+All vectors are homogeneous and `primitive`. The form (a, b, c) is the function a x + b y + c. The
 generator (x, y, t) is the point (x / t, y / t) or, where t = 0, a direction.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from math import gcd
+from functools import lru_cache
 from operator import mul
 
+from derive._exact.linear import minus, negate, solve
+from derive._exact.numbers import Number, Vector, primitive, quotient, sign
 from derive._exact.polytope import Point
 
-Vector = tuple[int, ...]
+
+def apply(form: Vector, generator: Vector) -> Number:
+    """The form's value at a generator."""
+    return sum(map(mul, form, generator))
 
 
-def apply(form: Vector, generator: Vector) -> int:
-    """The form's value at a generator, of which mostly the sign matters."""
-    value: int = sum(map(mul, form, generator))
-    return value
+@lru_cache(maxsize=1 << 18)
+def side(form: Vector, generator: Vector) -> int:
+    """The sign of that value. Neighbouring sets ask for the same signs, which in a large field are slow."""
+    return sign(apply(form, generator))
 
 
-def negate(vector: Vector) -> Vector:
-    return tuple(-x for x in vector)
-
-
-def _meet(form: Vector, above: Vector, other: Vector) -> Vector:
+@lru_cache(maxsize=1 << 16)
+def meet(form: Vector, above: Vector, other: Vector) -> Vector:
     """The generator on the form's plane that is reached from `other` along `above`."""
     a, b = apply(form, above), apply(form, other)
-    vector = [a * y - b * x for x, y in zip(above, other, strict=True)]
-    divisor = gcd(*vector)
-    return tuple(x // divisor for x in vector)
+    return primitive([a * y - b * x for x, y in zip(above, other, strict=True)])
 
 
 @dataclass(frozen=True)
@@ -51,34 +51,60 @@ class Convex:
         *axes, origin = (tuple(int(i == j) for j in range(dimension + 1)) for i in range(dimension + 1))
         return cls((origin,), (), tuple(axes), {origin: 0})
 
+    @classmethod
+    def polytope(cls, forms: Sequence[Vector], vertices: Sequence[Point]) -> "Convex":
+        """The interior of a polytope whose facets and vertices are both known."""
+        forms = (*cls.space(len(vertices[0])).forms, *forms)
+        rays = (primitive((*vertex, 1)) for vertex in vertices)
+        masks = {ray: sum(1 << i for i, form in enumerate(forms) if not apply(form, ray)) for ray in rays}
+        return cls(forms, (), (), masks)
+
+    def faces(self) -> list["Convex"]:
+        """The relative interiors of a polytope's proper faces."""
+        masks = {0}
+        for mask in self.rays.values():  # a face is named by the forms that vanish at all its vertices
+            masks |= {mask, *(mask & other for other in masks)}
+        found = []
+        for mask in sorted(masks - {0}):
+            kept = [i for i in range(len(self.forms)) if not mask >> i & 1]
+            rays = {
+                ray: sum((own >> i & 1) << k for k, i in enumerate(kept))
+                for ray, own in self.rays.items()
+                if own & mask == mask
+            }
+            equations = tuple(form for i, form in enumerate(self.forms) if mask >> i & 1)
+            found.append(Convex(tuple(self.forms[i] for i in kept), equations, (), rays))
+        return found
+
     def sign(self, form: Vector) -> int | None:
         """The sign that the form has throughout the set, or None if its plane cuts the set."""
-        if any(apply(form, line) for line in self.lines):
+        if any(side(form, line) for line in self.lines):
             return None
-        values = [apply(form, ray) for ray in self.rays]
+        values = [side(form, ray) for ray in self.rays]
         above, below = max(values) > 0, min(values) < 0
         return None if above and below else above - below
 
     def split(self, form: Vector) -> tuple["Convex", "Convex", "Convex"]:
         """The parts on which a form that cuts the set is positive, zero and negative."""
         lines = self.lines
-        # A line through the plane leaves a ray on each side. All else slides along it onto the plane.
-        if crossing := next((line for line in lines if apply(form, line)), None):
-            up = crossing if apply(form, crossing) > 0 else negate(crossing)
-            lines = tuple(_meet(form, up, line) for line in lines if line != crossing)
-            on = {_meet(form, up, ray): mask for ray, mask in self.rays.items()}
+        # A line that crosses the plane becomes one ray on each side. The other generators are projected
+        # onto the plane along that line.
+        if crossing := next((line for line in lines if side(form, line)), None):
+            up = crossing if side(form, crossing) > 0 else negate(crossing)
+            lines = tuple(meet(form, up, line) for line in lines if line != crossing)
+            on = {meet(form, up, ray): mask for ray, mask in self.rays.items()}
             every_form = (1 << len(self.forms)) - 1
             above, below = {up: every_form}, {negate(up): every_form}
         else:
             above, on, below = {}, {}, {}
             for ray, mask in self.rays.items():
-                value = apply(form, ray)
+                value = side(form, ray)
                 (above if value > 0 else below if value < 0 else on)[ray] = mask
             for first, first_mask in above.items():
                 for second, second_mask in below.items():
                     shared = first_mask & second_mask  # an edge, if no third ray lies on all these planes
                     if sum(mask & shared == shared for mask in self.rays.values()) == 2:
-                        on[_meet(form, first, second)] = shared
+                        on[meet(form, first, second)] = shared
         marked = {ray: mask | 1 << len(self.forms) for ray, mask in on.items()}
         return (
             Convex((*self.forms, form), self.equations, lines, above | marked),
@@ -90,10 +116,10 @@ class Convex:
         """The part on which all the forms are positive, or None if there is none."""
         part = self
         for form in forms:
-            sign = part.sign(form)
-            if sign is None:
+            throughout = part.sign(form)
+            if throughout is None:
                 part = part.split(form)[0]
-            elif sign <= 0:
+            elif throughout <= 0:
                 return None
         return part
 
@@ -106,8 +132,18 @@ class Convex:
 
     def vertices(self) -> tuple[Point, ...]:
         """The generators that are points, sorted. They are corners unless the set holds a line."""
-        return tuple(sorted(tuple(Fraction(x, ray[-1]) for x in ray[:-1]) for ray in self.rays if ray[-1]))
+        return tuple(sorted(tuple(quotient(x, ray[-1]) for x in ray[:-1]) for ray in self.rays if ray[-1]))
+
+    def affine_hull(self) -> tuple[Point, list[Vector]]:
+        """A point of the set, and independent vectors that span the directions in it."""
+        origin, *others = (tuple(quotient(x, ray[-1]) for x in ray[:-1]) for ray in self.rays if ray[-1])
+        directions = [x[:-1] for x in (*self.lines, *self.rays) if not x[-1]]
+        axes: list[Vector] = []
+        for vector in (*directions, *(minus(x, origin) for x in others)):
+            if solve(axes, vector) is None:
+                axes.append(vector)
+        return origin, axes
 
     def contains(self, generator: Vector) -> bool:
-        inside = all(apply(form, generator) > 0 for form in self.forms)
-        return inside and not any(apply(form, generator) for form in self.equations)
+        inside = all(side(form, generator) > 0 for form in self.forms)
+        return inside and not any(side(form, generator) for form in self.equations)

@@ -1,10 +1,11 @@
-"""The overlap volume of any two cells, convex or not, as its jumps across seams.
+"""The overlap of any two cells, convex or not, as its jumps across seams.
 
-g(d) = vol(K ∩ (L − d)) is a piecewise polynomial. It changes only on *seams*: the steps at which a face
-of K meets a face of L − d, their dimensions adding up to n − 1.
+g(d) = vol(K ∩ (L − d)) is a piecewise polynomial, and so is the integral of a `Weight` over that set. It
+changes only on *seams*: the steps at which a face of K meets a face of L − d, their dimensions adding up to
+n − 1.
 
-1. `find_seams`: the jump across a seam depends only on the cells' corners at those two faces. It is one
-   coefficient of the product of the corners' exponential integrals, which stays finite for parallel faces.
+1. `find_seams`: on a seam, vertices of the overlap appear and disappear. The jump is the sum of their terms
+   in Lawrence's formula, which depend only on the cells' corners at those faces.
 2. `sum_of_jumps`: g is 0 far away, so at any step it is the sum of the jumps on a ray from infinity.
 3. `find_edges`: the same jumps, listed by the seams' edges, which is what a mean over spheres needs.
 
@@ -14,70 +15,73 @@ docs/jumps.md has the argument. Its equations are cited here by number.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations, product
-from math import factorial, prod
-from random import Random
-from typing import Any, TypeVar
+from math import factorial
+from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
-from derive._exact.polytope import Polytope, cross, determinant, dot, minus, primitive
+from derive._exact.cones import MovingPoint, Weight, generically, vertex_term
+from derive._exact.linear import adjugate, along, cross, determinant, dot, minus, negate
+from derive._exact.numbers import FieldElement, Vector, fast, is_rational, primitive, sign
+from derive._exact.polynomials import Polynomial, composed, evaluate, weighted_sum
+from derive._exact.polytope import Polytope
 
-Rationals = tuple[Any, ...]
-Boundary = Sequence[Sequence[Rationals]]  # outward simplices; in 1D the left end, then the right
+Boundary = Sequence[Sequence[Vector]]  # outward simplices; in 1D the left end, then the right
 Combination = dict[Any, Any]  # a linear combination: a coefficient for each key
-_Star = list[tuple[Rationals, list[Rationals]]]  # for each facet around a face: its normal, its other edges
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
 class Seam:
     """A convex piece of the plane z = 0, where z = normal · d − offset; counter-clockwise about the normal.
 
-    From z < 0 to z > 0, g gains Σ weights[j] z^j (level + slope · d)^(n − j).
+    From z < 0 to z > 0, the polynomial of g gains `jump`, which vanishes on the plane.
     """
 
-    normal: Rationals
+    normal: Vector
     offset: Any
-    corners: tuple[Rationals, ...]
-    weights: Combination
-    level: Any
-    slope: Rationals
+    corners: tuple[Vector, ...]
+    jump: Polynomial
 
-    def height(self, step: Rationals) -> Any:
+    def height(self, step: Vector) -> Any:
         """The step's z."""
         return dot(self.normal, step) - self.offset
 
-    def jump(self, step: Rationals) -> Any:
-        """What the polynomial of g gains across the seam, evaluated at any step."""
-        z, contact = self.height(step), self.level + dot(self.slope, step)
-        return sum(weight * z**j * contact ** (len(step) - j) for j, weight in self.weights.items())
+    def upright(self) -> "Seam":
+        """The same seam, with that one of its two normals whose first non-zero component is positive."""
+        if next(x for x in self.normal if x) > 0:
+            return self
+        return Seam(negate(self.normal), -self.offset, self.corners[::-1], weighted_sum([(-1, self.jump)]))
 
-    def placed(self, axes: Sequence[Rationals], shift: Rationals) -> "Seam":
+    def converted(self, number: Callable[[Any], Any]) -> "Seam":
+        """The seam with each of its numbers converted to another type."""
+        normal, *corners = (tuple(map(number, x)) for x in (self.normal, *self.corners))
+        return Seam(normal, number(self.offset), tuple(corners), {k: number(c) for k, c in self.jump.items()})
+
+    def placed(self, axes: Sequence[Vector], shift: Vector) -> "Seam":
         """The seam of g(u) as a function of d = shift + Σ uᵢ axes[i], whose numbers may be of any field."""
         size = determinant(axes)
-        duals = [cross([*axes[:i], *axes[i + 1 :]]) for i in range(len(axes))]
-        inverse = [[(-1) ** i * dual[j] / size for i, dual in enumerate(duals)] for j in range(len(axes))]
-        normal, slope = (tuple(dot(row, form) for row in inverse) for form in (self.normal, self.slope))
-        rows = list(zip(*axes, strict=True))
+        inverse = [[x / size for x in row] for row in adjugate(axes)]
+        columns, rows = list(zip(*inverse, strict=True)), list(zip(*axes, strict=True))
+        normal = tuple(dot(column, self.normal) for column in columns)
         corners = tuple(along(shift, tuple(dot(row, u) for row in rows), 1) for u in self.corners)
-        offset, level = self.offset + dot(normal, shift), self.level - dot(slope, shift)
-        return Seam(normal, offset, corners[:: 1 if size > 0 else -1], self.weights, level, slope)
+        jump = composed(self.jump, [-dot(row, shift) for row in inverse], columns)
+        return Seam(normal, self.offset + dot(normal, shift), corners[:: 1 if size > 0 else -1], jump)
 
     @cached_property
-    def sides(self) -> list[tuple[Rationals, Rationals]]:
+    def sides(self) -> list[tuple[Vector, Vector]]:
         """The ends of each edge; a segment is its own only edge."""
         ring = list(zip(self.corners, self.corners[1:] + self.corners[:1], strict=True))
         return ring if len(ring) > 2 else ring[:1]
 
-    def margin(self, step: Rationals) -> Any:
+    def margin(self, step: Vector) -> Any:
         """A number that is positive if the step projects into the seam, and zero on its rim."""
         if len(step) == 3:
             return min(dot(cross([minus(b, a), self.normal]), minus(a, step)) for a, b in self.sides)
         return dot(minus(step, self.corners[0]), minus(self.corners[1], step)) if len(step) == 2 else 1
 
-    def squared_distance(self, step: Rationals) -> Any:
+    def squared_distance(self, step: Vector) -> Any:
         """From a step to the nearest point of the seam."""
         if self.margin(step) >= 0:
             return self.height(step) ** 2 / dot(self.normal, self.normal)
@@ -96,15 +100,11 @@ class Edge:
     Σ jump[a, b, c] (X − side)^a Y^b (Z − offset)^c more than those beyond. Unused axes are zero.
     """
 
-    axes: tuple[Rationals, Rationals, Rationals]
+    axes: tuple[Vector, Vector, Vector]
     side: Any
     offset: Any
     span: tuple[Any, Any]
     jump: Combination
-
-
-def along(start: Rationals, direction: Rationals, amount: Any) -> Rationals:
-    return tuple(x + amount * y for x, y in zip(start, direction, strict=True))
 
 
 def boundary_of(cell: Polytope) -> Boundary:
@@ -117,58 +117,66 @@ def boundary_of(cell: Polytope) -> Boundary:
 
 def enclosed_volume(cell: Boundary) -> Any:
     """The volume inside a boundary, by the divergence theorem."""
-    return sum(dot(normal, facet[0]) for facet, normal in _facets(cell)) / factorial(len(cell[0]))
+    return sum(dot(normal, facet[0]) for facet, normal in facets_of(cell)) / factorial(len(cell[0]))
 
 
-def find_seams(source: Boundary, target: Boundary) -> list[Seam]:
-    """The seams of vol(source ∩ (target − d)). Seams in one plane may overlap; their jumps add up."""
-    stars = list(_stars(source).items()), list(_stars(target).items())
-    n = len(source[0])
+def find_seams(source: Boundary, target: Boundary, weight: Weight | None = None) -> list[Seam]:
+    """The seams of g for two cells. Seams in one plane may overlap; their jumps add up."""
+    ours, theirs, n = _faces(source), _faces(target), len(source[0])
 
-    def attempt(generic: Rationals) -> list[Seam]:
-        pairs = ((a, b) for a, b in product(*stars) if len(a[0]) + len(b[0]) == n + 1)
-        return [seam for a, b in pairs if (seam := _seam(*a, *b, generic))]
+    def attempt(direction: Vector) -> list[Seam]:
+        term = cache(lambda i, j: _term(ours[i], theirs[j], direction, weight))
+        seams = []
+        for (i, face), (j, other) in product(enumerate(ours), enumerate(theirs)):
+            # Parallel edges have no normal: they meet on too small a set of steps.
+            if len(face.edges + other.edges) == n - 1 and any(spanned := cross(face.edges + other.edges)):
+                normal = tuple(map(fast, primitive(spanned)))
+                # By (3): each face that is one dimension larger crosses the other on one side of the seam.
+                terms = [(-sign(dot(normal, way)), k, j) for k, way in face.cofaces]
+                terms += [(sign(dot(normal, way)), i, k) for k, way in other.cofaces]
+                if jump := weighted_sum((side, term(*pair)) for side, *pair in terms if side):
+                    corners = _differences(face, other)
+                    seams.append(Seam(normal, dot(normal, corners[0]), corners, jump))
+        return seams
 
-    return _generically(attempt, n)
+    return generically(attempt, n)
 
 
-def sum_of_jumps(seams: Sequence[Seam], step: Rationals) -> Any:
+def sum_of_jumps(seams: Sequence[Seam], step: Vector) -> Any:
     """The exact overlap at any step, by (1). It is continuous, so seams through the step do not matter."""
 
-    def attempt(ray: Rationals) -> Any:
+    def attempt(ray: Vector) -> Any:
         total = mpq(0)
         for seam in seams:
             z = seam.height(step)
             if (time := -z / dot(seam.normal, ray)) > 0:
-                margin = seam.margin(along(step, ray, time))
-                if margin / abs(margin) > 0:  # a ray that grazes the rim divides by 0, and is replaced
-                    total += seam.jump(step) * z / abs(z)
+                if not (margin := seam.margin(along(step, ray, time))):
+                    raise ZeroDivisionError("the ray grazes a seam's rim")
+                if margin > 0:
+                    total += evaluate(seam.jump, step) * sign(z)
         return total
 
-    return _generically(attempt, len(step))
+    return generically(attempt, len(step))
 
 
 def find_edges(seams: Sequence[Seam]) -> list[Edge]:
     """The seams' edges, summed exactly wherever they share a plane and a line."""
     lines = defaultdict(list)
-    for seam in seams:
+    for seam in (x.upright() for x in seams):
         normal, n = seam.normal, len(seam.normal)
+        # The jump is carried from each edge's coordinates to the next one's, in which it has few terms.
+        # `rows` and `zero` say that its present variables are rows · d − zero.
+        jump, rows, zero = seam.jump, _identity(n), (0,) * n
         for a, b in seam.sides:
             direction = _canonical(minus(b, a))
             axes = (cross([direction, normal]) if n == 3 else (0,) * n, direction, normal)
             side, start, end = dot(axes[0], a), dot(direction, a), dot(direction, b)
-            x, y, z = (dot(seam.slope, axis) / (dot(axis, axis) or mpq(1)) for axis in axes)
-            # Multiply the jump out: each term of c(d) carries the letter of its coordinate.
-            contact = [(seam.level + x * side + z * seam.offset, ""), (x, "x"), (y, "y"), (z, "z")]
-            jump: Combination = defaultdict(int)
-            for j, weight in seam.weights.items():
-                for factors in product(contact, repeat=n - j):
-                    word = "".join(letter for _, letter in factors) + "z" * j
-                    jump[tuple(map(word.count, "xyz"))] += weight * prod(value for value, _ in factors)
+            units = [tuple(dot(row, axis) / (dot(axis, axis) or mpq(1)) for row in rows) for axis in axes]
+            jump = composed(jump, along(along(negate(zero), units[0], side), units[2], seam.offset), units)
+            rows, zero = list(axes), (side, 0, seam.offset)
             # Against the edge's direction the seam lies at X > side. In 1D the span is a nominal (0, 1).
-            if n == 3 and start > end:
-                jump = {powers: -value for powers, value in jump.items()}
-            lines[axes, side, seam.offset].append((min(start, end), max(start, end) + (n == 1), jump))
+            signed = weighted_sum([(-1 if n == 3 and start > end else 1, jump)])
+            lines[axes, side, seam.offset].append((min(start, end), max(start, end) + (n == 1), signed))
     return [Edge(*line, (a, b), jump) for line, rim in lines.items() for a, b, jump in overlay(rim)]
 
 
@@ -183,102 +191,102 @@ def overlay(intervals: Iterable[tuple[Any, Any, Combination]]) -> Iterator[tuple
     users: Combination = defaultdict(int)  # how many of the open intervals hold each key
     start, current = None, dict[Any, Any]()
     for point in sorted(events):
-        for sign, combination in events[point]:
+        for change, combination in events[point]:
             for key, value in combination.items():
-                users[key] += sign
-                sums[key] = sums[key] + sign * value if users[key] else 0  # leaves no rounding behind
+                users[key] += change
+                # In floating point the sum would not return to exactly 0 when its last interval ends.
+                sums[key] = sums[key] + change * value if users[key] else 0
         if (following := {key: value for key, value in sums.items() if value}) != current:
             if current:
                 yield start, point, current
             start, current = point, following
 
 
-def _generically(attempt: Callable[[Rationals], _T], n: int) -> _T:
-    """The result for the first of a fixed sequence of vectors that causes no division by zero."""
-    random = Random(0)
-    while True:
-        try:
-            return attempt(tuple(mpq(random.randint(-999, 999)) for _ in range(n)))
-        except ZeroDivisionError:
-            continue
+def _identity(n: int) -> list[Vector]:
+    return [tuple(mpq(i == j) for j in range(n)) for i in range(n)]
 
 
-def _canonical(vector: Rationals) -> Rationals:
-    """One vector for all non-zero multiples of a rational vector, or for any other and its opposite."""
-    if all(hasattr(x, "denominator") for x in vector):
-        vector = tuple(map(mpq, primitive(vector)))
-    return max(vector, tuple(-x for x in vector))
+def _canonical(vector: Vector) -> Vector:
+    """One vector for all its non-zero multiples; in a number type without `primitive`, for its opposite."""
+    if all(is_rational(x) or isinstance(x, FieldElement) for x in vector):
+        vector = tuple(map(fast, primitive(vector)))
+    return max(vector, negate(vector))
 
 
-def _facets(cell: Boundary) -> Iterator[tuple[list[Rationals], Rationals]]:
+def facets_of(cell: Boundary) -> Iterator[tuple[list[Vector], Vector]]:
     """Each facet's corners, and its outward normal of length (n − 1)! times its area."""
     for index, facet in enumerate(cell):
-        corners = [tuple(map(mpq, point)) for point in facet]
-        yield corners, cross(_edges(corners)) if len(facet) > 1 else (mpq(2 * index - 1),)
+        corners = [tuple(map(fast, point)) for point in facet]
+        edges = [minus(corner, corners[0]) for corner in corners[1:]]
+        yield corners, cross(edges) if edges else (mpq(2 * index - 1),)
 
 
-def _edges(corners: Sequence[Rationals]) -> list[Rationals]:
-    return [minus(corner, corners[0]) for corner in corners[1:]]
+class _Face(NamedTuple):
+    """A vertex, edge or facet of a boundary, or the cell itself: one of its points, and its edges from that.
 
-
-def _stars(cell: Boundary) -> dict[tuple[Rationals, ...], _Star]:
-    """Every vertex, edge and facet of a boundary, with the facets around it."""
-    stars = defaultdict(list)
-    for corners, normal in _facets(cell):
-        for size in range(1, len(corners) + 1) if any(normal) else ():
-            for face in combinations(sorted(corners), size):
-                stars[face].append((normal, [minus(x, face[0]) for x in corners if x not in face]))
-    return stars
-
-
-def _corner_series(star: _Star, base: Rationals, rate: Rationals) -> list[Any]:
-    """The coefficients of λ⁰ to λ⁻ⁿ in S(corner, base + λ rate), for the corner that a star bounds.
-
-    By (7) it is a sum over the star's facets, each joined to the fixed vector `rate`. Each part is the
-    quotient (2), whose denominator has one factor a + bλ for each edge.
+    `star` has, for each facet around it, the outward normal and the other edges from that point. `cofaces`
+    has the index of each face that is one dimension larger, and a direction that leads into that.
     """
-    total = [0] * (len(base) + 1)
-    for normal, edges in star:
-        series = [-dot(normal, rate)] + [0] * len(base)
-        for edge in (rate, *edges):
-            a, b = -dot(base, edge), -dot(rate, edge)
-            quotient = [0]
-            for term in series:  # division by a + bλ
-                quotient.append((term - a * quotient[-1]) / b if b else term / a)
-            series = quotient[:-1] if b else quotient[1:]
-        total = [x + y for x, y in zip(total, series, strict=True)]
-    return total
+
+    point: Vector
+    edges: list[Vector]
+    star: list[tuple[Vector, list[Vector]]]
+    cofaces: list[tuple[int, Vector]]
 
 
-def _seam(
-    face: Sequence[Rationals], star: _Star, other: Sequence[Rationals], other_star: _Star, generic: Rationals
-) -> Seam | None:
-    """The seam on which a face of the source meets one of the target, unless g is smooth there.
+def _faces(cell: Boundary) -> list[_Face]:
+    """The cell itself, and then its boundary's faces, without the diagonals of flat sides."""
+    n = len(cell[0])
+    found: dict[frozenset[Vector], _Face] = {}
+    for corners, normal in facets_of(cell):
+        for size in range(1, n + 1) if any(normal) else ():
+            for first, *others in combinations(corners, size):
+                key = frozenset((first, *others))
+                face = found.setdefault(key, _Face(first, [minus(x, first) for x in others], [], []))
+                face.star.append((normal, [minus(x, face.point) for x in corners if x not in key]))
+    for key, face in list(found.items()):
+        if len(key) == 2 == len(face.star) and n == 3 and not any(cross([x for x, _ in face.star])):
+            del found[key]
+    for index, (key, face) in enumerate(found.items(), 1):
+        if len(key) == n:
+            face.cofaces.append((0, negate(face.star[0][0])))
+        for corner in key:
+            if smaller := found.get(key - {corner}):
+                smaller.cofaces.append((index, minus(corner, smaller.point)))
+    return [_Face((0,) * n, _identity(n), [], []), *found.values()]
 
-    In the symbols of docs/jumps.md, `generic` is ξ, `normal` is ν, `size` is m and `along_source` is η.
-    """
-    n, edges, other_edges = len(generic), _edges(face), _edges(other)
-    if not any(spanned := cross(edges + other_edges)):  # parallel edges meet on too small a set of steps
-        return None
-    normal = _canonical(spanned)
-    size = dot(spanned, normal) / dot(normal, normal)
-    corners = [minus(b, a) for a, b in product(face, other)]
 
-    # η equals ξ along the source's face, and vanishes along the target's.
-    along_source = generic if edges else (0,) * n
-    if edges and other_edges:
-        across = cross([*other_edges, normal])
-        along_source = along((0,) * n, across, dot(generic, edges[0]) / dot(across, edges[0]))
-        corners[2:] = corners[:1:-1]  # two edges give a parallelogram: put its corners in a ring
-    if n == 3 and dot(cross(_edges(corners[:3])), normal) < 0:
-        corners.reverse()
+def _differences(face: _Face, other: _Face) -> tuple[Vector, ...]:
+    """The corners of (other − face), counter-clockwise about the cross product of their edges."""
+    origin = minus(other.point, face.point)
+    arms = [along(origin, edge, 1) for edge in other.edges] + [minus(origin, edge) for edge in face.edges]
+    if face.edges and other.edges:  # two edges give a parallelogram
+        arms.insert(1, minus(arms[0], face.edges[0]))
+    return origin, *arms
 
-    ours = _corner_series(star, minus(generic, along_source), tuple(-x for x in normal))
-    theirs = _corner_series(other_star, along_source, normal)
-    weights = {}
-    for j in range(1, n + 1):  # (6), in which T_(j+1) is a coefficient of the two series' product
-        if coefficient := sum(ours[i] * theirs[j + 1 - i] for i in range(1, j + 1)):
-            weights[j] = coefficient / ((-1) ** (j + 1) * factorial(j) * factorial(n - j) * abs(size))
-    level = dot(generic, face[0]) + dot(along_source, minus(other[0], face[0]))
-    slope = tuple(-x for x in along_source)
-    return Seam(normal, dot(normal, corners[0]), tuple(corners), weights, level, slope) if weights else None
+
+def _cones(face: _Face, direction: Vector) -> list[tuple[Any, list[Vector]]]:
+    """The corner at a face as a sum of cones, by (4): each one's signed determinant, and its other edges."""
+    if not face.star:
+        return [(1, [])]
+    return [(-dot(normal, direction), [direction, *edges]) for normal, edges in face.star]
+
+
+def _term(face: _Face, other: _Face, direction: Vector, weight: Weight | None) -> Polynomial:
+    """The term of the vertex in which a face of the source crosses one of the target, by (2) and (5)."""
+    basis, n = face.edges + other.edges, len(direction)
+    size, duals = determinant(basis), adjugate(basis)
+
+    def along_face(vector: Vector) -> Vector:
+        """The part of a vector along `face`, where the rest lies along `other`."""
+        amounts = [dot(dual, vector) / size for dual in duals[: len(face.edges)]]
+        return tuple(dot(amounts, (edge[i] for edge in face.edges)) for i in range(n))
+
+    origin = along(face.point, along_face(minus(other.point, face.point)), 1)
+    vertex = MovingPoint(origin, [negate(along_face(axis)) for axis in _identity(n)])
+    ours = [(a, [minus(x, along_face(x)) for x in edges]) for a, edges in _cones(face, direction)]
+    theirs = [(b, list(map(along_face, edges))) for b, edges in _cones(other, direction)]
+    return weighted_sum(
+        (1, vertex_term(vertex, first + second, a * b / abs(size), direction, weight))
+        for (a, first), (b, second) in product(ours, theirs)
+    )

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from math import gcd, lcm
+from math import factorial, lcm
 from typing import Any
 
-Point = tuple[Fraction, ...]
+from derive._exact.linear import cross, determinant, dot, minus, negate
+from derive._exact.numbers import Number, Vector, as_fraction, is_rational, primitive, quotient
+
+Point = tuple[Number, ...]  # its rationals are Fractions
 _Integers = tuple[int, ...]
 
 REFERENCE_CELLS: dict[str, tuple[_Integers, ...]] = {
@@ -24,13 +26,18 @@ REFERENCE_CELLS: dict[str, tuple[_Integers, ...]] = {
 class Facet:
     """A side of a polytope, whose points satisfy ``normal · x <= offset``.
 
-    The normal has coprime integer components. The vertices are indices into the polytope's: in 3D
-    counter-clockwise seen from outside, in 2D with the inside on their left.
+    The normal is `primitive`. The vertices are indices into the polytope's: in 3D counter-clockwise seen
+    from outside, in 2D with the inside on their left.
     """
 
-    normal: _Integers
-    offset: Fraction
+    normal: Vector
+    offset: Number
     vertices: tuple[int, ...]
+
+    @property
+    def form(self) -> Vector:
+        """The coefficients of a linear function that is 0 on the facet and positive inside the polytope."""
+        return primitive((*negate(self.normal), self.offset))
 
 
 @dataclass(frozen=True)
@@ -39,43 +46,11 @@ class Polytope:
 
     vertices: tuple[Point, ...]
     facets: tuple[Facet, ...]
-    volume: Fraction
+    volume: Number
 
     @property
     def dimension(self) -> int:
         return len(self.vertices[0])
-
-
-def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
-    return sum(a * b for a, b in zip(left, right, strict=True))
-
-
-def minus(left: Iterable[Any], right: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(a - b for a, b in zip(left, right, strict=True))
-
-
-def determinant(rows: Sequence[Sequence[Any]]) -> Any:
-    """The determinant of a small matrix over any ring."""
-    if len(rows) < 2:
-        return rows[0][0] if rows else 1
-    if len(rows) == 2:
-        return rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0]
-    return dot(rows[0], cross(rows[1:]))
-
-
-def cross(rows: Sequence[Sequence[Any]]) -> tuple[Any, ...]:
-    """The vector c, orthogonal to n - 1 rows of length n, with ``c · x = det(x, *rows)``."""
-    return tuple(
-        (-1) ** i * determinant([(*row[:i], *row[i + 1 :]) for row in rows]) for i in range(len(rows) + 1)
-    )
-
-
-def primitive(vector: Sequence[Any]) -> _Integers:
-    """The positive multiple of a rational vector that has coprime integer components."""
-    scale = lcm(*(int(x.denominator) for x in vector))
-    integers = [int(x * scale) for x in vector]
-    divisor = gcd(*integers) or 1
-    return tuple(x // divisor for x in integers)
 
 
 def dimension_of(points: Sequence[Sequence[Any]]) -> int:
@@ -86,16 +61,17 @@ def dimension_of(points: Sequence[Sequence[Any]]) -> int:
 
 
 def hull(points: Iterable[Iterable[Any]]) -> Polytope:
-    """The convex hull of rational points; its corners keep the order in which they were given.
+    """The convex hull of the points; its corners keep the order in which they were given.
 
     Raises ValueError if the points are ragged or the hull is flat.
     """
-    exact = list(dict.fromkeys(tuple(Fraction(x) for x in point) for point in points))
+    exact = list(dict.fromkeys(tuple(map(as_fraction, point)) for point in points))
     n = dimension_of(exact)
-    scale = lcm(*(x.denominator for point in exact for x in point))
-    grid = [tuple(int(x * scale) for x in point) for point in exact]
+    # The points are scaled so that their rationals become integers, whose arithmetic is far faster.
+    scale = lcm(*(x.denominator for point in exact for x in point if is_rational(x)))
+    grid = [tuple(int(x * scale) if is_rational(x) else x * scale for x in point) for point in exact]
 
-    planes: dict[_Integers, set[int]] = {}
+    planes: dict[Vector, set[int]] = {}
     volume = 0
     for simplex, (normal, offset) in _boundary(grid).items():
         planes.setdefault(primitive(normal), set()).update(simplex)
@@ -107,13 +83,13 @@ def hull(points: Iterable[Iterable[Any]]) -> Polytope:
         Facet(normal, dot(normal, exact[ring[0]]), tuple(number[i] for i in ring))
         for normal, ring in rings.items()
     )
-    return Polytope(tuple(exact[i] for i in corners), facets, Fraction(volume, (1, 2, 6)[n - 1] * scale**n))
+    return Polytope(tuple(exact[i] for i in corners), facets, quotient(volume, factorial(n) * scale**n))
 
 
-def _first_simplex(grid: list[_Integers]) -> list[int]:
+def _first_simplex(grid: list[Vector]) -> list[int]:
     """The indices of n + 1 affinely independent points."""
     n = len(grid[0])
-    chosen, edges = [0], list[_Integers]()
+    chosen, edges = [0], list[Vector]()
     for i, point in enumerate(grid):
         trial = [*edges, minus(point, grid[0])]
         if determinant([[dot(a, b) for b in trial] for a in trial]):
@@ -124,22 +100,23 @@ def _first_simplex(grid: list[_Integers]) -> list[int]:
     raise ValueError(f"the cell is flat: its vertices {where}; give vertices that span {n}D")
 
 
-def _boundary(grid: list[_Integers]) -> dict[_Integers, tuple[_Integers, int]]:
+def _boundary(grid: list[Vector]) -> dict[_Integers, tuple[Vector, Number]]:
     """The hull's boundary simplices, each with its outward normal of length (n - 1)! × area, and offset."""
     first = _first_simplex(grid)
     inside = [sum(column) for column in zip(*(grid[i] for i in first), strict=True)]  # centroid × (n + 1)
 
-    def plane(simplex: _Integers) -> tuple[_Integers, int]:
+    def plane(simplex: _Integers) -> tuple[Vector, Number]:
         normal = cross([minus(grid[i], grid[simplex[0]]) for i in simplex[1:]])
         offset = dot(normal, grid[simplex[0]])
         if dot(normal, inside) > offset * len(first):
-            return tuple(-x for x in normal), -offset
+            return negate(normal), -offset
         return normal, offset
 
     def sides(simplex: Sequence[int]) -> list[_Integers]:
         return [(*simplex[:i], *simplex[i + 1 :]) for i in range(len(simplex))]
 
-    # Each point replaces the sides that it sees. Their horizon is the ridges that just one of them has.
+    # Beneath-beyond: each new point replaces the sides that are visible from it by a cone over their
+    # horizon, which consists of the ridges that belong to only one of them.
     boundary = {side: plane(side) for side in sides(first)}
     for i, point in enumerate(grid):
         horizon: set[_Integers] = set()
@@ -152,7 +129,7 @@ def _boundary(grid: list[_Integers]) -> dict[_Integers, tuple[_Integers, int]]:
     return boundary
 
 
-def _ring(grid: list[_Integers], on: set[int], normal: _Integers) -> list[int]:
+def _ring(grid: list[Vector], on: set[int], normal: Vector) -> list[int]:
     """The corners among the points of one facet, in the facet's order."""
     ordered = sorted(on, key=grid.__getitem__)
     if len(normal) == 1:

@@ -10,17 +10,20 @@ A compact formula is one product of widths. Any other is a list of cases, one fo
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from itertools import count
 from math import log2
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import Point, Region, dot, evaluate, hull, minus
-from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, Program, assign
-from derive._formula import Formula, Product, composed
+from derive._exact import Algebraic, Number, Point, Region, composed, dot, evaluate, hull, minus
+from derive._export.families import family_choice
+from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, Program, assign, clipped
+from derive._formula import Formula, Product
 from derive._text import to_fraction
 
+_ROUNDED_BITS = 192  # of an irrational number: float64's 53, and room for the cancellation in a thin region
 _LOSS = 100  # the cancellation, and the aspect ratio, up to which a region is written in the plain way
 
 
@@ -35,7 +38,8 @@ def program(formula: Formula, summary: str) -> Program:
         assignments, (scale, *values) = sp.cse([scale, *local.values()], names)
         local = {x: assign(assignments, f"local_{x}", value) for x, value in zip(local, values, strict=True)}
 
-    corners = [vertex for region in derived.regions for vertex in region.vertices]
+    regions = [] if derived.family else _in_rationals(derived.regions)
+    corners = [vertex for region in regions for vertex in region.vertices]
     frames = [_centre_and_unit(column) for column in zip(*corners, strict=True)]
     choice = None
     if product := formula._product:
@@ -43,22 +47,37 @@ def program(formula: Formula, summary: str) -> Program:
             if centre:
                 local[x] = assign(assignments, x.name[1], local[x] - centre) + centre
         result = _product(product, local, assignments, formula._kind == "escape") * scale
+    elif derived.family:
+        choice = family_choice(formula, assignments)
     else:
         # All regions lie within ±100, so the clip changes no value, and keeps a huge step finite.
         point = [
-            assign(assignments, x.name[1], _clip((local[x] - centre) / unit, -100, 100))
+            assign(assignments, x.name[1], clipped((local[x] - centre) / unit, -100, 100))
             for x, (centre, unit) in zip(derived.step, frames, strict=True)
         ]
         rounding_error = assign(assignments, "rounding_error", CONDITION_ERROR * sp.Add(*map(sp.Abs, point)))
-        share = _cases(formula, point, frames)
+        share = _cases(formula, regions, point, frames)
         choice = Choice(sp.Dummy("share", real=True), rounding_error, share, formula._outside)
-        result = _clip(choice.symbol, 0, 1) * (1 if formula._kind == "escape" else scale * derived.volume)
+    if choice:
+        result = clipped(choice.symbol, 0, 1) * (1 if formula._kind == "escape" else scale * derived.volume)
     arguments = (*derived.step, *derived.parameters)
     return Program(summary, arguments, derived.assumed(), assignments, choice, result)
 
 
-def _clip(value: Any, lower: int, upper: int) -> Any:
-    return sp.Min(sp.Max(value, lower, evaluate=False), upper, evaluate=False)
+def _in_rationals(regions: list[Region]) -> list[Region]:
+    """The regions with their irrational numbers rounded."""
+
+    @cache
+    def rounded(x: Number) -> Number:
+        return x.approximation(_ROUNDED_BITS) if isinstance(x, Algebraic) else x
+
+    return [
+        Region(
+            {powers: rounded(c) for powers, c in region.polynomial.items()},
+            *(tuple(tuple(map(rounded, x)) for x in vectors) for vectors in (region.forms, region.vertices)),
+        )
+        for region in regions
+    ]
 
 
 def _centre_and_unit(values: Sequence[Fraction]) -> tuple[Any, Any]:
@@ -93,7 +112,7 @@ def _product(product: Product, local: dict[Any, Any], assignments: Assignments, 
         opposite = sp.Max if extreme is sp.Min else sp.Min
         shrinkage[symbol] = assign(assignments, f"s_{symbol}", opposite(*shares))
     values = {w: whole[w] * (1 - s) for w, s in shrinkage.items()}
-    factors = sp.factor_list(product.polynomial)[1]
+    factors = [x for x in sp.factor_list(sp.numer(product.polynomial))[1] if x[0].has(*values)]
     result = None
     for factor, power in sorted(factors, key=lambda pair: (pair[0].is_Symbol, str(pair[0]))):
         # 1 - (1 - s)(1 - e) = s + (1 - s) e, a sum of positive terms
@@ -106,15 +125,21 @@ def _product(product: Product, local: dict[Any, Any], assignments: Assignments, 
     return result
 
 
-def _cases(formula: Formula, point: list[Any], frames: list[tuple[Any, Any]]) -> list[Case]:
+def _cases(
+    formula: Formula, regions: list[Region], point: list[Any], frames: list[tuple[Any, Any]]
+) -> list[Case]:
     """The cases of the overlap's share of the source, or of its complement; the thickest region first."""
     derived = formula._derivation
     centre, unit = ([to_fraction(x) for x in column] for column in zip(*frames, strict=True))
     axes = [[u * (i == j) for j in range(len(unit))] for i, u in enumerate(unit)]
-    volume = to_fraction(derived.volume)
+    volume = to_fraction(
+        derived.volume
+        if derived.volume.is_Rational
+        else sp.Rational(derived.volume.evalf(_ROUNDED_BITS // 3))
+    )
     sign, constant = (-1, 1) if formula._kind == "escape" else (1, 0)
     moved = []
-    for region in derived.regions:
+    for region in regions:
         share = {powers: sign * c / volume for powers, c in region.polynomial.items()}
         share[(0,) * len(unit)] = share.get((0,) * len(unit), Fraction(0)) + constant
         forms = [(*(dot(form[:-1], axis) for axis in axes), dot(form, (*centre, 1))) for form in region.forms]
@@ -150,7 +175,7 @@ def _case(region: Region, point: list[Any], top: Fraction) -> tuple[Fraction, Ca
         for i, dual in enumerate(duals):
             if squares[i] > Fraction(1, 10**200):
                 along = _linear([*dual, -dot(dual, origin)], [*point, 1])
-                variables[i] = assign(assignments, "uvw"[i], _clip(along, -1, 1))
+                variables[i] = assign(assignments, "uvw"[i], clipped(along, -1, 1))
     monomials = [sp.Mul(*(x**k for x, k in zip(variables, powers, strict=True))) for powers in polynomial]
     value = _linear(list(polynomial.values()), monomials)
     used = [assignment for assignment in assignments if assignment[0] in value.free_symbols]

@@ -97,3 +97,7 @@ def assign(assignments: Assignments, name: str, value: Any) -> Any:
     """Append an assignment to a new symbol, and return that symbol."""
     assignments.append((symbol := sp.Dummy(name, real=True), value))
     return symbol
+
+
+def clipped(value: Any, lower: int, upper: int) -> Any:
+    return sp.Min(sp.Max(value, lower, evaluate=False), upper, evaluate=False)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive._exact import dot
 from derive._export.layout import abbreviated, free_letters, show, word
-from derive._formula import Folded, Formula, as_pieces, folded_cases
+from derive._formula import Folded, Formula, as_pieces, folded_cases, symbolic
 from derive._integrals import FAMILIES, IsotropicFormula
 
 _SHOWN_CASES = 16
@@ -53,7 +53,7 @@ def _statement(formula: Any, name: str | None) -> _Statement:
     left = f"{symbol}({', '.join(map(show, formula.step))})"
     if isinstance(formula, IsotropicFormula):
         return _Statement(formula._title, left, list(formula.pieces), formula._outside, True)
-    derived, notes, given = formula._derivation, [], formula._given
+    derived, notes, given = formula._derivation, [], list(formula.given)
     if derived.frame:  # written out in full, the local step would fill pages
         greek = (sp.Dummy(rf"\Delta\{x}", real=True) for x in ("xi", "eta", "zeta"))
         local = dict(zip(derived.step, greek, strict=False))
@@ -70,7 +70,7 @@ def _statement(formula: Any, name: str | None) -> _Statement:
 def _folded(formula: Formula, folded: Folded) -> tuple[list[tuple[Any, Any]], list[str]]:
     """The cases in absolute values, and what their letters stand for."""
     local = list(formula._derivation.local.values())
-    forms = [sp.Abs(dot(map(sp.Rational, form), local), evaluate=False) for form in folded.forms]
+    forms = [sp.Abs(dot(map(symbolic, form), local), evaluate=False) for form in folded.forms]
     letters = free_letters(formula._derivation.parameters, "abcpst")
     variables = [sp.Dummy(next(letters)) for _ in local]
     if folded.is_sorted:

@@ -1,26 +1,40 @@
 """Cells as users give them in, a `Formula` out; a claim about it in, a `Verdict` out.
 
-vertices     a name, text or rows of expressions -> exact vertices
-derivations  two cells, symbols included -> regions in local variables
-polynomials  regions -> SymPy pieces, and polynomials in other variables
-compact      regions -> a product of widths, where one is proved equal to them
-formula      a derivation -> SymPy expressions and exact values
-symmetry     regions -> the few cases that are left in sorted absolute values
-claims       a claim and a formula -> a proof or a counterexample
-published    the paper's formulas as printed, and the verdict on each
+Reading
+  vertices            coordinates -> exact expressions
+  outlines            any cell -> its points and faces
+  solids              those, in exact numbers -> a convex polytope or a checked boundary
+  samples             `near`: the sample shape, and the search for others
+Number types
+  number_fields       SymPy's algebraic numbers <-> the elements of one field
+  rational_functions  ratios of polynomials in the shape parameters
+  inequalities        which conditions on those parameters imply which
+Deriving
+  deriving            two cells -> a `Derivation`, which `derivations` defines
+  boxes, frames       the changes of variables that leave no symbols in the cells
+  families            cells with shape parameters -> regions, and the conditions under which they hold
+  compact             regions -> a product of widths, where one is proved equal to them
+  symmetry            regions -> the few cases that are left in sorted absolute values
+Presenting
+  polynomials         regions -> SymPy pieces
+  relations           positive expressions -> SymPy relations
+  formula             a derivation -> SymPy expressions and exact values
+  functions           `overlap` and the two conditional probabilities
+Checking
+  claims              a claim and a formula -> a proof or a counterexample
+  published           the paper's formulas as printed, and the verdict on each
 """
 
 from derive._formula.claims import Verdict, verify
 from derive._formula.compact import Product
-from derive._formula.formula import (
-    Formula,
-    conditional_escape,
-    conditional_transition,
-    overlap,
-    require_formula,
-)
-from derive._formula.polynomials import as_pieces, composed
+from derive._formula.families import Family
+from derive._formula.formula import Formula, require_formula
+from derive._formula.functions import conditional_escape, conditional_transition, overlap
+from derive._formula.number_fields import Tower, symbolic
+from derive._formula.polynomials import as_expression, as_pieces
 from derive._formula.published import verdicts
+from derive._formula.samples import SampleNeeded
+from derive._formula.solids import exact_boundaries
 from derive._formula.symmetry import Folded, folded_cases
 from derive._formula.vertices import (
     MAX_TERMS,
@@ -35,21 +49,26 @@ from derive._formula.vertices import (
 __all__ = [
     "MAX_TERMS",
     "STEP",
+    "Family",
     "Folded",
     "Formula",
     "Product",
+    "SampleNeeded",
+    "Tower",
     "Verdict",
     "alphabetical",
+    "as_expression",
     "as_pieces",
     "by_name",
-    "composed",
     "conditional_escape",
     "conditional_transition",
     "count_terms",
     "exact",
+    "exact_boundaries",
     "folded_cases",
     "overlap",
     "require_formula",
+    "symbolic",
     "verdicts",
     "verify",
     "without_floats",

@@ -7,7 +7,7 @@ SymPy, evaluating the claim by itself, confirms the difference. Samples only eve
 import random
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache, partial
@@ -16,14 +16,19 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from derive._exact import Convex, Point, dot, primitive
-from derive._formula.formula import Formula, require_formula
+from derive._exact import Convex, Point, dot, is_rational, primitive, quotient
+from derive._formula.formula import Formula, Scalar, require_formula
+from derive._formula.number_fields import symbolic
+from derive._formula.proofs import algebraic_scalars, find_gap, is_continuous
+from derive._formula.samples import samples_where
 from derive._formula.vertices import by_name, exact
 from derive._proof import Unproved, unproved_sets
 from derive._text import MAX_EXPONENT, check_size, parse_expression, to_fraction
 
 _SAMPLES_PER_SET = 8  # on a set where the claim could not be compared
 _SAMPLED_SETS = 300  # the most such sets that are sampled, and the most decimals that are varied
+_SAMPLED_SHAPES = 6  # at which a claim with shape parameters is decided, if it is not proved for all
+_CERTAIN_SAMPLES = 100  # on a set where the claim differs as a polynomial
 _DECIMAL = re.compile(r"(?<![\w.])\d*\.\d+(?:[eE][-+]?\d+)?")
 _FLOAT_DIGITS = 15  # a decimal with more came from float64, and is no better than that
 
@@ -55,7 +60,27 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found. It is true only if the claim was proved. An undecided one has a `reason`."""
+    """What `verify` found. It is true only if the claim was proved.
+
+    Parameters
+    ----------
+    status : {"proved", "almost everywhere", "refuted", "undecided"}
+        Whether the claim is right at every step; wrong only on a set of measure zero; wrong; or neither
+        proved nor refuted.
+    counterexample : object, optional
+        For a wrong claim. Its ``at`` maps the step's symbols and the parameters to exact values, ``claimed``
+        and ``actual`` are the two values there, and ``only_rounding`` says whether a rounded constant in the
+        claim explains their difference.
+    reason : str, optional
+        Why the claim is undecided.
+
+    Examples
+    --------
+    >>> from derive import overlap
+    >>> verdict = verify("1 - abs(dx)", overlap("segment"))
+    >>> bool(verdict), verdict.status, verdict.counterexample.at
+    (False, 'refuted', {dx: 2})
+    """
 
     status: Literal["proved", "almost everywhere", "refuted", "undecided"]
     counterexample: Counterexample | None = None
@@ -71,13 +96,32 @@ class Verdict:
         return f"<Verdict: {self}>"
 
 
-def verify(claim: Any, formula: Formula) -> Verdict:
-    """Decide whether a claim, as text or a SymPy expression, equals the formula at every step.
+def verify(claim: Scalar | Formula, formula: Formula) -> Verdict:
+    """Decide whether a claim equals the formula at every step, and for all cells for which it holds.
 
-    The decision is exact for ratios of polynomials, Abs, Min, Max and Piecewise whose conditions
-    factor into linear forms, with irrational constants in them or not. Any other claim is refuted by a
-    counterexample or left undecided.
+    The decision is exact for ratios of polynomials, Abs, Min, Max and Piecewise whose conditions factor into
+    linear forms, with irrational constants in them or not. With shape parameters, the signs that the proof
+    needs must also follow from ``formula.given``. Any other claim is refuted by a counterexample, or left
+    undecided with the reason.
 
+    Parameters
+    ----------
+    claim : str, Expr, number or Formula
+        Its symbols are matched by name. Text is parsed, and never run.
+    formula : Formula
+        The truth.
+
+    Returns
+    -------
+    Verdict
+
+    Raises
+    ------
+    ValueError
+        If the claim cannot be read, or holds a symbol that the formula does not.
+
+    Examples
+    --------
     >>> from derive import overlap
     >>> verify("max(0, 1 - abs(dx))", overlap("segment"))
     <Verdict: proved>
@@ -87,9 +131,44 @@ def verify(claim: Any, formula: Formula) -> Verdict:
     require_formula(formula)
     variables = (*formula.step, *formula._derivation.parameters)
     given, claim = claim, _read(claim, variables)
-    if claim == formula.compact:
+    if claim in (formula.compact, formula.piecewise):
         return Verdict("proved")
     neighbours = cache(lambda: [_read(x, variables) for x in _rounded_otherwise(given)])
+    if not formula._derivation.family:
+        return _in_any_frame(claim, neighbours, formula)
+    return _for_a_family(claim, neighbours, formula)
+
+
+def _for_a_family(claim: Any, neighbours: Callable[[], list[Any]], formula: Formula) -> Verdict:
+    """The verdict on a claim with shape parameters. Single shapes can refute it, but not prove it."""
+    derived = formula._derivation
+    assert derived.sample
+
+    def at(sample: dict[Any, Any]) -> Verdict:
+        values, shape = {x.name: value for x, value in sample.items()}, formula.subs(sample)
+        found = _in_any_frame(
+            by_name(claim, values), lambda: [by_name(x, values) for x in neighbours()], shape
+        )
+        if example := found.counterexample:
+            return replace(found, counterexample=replace(example, at=_Values(example.at | sample)))
+        return found
+
+    if (first := at(derived.sample)).status == "refuted":
+        return first
+    gap = find_gap(claim, derived, [value for value, _ in formula.pieces], formula._outside)
+    if gap is None:
+        return Verdict("proved")
+    if first.status == "undecided":
+        return first
+    others = (x for x in samples_where(gap.positive, derived.sample) if x != derived.sample)
+    found = [first, *map(at, islice(others, _SAMPLED_SHAPES - 1))]
+    if wrong := [x for x in found if x.counterexample]:
+        return min(wrong, key=lambda x: x.status != "refuted")
+    held = f"it is proved for {sum(map(bool, found))} of {len(found)} single shapes"
+    return Verdict("undecided", reason=f"the claim {gap.why}; {held}")
+
+
+def _in_any_frame(claim: Any, neighbours: Callable[[], list[Any]], formula: Formula) -> Verdict:
     verdicts = []
     # A symbolic cell's conditions are linear in its local step; a claim's may be so in either.
     for frame in ([formula._frame] if formula._frame else []) + [formula.step]:
@@ -171,13 +250,14 @@ def _decide(
         return Counterexample(at, claimed, actual, bool(leeway.is_positive and abs(difference) <= leeway))
 
     reasons, open_volume, rounded = list[str](), False, list[Verdict]()
-    known = {"fixed": derived.parameters, "terms": derived.terms()}
+    scalars = algebraic_scalars(derived, [claim, formula.compact, *meaning.values()])
+    known: dict[str, Any] = {"fixed": derived.parameters, "terms": derived.terms(), "scalars": scalars}
     # Skipping the boundaries is sound only if there is something between them: a solid set on which 0 ≠ 1.
     solid = next(unproved_sets(sp.S.Zero, sp.S.One, variables, positive, False, None, **known), None)
-    boundaries = not (solid and _continuous(claim, positive))
+    boundaries = not (solid and is_continuous(claim, lambda x: str(x) in map(str, positive)))
     for place in unproved_sets(claim, formula.compact, variables, positive, boundaries, meaning, **known):
         convex, check = place.convex, partial(counterexample, place)
-        tries = 100 if place.certain else _SAMPLES_PER_SET if len(reasons) < _SAMPLED_SETS else 0
+        tries = _CERTAIN_SAMPLES if place.certain else _SAMPLES_PER_SET if len(reasons) < _SAMPLED_SETS else 0
         simple = _simpler(convex, next(_points(convex)), len(variables))
         for point in chain(islice(_points(convex), tries), islice(simple, tries)):
             if found := check(point):
@@ -187,7 +267,9 @@ def _decide(
                 verdict = Verdict("almost everywhere" if thin else "refuted", found)
                 if not found.only_rounding:
                     return verdict, bool(thin or (place.certain and not convex.equations))
-                rounded.append(verdict)  # a real fault elsewhere would say more
+                rounded.append(
+                    verdict
+                )  # the search goes on, since a fault that is not rounding would say more
                 break
         reasons.append(place.why)
         open_volume |= not convex.equations
@@ -200,28 +282,16 @@ def _decide(
 
 def _exactly_on(place: Unproved, variables: tuple[Any, ...], n: int, point: Point) -> dict[str, Any]:
     """The variables at a point. Where the set's equations hold constants, the step is moved to meet them."""
-    values = {x.name: sp.Rational(value) for x, value in zip(variables, point, strict=False)}
+    values = {x.name: symbolic(value) for x, value in zip(variables, point, strict=False)}
     if place.convex.equations and len(point) > len(variables):
         moves = [sp.Dummy() for _ in range(n)]
         true = [by_name(x, values) + move for x, move in zip_longest(place.coordinates, moves, fillvalue=0)]
         for solution in sp.solve(
-            [dot(form, (*true, 1)) for form in place.convex.equations], moves, dict=True
+            [dot(map(symbolic, form), (*true, 1)) for form in place.convex.equations], moves, dict=True
         ):
             for x, move in zip(variables, moves, strict=False):
                 values[x.name] += solution.get(move, move).xreplace(dict.fromkeys(moves, 0))
     return values
-
-
-def _continuous(claim: Any, positive: list[Any]) -> bool:
-    """Whether the claim is plainly continuous, so that it is right on boundaries if it is between them."""
-    nonzero = {str(x) for x in positive}
-    return all(
-        x.is_Atom
-        or x.is_number
-        or isinstance(x, sp.Add | sp.Mul | sp.Abs | sp.Min | sp.Max)
-        or (x.is_Pow and x.exp.is_Integer and (x.exp > 0 or str(x.base) in nonzero))
-        for x in sp.preorder_traversal(claim)
-    )
 
 
 def _points(convex: Convex) -> Iterator[Point]:
@@ -234,7 +304,7 @@ def _points(convex: Convex) -> Iterator[Point]:
         point = [dot(weights, column) / sum(weights) for column in zip(*corners, strict=True)]
         for direction in (*directions, *(line[:-1] for line in convex.lines)):
             sign = 1 if direction in directions else rng.choice((-1, 1))
-            length = Fraction(sign * rng.randint(1, 1500) ** 2, 1_000_003 * max(map(abs, direction)))
+            length = quotient(sign * rng.randint(1, 1500) ** 2, 1_000_003 * max(map(abs, direction)))
             point = [x + length * d for x, d in zip(point, direction, strict=True)]
         yield tuple(point)
 
@@ -244,10 +314,14 @@ def _simpler(convex: Convex, point: Point, free: int) -> Iterator[Point]:
     near = [point, *islice(_points(convex), 20)]
     for denominator in (1, 2, 4, 3, 8, 10, 16, 100, 1000, 10**4, 10**6):
         for candidate in dict.fromkeys(
-            (*(Fraction(round(x * denominator), denominator) for x in p[:free]), *p[free:]) for p in near
+            (*(Fraction(_nearest(x * denominator), denominator) for x in p[:free]), *p[free:]) for p in near
         ):
             if convex.contains(primitive((*candidate, 1))):
                 yield candidate
+
+
+def _nearest(number: Any) -> int:
+    return round(number if is_rational(number) else float(number))
 
 
 def _value(e: Any, values: dict[str, Any]) -> Any:

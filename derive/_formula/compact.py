@@ -16,11 +16,15 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import Vector
+from derive._exact import Number, Vector, cross, dot, is_rational, quotient, sign
 from derive._formula.derivations import Derivation
-from derive._proof import unproved_sets
+from derive._formula.inequalities import Undetermined
+from derive._formula.number_fields import symbolic
+from derive._formula.proofs import is_overlap
+from derive._formula.vertices import STEP
 
-_Circuit = dict[Vector, Any]
+_LARGEST_SHORT_INTEGER = 1000  # a larger coefficient is harder to read than a fraction
+_Circuit = dict[Vector, Number]
 
 
 @dataclass(frozen=True)
@@ -39,29 +43,26 @@ class Product:
         return self.polynomial.xreplace(values)
 
 
-def proved_product(derivation: Derivation, piecewise: Callable[[], Any]) -> Product | None:
-    """A product that equals `piecewise()`, the local overlap volume, or None."""
-    candidate = _candidate(derivation.bounds, len(derivation.step))
-    if candidate is None:
+def proved_product(derived: Derivation, pieces: Callable[[], list[tuple[Any, Any]]]) -> Product | None:
+    """A product that equals the local overlap volume, which is `pieces()`; or None."""
+    try:
+        candidate = _candidate(derived.bounds, len(derived.step), (derived.family and derived.sample) or {})
+    except Undetermined:  # the circuits are not the same for all shapes
         return None
-    # Both sides are continuous, so the regions' interiors decide.
-    open_cases = unproved_sets(
-        candidate.expression(), piecewise(), list(derivation.local), derivation.given, False
-    )
-    return None if next(open_cases, None) else candidate
+    return candidate if candidate and is_overlap(candidate.expression(), derived, pieces()) else None
 
 
-def _candidate(bounds: dict[Vector, list[Any]], n: int) -> Product | None:
+def _candidate(bounds: dict[Vector, list[Any]], n: int, sample: dict[Any, Any]) -> Product | None:
     """The product that the normals suggest, not yet proved, or None if they suggest none.
 
     Circuits that share normals form a group, and its hub is a normal that all of them have. Across the hub,
     each circuit's section is a simplex that shrinks with the height. Their product is integrated up to the
     least width. `axes` collects the coordinates in which that is the volume.
     """
-    if len(bounds) > 2 * n:
+    if not 0 < len(bounds) <= 2 * n:
         return None
     groups: list[list[_Circuit]] = []
-    for circuit in _circuits(sorted(bounds), n):
+    for circuit in _circuits(sorted(bounds, key=_by_value), n):
         linked = [group for group in groups if any(circuit.keys() & other.keys() for other in group)]
         groups = [group for group in groups if group not in linked]
         groups.append([*(other for group in linked for other in group), circuit])
@@ -70,20 +71,26 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int) -> Product | None:
     extremes, polynomial, axes = {}, sp.S.One, []
     height = sp.Symbol("height")
     for group in groups:
-        hub = min(set(bounds).intersection(*group), default=None)
+        hub = min(set(bounds).intersection(*group), key=_by_value, default=None)
         if hub is None:
             return None
+        shares = [{x: symbolic(quotient(weight, each[hub])) for x, weight in each.items()} for each in group]
         # Measure a simplex's width as a share of the source's, which gives the familiar (1 - s)ⁿ.
-        whole = sum(weight * bounds[normal][0] for normal, weight in group[0].items()) / group[0][hub]
+        whole = _tidy(sum(weight * bounds[normal][0] for normal, weight in shares[0].items()))
         unit = whole if len(group[0]) > 2 and whole.is_Rational and whole > 0 else sp.S.One
-        axes.append([x / unit for x in hub])
+        denominator = sp.lcm([sp.denom(weight) for circuit in shares for weight in circuit.values()])
+        if denominator.free_symbols:  # the widths are then polynomials in the shape parameters
+            unit = 1 / _positive(sp.factor(denominator), sample)
+        axes.append([symbolic(x) / unit for x in hub])
         section, members = sp.S.One, []
-        for circuit in group:
-            weights = {normal: weight / circuit[hub] / unit for normal, weight in circuit.items()}
+        for circuit in shares:
+            weights = {normal: weight / unit for normal, weight in circuit.items()}
             members.append(symbol := sp.Symbol(f"w{len(widths) + 1}", nonnegative=True))
-            widths[symbol] = _width(weights, bounds)
+            widths[symbol] = _width(weights, bounds, sample)
             section *= (symbol - height) ** (len(circuit) - 2) / factorial(len(circuit) - 2)
-            axes += [[weight * x for x in normal] for normal, weight in weights.items() if normal != hub][1:]
+            axes += [
+                [weight * symbolic(x) for x in normal] for normal, weight in weights.items() if normal != hub
+            ][1:]
         top = members[0]
         if len(members) > 1:
             extremes[top := sp.Symbol("least", nonnegative=True)] = (sp.Min, members)
@@ -91,9 +98,25 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int) -> Product | None:
             extremes[most := sp.Symbol("most", nonnegative=True)] = (sp.Max, members)
             section = section.xreplace(dict(zip(members, (top, most), strict=True)))
         polynomial *= sp.Poly(section, height).integrate().as_expr().subs(height, top)
-    if len(axes) != n or not (scale := sp.Matrix(axes).det()):
+    if len(axes) != n or not (scale := _tidy(sp.Matrix(axes).det())):
         return None
-    return Product(widths, extremes, sp.factor(polynomial / abs(scale)))
+    return Product(widths, extremes, sp.factor(polynomial / _positive(scale, sample)))
+
+
+def _positive(expression: Any, sample: dict[Any, Any]) -> Any:
+    """The expression or its negative, whichever is positive at the sample."""
+    return expression if expression.xreplace(sample) > 0 else -expression
+
+
+def _by_value(normal: Vector) -> Vector:
+    """A key that orders normals without needing the sign of a parameter."""
+    return tuple(x if is_rational(x) else float(x) for x in normal)
+
+
+def _tidy(expression: Any) -> Any:
+    """The expression in a form that is the same for equal ones, as far as SymPy can tell."""
+    has_denominator = any(x.exp.is_negative and x.free_symbols for x in expression.atoms(sp.Pow))
+    return sp.factor(expression) if has_denominator else sp.expand(expression)
 
 
 def _circuits(normals: list[Vector], n: int) -> list[_Circuit]:
@@ -101,26 +124,35 @@ def _circuits(normals: list[Vector], n: int) -> list[_Circuit]:
     found = []
     for size in range(2, n + 2):
         for chosen in combinations(normals, size):
-            kernel = sp.Matrix(chosen).T.nullspace()
-            if len(kernel) == 1 and all(weight > 0 for weight in kernel[0]):
-                found.append(dict(zip(chosen, kernel[0], strict=True)))
+            rows = list(zip(*chosen, strict=True))
+            weights = next((x for some in combinations(rows, size - 1) if any(x := cross(some))), (0,))
+            if (
+                all(weights)
+                and not any(dot(row, weights) for row in rows)
+                and len(set(map(sign, weights))) == 1
+            ):
+                found.append(dict(zip(chosen, weights, strict=True)))
     return found
 
 
-def _width(weights: _Circuit, bounds: dict[Vector, list[Any]]) -> Any:
+def _width(weights: dict[Vector, Any], bounds: dict[Vector, list[Any]], sample: dict[Any, Any]) -> Any:
     """Σ λ min(bounds), in the form that is shortest and does not cancel."""
     sides = [[weight * bound for bound in bounds[normal]] for normal, weight in weights.items()]
-    first = sum(side[0] for side in sides)
-    if all(len(side) == 2 for side in sides) and first == sum(side[1] for side in sides):
-        return first - sum(_pulled(sp.Abs, a - b) for a, b in sides) / 2  # min = (a + b - |a - b|) / 2
+    first = _tidy(sum(side[0] for side in sides))
+    if all(len(side) == 2 for side in sides) and first == _tidy(sum(side[1] for side in sides)):
+        return (
+            first - sum(_pulled(sp.Abs, a - b, sample) for a, b in sides) / 2
+        )  # min = (a + b - |a - b|) / 2
     if len(sides) == 2:
-        return sp.Min(*map(sum, product(*sides)))
-    return first + sum(_pulled(lambda x: sp.Min(0, x), side[-1] - side[0]) for side in sides)
+        return sp.Min(*(_tidy(sum(pair)) for pair in product(*sides)))
+    return first + sum(_pulled(lambda x: sp.Min(0, x), side[-1] - side[0], sample) for side in sides)
 
 
-def _pulled(function: Any, argument: Any) -> Any:
-    """A positively homogeneous function's value, with small integers inside it where they exist."""
-    content, rest = argument.as_content_primitive()
+def _pulled(function: Any, argument: Any, sample: dict[Any, Any]) -> Any:
+    """A positively homogeneous function's value, with small integers inside it and parameters outside."""
+    shape, rest = sp.factor(argument).as_independent(*STEP, as_Add=False) if sample else (sp.S.One, argument)
+    outside = _positive(shape, sample) if shape else sp.S.One
+    content, rest = _tidy(rest * shape / outside).as_content_primitive()
     largest = max(abs(x) for x in rest.as_coefficients_dict().values())
-    size = largest if largest > 1000 else 1
-    return content * size * function(rest / size)
+    size = largest if largest > _LARGEST_SHORT_INTEGER else 1
+    return outside * content * size * function(rest / size)

@@ -1,19 +1,32 @@
-"""A derivation as SymPy expressions."""
+"""A derivation as SymPy expressions and exact values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, TypeAlias
 
+import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
-from derive._exact import Convex, Point, dot, overlap_at, primitive
+from derive._exact import Convex, Number, Point, Region, dot, overlap_at, primitive
 from derive._formula.compact import Product, proved_product
-from derive._formula.derivations import Derivation, derivation
+from derive._formula.derivations import Derivation
+from derive._formula.deriving import derivation
+from derive._formula.number_fields import Tower, symbolic
 from derive._formula.polynomials import as_pieces
-from derive._formula.vertices import by_name, exact
-from derive._text import to_fraction
+from derive._formula.rational_functions import value_at
+from derive._formula.relations import as_relation
+from derive._formula.samples import is_positive, read_values, require_assumptions, samples_where
+from derive._formula.vertices import alphabetical, by_name, exact
+from derive._text import refuse_units, to_fraction
 
+Scalar: TypeAlias = float | Fraction | str | sp.Expr
+Values: TypeAlias = Mapping[str, Scalar] | Mapping[sp.Symbol, Scalar]
+
+_PICTURE_DIGITS = 40  # of irrational vertices: so many that rounding moves no region visibly
 _TITLES = {
     "overlap": "overlap volume",
     "escape": "conditional escape probability",
@@ -22,8 +35,32 @@ _TITLES = {
 
 
 class Formula:
-    """An exact function of the step, made by `overlap`, `conditional_escape` or `conditional_transition`.
+    """An exact function of the step.
 
+    Formulas are made by `overlap`, `conditional_escape`, `conditional_transition` and `isotropic`. They can
+    be pickled, and show as typeset mathematics in Jupyter.
+
+    Parameters
+    ----------
+    derived, kind
+        Private: those functions supply them.
+
+    Attributes
+    ----------
+    step : tuple of Symbol
+        The step's components.
+    pieces : tuple of (Expr, Boolean)
+        The polynomial and the condition of each region.
+    piecewise, compact : Expr
+        The whole formula, region by region and in its shortest form.
+    given : tuple of Relational
+        The conditions on the cells' symbols under which it holds.
+    function : callable
+        The formula as a NumPy function.
+
+    Examples
+    --------
+    >>> from derive import overlap
     >>> f = overlap("triangle")
     >>> f(["1/4", "-1/4"])
     9/32
@@ -35,31 +72,51 @@ class Formula:
         self._derivation, self._kind = derived, kind
 
     @property
-    def step(self) -> tuple[Any, ...]:
+    def step(self) -> tuple[sp.Symbol, ...]:
         """The step's real symbols: dx, dy, dz, as many as the cells have dimensions."""
         return self._derivation.step
 
     @cached_property
-    def pieces(self) -> tuple[tuple[Any, Any], ...]:
-        """(polynomial, condition) for each region on which the cells overlap. The regions are closed."""
+    def pieces(self) -> tuple[tuple[sp.Expr, sp.Basic], ...]:
+        """(polynomial, condition) for each region on which the cells overlap. Each is closed and convex."""
         actual = self._derivation.actual
         pieces = ((self._scaled(volume), actual(condition)) for volume, condition in self._local_pieces)
         return tuple(piece for piece in pieces if piece[1] is not sp.false)
 
     @cached_property
-    def piecewise(self) -> Any:
+    def piecewise(self) -> sp.Expr:
         """One Piecewise that is right at every step, region boundaries included."""
         return sp.Piecewise(*self.pieces, (self._outside, True), evaluate=False)
 
     @cached_property
-    def compact(self) -> Any:
-        """The shortest form, with Abs, Min and Max, that was proved equal to `piecewise`; else that."""
+    def compact(self) -> sp.Expr:
+        """A form with Abs, Min and Max that was proved equal to `piecewise`, or else that itself."""
         return self._scaled(self._product.expression()) if self._product else self.piecewise
 
     @property
-    def function(self) -> Callable[..., Any]:
-        """The formula as a generated NumPy function, which broadcasts. It has the arguments of its export.
+    def given(self) -> tuple[sp.Rel, ...]:
+        """The relations in the cells' symbols that must all be true for the formula to hold.
 
+        Elsewhere a call raises ValueError, and exports give NaN. What a symbol's own assumptions already say
+        is left out.
+
+        Examples
+        --------
+        >>> from derive import overlap
+        >>> overlap("0,0; 1,0; a,1; 0,1", near={"a": 2}).given
+        (a > 1,)
+        """
+        return tuple(x for x in map(as_relation, self._derivation.assumed()) if x is not sp.true)
+
+    @property
+    def function(self) -> Callable[..., NDArray[np.float64]]:
+        """The formula as a generated NumPy function, which broadcasts.
+
+        It takes the step's components, then the cells' symbols in alphabetical order.
+
+        Examples
+        --------
+        >>> from derive import overlap
         >>> overlap("segment").function([-0.25, 2])
         array([0.75, 0.  ])
         """
@@ -67,26 +124,105 @@ class Formula:
 
         return numpy_callable(self)
 
-    def __call__(self, step: Any, *more: Any) -> Any:
-        """The exact value at a step: its components, or a mapping from symbols or names to values.
+    def __call__(self, step: Scalar | Iterable[Scalar] | Values, *more: Scalar) -> sp.Expr:
+        """The exact value at a step.
 
-        A mapping may give the cells' symbols values too. A float is read as the decimal typed.
+        Parameters
+        ----------
+        step : sequence, mapping or number
+            The step's components; or a mapping from symbols or names to values, which may give the cells'
+            symbols values too. A float is read as the decimal that was typed.
+        *more : number
+            The further components, if `step` is only the first.
+
+        Returns
+        -------
+        Expr
+            A number, or an expression in the symbols that have no value.
+
+        Raises
+        ------
+        ValueError
+            If a component is missing, or the values contradict `given`.
+
+        Examples
+        --------
+        >>> from derive import overlap
+        >>> overlap("0,0; a,0; 0,b")({"dx": 1, "dy": 0, "a": 2, "b": 3})
+        3/4
         """
         derived = self._derivation
         values = self._values((step, *more) if more else step)
-        for positive in derived.assumed():
-            if by_name(positive, values).is_positive is False:
-                raise ValueError(f"the formula holds for {positive} > 0; these values do not meet that")
-        point = [by_name(x, values) for x in derived.local.values()]
-        if not all(x.is_Rational for x in point):
+        self._require_given(values)
+        tower = Tower(derived.field)
+        try:
+            point = tuple(tower.number(by_name(x, values)) for x in derived.local.values())
+            shape = tuple(tower.number(by_name(x, values)) for x in derived.parameters if derived.family)
+        except ValueError:  # there are symbols left, or numbers that no field within the limit holds
             return by_name(self.compact, values)
-        volume = sp.Rational(overlap_at(derived.regions, tuple(map(to_fraction, point))))
-        return by_name(self._scaled(volume), values)
+        regions = (_with_shape(x, shape) for x in derived.regions) if shape else derived.regions
+        return by_name(self._scaled(symbolic(overlap_at(regions, point))), values)
+
+    def subs(self, values: Values) -> "Formula":
+        """The formula with values put in for some or all of the cells' symbols.
+
+        Parameters
+        ----------
+        values : mapping
+            From symbols or their names to numbers or expressions.
+
+        Returns
+        -------
+        Formula
+            It is derived anew for the cells that result, so it can be integrated and drawn like any other.
+
+        Raises
+        ------
+        ValueError
+            If a name is not one of the cells' symbols, or the values contradict `given`.
+
+        Examples
+        --------
+        >>> from derive import overlap
+        >>> overlap("0,0; 1,0; a,1; 0,1", near={"a": 2}).subs({"a": 3})([0, "1/2"])
+        3/4
+        """
+        derived = self._derivation
+        given = read_values(values, derived.parameters, "subs")
+        if not given:
+            return self
+        require_assumptions(given)
+        own = {x.name: x for x in derived.parameters}
+        named = {x.name: by_name(value, own) for x, value in given.items()}
+        self._require_given(named)
+        source, target = (cell.with_values(named) for cell in derived.outlines())
+        coordinates = [exact(x) for x in source.coordinates + target.coordinates]  # refuses a division by 0
+        sample = None
+        if symbols := alphabetical({x for y in coordinates for x in y.free_symbols}):
+            # A sample tells the new formula which way its conditions run.
+            start = {x: (derived.sample or {}).get(x, sp.S.One) for x in symbols}
+            positive = [by_name(x, named) for x in derived.assumed()]
+            sample = next(samples_where([x for x in positive if x.free_symbols <= set(symbols)], start), None)
+            if sample is None:
+                conditions = " and ".join(map(str, self.given))
+                raise ValueError(
+                    f"the formula holds for {conditions}; no shape with these values was found to"
+                )
+        found = derivation(source, target, sample)
+        return Formula(found if derived.sample or found.family else replace(found, sample=None), self._kind)
+
+    def _require_given(self, values: Mapping[str, Any]) -> None:
+        for positive in self._derivation.assumed():
+            if is_positive(by_name(positive, values)) is False:
+                condition = (
+                    relation if (relation := as_relation(positive)).is_Relational else f"{positive} > 0"
+                )
+                raise ValueError(f"the formula holds for {condition}; these values do not meet that")
 
     def __repr__(self) -> str:
         count = len(self._derivation.regions)
         shown = f" = {self.compact}" if self._product else ""
-        given = f", for {' and '.join(map(str, self._given))}" if self._given else ""
+        given = f", for {' and '.join(map(str, self.given))}" if self.given else ""
         return f"<Formula: {self._title}({', '.join(map(str, self.step))}){shown}, {count} regions{given}>"
 
     def _repr_latex_(self) -> str:
@@ -105,6 +241,7 @@ class Formula:
                     f"give values for {', '.join(names)}, and for no symbol but {', '.join(known)}"
                 )
         else:
+            refuse_units(step)
             try:
                 components = step.split(",") if isinstance(step, str) else list(step)
             except TypeError:
@@ -133,13 +270,6 @@ class Formula:
     def _frame(self) -> tuple[Any, ...] | None:
         return self._derivation.frame
 
-    @property
-    def _given(self) -> list[Any]:
-        """The conditions on the parameters, beyond their own assumptions, under which the formula holds."""
-        assumed = self._derivation.assumed()
-        conditions = (sp.Ne(x.args[0], 0) if isinstance(x, sp.Abs) else sp.Gt(x, 0) for x in assumed)
-        return [condition for condition in conditions if condition is not sp.true]
-
     def _scaled(self, volume: Any) -> Any:
         """The formula's value, given the local overlap volume."""
         derived = self._derivation
@@ -154,9 +284,7 @@ class Formula:
 
     @cached_property
     def _product(self) -> Product | None:
-        return proved_product(
-            self._derivation, lambda: sp.Piecewise(*self._local_pieces, (0, True), evaluate=False)
-        )
+        return proved_product(self._derivation, lambda: self._local_pieces)
 
     def _in_terms_of(self, local: dict[Any, Any]) -> "Formula":
         """The same formula with other meanings for its local variables."""
@@ -165,23 +293,36 @@ class Formula:
         return other
 
     def _region_vertices(self) -> list[tuple[Point, ...]]:
-        """The vertices of each region, in the order of `pieces`. Irrational ones are rounded to 40 digits."""
+        """The vertices of each region in rationals, in the order of `pieces`, at the sample shape."""
         derived = self._derivation
-        if derived.parameters:
+        if derived.parameters and not derived.sample:
             names = ", ".join(map(str, derived.parameters))
-            raise ValueError(f"the regions depend on {names}; derive the formula with numbers there")
+            raise ValueError(f"the regions depend on {names}; put numbers in with subs, or give near=")
 
-        def rounded(vector: Any) -> Point:
-            return tuple(to_fraction(x if x.is_Rational else sp.Rational(x.evalf(40))) for x in vector)
+        def rounded(vector: Iterable[Any]) -> Point:
+            numbers = (symbolic(x).xreplace(derived.sample or {}) for x in vector)
+            return tuple(
+                to_fraction(x if x.is_Rational else sp.Rational(x.evalf(_PICTURE_DIGITS))) for x in numbers
+            )
 
         n = len(derived.step)
-        if bounds := rounded(derived.terms()):  # of irrational boxes
+        if bounds := rounded(derived.terms()):  # of boxes, whose regions lie in more dimensions
             pieces = zip(derived.regions, self._local_pieces, strict=True)
             kept = [region for region, (_, condition) in pieces if derived.actual(condition) is not sp.false]
             forms = ([primitive((*f[:n], dot(f[n:], (*bounds, 1)))) for f in region.forms] for region in kept)
             return [part.vertices() if (part := Convex.space(n).where(*region)) else () for region in forms]
         rows = list(zip(*map(rounded, derived.placement()), strict=True))
-        return [tuple(tuple(dot(row, (*u, 1)) for row in rows) for u in x.vertices) for x in derived.regions]
+        corners = {u: rounded(u) for u in {u for region in derived.regions for u in region.vertices}}
+        return [
+            tuple(tuple(dot(row, (*corners[u], 1)) for row in rows) for u in x.vertices)
+            for x in derived.regions
+        ]
+
+
+def _with_shape(region: Region, shape: tuple[Number, ...]) -> Region:
+    """A region of a family, for these values of the parameters, and without its vertices."""
+    forms = tuple(tuple(value_at(x, shape) for x in form) for form in region.forms)
+    return Region({powers: value_at(c, shape) for powers, c in region.polynomial.items()}, forms, ())
 
 
 def require_formula(formula: object) -> None:
@@ -191,31 +332,8 @@ def require_formula(formula: object) -> None:
         )
 
 
-def overlap(source: Any, target: Any = None, *, progress: bool = False) -> Formula:
-    """The volume of source ∩ (target − d), as a function of the step d.
-
-    A cell is a list of vertices or a reference cell's name; the target defaults to the source.
-    `progress` counts the regions on standard error.
-
-    >>> overlap([0, 2], [3, 7])("3/2")
-    1/2
-    """
-    return Formula(derivation(source, target, progress), "overlap")
-
-
-def conditional_escape(cell: Any, *, progress: bool = False) -> Formula:
-    """The probability that the step d carries a uniform point of the cell out of it.
-
-    >>> conditional_escape("tetrahedron")([0, "1/4", "-1/4"])
-    37/64
-    """
-    return Formula(derivation(cell, None, progress), "escape")
-
-
-def conditional_transition(source: Any, target: Any, *, progress: bool = False) -> Formula:
-    """The probability that the step d carries a uniform point of the source into the target.
-
-    >>> conditional_transition([0, 2], [3, 7])("3/2")
-    1/4
-    """
-    return Formula(derivation(source, target, progress), "transition")
+def __getattr__(name: str) -> object:
+    """Pickles of version 0.2.0 look for these functions here."""
+    if name not in ("overlap", "conditional_escape", "conditional_transition"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve_name(f"derive:{name}")

@@ -1,13 +1,14 @@
-"""A region's polynomial and conditions in other variables, and as SymPy expressions."""
+"""A region's polynomial and conditions as SymPy expressions."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import Polynomial, Region, Vector, dot, negate
+from derive._exact import Polynomial, Region, Vector, dot, is_rational, negate, quotient
+from derive._formula.number_fields import symbolic
+from derive._formula.rational_functions import RationalFunction
 
 _MAX_FACTORED_REGIONS = 64  # beyond this nobody reads the polynomials, and factoring them takes seconds
 
@@ -17,37 +18,24 @@ def as_pieces(regions: Sequence[Region], variables: Sequence[Any]) -> list[tuple
 
     @cache
     def inequality(form: Vector) -> Any:
-        if next(a for a in form if a) > 0:
-            return sp.Ge(dot(form[:-1], variables), -form[-1], evaluate=False)
-        return sp.Le(dot(negate(form[:-1]), variables), form[-1], evaluate=False)
+        leading = next(a for a in form if a)
+        is_lower_bound = (leading if is_rational(leading) else float(leading)) > 0
+        *slopes, constant = map(symbolic, form if is_lower_bound else negate(form))
+        return (sp.Ge if is_lower_bound else sp.Le)(dot(slopes, variables), -constant, evaluate=False)
 
     def polynomial(region: Region) -> Any:
-        terms = {powers: sp.Rational(c) for powers, c in region.polynomial.items()}
-        expanded = sp.Poly.from_dict(terms, *variables, domain=sp.QQ).as_expr()
-        if len(regions) > _MAX_FACTORED_REGIONS:
-            return expanded
-        return min(expanded, sp.factor(expanded), key=lambda x: len(str(x)))
+        return as_expression(region.polynomial, variables, len(regions) <= _MAX_FACTORED_REGIONS)
 
     return [(polynomial(region), sp.And(*map(inequality, region.forms))) for region in regions]
 
 
-def composed(polynomial: Polynomial, origin: Sequence[Any], axes: Sequence[Sequence[Any]]) -> Polynomial:
-    """The polynomial at origin + Σ u axis, as one in u."""
-    ring, *u = sp.ring(["u", "v", "w"][: len(axes)], sp.QQ)
-
-    def constant(x: Fraction) -> Any:
-        return ring(sp.QQ(x.numerator, x.denominator))
-
-    point = [constant(x) + dot(map(constant, column), u) for x, *column in zip(origin, *axes, strict=True)]
-
-    def horner(terms: Polynomial, i: int) -> Any:
-        if i == len(point):
-            return constant(*terms.values())
-        total = ring.zero
-        for k in range(max(powers[i] for powers in terms), -1, -1):
-            part = {powers: c for powers, c in terms.items() if powers[i] == k}
-            total = total * point[i] + (horner(part, i + 1) if part else 0)
-        return total
-
-    result = horner(polynomial, 0)
-    return {powers: Fraction(int(c.numerator), int(c.denominator)) for powers, c in result.items()}
+def as_expression(polynomial: Polynomial, variables: Sequence[Any], factor: bool = False) -> Any:
+    """The polynomial, over a common denominator if it holds parameters. `factor` tries to shorten it."""
+    coefficients = list(polynomial.values())
+    content = next((c.content(coefficients) for c in coefficients if isinstance(c, RationalFunction)), 1)
+    coefficients = [quotient(c, content) for c in coefficients]
+    monomials = (sp.Mul(*(x**k for x, k in zip(variables, powers, strict=True))) for powers in polynomial)
+    terms = sp.Add(*(symbolic(c) * x for c, x in zip(coefficients, monomials, strict=True)))
+    if factor and all(x.exp.is_Integer for x in terms.atoms(sp.Pow)):
+        terms = min(terms, sp.factor(terms), key=lambda x: len(str(x)))
+    return symbolic(content) * terms

@@ -7,7 +7,8 @@ and dz here, and the first case that holds gives the value.
 from collections.abc import Iterable, Iterator
 
 from derive._formula.claims import Verdict, verify
-from derive._formula.formula import Formula, conditional_escape, conditional_transition, overlap
+from derive._formula.formula import Formula
+from derive._formula.functions import conditional_escape, conditional_transition, overlap
 
 Cases = list[tuple[str, str]]
 

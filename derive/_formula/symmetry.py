@@ -1,23 +1,31 @@
-"""The few cases that are left of a symmetric overlap, in the absolute values of some linear forms.
+"""A symmetric overlap in few cases, written in the absolute values of some linear forms.
 
 The forms' signs, and their order by size, cut the steps into chambers. In each, the largest absolute values
 are linear coordinates. If the regions and their polynomials are the same in those coordinates in every
 chamber, then one chamber tells the whole formula. That is checked exactly, so no symmetry group is needed.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations, pairwise, permutations, product
 from typing import Any
 
-import sympy as sp
-
-from derive._exact import Convex, Region, Vector, dot, merged, minus, negate, primitive
+from derive._exact import (
+    Convex,
+    Region,
+    Vector,
+    adjugate,
+    composed,
+    determinant,
+    dot,
+    minus,
+    negate,
+    primitive,
+    quotient,
+    simplified,
+)
 from derive._formula.derivations import Derivation
-from derive._formula.polynomials import composed
-from derive._text import to_fraction
 
 _MOST_REGIONS = 500  # past these the search takes seconds, and leaves too many cases to read
 Form = tuple[Any, ...]
@@ -25,7 +33,7 @@ Form = tuple[Any, ...]
 
 @dataclass(frozen=True)
 class Folded:
-    """Regions in new coordinates, without the facets that hold anyway.
+    """Regions in new coordinates, without the facets that hold throughout the chamber.
 
     If `is_sorted`, the coordinates are the largest absolute values of the `forms`, in falling order.
     Otherwise they are the local step, with the components that are among the `forms` made positive.
@@ -37,9 +45,12 @@ class Folded:
 
 
 def folded_cases(derived: Derivation) -> Folded | None:
-    """The first that holds of: the axes sorted, the facets' normals sorted, and mirrors in some axes."""
+    """The folded regions under the first symmetry that the overlap has, or None.
+
+    Tried are: reflecting and permuting the axes; the same for the facets' normals; reflecting some axes.
+    """
     n = len(derived.step)
-    if n == 1 or derived.terms() or len(derived.regions) > _MOST_REGIONS:
+    if n == 1 or derived.terms() or derived.family or len(derived.regions) > _MOST_REGIONS:
         return None
     axes = [tuple(Fraction(i == j) for j in range(n)) for i in range(n)]
     corners = {vertex for region in derived.regions for vertex in region.vertices}
@@ -50,7 +61,7 @@ def folded_cases(derived: Derivation) -> Folded | None:
         tuple(x / width for x in normal)
         for normal, width in zip(sorted(normals, reverse=True), widths, strict=True)
     ]
-    candidates = [(axes, True), *([(across, True)] if len(across) <= n + 1 else [])]
+    candidates = [(axes, True), *([(across, True)] if 0 < len(across) <= n + 1 else [])]
     candidates += [(list(mirrors), False) for k in range(n, 0, -1) for mirrors in combinations(axes, k)]
     for forms, is_sorted in candidates:
         parts = (_in_chamber(derived.regions, *chamber) for chamber in _chambers(forms, is_sorted, axes))
@@ -75,24 +86,20 @@ def _chambers(
 
 def _in_chamber(regions: Sequence[Region], mirrors: list[Form], coordinates: list[Form]) -> list[Region]:
     """The regions' parts in a chamber, in its coordinates; none if those are not independent."""
-    matrix = sp.Matrix(coordinates)
-    if not matrix.det():
+    if not (size := determinant(coordinates)):
         return []
-    axes = [[to_fraction(x) for x in column] for column in matrix.inv().T.tolist()]
+    axes = [[quotient(x, size) for x in row] for row in adjugate(coordinates)]  # the inverse's columns
 
     def moved(form: Sequence[Any]) -> Vector:
         return primitive((*(dot(form[:-1], axis) for axis in axes), form[-1]))
 
     chamber = Convex.space(len(axes)).where(*(moved((*mirror, 0)) for mirror in mirrors))
     assert chamber is not None
-    alike = defaultdict(list)
-    for region in regions:
-        if part := chamber.where(*map(moved, region.forms)):
-            polynomial = composed(region.polynomial, [Fraction(0)] * len(axes), axes)
-            alike[frozenset(polynomial.items())].append(
-                Region(polynomial, tuple(part.facets()), part.vertices())
-            )
-    whole = sorted((x for group in alike.values() for x in merged(group)), key=lambda x: x.vertices)
+    whole = simplified(
+        Region(composed(region.polynomial, [0] * len(axes), axes), tuple(part.facets()), part.vertices())
+        for region in regions
+        if (part := chamber.where(*map(moved, region.forms)))
+    )[::-1]
     return [
         Region(x.polynomial, tuple(f for f in x.forms if chamber.sign(f) != 1), x.vertices) for x in whole
     ]

@@ -4,10 +4,11 @@ The angles of a mean over a sphere obey many identities: those around a point ad
 rational vertices each has the tangent b √d / a, for integers a, b and d, so it is the argument of
 z = a + b √−d. Arguments add as the z multiply, and z factors uniquely into prime ideals. So a combination of
 such angles is a rational multiple of π exactly when the exponents of each prime and its conjugate balance
-(Conway, Radin and Sadun, 1999). Any other angle is left as it is.
+(Conway, Radin and Sadun, 1999). Any other angle is left as it is, unless it is such a multiple by itself.
 """
 
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import lru_cache
 from math import lcm
 from typing import Any
@@ -20,6 +21,7 @@ from derive._integrals.surds import Surd, from_sympy, from_terms, power, terms_o
 
 PI = power(sp.pi)
 _TRIAL_DIVISORS = 10**4  # a larger composite is taken for a prime, which can only hide an identity
+_MOST_PARTS = 240  # the largest denominator of such a multiple; number fields within their limit need less
 _Exponents = dict[tuple[int, int], Any]  # by d and a prime
 
 
@@ -32,7 +34,12 @@ def arctangent(tangent: Any) -> Any:
 
 @lru_cache(maxsize=1 << 14)
 def _arctangent(tangent: Any) -> Any:
-    return from_sympy(sp.atan(tangent))
+    """SymPy knows few tangents of rational multiples of π, and those in one form, so values are compared."""
+    angle = from_sympy(sp.atan(tangent))
+    if isinstance(turn := angle / PI, Surd):
+        nearest = mpq(Fraction(float(turn.value)).limit_denominator(_MOST_PARTS))
+        return PI * nearest if turn == nearest else angle
+    return angle
 
 
 def _integers(angle: Any) -> tuple[int, int, int] | None:

@@ -15,6 +15,7 @@ from derive._formula import (
     by_name,
     count_terms,
     exact,
+    symbolic,
     without_floats,
 )
 from derive._integrals.antiderivatives import NoClosedForm, Order, antiderivative, smooth_pieces, terms
@@ -252,8 +253,10 @@ def _box_integrals(density: Any, step: Sequence[Any], knots: list[list[Any]], or
 
 
 def _region_integrals(density: Any, formula: Formula) -> Iterator[Any]:
-    """Integrals over the local step, whose regions have rational corners."""
+    """Integrals over the local step, whose regions have numbers for corners."""
     derived = formula._derivation
+    if derived.family:
+        raise ValueError("a density cannot be integrated with shape parameters; put numbers in with subs")
     if derived.frame:
         density = density.xreplace(dict(zip(derived.step, derived.frame, strict=True))) * derived.jacobian
     for region, (polynomial, _) in zip(derived.regions, formula._local_pieces, strict=True):
@@ -267,6 +270,8 @@ def _limits(vertices: Sequence[Point], variables: Sequence[Any]) -> tuple[Any, A
     upper: list[Any] = []
     for facet in hull(vertex[: len(variables)] for vertex in vertices).facets:
         if last := facet.normal[-1]:
-            bound = (sp.Rational(facet.offset) - dot(facet.normal[:-1], variables[:-1])) / last
+            bound = (
+                symbolic(facet.offset) - dot(map(symbolic, facet.normal[:-1]), variables[:-1])
+            ) / symbolic(last)
             (upper if last > 0 else lower).append(bound)
     return variables[-1], sp.Max(*lower, evaluate=False), sp.Min(*upper, evaluate=False)

@@ -13,6 +13,7 @@ from gmpy2 import inf, mpq
 from derive._exact import (
     REFERENCE_CELLS,
     Combination,
+    NumberField,
     Seam,
     boundary_of,
     find_edges,
@@ -20,11 +21,11 @@ from derive._exact import (
     hull,
     overlay,
 )
-from derive._formula import Formula, require_formula
+from derive._formula import Formula, Tower, require_formula
 from derive._integrals.angles import PI, arctangent, identities, reduced
 from derive._integrals.boxes import even_hats
 from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
-from derive._integrals.surds import from_sympy, root, terms_of, to_sympy
+from derive._integrals.surds import as_surd, from_sympy, from_terms, root, terms_of, to_sympy
 
 LENGTH = sp.Symbol("r", nonnegative=True)
 _EXACT = Arithmetic(root, arctangent, PI)
@@ -138,7 +139,27 @@ def ranges_of_length(formula: Formula) -> Iterator[tuple[Any, Any, Any]]:
             shells.append((inner, outer, {(line, *key): value for key, value in terms.items()}))
     for inner, outer, terms in overlay(shells):
         if outer != inf():
+            if not inner and (field := formula._derivation.field).degree > 1:
+                terms = {key: _in_few_radicals(value, field) for key, value in terms.items()}
             yield _expression(terms), to_sympy(root(inner)), to_sympy(root(outer))
+
+
+def _in_few_radicals(number: Any, field: NumberField) -> Any:
+    """The number with the algebraic factor of each angle written in one basis, if a small field holds it.
+
+    Nested roots have many forms, so the terms that cancel or combine are not seen otherwise. This takes too
+    long for every piece, and serves the first, from which `series` comes.
+    """
+    groups: Combination = defaultdict(int)
+    for (d, atoms), value in terms_of(number).items():
+        angles = frozenset(pair for pair in atoms if pair[0].has(sp.pi, sp.atan) and not pair[0].is_algebraic)
+        groups[angles] += from_terms({(d, atoms - angles): value})
+    tower = Tower(field)
+    try:
+        factors = {angles: as_surd(tower.number(to_sympy(x))) for angles, x in groups.items()}
+    except ValueError:
+        return number
+    return sum(x * from_terms({(1, angles): mpq(1)}) for angles, x in factors.items())
 
 
 def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
@@ -156,8 +177,9 @@ def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
             weight = prod(sides) * prod(from_sympy(weight) for _, weight in box)
             yield [seam.placed(axes, (mpq(0),) * n) for seam in seams], scale * weight
         return
-    seams = find_seams(*map(boundary_of, derived.cells()))
+    seams = derived.seams()
     if derived.frame:
+        seams = [seam.converted(as_surd) for seam in seams]
         *axes, shift = (tuple(map(from_sympy, vector)) for vector in derived.placement())
         seams = [seam.placed(axes, shift) for seam in seams]
     yield seams, scale

@@ -18,13 +18,13 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import Seam, boundary_of, determinant, dot, find_seams, minus, primitive
-from derive._formula import Formula
+from derive._exact import Seam, determinant, dot, evaluate, minus, primitive
+from derive._formula import Formula, symbolic
 from derive._integrals.quadrature import LineIntegral
 from derive._integrals.special import as_drops
 from derive._integrals.sphere import around, in_the_angle, only_between
 from derive._integrals.step_length import StepLength, free_name
-from derive._integrals.surds import from_sympy, to_sympy
+from derive._integrals.surds import from_sympy
 
 _U = sp.symbols("u v", cls=sp.Dummy)  # local coordinates, measured from the zero step
 _X, _Y = sp.symbols("x y", cls=sp.Dummy)
@@ -34,19 +34,14 @@ Corners = tuple[tuple[Any, ...], tuple[Any, ...]]
 def local_origin(formula: Formula) -> tuple[Any, ...] | None:
     """The zero step in local coordinates; None unless the cells are 2D and those are rational."""
     derived = formula._derivation
+    if derived.family or derived.field.degree > 1:
+        return None
     origin = tuple(sp.simplify(x.xreplace(dict.fromkeys(derived.step, 0))) for x in derived.local.values())
     return origin if len(origin) == 2 and all(x.is_Rational for x in origin) else None
 
 
 def _seams(formula: Formula) -> list[Seam]:
-    return find_seams(*map(boundary_of, formula._derivation.cells()))
-
-
-def _in_sympy(seam: Seam) -> Seam:
-    """The seam with SymPy's rationals. Unless gmpy2 is its ground type, SymPy takes an `mpq` for a float."""
-    normal, slope, *corners = (tuple(map(to_sympy, x)) for x in (seam.normal, seam.slope, *seam.corners))
-    weights = {power: to_sympy(weight) for power, weight in seam.weights.items()}
-    return Seam(normal, to_sympy(seam.offset), tuple(corners), weights, to_sympy(seam.level), slope)
+    return formula._derivation.seams()
 
 
 def _lie_apart(formula: Formula) -> bool:
@@ -59,12 +54,12 @@ def _cones(formula: Formula) -> dict[Corners, Any]:
     """The polynomial in `_U` on each cone, by its base's corners. By symmetry, opposite cones are merged."""
     origin, cones = local_origin(formula), defaultdict[Corners, Any](int)
     assert origin is not None
-    for seam in map(_in_sympy, _seams(formula)):
+    for seam in (x.converted(symbolic) for x in _seams(formula)):
         if height := seam.height(origin):
             a, b = (minus(corner, origin) for corner in seam.corners)
             flip = 1 if (a[0] + b[0], a[1] + b[1]) > (0, 0) else -1
             a, b = (tuple(flip * x for x in corner) for corner in (a, b))
-            jump = seam.jump(tuple(x + flip * u for x, u in zip(origin, _U, strict=True)))
+            jump = evaluate(seam.jump, tuple(x + flip * u for x, u in zip(origin, _U, strict=True)))
             cones[(a, b) if determinant([a, b]) > 0 else (b, a)] += sp.sign(height) * sp.expand(jump)
     return {corners: polynomial for corners, polynomial in cones.items() if polynomial != 0}
 

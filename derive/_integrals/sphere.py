@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from gmpy2 import inf, mpq
 
-from derive._exact import Combination, Edge, Rationals, dot, overlay
+from derive._exact import Combination, Edge, Vector, dot, overlay
 
 _H, _S, _Y0, _LINE, _T, _END, _R, _PHI, _CHI, _PSI = sp.symbols("h s y0 l t R r phi chi psi")
 _FACTORS = {1: "one", _T: "t", _PHI: "phi", _CHI: "chi", _PSI: "psi"}
@@ -135,7 +135,7 @@ def factor_value(name: str, ratio: Any, t: Any, radius: Any, arctangent: Callabl
 
 
 def mean_over_spheres(
-    edges: Iterable[Edge], centre: Rationals, scale: Any, constant: Any, numbers: Arithmetic
+    edges: Iterable[Edge], centre: Vector, scale: Any, constant: Any, numbers: Arithmetic
 ) -> list[Shell]:
     """Shells that add up to constant + scale × (the mean of g at the distance r from the centre)."""
     n = len(centre)
@@ -147,7 +147,7 @@ def mean_over_spheres(
     return [Shell(a, b, line, terms) for line, shells in lines.items() for a, b, terms in overlay(shells)]
 
 
-def _edge_shells(edge: Edge, centre: Rationals, scale: Any, numbers: Arithmetic) -> Iterator[Shell]:
+def _edge_shells(edge: Edge, centre: Vector, scale: Any, numbers: Arithmetic) -> Iterator[Shell]:
     """The terms of one edge, mirrored so that s, t and h are not negative."""
     squares = [dot(axis, axis) or mpq(1) for axis in edge.axes]
     x, y, z = (dot(axis, centre) for axis in edge.axes)

@@ -14,6 +14,8 @@ import gmpy2
 import sympy as sp
 from gmpy2 import mpfr, mpq
 
+from derive._exact import Algebraic
+
 BITS = 1024
 _CANCELLED = 768  # a sum that loses more than this many bits is taken to be 0
 
@@ -36,7 +38,7 @@ class Surd:
         return from_terms(terms)
 
     def __mul__(self, other: Any) -> Any:
-        if not isinstance(other, Surd):
+        if not isinstance(other := as_surd(other), Surd):
             return Surd({key: value * other for key, value in self.terms.items()}) if other else mpq(0)
         terms: Terms = {}
         for (d, ours), a in self.terms.items():
@@ -61,7 +63,7 @@ class Surd:
         return -self + other
 
     def __truediv__(self, other: Any) -> Any:
-        return self * (other.inverse if isinstance(other, Surd) else 1 / mpq(other))
+        return self * (other.inverse if isinstance(other := as_surd(other), Surd) else 1 / mpq(other))
 
     def __rtruediv__(self, other: Any) -> Any:
         return self.inverse * other
@@ -109,7 +111,7 @@ class Surd:
 
 
 def _rounded(number: Any) -> Any:
-    return number.value if isinstance(number, Surd) else mpfr(number, BITS - _CANCELLED)
+    return number.value if isinstance(number := as_surd(number), Surd) else mpfr(number, BITS - _CANCELLED)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -133,9 +135,19 @@ def _joined(ours: Atoms, theirs: Atoms) -> Atoms:
     return frozenset(pair for pair in exponents.items() if pair[1])
 
 
+def as_surd(number: Any) -> Any:
+    """An element of a number field as a Surd. Any other number is returned as it is."""
+    return _from_field(number) if isinstance(number, Algebraic) else number
+
+
+@lru_cache(maxsize=1 << 14)
+def _from_field(number: Algebraic) -> Any:
+    return from_sympy(number._sympy_())
+
+
 def terms_of(number: Any) -> Terms:
     """The terms of a Surd or of a rational."""
-    return number.terms if isinstance(number, Surd) else {(1, NO_ATOMS): mpq(number)}
+    return number.terms if isinstance(number := as_surd(number), Surd) else {(1, NO_ATOMS): mpq(number)}
 
 
 def from_terms(terms: Terms) -> Any:

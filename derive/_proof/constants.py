@@ -4,7 +4,7 @@ A root b^(1/q) is a variable g with g^q = b, and a sine has its square replaced 
 identity that holds for all values of such variables holds for their true ones.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from math import lcm
 from typing import Any
 
@@ -25,13 +25,16 @@ def is_root(e: Any) -> bool:
     return bool(e.is_Pow and e.exp.is_Rational and not e.exp.is_Integer)
 
 
-def constants_in(expressions: Iterable[Any], fixed: set[str]) -> dict[tuple[Any, bool], int]:
+def constants_in(
+    expressions: Iterable[Any], fixed: set[str], known: Container[Any] = ()
+) -> dict[tuple[Any, bool], int]:
     """The parts that hold no symbol but the `fixed` ones and are no ratio of polynomials, innermost first.
 
-    A key is a base and whether a root is taken of it; its value is the order of that root, or 1.
+    A key is a base and whether a root is taken of it; its value is the order of that root, or 1. What is
+    `known` is left out, with its parts.
     """
     found: dict[tuple[Any, bool], int] = {}
-    for e in _innermost_first(expressions):
+    for e in _innermost_first(expressions, known):
         if (
             not isinstance(e, sp.Expr)
             or not {x.name for x in e.free_symbols} <= fixed
@@ -50,11 +53,30 @@ def constants_in(expressions: Iterable[Any], fixed: set[str]) -> dict[tuple[Any,
     return found
 
 
-def _innermost_first(expressions: Iterable[Any]) -> Iterator[Any]:
+def irrational_parts(expressions: Iterable[Any]) -> list[Any]:
+    """The outermost numbers that are no sums, products or whole powers of others, such as √5 or cos(π/7)."""
+    found: dict[Any, None] = {}
+    pending, seen = list(expressions), set()
+    while pending:
+        if (e := pending.pop()) not in seen:
+            seen.add(e)
+            is_arithmetic = e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Integer) or e.is_Number
+            if (
+                isinstance(e, sp.Expr)
+                and not (is_arithmetic or isinstance(e, _DECIDED_BY_SIGNS))
+                and e.is_number
+            ):
+                found[e] = None
+            else:
+                pending += e.args
+    return sorted(found, key=sp.default_sort_key)
+
+
+def _innermost_first(expressions: Iterable[Any], known: Container[Any]) -> Iterator[Any]:
     seen = set()
 
     def visit(e: Any) -> Iterator[Any]:
-        if e not in seen:
+        if e not in seen and e not in known:
             seen.add(e)
             for argument in e.args:
                 yield from visit(argument)

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from derive._exact import Convex
+from derive._exact import Convex, Number, UnknownSign
 from derive._proof.ratios import Ratio, subtract
 from derive._proof.trees import Compiler, Node, applied, compared
 
 MAX_CASES = 200_000
+_Case = tuple[Convex, Any, dict[Any, int]]  # a set, a tree, and the signs assumed for non-linear factors
 
 
 class Unproved(NamedTuple):
@@ -38,16 +39,16 @@ def unproved_sets(
     meaning: Mapping[Any, Any] | None = None,
     fixed: Sequence[Any] = (),
     terms: Sequence[Any] = (),
+    scalars: Mapping[Any, Number] | None = None,
 ) -> Iterator[Unproved]:
     """The sets on which equality is not proved, those of full dimension first.
 
     Only values of the `variables` count at which all of `positive` are positive, and which their own
     assumptions allow. `meaning` replaces variables on both sides. Symbols are matched by name.
-    Functions of the `fixed` variables count as constants. Conditions may be linear in the `terms` too.
-    Without `boundaries`, the sets of lower dimension are skipped.
+    Functions of the `fixed` variables count as constants. Conditions may be linear in the `terms` too, and
+    may have the `scalars` in their coefficients. Without `boundaries`, sets of lower dimension are skipped.
     """
-    compiler = Compiler(variables, meaning or {}, [left, right, *positive], fixed, terms)
-    coordinates = compiler.coordinates()
+    compiler = Compiler(variables, meaning or {}, [left, right, *positive], fixed, terms, scalars or {})
     tests = [(x, ">") for x in positive]
     for x in variables:
         signs = {">": x.is_positive, "<": x.is_negative, ">=": x.is_nonnegative, "<=": x.is_nonpositive}
@@ -64,24 +65,46 @@ def unproved_sets(
         for x in sp.Mul.make_args(term)
     ]
     curved = list({f: None for x in known if isinstance(x, Ratio) for f, _ in compiler.factors(x.above)[2]})
-    space = Convex.space(len(coordinates)).where(*compiler.enclosures())
+    space = Convex.space(len(compiler.monomials)).where(*compiler.enclosures())
     assert space is not None
-    solid = [(space, root, dict(zip(curved, s, strict=True))) for s in product((-1, 1), repeat=len(curved))]
-    thin: list[tuple[Convex, Any, dict[Any, int]]] = []
+    choices = product((-1, 1), repeat=len(curved))
+    return _search(compiler, [(space, root, dict(zip(curved, s, strict=True))) for s in choices], boundaries)
+
+
+def unproved_parts(
+    left: Any,
+    parts: Sequence[tuple[Convex, Any]],
+    variables: Sequence[Any],
+    scalars: Mapping[Any, Number],
+    boundaries: bool,
+) -> Iterator[Unproved]:
+    """`unproved_sets`, for a right side that is given on each of some convex sets."""
+    compiler = Compiler(variables, {}, [left, *(right for _, right in parts)], (), (), scalars)
+    if len(compiler.monomials) > len(variables):
+        why = "holds a constant that is not algebraic"
+        return iter([Unproved(parts[0][0], False, why, list(variables))])
+    trees = (
+        (convex, applied(subtract, compiler.tree(left), compiler.tree(right))) for convex, right in parts
+    )
+    return _search(compiler, [(convex, tree, {}) for convex, tree in trees], boundaries)
+
+
+def _search(compiler: Compiler, cases: list[_Case], boundaries: bool) -> Iterator[Unproved]:
+    """The parts of these sets on which their trees are not shown to be 0."""
+    coordinates = compiler.coordinates()
+    solid, thin = ([case for case in cases if bool(case[0].equations) == flat] for flat in (False, True))
     for _ in range(MAX_CASES):
         if not solid and not thin:
             return
         convex, tree, assumed = (solid or thin).pop()
         tree = _Reducer(convex, compiler.factors, assumed).reduce(tree)
         if isinstance(tree, Ratio):
-            if not compiler.vanishes(tree.above, convex.equations):
-                yield Unproved(
-                    convex,
-                    True,
-                    "differs as a polynomial, but at no point that could be checked",
-                    coordinates,
-                )
+            if not compiler.vanishes(tree.above, convex):
+                why = "differs as a polynomial, but at no point that could be checked"
+                yield Unproved(convex, True, why, coordinates)
         elif tree.cut is None:
+            if isinstance(tree.why, UnknownSign):
+                raise tree.why
             yield Unproved(convex, False, tree.why, coordinates)
         else:
             for part in reversed(convex.split(tree.cut)):
@@ -130,13 +153,18 @@ class _Reducer:
         else:
             arguments = [self.reduce(argument) for argument in node.arguments]
             if not any(isinstance(argument, Node) for argument in arguments):
-                return data(*arguments) if node.kind == "apply" else self._choose(arguments[0], data)
+                if node.kind == "apply":
+                    return data(*arguments)
+                try:
+                    return self._choose(arguments[0], data)
+                except UnknownSign as error:  # it matters only if nothing else settles the tree
+                    return Node("select", tuple(arguments), data, None, error)
         cut = next((x.cut for x in arguments if isinstance(x, Node) and x.cut), None)
         why = next((x.why for x in arguments if isinstance(x, Node) and x.why), None)
         return Node(node.kind, tuple(arguments), data, cut, why)
 
     def _choose(self, test: Ratio, branches: dict[int, Any]) -> Any:
-        """The branch for the ratio's sign, which its factors give; or a node that still waits for one."""
+        """The branch for the ratio's sign, which its factors give; or a node if one of them is still open."""
         signs: list[tuple[int | None, int]] = []
         cut = None
         for polynomial in test[:1] if test.below.is_one else test:

@@ -3,11 +3,24 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
+from math import prod
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import Vector, dot, primitive
+from derive._exact import (
+    Convex,
+    Number,
+    Polynomial,
+    UnknownSign,
+    Vector,
+    as_fraction,
+    composed,
+    dot,
+    primitive,
+    sign,
+    weighted_sum,
+)
 from derive._proof.constants import constants_in, enclosure, factored_roots, is_root
 from derive._proof.ratios import Ratio, add, multiply, negated, power, subtract
 from derive._text import to_fraction
@@ -19,7 +32,7 @@ _TRUTH = {"<": "100", "<=": "110", "==": "010", "!=": "101", ">=": "011", ">": "
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """An operation that waits for signs. Leaves are a `Ratio`, True or False.
+    """An operation whose value depends on signs that are not yet known. Leaves are a `Ratio`, True or False.
 
     apply: `data` of all the arguments        select: `data[sign]` of the one argument
     cases: the value in `data` whose argument, a condition, is the first to hold
@@ -31,14 +44,14 @@ class Node:
     arguments: tuple[Any, ...] = ()
     data: Any = None
     cut: Vector | None = None  # a form whose sign is needed next
-    why: str | None = None  # what keeps it from being decided, if no cut would help
+    why: str | UnknownSign | None = None  # what keeps it from being decided, if no cut would help
 
 
 UNDEFINED = Node("opaque", why="is undefined in places")
 
 
 def applied(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The function's value if all arguments are leaves, else a node that waits for them."""
+    """The function's value if all arguments are leaves, else a node that computes it later."""
     if any(isinstance(x, Node) for x in arguments):
         return Node("apply", arguments, function)
     return function(*arguments)
@@ -66,6 +79,9 @@ class Compiler:
 
     Space has a coordinate for each variable, and then one for each of `monomials`: the products of the
     `fixed` variables and of constants that may stand in a condition beside the others.
+
+    `scalars` maps expressions to numbers of an ordered field. They are further generators of the ring, but no
+    coordinates of space: their values become part of the coefficients whenever a sign is needed.
     """
 
     def __init__(
@@ -75,20 +91,28 @@ class Compiler:
         expressions: Sequence[Any],
         fixed: Sequence[Any],
         terms: Sequence[Any],
+        scalars: Mapping[Any, Number],
     ) -> None:
         self._fixed = {x.name: x for x in fixed}
-        constants = constants_in(map(self._own, (*meaning.values(), *terms, *expressions)), set(self._fixed))
+        everything = map(self._own, (*meaning.values(), *terms, *expressions))
+        constants = constants_in(everything, set(self._fixed), scalars)
         # The outermost constant leads, so that the relations are a Gröbner basis.
         self.meanings = [*variables, *(x ** sp.Rational(1, q) for (x, _), q in reversed(constants.items()))]
-        self.ring = sp.ring([f"x{i}" for i in range(len(self.meanings))], sp.QQ)[0]
-        plain = [Ratio(g, self.ring.one) for g in self.ring.gens]
-        self.symbols = {x.name: g for x, g in zip(variables, plain, strict=False)}
+        self.ring = sp.ring([f"x{i}" for i in range(len(self.meanings) + len(scalars))], sp.QQ)[0]
+        generators = [Ratio(g, self.ring.one) for g in self.ring.gens]
+        plain = generators[: len(self.meanings)]
+        self._scalars = dict(zip(scalars, generators[len(plain) :], strict=True))
+        self._values = list(scalars.values())
+        named = (*zip(variables, plain, strict=False), *self._scalars.items())
+        self.symbols = {x.name: g for x, g in named if x.is_Symbol}
         self._constants = {x: (constants[x], g) for x, g in zip(constants, reversed(plain), strict=False)}
         self._relations = [x for pair in self._constants.items() if (x := self._relation(*pair)) is not None]
-        self.monomials = [g.LM for g in self.ring.gens]
+        self.monomials = [g.above.LM[: len(plain)] for g in plain]
         for term in map(self._plain, terms):
             if isinstance(term, Ratio) and term.below.is_one:
-                self.monomials += [m for m in self._reduced(term.above) if any(m) and m not in self.monomials]
+                self.monomials += [
+                    m for m in self._collected(term.above) if any(m) and m not in self.monomials
+                ]
         self.symbols |= {x.name: self._tree(value, self._plain) for x, value in meaning.items()}
         self.tree: Callable[[Any], Any] = cache(lambda expression: self._tree(expression, self.tree))
         self.factors = cache(self._factors)
@@ -113,6 +137,14 @@ class Compiler:
     def _reduced(self, p: Any) -> Any:
         return p.rem(self._relations) if self._relations else p
 
+    def _collected(self, p: Any) -> Polynomial:
+        """The polynomial in the variables and constants alone, after their relations."""
+        n = len(self.meanings)
+        return weighted_sum(
+            (prod(x**k for x, k in zip(self._values, m[n:], strict=True) if k), {m[:n]: as_fraction(c)})
+            for m, c in self._reduced(p).items()
+        )
+
     def coordinates(self) -> list[Any]:
         """What each coordinate of space stands for."""
         return [sp.Mul(*(x**k for x, k in zip(self.meanings, m, strict=True))) for m in self.monomials]
@@ -125,12 +157,9 @@ class Compiler:
         numbers = [(k, x) for k, x in enumerate(self.coordinates()) if x.is_number][:_MOST_ENCLOSED]
         forms = []
         for k, number in numbers:
-            for sign, end in zip((1, -1), enclosure(number), strict=False):
-                forms.append(
-                    primitive(
-                        [*(sign * (i == k) for i in range(len(self.monomials))), -sign * to_fraction(end)]
-                    )
-                )
+            for way, end in zip((1, -1), enclosure(number), strict=False):
+                slopes = (way * (i == k) for i in range(len(self.monomials)))
+                forms.append(primitive([*slopes, -way * to_fraction(end)]))
         return forms
 
     def _plain(self, expression: Any) -> Any:
@@ -145,6 +174,8 @@ class Compiler:
             return Ratio(self.ring(sp.QQ(*to_fraction(e).as_integer_ratio())), self.ring.one)
         if e is sp.true or e is sp.false:
             return bool(e)
+        if e in self._scalars:
+            return self._scalars[e]
         if self._constants and (constant := self._as_constant(e)) is not None:
             return constant
         if e.is_Add or e.is_Mul:
@@ -160,7 +191,7 @@ class Compiler:
         if isinstance(e, sp.Max | sp.Min):
             return _extreme([tree(x) for x in e.args], isinstance(e, sp.Max))
         if isinstance(e, sp.sign):
-            return _select(tree(e.args[0]), *(tree(sp.Integer(sign)) for sign in (-1, 0, 1)))
+            return _select(tree(e.args[0]), *(tree(sp.Integer(k)) for k in (-1, 0, 1)))
         if isinstance(e, sp.Heaviside):
             return _select(tree(e.args[0]), tree(sp.S.Zero), tree(e.args[1]), tree(sp.S.One))
         if isinstance(e, sp.Piecewise):
@@ -203,24 +234,23 @@ class Compiler:
 
     def _factors(self, p: Any) -> tuple[int, list[tuple[Vector, int]], list[tuple[Any, int]]]:
         """The sign of a polynomial's constant factor, its linear factors and its others, with powers."""
-        p = self._reduced(p)
-        degree = max(map(sum, p), default=0)
-        if degree == 0:
-            constant, factors = p.LC, []
-        else:
-            whole = self._is_linear(p) or degree > _MAX_FACTORED_DEGREE
-            constant, factors = (1, [(p, 1)]) if whole else p.factor_list()
-        linear, curved = [], []
+        p, one = self._reduced(p), (0,) * len(self.meanings)
+        whole = self._is_linear(self._collected(p)) or max(map(sum, p)) > _MAX_FACTORED_DEGREE
+        content, factors = (1, [(p, 1)]) if whole else p.factor_list()
+        constant, linear, curved = sign(content), [], []
         for f, k in factors:
-            if self._constants and (sign := _sign(f.as_expr(*self.meanings))):
-                constant *= sign**k
-            elif self._is_linear(f):
-                linear.append((primitive([*(f.get(m, 0) for m in self.monomials), f.coeff(1)]), k))
+            terms = self._collected(f)
+            if terms.keys() <= {one}:
+                constant *= sign(terms.get(one, 0)) ** k
+            elif self._constants and (found := _sign(f.as_expr(*self.meanings, *self._scalars))):
+                constant *= found**k
+            elif self._is_linear(terms):
+                linear.append((primitive([terms.get(m, 0) for m in (*self.monomials, one)]), k))
             else:
                 curved.append((f, k))
-        return (constant > 0) - (constant < 0), linear, curved
+        return constant, linear, curved
 
-    def _is_linear(self, p: Any) -> bool:
+    def _is_linear(self, p: Polynomial) -> bool:
         return all(m in self.monomials or not any(m) for m in p)
 
     def _basis(self, equations: tuple[Vector, ...]) -> list[Any]:
@@ -232,10 +262,13 @@ class Compiler:
         last = last.rem(earlier) if earlier else last
         return [*earlier, last] if last else earlier
 
-    def vanishes(self, p: Any, equations: tuple[Vector, ...]) -> bool:
-        """Whether a polynomial is shown to be 0 wherever the equations and the constants' relations hold."""
+    def vanishes(self, p: Any, convex: Convex) -> bool:
+        """Whether a polynomial is shown to be 0 on a set, given the constants' relations."""
+        if self._scalars:  # the equations are not over this ring, so the set is parametrised instead
+            terms = self._collected(p)
+            return not terms or bool(convex.equations and not composed(terms, *convex.affine_hull()))
         # Linear forms with distinct leading variables are a Gröbner basis, so the remainder decides.
-        known = [*self._echelon(equations), *self._relations]
+        known = [*self._echelon(convex.equations), *self._relations]
         return not p or (bool(known) and not p.rem(known))
 
 

@@ -1,7 +1,6 @@
 """Users' points as checked float arrays, and as the exact values that were given."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from .._base import Floats, InputError, as_objects, read_floats, require_derive
 
-Point = tuple[Fraction, ...]
 ExactPoint = tuple[Any, ...]  # of Fractions, and of SymPy expressions where a coordinate is irrational
 
 # Volumes and squared normals are products of up to four lengths, which then stay within the range of float64.
@@ -81,14 +79,6 @@ def as_typed(data: Coordinates) -> tuple[tuple[Any, ...], ...]:
 def exact_points(typed: tuple[tuple[Any, ...], ...]) -> list[ExactPoint]:
     """The exact values of such points. A float stands for the shortest decimal that rounds to it."""
     return [tuple(map(_exact, point)) for point in typed]
-
-
-def rational_points(typed: tuple[tuple[Any, ...], ...]) -> list[Point]:
-    """The same, for a computation that cannot take irrational coordinates."""
-    points = exact_points(typed)
-    if irrational := [x for point in points for x in point if not isinstance(x, Fraction)]:
-        raise InputError(f"this needs rational coordinates, not {irrational[0]}: give a decimal instead")
-    return points
 
 
 def _exact(number: Any) -> Any:

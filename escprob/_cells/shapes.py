@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable
-from fractions import Fraction
-from itertools import combinations
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,23 +21,17 @@ from .._geometry import (
     outward_faces,
     sides,
     signed_volumes,
-    split_face,
     standard_block,
     surface,
-    triangulate,
 )
 from .points import (
     Coordinates,
     ExactPoint,
-    Point,
     as_typed,
     exact_points,
-    rational_points,
     read_points,
     rows_of,
 )
-
-Boundary = list[tuple[Point, ...]]
 
 # A polyhedron with a standard cell's corners is that cell if their volumes agree to this relative error. It
 # lies far above the defect that recognition allows, and far below the volume of a dent.
@@ -164,24 +156,6 @@ class Cell(_Shape):
         """
         return self._block.kind if self._block.kind in PAPER_KINDS else "general"
 
-    def _exact_boundary(self) -> Boundary:
-        from derive._exact import hull
-
-        points = rational_points(self._typed)
-        if self.dimension == 1:
-            return [(min(points),), (max(points),)]
-        polytope = hull(points)
-        boundary: Boundary = []
-        for facet in polytope.facets:
-            face = tuple(facet.vertices)
-            if self.dimension == 2:
-                a, b = (polytope.vertices[i] for i in face)
-                outward = (b[1] - a[1]) * facet.normal[0] > (b[0] - a[0]) * facet.normal[1]
-                boundary.append((a, b) if outward else (b, a))
-            else:
-                boundary += [tuple(polytope.vertices[i] for i in part) for part in split_face(face, None)]
-        return boundary
-
 
 class Polygon(_Shape):
     """A simple polygon, convex or not, with any number of holes.
@@ -255,10 +229,6 @@ class Polygon(_Shape):
         ring, *holes = map(self._rows_as_text, self._layout[0])
         return f"{ring}, holes=[{', '.join(holes)}]" if holes else ring
 
-    def _exact_boundary(self) -> Boundary:
-        points = rational_points(self._typed)
-        return [(points[a], points[b]) for a, b in self._faces()]
-
 
 def _require_simple(parts: list[list[Floats]]) -> None:
     import shapely
@@ -320,21 +290,6 @@ class Polyhedron(_Shape):
 
     def _arguments(self) -> str:
         return f"{super()._arguments()}, {[list(face) for face in self._layout]}"
-
-    def _exact_boundary(self) -> Boundary:
-        points = rational_points(self._typed)
-        warped = [_is_exactly_warped([points[i] for i in face]) for face in self._layout]
-        split, triangles = triangulate(self._vertices, self._layout, warped)
-        for face in split:
-            points.append(tuple(Fraction(sum(points[i][axis] for i in face), len(face)) for axis in range(3)))
-        return [tuple(points[i] for i in triangle) for triangle in triangles]
-
-
-def _is_exactly_warped(corners: list[Point]) -> bool:
-    """Whether a corner lies off the plane of the first two independent edges from the first corner."""
-    edges = np.array(corners[1:], dtype=object) - np.array(corners[0], dtype=object)
-    planes = (np.roll(np.roll(a, -1) * b - a * np.roll(b, -1), -1) for a, b in combinations(edges, 2))
-    return any(edges @ next((normal for normal in planes if any(normal)), 0 * edges[0]))
 
 
 def _read_faces(faces: Iterable[Iterable[int]], points: Floats) -> list[Face]:

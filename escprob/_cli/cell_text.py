@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from derive._exact import REFERENCE_CELLS
-from derive._text import parse_vertices, quote
+from derive._text import parse_vertices, quote, split_vertices
 
 from .._base import InputError
 
@@ -29,7 +29,14 @@ def read_argument(text: str, symbolic: bool = False) -> Any:
             f"{quote(text)} is not a file, nor one of {', '.join(REFERENCE_CELLS)}; "
             'vertices go in quotes, as in "0,0; 2,0; 3,2"'
         )
-    return text if symbolic else parse_vertices(text)
+    if symbolic:
+        return text
+    try:
+        return parse_vertices(text)
+    except ValueError:
+        if not re.search(r"[(^*]|pi", text):
+            raise
+        return split_vertices(text)  # a Cell reads expressions such as sqrt(2)
 
 
 def one_cell(cells: Any, text: str) -> Any:

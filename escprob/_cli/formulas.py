@@ -1,51 +1,66 @@
 """The commands on exact formulas: formula, verify and generate."""
 
-import math
+import re
 from argparse import Namespace
 from typing import Any
 
 import derive
+from derive._text import quote
 
-from .._cells import AnyCell, Cell
 from .cell_text import one_cell, read_argument
 from .parser import refuse
 from .pictures import picture
 from .running import say
 
 
-def _convex(text: str) -> Any:
-    cell = one_cell(read_argument(text, symbolic=True), text)
-    if not isinstance(cell, AnyCell):
-        return cell
-    if not math.isclose(Cell(cell._typed).volume, cell.volume):
-        raise ValueError(f"the cell in {text} is not convex, as formulas need; split it into convex parts")
-    return cell._typed
+def _cell(text: str) -> Any:
+    return one_cell(read_argument(text, symbolic=True), text)
+
+
+def _sample(texts: list[str] | None) -> dict[str, str] | None:
+    """The values of every --near "a=3, b=1/2", still as text."""
+    if texts is None:
+        return None
+    values: dict[str, str] = {}
+    for pair in (pair for text in texts for pair in re.split(r"[,;\s]+(?=\w+\s*=)", text.strip(" ,;"))):
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals and value):
+            raise ValueError(f'write --near as "a=3, b=1/2", not {quote(pair)}')
+        if name in values:
+            raise ValueError(f"--near gives {name} twice; give it once")
+        values[name] = value
+    return values
 
 
 def _derived(options: Namespace) -> "derive.Formula":
-    source, progress = _convex(options.source), not options.quiet
-    if options.of == "escape":
-        refuse(options, "TARGET", "with --of escape")
-        return derive.conditional_escape(source, progress=progress)
-    target = source if options.target is None else _convex(options.target)
-    function = derive.conditional_transition if options.of == "transition" else derive.overlap
-    return function(source, target, progress=progress)
+    """The formula that the options ask for. The conditions under which it holds go to standard error."""
+    from derive._formula import SampleNeeded
 
-
-def _stated(found: "derive.Formula") -> "derive.Formula":
-    """Say on standard error what the cells' symbols are taken to obey."""
-    if given := found._given:
-        say("note", f"assuming {' and '.join(map(_in_words, given))}")
+    source = _cell(options.source)
+    settings: dict[str, Any] = {"near": _sample(options.near), "progress": not options.quiet}
+    try:
+        if options.of == "escape":
+            refuse(options, "TARGET", "with --of escape")
+            found = derive.conditional_escape(source, **settings)
+        else:
+            function = derive.conditional_transition if options.of == "transition" else derive.overlap
+            found = function(source, source if options.target is None else _cell(options.target), **settings)
+    except SampleNeeded as error:
+        values = ", ".join(f"{x}={value}" for x, value in (error.sample or {}).items())
+        example = (
+            f', such as --near "{values}"' if values else " with --near, for which both cells are convex"
+        )
+        raise ValueError(f"{error.cause}; give a sample shape{example}") from None
+    if found.given:
+        say("note", f"assuming {' and '.join(map(_as_typed, found.given))}")
     return found
 
 
-def _in_words(condition: Any) -> str:
-    """−h > 0 as h < 0, and b − a > 0 as a < b."""
-    if condition.rel_op == "!=":
-        return f"{condition.lhs} != 0"
-    terms = condition.lhs.as_ordered_terms()
-    below = sum(-x for x in terms if x.could_extract_minus_sign())
-    return f"{below} < {condition.lhs + below}" if below else str(condition)
+def _as_typed(condition: Any) -> str:
+    """A relation with its operator between its sides, and with an order between two bounds ascending."""
+    if condition.rel_op == ">" and not condition.rhs.is_number:
+        condition = condition.reversed
+    return f"{condition.lhs} {condition.rel_op} {condition.rhs}"
 
 
 def formula(options: Namespace) -> None:
@@ -58,7 +73,7 @@ def formula(options: Namespace) -> None:
     if options.law is not None or options.isotropic:
         refuse(options, "--plot", "on a mean over steps, which has no regions")
     draw = picture(options.plot)
-    found: Any = _stated(_derived(options))
+    found: Any = _derived(options)
     summary = f"The {found._title} under a law{', for short steps only' * options.series}."
     if options.law is not None and options.of is None:
         say("note", "this is a mean overlap volume; --of escape or --of transition gives a probability")
@@ -105,7 +120,7 @@ def verify(options: Namespace) -> bool:
         raise ValueError(
             '--claim needs its cell, as in: escprob verify segment --claim "max(0, 1 - abs(dx))"'
         )
-    verdict = derive.verify(options.claim.strip(), _stated(_derived(options)))
+    verdict = derive.verify(options.claim.strip(), _derived(options))
     print(verdict)
     return not verdict
 

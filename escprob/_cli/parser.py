@@ -107,6 +107,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": str.lower,
         "help": "default: overlap volume",
     },
+    "--near": {
+        "action": "append",
+        "metavar": "VALUES",
+        "help": 'a sample shape, such as "a=3, b=1/2", where the regions depend on the symbols of the cells',
+    },
     "--quiet": {"action": "store_true", "help": "show no progress"},
 }
 _CELL_FILES = ".csv, .vtu, .vtk, .xdmf, .msh or .geojson"
@@ -185,11 +190,12 @@ def _build() -> _Parser:
         )
     formula = command(
         "formula", ".formulas", "derive the exact formula for a step (dx, dy, dz), a length or a law",
-        "--of --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
+        "--of --near --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
         'cube --of escape --isotropic --to latex', '"0; L" --of escape --law "Flight(l, space=3)"',
         '"0,0; x1,y1; x2,y2" --of escape --law "Wiener(dt)" --to fortran --fortran-module',
         "tetrahedron --of escape --to fortran --name tet_escape",
         'triangle "1,0; 0,1; 1,1" --plot regions.png', '"a; b" "c; d" --of transition',
+        '"0,0; 1,0; a,1; 0,1" --of escape --near "a=2"',
     )  # fmt: skip
     languages = ["latex", "numpy", "python", "c", "fortran", "f90", "matlab", "octave"]
     formula.add_argument("--to", choices=languages, type=str.lower, help="print source text in this language")
@@ -210,7 +216,7 @@ def _build() -> _Parser:
     formula.add_argument("--series", action="store_true", help="with --law: the polynomial for short steps")
     verify = command(
         "verify", ".formulas", "prove or refute a claimed formula; exit 1 unless proved",
-        "--of --quiet", _CELLS,
+        "--of --near --quiet", _CELLS,
         'segment --claim "max(0, 1 - abs(dx))"', "--published",
     )  # fmt: skip
     what = verify.add_mutually_exclusive_group(required=True)
@@ -218,7 +224,10 @@ def _build() -> _Parser:
     what.add_argument("--published", action="store_true", help="check each formula of the paper")
     for sub in (formula, verify):
         sub.add_argument(
-            "source", metavar="SOURCE", nargs="?" if sub is verify else None, help="a convex cell"
+            "source",
+            metavar="SOURCE",
+            nargs="?" if sub is verify else None,
+            help="a cell; a GeoJSON file may hold one with dents",
         )
         sub.add_argument("target", metavar="TARGET", nargs="?", help="a second one (default: the source)")
     sub = command(

@@ -24,7 +24,7 @@ from .neighbours import Neighbours, meets_any
 from .overlap import escape_fraction, escape_volume, overlap_volume
 from .rings import bounded_by, rings_of
 from .standard import FACETS, KIND_WITH, PAPER_KINDS, SIMPLICES, STANDARD_KINDS
-from .surfaces import Face, centres, is_warped, outward_faces, sides, split_face, surface, triangulate
+from .surfaces import Face, centres, is_warped, outward_faces, sides, split_face, surface
 from .tilings import tiling
 from .vectors import cross, determinants, dot, magnitudes, norm, normals, perpendicular
 from .walls import WALL_KINDS, Walls
@@ -72,6 +72,5 @@ __all__ = [
     "surface",
     "tiling",
     "transform",
-    "triangulate",
     "whitening",
 ]

@@ -32,7 +32,7 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
     Parameters
     ----------
     formula : derive.Formula
-        A formula without free parameters.
+        One with symbols is drawn at the sample that `near` gave.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
     dz : number or str, optional
@@ -64,10 +64,12 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
     if dz is not None and n != 3:
         raise InputError(f"dz chooses the slice of a 3D formula, and this one is {n}D; leave it out")
     try:
-        corners = [np.array(vertices) for vertices in formula._region_vertices()]
+        corners: list[Any] = [np.array(vertices) for vertices in formula._region_vertices()]
         level = None if dz is None else to_fraction(dz)
     except ValueError as error:
         raise InputError(str(error)) from None
+    sample = formula._derivation.sample or {}
+    places = [f"{symbol} = {value}" for symbol, value in sample.items()]
     if n == 3:
         heights = np.concatenate([points for points in corners if len(points)])[:, 2]
         if level is None:
@@ -78,7 +80,8 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
             raise InputError(
                 f"the cells overlap only for dz between {float(heights.min()):g} and {float(heights.max()):g}"
             )
-        corners, title = [_section(points, level) for points in corners], f"{title} at dz = {level}"
+        corners, places = [_section(points, level) for points in corners], [*places, f"dz = {level}"]
+    title += f" at {', '.join(places)}" * bool(places)
     panel: Axes = axes(ax)
     shown = [i for i, points in enumerate(corners) if len(points)]
     entries = []
@@ -87,7 +90,7 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
         color = colormaps["Set3"](count % 12)
         if n == 1:
             x = np.linspace(points.min(), points.max(), 2)  # in 1D every piece is linear
-            y = np.array([float(polynomial.subs(formula.step[0], end)) for end in x])
+            y = np.array([float(polynomial.subs({formula.step[0]: end, **sample})) for end in x])
             panel.plot(x, y, color="0.2")
             points = np.column_stack([[*x, *x], [*y, 0, 0]])
         shape = shapely.MultiPoint(points).convex_hull

@@ -152,6 +152,8 @@ def _probability(source: AnyCell, target: AnyCell, law: Law, digits: object, *, 
     require_derive()
     from mpmath import mp
 
+    from derive._formula import exact_boundaries
+
     from ._expectation import Expectation, confirm
     from ._laws import average, require_exact
     from ._quadrature import precision
@@ -160,11 +162,15 @@ def _probability(source: AnyCell, target: AnyCell, law: Law, digits: object, *, 
         raise InputError(f"digits must be a whole number from 1 to {_MAX_DIGITS}, not {digits!r:.60}")
     require_exact(law)
     law._check_dimension(source.dimension)
+    try:
+        ours, theirs = exact_boundaries(source, target)
+    except ValueError as fault:
+        raise InputError(f"a reference needs exact cells, but {fault}") from None
     values, errors = np.empty(law._shape, object), np.empty(law._shape, object)
     with precision(4 * int(digits) + 32):  # a digit takes 3.3 bits, and the rest are guard bits
         promised = mp.mpf(10) ** -int(digits) / 2
         tolerance = promised / _TOLERANCE_MARGIN
-        over = Expectation(source._exact_boundary(), target._exact_boundary(), escape, tolerance)
+        over = Expectation(ours, theirs, escape, tolerance)
         for index in np.ndindex(law._shape):
             if law._voids[index]:
                 values[index], errors[index] = mp.mpf(int(escape)), mp.zero

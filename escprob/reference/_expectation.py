@@ -10,20 +10,21 @@ from mpmath import mp
 
 from derive._exact import (
     Boundary,
-    Rationals,
+    Vector,
     along,
     dot,
     enclosed_volume,
     find_edges,
     find_seams,
     minus,
+    rounded,
     sum_of_jumps,
 )
 from derive._integrals import DENSITIES
 
 from ._densities import scaled_density
 from ._quadrature import ROUNDING_BITS, Integral, Lengths, integrate, precision, to_mpf
-from ._sphere import Part, everywhere, spherical_mean
+from ._sphere import Part, everywhere, root, spherical_mean
 
 # These set only the cost: with too few bits the rounding bound fails, and the computation is repeated.
 _GUARD_BITS = 56  # beyond the tolerance, in the first attempt
@@ -81,7 +82,7 @@ class Expectation:
     def _edges(self) -> Any:
         return find_edges(self._seams)
 
-    def of_step(self, step: Rationals) -> Integral:
+    def of_step(self, step: Vector) -> Integral:
         """For a deterministic step."""
         exact = self.escape + self.scale * sum_of_jumps(self._seams, step)
         return Integral(to_mpf(exact), mp.zero, mp.zero)
@@ -90,22 +91,22 @@ class Expectation:
         """For a uniform direction and a fixed length."""
         if not any(a < length**2 < b for a, b in self._shells(self.origin)):
             return Integral(mp.mpf(self.escape), mp.zero, mp.zero)
-        radius = sqrt(mpfr(length**2))
+        radius = root(length**2)
         parts = [part for part in self._parts(self.origin) if part.lower <= radius < part.upper]
         value = sum(part(radius, sqrt(radius**2 - part.line**2)) for part in parts)
         return Integral(
             to_mpf(value), mp.zero, mp.ldexp(to_mpf(self._magnitude(self.origin)), ROUNDING_BITS - mp.prec)
         )
 
-    def of_lengths(self, lengths: Lengths, centre: Rationals) -> Integral:
+    def of_lengths(self, lengths: Lengths, centre: Vector) -> Integral:
         """For the step `centre` plus an isotropic one, whose length has the given density."""
         shells = [(0, inf())] if self.escape else self._shells(centre)
         parts, magnitude = self._parts(centre), self._magnitude(centre)
-        spans = ((sqrt(mpfr(a)), sqrt(mpfr(b))) for a, b in shells)
+        spans = ((root(a), root(b)) for a, b in shells)
         results = [integrate(lengths, parts, span, self.tolerance, magnitude) for span in spans]
         return Integral(*map(mp.fsum, zip(*results, strict=True)))
 
-    def of_velocity(self, drift: Rationals, sigma: Any) -> Integral:
+    def of_velocity(self, drift: Vector, sigma: Any) -> Integral:
         """For a velocity N(drift, sigma² I) kept for a time Exp(1): a mixture of Gaussians over the time."""
         gaussian, relative_errors = DENSITIES["gaussian"](len(drift)), [mp.zero]
 
@@ -119,39 +120,39 @@ class Expectation:
             return abs(value) * mp.exp(-to_mpf(time))
 
         # The time takes the place of the radius, and `density` is the whole integrand.
-        lengths = Lengths(density, [mpfr(time) for time in self._times(drift, sigma)])
+        lengths = Lengths(density, [rounded(time) for time in self._times(drift, sigma)])
         value, error, rounding_error = integrate(lengths, [everywhere()], (mpfr(0), inf()), self.tolerance)
         return Integral(value, error + value * max(relative_errors), rounding_error)
 
-    def _times(self, drift: Rationals, sigma: Any) -> Iterator[Any]:
+    def _times(self, drift: Vector, sigma: Any) -> Iterator[Any]:
         """Breakpoints for the integral over time.
 
         They are the mean time, the time at which steps begin to reach the nearest seam, and the times around
         each crossing of a seam by a narrow beam, where the integrand changes abruptly.
         """
         nearest = min(square for seam in self._seams if (square := seam.squared_distance(self.origin)))
-        yield from (1, sqrt(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
+        yield from (1, root(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
         reach = math.sqrt(1.4 * mp.prec)  # in standard deviations: exp(−reach² / 2) is about 2^−prec
         for seam in self._seams:
             if (speed := dot(seam.normal, drift)) and (time := seam.offset / speed) > 0:
-                width = sigma * sqrt(dot(seam.normal, seam.normal)) / abs(speed)
+                width = sigma * root(dot(seam.normal, seam.normal)) / abs(speed)
                 gap = seam.squared_distance(along(self.origin, drift, time))
                 if reach * width < 1 and gap < (reach * sigma * time) ** 2:
                     yield from (time * (1 + k * width) for k in (-reach, -4, 4, reach))
 
-    def _parts(self, centre: Rationals) -> Sequence[Part]:
-        return spherical_mean(self._edges, centre, mpfr(self.scale), self.escape)
+    def _parts(self, centre: Vector) -> Sequence[Part]:
+        return spherical_mean(self._edges, centre, rounded(self.scale), self.escape)
 
-    def _magnitude(self, centre: Rationals) -> Any:
+    def _magnitude(self, centre: Vector) -> Any:
         """A bound on the sum of the terms' magnitudes in the spherical mean, which limits cancellation."""
         farthest = max(dot(x, x) for seam in self._seams for x in seam.corners)
-        size, total = 2 * sqrt(farthest + dot(centre, centre)), 0
+        size, total = 2 * root(farthest + dot(centre, centre)), 0
         for edge in self._edges:
-            x, y, z = (size * sqrt(dot(axis, axis)) for axis in edge.axes)
+            x, y, z = (size * root(dot(axis, axis)) for axis in edge.axes)
             total += sum(abs(value) * x**a * y**b * z**c for (a, b, c), value in edge.jump.items())
         return 1 + total * abs(self.scale)
 
-    def _shells(self, centre: Rationals) -> list[tuple[Any, Any]]:
+    def _shells(self, centre: Vector) -> list[tuple[Any, Any]]:
         """The ranges of squared distance from the centre outside which the overlap is exactly 0."""
         shells, start, end = [], mpq(0), mpq(0)
         for near, far in sorted(
@@ -167,9 +168,9 @@ class Expectation:
             end = max(end, far)
         return [(a, b) for a, b in [*shells, (start, end)] if a < b]
 
-    def _is_empty(self, centre: Rationals, inner: Any, outer: Any) -> bool:
+    def _is_empty(self, centre: Vector, inner: Any, outer: Any) -> bool:
         """Whether the overlap vanishes between two spheres with no seam between, given by squared radii."""
-        radius = mpq(sqrt(mpfr((inner + outer) / 2)))
+        radius = mpq(root((inner + outer) / 2))
         # With no seam in it, one step decides for a connected shell. A 1D shell has two parts.
         steps = ((centre[0] + sign * radius, *centre[1:]) for sign in (1, -1))
         return inner < radius**2 < outer and not any(sum_of_jumps(self._seams, step) for step in steps)

@@ -7,7 +7,7 @@ import sympy as sp
 from gmpy2 import inf, mpfr, mpq, sqrt
 from mpmath import mp
 
-from derive._exact import Boundary
+from derive._exact import Boundary, dot
 from derive._integrals import FIXED_STEP, LAWS, Evaluator, closed_form, r, sphere_area
 from derive._text import to_fraction
 
@@ -111,4 +111,4 @@ def _whitening(cov: Any) -> Any:
 
 
 def _mapped(cell: Boundary, matrix: Any) -> Boundary:
-    return [[tuple(matrix @ [mpq(x) for x in point]) for point in facet] for facet in cell]
+    return [[tuple(dot(row, point) for row in matrix) for point in facet] for facet in cell]

@@ -19,6 +19,8 @@ import numpy as np
 from gmpy2 import mpfr
 from mpmath import mp
 
+from derive._exact import rounded
+
 from ._sphere import Part
 
 _ORDERS = sorted({math.ceil(4 * 1.25**k) for k in range(45)})  # few, so that Gauss's rules are reused
@@ -59,8 +61,8 @@ class Integral(NamedTuple):
 
 
 def to_mpf(number: Any) -> Any:
-    """A gmpy2 or Python number as mpmath's."""
-    mantissa, exponent = mpfr(number).as_mantissa_exp()
+    """A gmpy2, Python or algebraic number as mpmath's."""
+    mantissa, exponent = rounded(number).as_mantissa_exp()
     return mp.mpf((mantissa, int(exponent)))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from gmpy2 import atan, const_pi, inf, mpfr, sqrt
 
-from derive._exact import Combination, Edge, Rationals
+from derive._exact import Combination, Edge, Vector, rounded
 from derive._integrals import ONE, Arithmetic, factor_value, mean_over_spheres
 
 
@@ -50,12 +50,13 @@ def everywhere() -> Part:
     return Part(mpfr(0), inf(), 0, {(ONE, 0): mpfr(1)})
 
 
-def spherical_mean(edges: Sequence[Edge], centre: Rationals, scale: Any, constant: int) -> list[Part]:
+def spherical_mean(edges: Sequence[Edge], centre: Vector, scale: Any, constant: int) -> list[Part]:
     """Parts that add up to constant + scale × (the mean of g at distance r from the centre)."""
-    shells = mean_over_spheres(edges, centre, scale, mpfr(constant), Arithmetic(_root, atan, const_pi()))
+    shells = mean_over_spheres(edges, centre, scale, mpfr(constant), Arithmetic(root, atan, const_pi()))
     # Radii are roots of exact squares, so that equal ones are equal to the last bit.
-    return [Part(_root(inner), _root(outer), _root(line), terms) for inner, outer, line, terms in shells]
+    return [Part(root(inner), root(outer), root(line), terms) for inner, outer, line, terms in shells]
 
 
-def _root(square: Any) -> Any:
-    return sqrt(mpfr(square))
+def root(square: Any) -> Any:
+    """The square root of an exact number, at the working precision."""
+    return sqrt(rounded(square))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
-from derive._exact.polytope import REFERENCE_CELLS, determinant, dot, hull, minus
+from derive._exact import REFERENCE_CELLS, determinant, dot, hull, minus
 
 
 @given(st.sampled_from(["triangle", "tetrahedron"]), st.integers(0, 2**32 - 1))

@@ -10,8 +10,7 @@ from formulas import GENERIC, NEIGHBOURS, TRIANGLES, clipped, rational_pairs, si
 from hypothesis import example, given
 
 import derive
-from derive._exact import regions
-from derive._exact.polytope import REFERENCE_CELLS, hull
+from derive._exact import REFERENCE_CELLS, evaluate, hull, regions
 
 a, b, c, d, h, w = sp.symbols("a b c d h w")
 OCTAHEDRON = [[s * (i == j) for j in range(3)] for i in range(3) for s in (1, -1)]
@@ -28,11 +27,9 @@ def integral(region):
     for simplex in simplices(region.vertices):
         corners, n = [[Fraction(str(x)) for x in point] for point in simplex], len(simplex) - 1
         sums = [sum(column) for column in zip(*corners, strict=True)]
-        middle = regions.evaluate(region.polynomial, [x / (n + 1) for x in sums])
+        middle = evaluate(region.polynomial, [x / (n + 1) for x in sums])
         outer = sum(
-            regions.evaluate(
-                region.polynomial, [(x + 2 * y) / (n + 3) for x, y in zip(sums, corner, strict=True)]
-            )
+            evaluate(region.polynomial, [(x + 2 * y) / (n + 3) for x, y in zip(sums, corner, strict=True)])
             for corner in corners
         )
         mean = ((n + 3) ** 2 * outer / (n + 1) - (n + 1) ** 2 * middle) / (4 * (n + 2))

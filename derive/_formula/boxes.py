@@ -1,0 +1,84 @@
+"""Two axis-aligned boxes whose bounds are any expressions.
+
+Each monomial in the bounds becomes a further local variable, in which all conditions are linear. The regions
+then lie in the space of the step and those variables, so they hold for all values, and list no vertices.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import sympy as sp
+
+from derive._exact import Convex, Region, Vector, negate, primitive
+from derive._formula.derivations import Derivation, Intervals
+from derive._formula.vertices import STEP
+from derive._text import to_fraction
+
+
+class ContradictoryBounds(ValueError):
+    """The bounds cannot all lie in the order in which they were written."""
+
+
+def box_intervals(vertices: Sequence[Sequence[Any]]) -> Intervals | None:
+    """The (lower, upper) bounds on each axis, if the vertices are the corners of an axis-aligned box."""
+    corners = list(dict.fromkeys(tuple(map(sp.expand, point)) for point in vertices))
+    axes = [list(dict.fromkeys(column)) for column in zip(*corners, strict=True)]
+    if len(corners) != 2 ** len(axes) or any(len(axis) != 2 for axis in axes):
+        return None
+
+    def descends(extent: Any) -> bool:
+        # A segment's lower end is the one written first. A box's corners come in any order, so a side such
+        # as w is taken to be positive, and the order decides only for one such as b - a.
+        real = extent.xreplace({x: sp.Dummy(real=True) for x in extent.free_symbols if not x.is_real})
+        if real.is_nonnegative or real.is_nonpositive:
+            return bool(real.is_nonpositive)
+        return len(axes) > 1 and all(x < 0 for x in extent.as_coefficients_dict().values())
+
+    return tuple((b, a) if descends(b - a) else (a, b) for a, b in axes)
+
+
+def derive_boxes(source: Intervals, target: Intervals) -> Derivation:
+    """The overlap of two boxes, given by their (lower, upper) bounds on each axis."""
+    step = STEP[: len(source)]
+    monomials = {m for pair in source + target for x in pair for m in x.as_coefficients_dict()} - {1}
+    standing_for = {m: sp.Symbol(f"_{i}", real=True) for i, m in enumerate(sorted(monomials, key=str))}
+    local = {x: x for x in step} | {symbol: m for m, symbol in standing_for.items()}
+
+    def linear(x: Any) -> Any:
+        return sp.Add(*(c * standing_for.get(m, m) for m, c in x.as_coefficients_dict().items()))
+
+    def form(x: Any) -> Vector:
+        coefficients = x.as_coefficients_dict()
+        return primitive([to_fraction(coefficients.get(symbol, 0)) for symbol in (*local, sp.S.One)])
+
+    sides = [linear(upper - lower) for lower, upper in source + target]
+    signs = [x if m.is_positive else -x for m, x in standing_for.items() if m.is_positive or m.is_negative]
+    domain = Convex.space(len(local)).where(*map(form, sides + signs))
+    if domain is None:
+        claims = " and ".join(f"{a} < {b}" for a, b in source + target if (b - a).free_symbols)
+        raise ContradictoryBounds(
+            f"the cells need {claims}, which cannot all hold; give each lower bound first"
+        )
+
+    bounds: dict[Vector, list[Any]] = {}
+    choices = []
+    for x, (a, b), (c, d) in zip(step, source, target, strict=True):
+        axis = tuple(int(x == y) for y in step)
+        lower, upper = [-linear(a), x - linear(c)], [linear(b), linear(d) - x]
+        bounds |= {negate(axis): lower, axis: upper}
+        # One case for each choice of the bound that binds, below and above: its width, then its margins.
+        choices.append(
+            [
+                (lower[i] + upper[j], lower[1 - i] - lower[i], upper[1 - j] - upper[j])
+                for i in (0, 1)
+                for j in (0, 1)
+            ]
+        )
+    found = []
+    for cases in product(*choices):
+        if convex := domain.where(*(form(x) for case in cases for x in case)):
+            volume = sp.Poly(sp.Mul(*(case[0] for case in cases)), *local)
+            polynomial = {powers: to_fraction(c) for powers, c in volume.terms()}
+            found.append(Region(polynomial, tuple(f for f in convex.facets() if f not in domain.forms), ()))
+    return Derivation(step, local, found, bounds, sp.Mul(*sides[: len(step)]), tuple(sides + signs))
