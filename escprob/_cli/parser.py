@@ -7,6 +7,8 @@ from typing import Any, NoReturn
 
 from derive._text import parse_number
 
+from .trace_options import TRACE_EXAMPLES, add_trace_options
+
 _CELLS = """\
 A cell is a unit cell (segment, triangle, square, tetrahedron, cube, prism, pyramid),
 vertices such as "0,0; 2,0; 3,2", or a CSV, text or JSON file of vertices."""
@@ -63,24 +65,6 @@ def _boundary(text: str) -> str | tuple[str, ...]:
     return walls[0] if len(walls) == 1 else walls
 
 
-class _NamedWalls(argparse.Action):
-    """One kind of wall, or NAME=KIND for several. A name keeps its case, and may hold spaces and commas.
-
-    If the option is repeated, its walls are merged.
-    """
-
-    def __call__(self, parser: argparse.ArgumentParser, *given: Any, **_: Any) -> None:
-        options, text = given[:2]
-        pair, walls = r"([^=]+)=\s*(\w+)\s*(?:[,;]|$)", dict(options.boundary or {})
-        if "=" in text and re.sub(pair, "", text).strip():
-            raise argparse.ArgumentError(self, f'write walls as "pump=open,*=diffuse", not {text!r}')
-        for name, kind in re.findall(pair, text) or [("*", text.strip())]:
-            if (name := name.strip().strip("'\"")) in walls:
-                raise argparse.ArgumentError(self, f"{name!r} is given twice")
-            walls[name] = kind.lower()
-        options.boundary = walls
-
-
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--law": {"required": True, "help": 'the step law, such as "Wiener(dt=0.1)"'},
     "--digits": {
@@ -115,6 +99,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--quiet": {"action": "store_true", "help": "show no progress"},
 }
 _CELL_FILES = ".csv, .vtu, .vtk, .xdmf, .msh or .geojson"
+_MATRIX_FILES = ".npz (SciPy), .mtx (Matrix Market) or .csv"
 _ONE_CELL = "--law --digits --monte-carlo --seed --rtol --atol --json"
 
 
@@ -167,27 +152,15 @@ def _build() -> _Parser:
         "--law --atol --boundary --workers --quiet", _LAWS,
         'mesh.msh --law "Wiener(dt=0.01)" -o matrix.npz --boundary reflecting',
     )  # fmt: skip
+    matrix.add_argument("source", metavar="MESH", help="a mesh file, or a map of polygons")
+    matrix.add_argument("-o", "--output", metavar="FILE", required=True, help=_MATRIX_FILES)
     trace = command(
-        "trace", ".probabilities", "transitions through materials and walls of any shape, with leakage",
+        "trace", ".tracing", "transitions through materials and walls of any shape, with leakage",
         "--law --seed --workers --quiet",
         f"{_LAWS}\nFlight and VelocityJump collide at the rate of the cell that is being crossed.",
-        'pin.msh --law "Flight(1/sigma_t, space=3)" --boundary reflecting -o matrix.npz',
-        'vessel.msh --law "VelocityJump(nu)" --boundary "pump=open,*=diffuse" -o p.npz --cells cells.vtu',
+        *TRACE_EXAMPLES,
     )  # fmt: skip
-    trace.add_argument("--atol", type=float, help="the largest standard error (default 1e-3)")
-    trace.add_argument(
-        "--boundary",
-        action=_NamedWalls,
-        help='open, reflecting or diffuse; or by name, with * for the rest: "pump=open,*=diffuse"',
-    )
-    trace.add_argument(
-        "--cells", metavar="FILE", help=f"also write each cell's escape and leakage: {_CELL_FILES}"
-    )
-    for sub in (matrix, trace):
-        sub.add_argument("source", metavar="MESH", help="a mesh file, or a map of polygons")
-        sub.add_argument(
-            "-o", "--output", metavar="FILE", required=True, help=".npz (SciPy), .mtx (Matrix Market) or .csv"
-        )
+    add_trace_options(trace, _MATRIX_FILES, _CELL_FILES)
     formula = command(
         "formula", ".formulas", "derive the exact formula for a step (dx, dy, dz), a length or a law",
         "--of --near --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
