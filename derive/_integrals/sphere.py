@@ -14,16 +14,13 @@ exactly for `isotropic`, and at the working precision for the reference.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from math import comb
 from typing import Any, NamedTuple
 
 import sympy as sp
 from gmpy2 import inf, mpq
 
 from derive._exact import Combination, Edge, Vector, dot, overlay
-
-_H, _S, _Y0, _LINE, _T, _END, _R, _PHI, _CHI, _PSI = sp.symbols("h s y0 l t R r phi chi psi")
-_FACTORS = {1: "one", _T: "t", _PHI: "phi", _CHI: "chi", _PSI: "psi"}
-
 
 ONE = ("one", 0)
 
@@ -51,55 +48,115 @@ class Shell(NamedTuple):
 class EdgeTerm(NamedTuple):
     """`number` times a factor and powers. R is the distance from the centre to the edge's end."""
 
-    varying: tuple[str, int, int, int]  # "one", "t", "phi", "chi" or "psi"; the powers of t, R and r
+    varying: tuple[str, int, int]  # "one", "t", "phi", "chi" or "psi"; the powers of R and r
     number: Any
-    fixed: tuple[int, ...]  # the powers of h, s, y0 and ℓ
+    fixed: tuple[int, int, int]  # the powers of h, s and ℓ
 
 
 @cache
 def edge_antiderivatives(n: int, a: int, b: int, c: int) -> list[list[EdgeTerm]]:
-    """Antiderivatives along an edge for the jump (x − s)^a (y − y0)^b (z − h)^c.
+    """Antiderivatives along an edge for the jump x^a y^b z^c, in coordinates about the sphere's centre.
 
     There are three lists of terms: the value at an end of the edge, at the distance R; the correction to
     that value once r > h; and the value at the point where the sphere cuts the edge.
     """
-    x, y, z = unit = sp.symbols("x y z")
-    jump = sp.expand((_R * x - _S) ** a * (_R * y - _Y0) ** b * (_R * z - _H) ** c)
-    whole, cap, crossing = jump.subs(z, 1), sp.S.Zero, sp.S.Zero
-    if n == 2:
-        mean, periodic = around(jump, z, y, 1)
-        whole = mean * _PSI + periodic.subs({z: _LINE / _END, y: _T / _END})
-    if n == 3:
-        # On the sphere, Δ_S P = ΔP − k(k + 1) P for P of degree k; so jump = mean − Δ_S potential.
-        potential, mean = sp.S.Zero, jump
-        for k in (3, 2, 1):
-            top = sum(
-                v * x**i * y**j * z**m for (i, j, m), v in sp.Poly(mean, *unit).terms() if i + j + m == k
-            )
-            potential += top / sp.S(k * (k + 1))
-            mean = sp.expand(mean - top + sum(sp.diff(top, v, 2) for v in unit) / sp.S(k * (k + 1)))
-        dx, dy, dz = (potential.diff(v) for v in unit)
-        outward = ((_H * dx - _S * dz) / _LINE).subs({x: _S * x / _LINE, z: _H * x / _LINE})
-        arc, periodic = around(outward, x, y, 1)
-        whole = mean * (_PHI - _CHI) - arc * _PSI - periodic.subs({x: _LINE / _END, y: _T / _END})
-        poleward = (dz - z * (x * dx + y * dy + z * dz)).subs(z, _H / _R)
-        circle, periodic = around(poleward, x, y, 1 - (_H / _R) ** 2)
-        cap = (mean * (_H / _R - 1) - circle) * _PHI
-        crossing = -periodic.subs({x: _S / _R, y: _T / _R})
-    cut = sp.expand((whole + cap).subs(_END, _R) + crossing).subs(_T**2, _R**2 - _LINE**2)
-    return [list(_terms(formula)) for formula in (whole, cap, cut)]
+    whole, cap, cut = tables = [defaultdict[Any, Any](int) for _ in range(3)]
+    degree = a + b + c
+
+    def along_great_arc(weight: Any, i: int, j: int, h: int, s: int) -> None:
+        """Add the antiderivative of cos^i ψ sin^j ψ (h / ℓ)^h (s / ℓ)^s, where cos ψ = ℓ / R."""
+        for (k, m, _), number in _on_circle(i, j).items():
+            name, power = ("psi", 0) if m is None else (("one", "t")[m], k + m)
+            whole[name, -power, degree, h, s, k - h - s] += weight * number
+
+    def along_small_circle(weight: Any, i: int, j: int, h: int) -> None:
+        """Add the antiderivative in φ of x^i y^j (h / r)^h, where (x, y) = (s, t) / r."""
+        for (k, m, q), number in _on_circle(i, j).items():
+            table, name = (cap, "phi") if m is None else (cut, ("one", "t")[m])
+            for p in range(q + 1):  # the circle's squared radius is 1 − (h / r)²
+                key = name, 0, degree - k - (m or 0) - h - 2 * p, h + 2 * p, k, 0
+                table[key] += weight * number * comb(q, p) * (-1) ** p
+
+    if n == 1:
+        whole["one", 0, degree, 0, 0, 0] = mpq(1)
+    elif n == 2:
+        along_great_arc(1, c, b, 0, 0)
+    else:
+        mean, potential = _potential(a, b, c)
+        whole["phi", 0, degree, 0, 0, 0], whole["chi", 0, degree, 0, 0, 0] = mean, -mean
+        cap["phi", 0, degree - 1, 1, 0, 0], cap["phi", 0, degree, 0, 0, 0] = mean, -mean
+        # Each monomial's flux: its derivative across the arc's plane, and towards the pole on the circle.
+        for (i, j, k), value in potential.items():
+            if i:
+                along_great_arc(-i * value, i + k - 1, j, k + 1, i - 1)
+            if k:
+                along_great_arc(k * value, i + k - 1, j, k - 1, i + 1)
+                along_small_circle(-k * value, i, j, k - 1)
+            along_small_circle((i + j + k) * value, i, j, k + 1)
+    for (name, end, radius, *fixed), value in (*whole.items(), *cap.items()):
+        cut[name, 0, end + radius, *fixed] += value
+    return [[EdgeTerm(key[:3], value, key[3:]) for key, value in table.items() if value] for table in tables]
 
 
-def around(quadratic: Any, x: Any, y: Any, square: Any) -> tuple[Any, Any]:
-    """A quadratic's mean on the circle x² + y² = square, and the periodic antiderivative of the remainder."""
-    term = sp.Poly(quadratic, x, y).nth
-    periodic = term(1, 0) * y - term(0, 1) * x + (term(2, 0) - term(0, 2)) * x * y / 2
-    return term(0, 0) + (term(2, 0) + term(0, 2)) * square / 2, periodic + term(1, 1) * (y**2 - x**2) / 4
+@cache
+def _potential(a: int, b: int, c: int) -> tuple[Any, Combination]:
+    """The mean of x^a y^b z^c on the unit sphere, and a polynomial V with x^a y^b z^c = mean − Δ_S V there.
+
+    On the sphere, Δ_S P = ΔP − k(k + 1) P for P of degree k, which gives a recurrence in the degree.
+    """
+    powers, degree = (a, b, c), a + b + c
+    if not degree:
+        return mpq(1), {}
+    share = mpq(1, degree * (degree + 1))
+    mean, potential = mpq(0), defaultdict[Any, Any](int, {powers: share})
+    for axis, k in enumerate(powers):
+        if k > 1:
+            lower_mean, lower = _potential(*(m - 2 * (i == axis) for i, m in enumerate(powers)))
+            mean += share * k * (k - 1) * lower_mean
+            for key, value in lower.items():
+                potential[key] += share * k * (k - 1) * value
+    return mean, potential
 
 
-def in_the_angle(quadratic: Any, x: Any, y: Any) -> Callable[[Any], Any]:
-    """The antiderivative of a quadratic in the angle whose cosine is x and whose sine is y."""
-    mean, periodic = around(quadratic, x, y, 1)
+@cache
+def _on_circle(i: int, j: int) -> Combination:
+    """The antiderivative of x^i y^j in the polar angle, on the circle x² + y² = Q.
+
+    The key (k, m, q) stands for x^k y^m Q^q with m = 0 or 1, and (0, None, q) for the angle times Q^q. The
+    periodic part has the mean 0, so that it does not depend on the direction of the axes.
+    """
+    if not i + j:
+        return {(0, None, 0): mpq(1)}
+    # Integration by parts leaves ± x^k y^m / (i + j), and the same integral two degrees lower.
+    sign, k, m, count, lower = (
+        (1, i - 1, j + 1, i - 1, (i - 2, j)) if i else (-1, 1, j - 1, j - 1, (0, j - 2))
+    )
+    terms: Combination = defaultdict(int)
+    for p in range(m // 2 + 1):
+        terms[k + 2 * p, m % 2, m // 2 - p] += mpq(sign * (-1) ** p * comb(m // 2, p), i + j)
+    if k % 2 == m % 2 == 0:
+        terms[0, 0, (k + m) // 2] -= sign * _on_circle(k, m)[0, None, (k + m) // 2] / (i + j)
+    for (k, m, q), value in _on_circle(*lower).items() if count else ():
+        terms[k, m, q + 1] += count * value / (i + j)
+    return {key: value for key, value in terms.items() if value}
+
+
+def around(polynomial: Any, x: Any, y: Any, square: Any) -> tuple[Any, Any]:
+    """A polynomial's mean on the circle x² + y² = square, and the periodic antiderivative of the rest."""
+    mean, periodic = [], []
+    for powers, coefficient in sp.Poly(polynomial, x, y).terms():
+        for (k, m, q), number in _on_circle(*powers).items():
+            term = coefficient * sp.Rational(number.numerator, number.denominator) * square**q
+            if m is None:
+                mean.append(term)
+            else:
+                periodic.append(term * x**k * y**m)
+    return sp.Add(*mean), sp.Add(*periodic)
+
+
+def in_the_angle(polynomial: Any, x: Any, y: Any) -> Callable[[Any], Any]:
+    """The antiderivative of a polynomial in the angle whose cosine is x and whose sine is y."""
+    mean, periodic = around(polynomial, x, y, 1)
     return lambda angle: (
         mean * angle + periodic.xreplace({x: sp.cos(angle, evaluate=False), y: sp.sin(angle, evaluate=False)})
     )
@@ -114,17 +171,6 @@ def only_between(mean: Any, length: Any, nearest: Any, farthest: Any) -> Any:
     if nearest != 0:
         within = sp.And(sp.Ge(length**2, nearest), within)
     return sp.Piecewise((sp.Max(0, mean, evaluate=False), within), (0, True), evaluate=False)
-
-
-def _terms(formula: Any) -> Iterator[EdgeTerm]:
-    """An antiderivative's monomials, in the form in which `_edge_shells` puts numbers in."""
-    for monomial, number in sp.expand(formula).as_coefficients_dict().items():
-        if number:
-            powers = monomial.as_powers_dict()
-            factor = next((v for v in (_PHI, _CHI, _PSI, _T) if powers[v]), 1)
-            t, end, radius, *rest = (int(powers[v]) for v in (_T, _END, _R, _H, _S, _Y0, _LINE))
-            varying = _FACTORS[factor], t - (factor == _T), end, radius
-            yield EdgeTerm(varying, mpq(number.p, number.q), tuple(rest))
 
 
 def factor_value(name: str, ratio: Any, t: Any, radius: Any, arctangent: Callable[[Any], Any]) -> Any:
@@ -159,21 +205,25 @@ def _edge_shells(edge: Edge, centre: Vector, scale: Any, numbers: Arithmetic) ->
     s, h, line, *norms = map(numbers.root, (side_square, height_square, line_square, *squares))
     flip_x, flip_z = -1 if side < 0 else 1, -1 if height < 0 else 1
     ratios = {"one": 0, "t": 0, "psi": 1 / line} | ({"phi": 1 / s, "chi": h / s} if side else {})
+    fixed = cache(lambda i, j, m: h**i * s**j * line**m)
+    units = [cache(lambda k, unit=unit: unit**k) for unit in (flip_x * norms[0], norms[1], flip_z * norms[2])]
+    # Mirroring y changes the sign of its odd powers, so the even and the odd ones are summed apart.
+    by_parity = [[defaultdict[Any, Any](int) for _ in range(3)] for _ in range(2)]
+    for (a, b, c), value in _shifted(edge.jump, (-side, y, -height)).items():
+        value *= -flip_x * flip_z * scale * units[0](a) * units[1](b) * units[2](c)
+        for table, formula in zip(by_parity[b % 2], edge_antiderivatives(len(centre), a, b, c), strict=True):
+            for key, number, powers in formula:
+                if key[0] in ratios and (side or not powers[1]):
+                    table[key] += value * number * fixed(*powers)
     # The edge is cut at its nearest point to the centre, and each half is taken with t >= 0.
     for flip_y in (1, -1)[: len(centre)]:
         start, end = sorted(max(flip_y * (bound - y), mpq(0)) for bound in edge.span)
         if start == end and len(centre) > 1:
             continue
-        y0 = -flip_y * y / norms[1]
-        fixed = cache(lambda i, j, k, m, y0=y0: h**i * s**j * y0**k * line**m)
-        whole, cap, cut = tables = [defaultdict[Any, Any](int) for _ in range(3)]
-        for (a, b, c), value in edge.jump.items():
-            value *= (flip_x * norms[0]) ** a * (flip_y * norms[1]) ** b * (flip_z * norms[2]) ** c
-            value *= -flip_x * flip_z * scale
-            for table, formula in zip(tables, edge_antiderivatives(len(centre), a, b, c), strict=True):
-                for key, number, powers in formula:
-                    if key[0] in ratios and (y0 or not powers[2]):
-                        table[key] += value * number * fixed(*powers)
+        whole, cap, cut = (
+            {key: even.get(key, 0) + flip_y * odd.get(key, 0) for key in even | odd}
+            for even, odd in zip(*by_parity, strict=True)
+        )
         if len(centre) == 1:
             yield Shell(mpq(0), height_square, 0, {(ONE, key[-1]): value for key, value in whole.items()})
             continue
@@ -188,8 +238,21 @@ def _edge_shells(edge: Edge, centre: Vector, scale: Any, numbers: Arithmetic) ->
             }
             for inner, table in ((mpq(0), whole), (height_square, cap)):
                 terms: Combination = defaultdict(int)
-                for (name, i, j, k), value in table.items():
-                    terms[ONE, k] += value * factors[name] * t**i * radius**j
+                for (name, j, k), value in table.items():
+                    terms[ONE, k] += value * factors[name] * radius**j
                 yield Shell(inner, reach, 0, terms)
-        crossed = {((name, ratios[name]), k): -value for (name, _, _, k), value in cut.items()}
+        crossed = {((name, ratios[name]), k): -value for (name, _, k), value in cut.items()}
         yield Shell(reaches[0], reaches[1], line_square, crossed)
+
+
+def _shifted(polynomial: Combination, offsets: Vector) -> Combination:
+    """The polynomial at (x, y, z) + offsets, expanded one variable at a time."""
+    for axis, offset in enumerate(offsets):
+        if offset:
+            terms: Combination = defaultdict(int)
+            for powers, value in polynomial.items():
+                for k in range(powers[axis], -1, -1):
+                    terms[*powers[:axis], k, *powers[axis + 1 :]] += value * comb(powers[axis], k)
+                    value = value * offset
+            polynomial = {powers: value for powers, value in terms.items() if value}
+    return polynomial
