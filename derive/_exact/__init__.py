@@ -4,6 +4,7 @@ numbers      what such a field must offer
 algebraic    real number fields
 linear       vectors and determinants
 polynomials  polynomials in the step
+bernstein    a polynomial -> its bounds on simplices
 polytope     points -> a convex hull with its facets
 halfspaces   intersections of half-spaces, and their parts on each side of a plane
 cones        a vertex of the overlap -> its term in the volume, or in the integral of a weight
@@ -13,6 +14,7 @@ partition    those seams -> regions, for cells that are not convex
 """
 
 from derive._exact.algebraic import RATIONALS, Algebraic, NumberField, rounded
+from derive._exact.bernstein import point_below, upper_bound
 from derive._exact.cones import Weight
 from derive._exact.halfspaces import Convex, apply, side
 from derive._exact.jumps import (
@@ -24,6 +26,7 @@ from derive._exact.jumps import (
     enclosed_volume,
     find_edges,
     find_seams,
+    integral,
     overlay,
     sum_of_jumps,
 )
@@ -39,8 +42,8 @@ from derive._exact.numbers import (
     quotient,
     sign,
 )
-from derive._exact.partition import partition
-from derive._exact.polynomials import Polynomial, affine, composed, evaluate, multiplied, weighted_sum
+from derive._exact.partition import partition, simplices_in
+from derive._exact.polynomials import Polynomial, affine, composed, evaluate, multiplied, raised, weighted_sum
 from derive._exact.polytope import REFERENCE_CELLS, Facet, Point, Polytope, dimension_of, hull
 from derive._exact.regions import (
     Region,
@@ -93,6 +96,7 @@ __all__ = [
     "find_regions",
     "find_seams",
     "hull",
+    "integral",
     "is_rational",
     "minus",
     "multiplied",
@@ -100,14 +104,18 @@ __all__ = [
     "overlap_at",
     "overlay",
     "partition",
+    "point_below",
     "primitive",
     "quotient",
+    "raised",
     "rounded",
     "side",
     "sign",
+    "simplices_in",
     "simplified",
     "solve",
     "sum_of_jumps",
+    "upper_bound",
     "vertex_shares",
     "weighted_sum",
 ]

@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations, product
-from math import factorial
+from math import factorial, prod
 from typing import Any, NamedTuple
 
 from gmpy2 import mpq
@@ -118,6 +118,16 @@ def boundary_of(cell: Polytope) -> Boundary:
 def enclosed_volume(cell: Boundary) -> Any:
     """The volume inside a boundary, by the divergence theorem."""
     return sum(dot(normal, facet[0]) for facet, normal in facets_of(cell)) / factorial(len(cell[0]))
+
+
+def integral(polynomial: Polynomial, cell: Boundary) -> Any:
+    """A polynomial's integral over a cell: the sum over the signed cones from the origin to its facets."""
+    total, n = mpq(0), len(cell[0])
+    for corners, normal in facets_of(cell):
+        size = dot(normal, corners[0])
+        for powers, c in composed(polynomial, (0,) * n, corners).items():
+            total += c * size * mpq(prod(map(factorial, powers)), factorial(sum(powers) + n))
+    return total
 
 
 def find_seams(source: Boundary, target: Boundary, weight: Weight | None = None) -> list[Seam]:

@@ -12,11 +12,11 @@ from random import Random
 from typing import NamedTuple
 
 from derive._exact.halfspaces import Convex, meet, side
-from derive._exact.jumps import Seam
+from derive._exact.jumps import Boundary, Seam, facets_of
 from derive._exact.linear import cross, dot, minus, negate
 from derive._exact.numbers import Vector, primitive
 from derive._exact.polynomials import Polynomial, weighted_sum
-from derive._exact.polytope import hull
+from derive._exact.polytope import Point, hull
 from derive._exact.regions import Region, counted, region_of, simplified
 
 _MOST_WEIGHT = 1000  # of a vertex in a sample point. Larger weights hit a seam less often, but cost more
@@ -34,6 +34,13 @@ class _Piece(NamedTuple):
 def partition(seams: Sequence[Seam], progress: bool = False) -> list[Region]:
     """Closed convex regions with disjoint interiors, outside which the sum of the seams' jumps is 0."""
     return simplified(counted(_parts(seams), progress))
+
+
+def simplices_in(cell: Boundary) -> list[tuple[Point, ...]]:
+    """Simplices that fill a cell. Its facets serve as seams, across which its indicator jumps by −1."""
+    jump = {(0,) * len(cell[0]): -1}
+    sides = [Seam(normal, dot(normal, x[0]), tuple(x), jump) for x, normal in facets_of(cell) if any(normal)]
+    return [simplex for part in _parts(sides) for simplex in hull(part.vertices).simplices()]
 
 
 def _piece(seam: Seam) -> _Piece:

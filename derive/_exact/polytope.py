@@ -52,6 +52,12 @@ class Polytope:
     def dimension(self) -> int:
         return len(self.vertices[0])
 
+    def simplices(self) -> list[tuple[Point, ...]]:
+        """Simplices that fill it: the cones from its first vertex to the fans of the other facets."""
+        n, rings = self.dimension, (facet.vertices for facet in self.facets if 0 not in facet.vertices)
+        cones = ((0, ring[0], *ring[k : k + n - 1]) for ring in rings for k in range(1, len(ring) - n + 2))
+        return [tuple(self.vertices[i] for i in cone) for cone in cones]
+
 
 def dimension_of(points: Sequence[Sequence[Any]]) -> int:
     """The points' common number of coordinates. ValueError unless it is 1, 2 or 3."""

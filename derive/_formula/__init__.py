@@ -4,6 +4,7 @@ Reading
   vertices            coordinates -> exact expressions
   outlines            any cell -> its points and faces
   solids              those, in exact numbers -> a convex polytope or a checked boundary
+  weights             a start or an end -> its polynomial, checked
   samples             `near`: the sample shape, and the search for others
 Number types
   number_fields       SymPy's algebraic numbers <-> the elements of one field
@@ -34,7 +35,6 @@ from derive._formula.number_fields import Tower, symbolic
 from derive._formula.polynomials import as_expression, as_pieces
 from derive._formula.published import verdicts
 from derive._formula.samples import SampleNeeded
-from derive._formula.solids import exact_boundaries
 from derive._formula.symmetry import Folded, folded_cases
 from derive._formula.vertices import (
     MAX_TERMS,
@@ -45,15 +45,18 @@ from derive._formula.vertices import (
     exact,
     without_floats,
 )
+from derive._formula.weights import POSITION, Symbolic, exact_problem
 
 __all__ = [
     "MAX_TERMS",
+    "POSITION",
     "STEP",
     "Family",
     "Folded",
     "Formula",
     "Product",
     "SampleNeeded",
+    "Symbolic",
     "Tower",
     "Verdict",
     "alphabetical",
@@ -64,7 +67,7 @@ __all__ = [
     "conditional_transition",
     "count_terms",
     "exact",
-    "exact_boundaries",
+    "exact_problem",
     "folded_cases",
     "overlap",
     "require_formula",

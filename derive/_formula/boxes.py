@@ -5,13 +5,28 @@ then lie in the space of the step and those variables, so they hold for all valu
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
 from itertools import product
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import Convex, Region, Vector, negate, primitive
+from derive._exact import (
+    Convex,
+    Polynomial,
+    Region,
+    Vector,
+    Weight,
+    composed,
+    multiplied,
+    negate,
+    primitive,
+    raised,
+    weighted_sum,
+)
 from derive._formula.derivations import Derivation, Intervals
+from derive._formula.polynomials import as_expression
 from derive._formula.vertices import STEP
 from derive._text import to_fraction
 
@@ -38,7 +53,7 @@ def box_intervals(vertices: Sequence[Sequence[Any]]) -> Intervals | None:
     return tuple((b, a) if descends(b - a) else (a, b) for a, b in axes)
 
 
-def derive_boxes(source: Intervals, target: Intervals) -> Derivation:
+def derive_boxes(source: Intervals, target: Intervals, weight: Weight | None) -> Derivation:
     """The overlap of two boxes, given by their (lower, upper) bounds on each axis."""
     step = STEP[: len(source)]
     monomials = {m for pair in source + target for x in pair for m in x.as_coefficients_dict()} - {1}
@@ -48,9 +63,32 @@ def derive_boxes(source: Intervals, target: Intervals) -> Derivation:
     def linear(x: Any) -> Any:
         return sp.Add(*(c * standing_for.get(m, m) for m, c in x.as_coefficients_dict().items()))
 
-    def form(x: Any) -> Vector:
+    def vector(x: Any) -> Vector:
         coefficients = x.as_coefficients_dict()
-        return primitive([to_fraction(coefficients.get(symbol, 0)) for symbol in (*local, sp.S.One)])
+        return tuple(to_fraction(coefficients.get(symbol, 0)) for symbol in (*local, sp.S.One))
+
+    def form(x: Any) -> Vector:
+        return primitive(vector(x))
+
+    @cache
+    def moment(power: int, lower: Any, upper: Any) -> Polynomial:
+        """The integral of x^power between two bounds."""
+        ends = (raised(vector(x), power + 1) for x in (lower, upper))
+        return weighted_sum(zip((Fraction(-1, power + 1), Fraction(1, power + 1)), ends, strict=True))
+
+    def over_box(integrand: Polynomial, limits: Sequence[tuple[Any, Any]]) -> Polynomial:
+        """The integral of a polynomial in the position and then the step."""
+        n, unused = len(step), (0,) * len(standing_for)
+        return weighted_sum(
+            (
+                c,
+                multiplied(
+                    {(*powers[n:], *unused): 1},
+                    *(moment(k, *x) for k, x in zip(powers, limits, strict=False)),
+                ),
+            )
+            for powers, c in integrand.items()
+        )
 
     sides = [linear(upper - lower) for lower, upper in source + target]
     signs = [x if m.is_positive else -x for m, x in standing_for.items() if m.is_positive or m.is_negative]
@@ -67,18 +105,32 @@ def derive_boxes(source: Intervals, target: Intervals) -> Derivation:
         axis = tuple(int(x == y) for y in step)
         lower, upper = [-linear(a), x - linear(c)], [linear(b), linear(d) - x]
         bounds |= {negate(axis): lower, axis: upper}
-        # One case for each choice of the bound that binds, below and above: its width, then its margins.
+        # One case for each choice of the bound that binds, below and above: those two, then its margins.
         choices.append(
             [
-                (lower[i] + upper[j], lower[1 - i] - lower[i], upper[1 - j] - upper[j])
+                (-lower[i], upper[j], lower[1 - i] - lower[i], upper[1 - j] - upper[j])
                 for i in (0, 1)
                 for j in (0, 1)
             ]
         )
-    found = []
+    start, end = _in_position_and_step(weight, len(step))
+    found, integrand = [], multiplied(start, end)
     for cases in product(*choices):
-        if convex := domain.where(*(form(x) for case in cases for x in case)):
-            volume = sp.Poly(sp.Mul(*(case[0] for case in cases)), *local)
-            polynomial = {powers: to_fraction(c) for powers, c in volume.terms()}
-            found.append(Region(polynomial, tuple(f for f in convex.facets() if f not in domain.forms), ()))
-    return Derivation(step, local, found, bounds, sp.Mul(*sides[: len(step)]), tuple(sides + signs))
+        if convex := domain.where(
+            *(form(x) for low, high, *margins in cases for x in (high - low, *margins))
+        ):
+            forms = tuple(f for f in convex.facets() if f not in domain.forms)
+            found.append(Region(over_box(integrand, [case[:2] for case in cases]), forms, ()))
+    volume = sp.Mul(*sides[: len(step)])
+    if weight:
+        volume = sp.factor(
+            as_expression(over_box(start, [(linear(a), linear(b)) for a, b in source]), list(local))
+        )
+    return Derivation(step, local, found, bounds, volume, tuple(sides + signs), weight=weight)
+
+
+def _in_position_and_step(weight: Weight | None, n: int) -> tuple[Polynomial, Polynomial]:
+    """start(x) and end(x + d), as polynomials in the components of x and then those of d."""
+    start, end = weight or ({(0,) * n: 1},) * 2
+    axes, origin = [tuple(int(i == j) for j in range(n)) for i in range(n)], (0,) * n
+    return composed(start, origin, axes + [origin] * n), composed(end, origin, axes + axes)

@@ -17,6 +17,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from derive._exact import Convex, Point, dot, is_rational, primitive, quotient
+from derive._formula.deriving import derivation
 from derive._formula.formula import Formula, Scalar, require_formula
 from derive._formula.number_fields import symbolic
 from derive._formula.proofs import algebraic_scalars, find_gap, is_continuous
@@ -145,7 +146,9 @@ def _for_a_family(claim: Any, neighbours: Callable[[], list[Any]], formula: Form
     assert derived.sample
 
     def at(sample: dict[Any, Any]) -> Verdict:
-        values, shape = {x.name: value for x, value in sample.items()}, formula.subs(sample)
+        values = {x.name: value for x, value in sample.items()}
+        source, target = (cell.with_values(values) for cell in derived.outlines())
+        shape = Formula(derivation(source, target, derived.densities.with_values(values)), formula._kind)
         found = _in_any_frame(
             by_name(claim, values), lambda: [by_name(x, values) for x in neighbours()], shape
         )
@@ -160,7 +163,8 @@ def _for_a_family(claim: Any, neighbours: Callable[[], list[Any]], formula: Form
         return Verdict("proved")
     if first.status == "undecided":
         return first
-    others = (x for x in samples_where(gap.positive, derived.sample) if x != derived.sample)
+    conditions = [x for x in (*gap.positive, *derived.assumed()) if x.free_symbols <= set(derived.sample)]
+    others = (x for x in samples_where(conditions, derived.sample) if x != derived.sample)
     found = [first, *map(at, islice(others, _SAMPLED_SHAPES - 1))]
     if wrong := [x for x in found if x.counterexample]:
         return min(wrong, key=lambda x: x.status != "refuted")

@@ -5,13 +5,14 @@ that normal's bounds. A circuit is a smallest set of normals with Σ λ normal =
 width Σ λ h is the size of the simplex that they bound. Separate circuits make the overlap a product
 of simplices. Circuits that share one normal make it a stack of such products, cut off at the least
 width. This covers simplices, boxes, prisms, pyramids and trapezoids alike. The candidate is kept
-only if it is proved equal to the regions' polynomials.
+only if it is proved equal to the regions' polynomials. A weight is integrated over a product of simplices
+too, but not over a stack.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations, product
-from math import factorial
+from itertools import combinations, islice, product
+from math import factorial, prod
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,7 @@ from derive._exact import Number, Vector, cross, dot, is_rational, quotient, sig
 from derive._formula.derivations import Derivation
 from derive._formula.inequalities import Undetermined
 from derive._formula.number_fields import symbolic
+from derive._formula.polynomials import as_expression
 from derive._formula.proofs import is_overlap
 from derive._formula.vertices import STEP
 
@@ -29,7 +31,10 @@ _Circuit = dict[Vector, Number]
 
 @dataclass(frozen=True)
 class Product:
-    """`polynomial` in the positive parts of the `widths`, and in the Min or Max of groups of those."""
+    """`polynomial` in the positive parts of the `widths`, and in the Min or Max of groups of those.
+
+    With a weight, it also holds the local variables and the weight's placeholders.
+    """
 
     widths: dict[Any, Any]
     extremes: dict[Any, tuple[Any, list[Any]]]
@@ -44,21 +49,22 @@ class Product:
 
 
 def proved_product(derived: Derivation, pieces: Callable[[], list[tuple[Any, Any]]]) -> Product | None:
-    """A product that equals the local overlap volume, which is `pieces()`; or None."""
+    """A product that equals the local overlap, which is `pieces()`; or None."""
     try:
-        candidate = _candidate(derived.bounds, len(derived.step), (derived.family and derived.sample) or {})
+        candidate = _candidate(derived, (derived.family and derived.sample) or {})
     except Undetermined:  # the circuits are not the same for all shapes
         return None
     return candidate if candidate and is_overlap(candidate.expression(), derived, pieces()) else None
 
 
-def _candidate(bounds: dict[Vector, list[Any]], n: int, sample: dict[Any, Any]) -> Product | None:
+def _candidate(derived: Derivation, sample: dict[Any, Any]) -> Product | None:
     """The product that the normals suggest, not yet proved, or None if they suggest none.
 
     Circuits that share normals form a group, and its hub is a normal that all of them have. Across the hub,
     each circuit's section is a simplex that shrinks with the height. Their product is integrated up to the
     least width. `axes` collects the coordinates in which that is the volume.
     """
+    bounds, n = derived.bounds, len(derived.step)
     if not 0 < len(bounds) <= 2 * n:
         return None
     groups: list[list[_Circuit]] = []
@@ -69,7 +75,7 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int, sample: dict[Any, Any]) 
 
     widths: dict[Any, Any] = {}
     extremes, polynomial, axes = {}, sp.S.One, []
-    height = sp.Symbol("height")
+    height, simplices = sp.Symbol("height"), {}
     for group in groups:
         hub = min(set(bounds).intersection(*group), key=_by_value, default=None)
         if hub is None:
@@ -87,6 +93,7 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int, sample: dict[Any, Any]) 
             weights = {normal: weight / unit for normal, weight in circuit.items()}
             members.append(symbol := sp.Symbol(f"w{len(widths) + 1}", nonnegative=True))
             widths[symbol] = _width(weights, bounds, sample)
+            simplices[symbol] = {normal: weight for normal, weight in weights.items() if normal != hub}
             section *= (symbol - height) ** (len(circuit) - 2) / factorial(len(circuit) - 2)
             axes += [
                 [weight * symbolic(x) for x in normal] for normal, weight in weights.items() if normal != hub
@@ -100,7 +107,45 @@ def _candidate(bounds: dict[Vector, list[Any]], n: int, sample: dict[Any, Any]) 
         polynomial *= sp.Poly(section, height).integrate().as_expr().subs(height, top)
     if len(axes) != n or not (scale := _tidy(sp.Matrix(axes).det())):
         return None
+    if derived.weight:
+        return None if extremes else _weighted(derived, widths, simplices, _positive(scale, sample))
     return Product(widths, extremes, sp.factor(polynomial / _positive(scale, sample)))
+
+
+def _weighted(
+    derived: Derivation, widths: dict[Any, Any], simplices: dict[Any, dict[Vector, Any]], scale: Any
+) -> Product:
+    """The integral of the weight over a product of simplices, by Dirichlet's formula.
+
+    `simplices` has, for each width, the λ of its normals other than the hub. In the coordinates
+    s = λ (h − normal · x), that simplex is s >= 0, Σ s <= width.
+    """
+    assert derived.weight
+    widths, normals, levels, groups = dict(widths), [], [], {}
+    for width, weights in simplices.items():
+        groups[width] = [sp.Dummy() for _ in weights]
+        for s, (normal, weight) in zip(groups[width], weights.items(), strict=True):
+            first, *others = derived.bounds[normal]
+            for other in others:  # h = min(first, other) = first − max(0, first − other)
+                widths[shift := sp.Symbol(f"w{len(widths) + 1}", nonnegative=True)] = _tidy(first - other)
+                first -= shift
+            normals.append(list(map(symbolic, normal)))
+            levels.append(first - s / weight)
+    position = list(sp.Matrix(normals).inv() * sp.Matrix(levels))
+    moved = [x + d for x, d in zip(position, derived.step, strict=True)]
+    integrand = as_expression(derived.weight.start, position) * as_expression(derived.weight.end, moved)
+    total = sp.S.Zero
+    for powers, c in sp.Poly(integrand, *(s for group in groups.values() for s in group)).terms():
+        exponents = iter(powers)
+        for width, group in groups.items():
+            alpha = list(islice(exponents, len(group)))
+            c *= width ** sum(alpha) * sp.Rational(
+                prod(map(factorial, alpha)), factorial(sum(alpha) + len(group))
+            )
+        total += c
+    whole = sp.Mul(*(width ** len(group) for width, group in groups.items()))
+    used = {symbol: value for symbol, value in widths.items() if symbol in groups or total.has(symbol)}
+    return Product(used, {}, whole * sp.factor_terms(sp.expand(total / scale)))
 
 
 def _positive(expression: Any, sample: dict[Any, Any]) -> Any:
@@ -140,9 +185,8 @@ def _width(weights: dict[Vector, Any], bounds: dict[Vector, list[Any]], sample: 
     sides = [[weight * bound for bound in bounds[normal]] for normal, weight in weights.items()]
     first = _tidy(sum(side[0] for side in sides))
     if all(len(side) == 2 for side in sides) and first == _tidy(sum(side[1] for side in sides)):
-        return (
-            first - sum(_pulled(sp.Abs, a - b, sample) for a, b in sides) / 2
-        )  # min = (a + b - |a - b|) / 2
+        # min(a, b) = (a + b − |a − b|) / 2
+        return first - sum(_pulled(sp.Abs, a - b, sample) for a, b in sides) / 2
     if len(sides) == 2:
         return sp.Min(*(_tidy(sum(pair)) for pair in product(*sides)))
     return first + sum(_pulled(lambda x: sp.Min(0, x), side[-1] - side[0], sample) for side in sides)

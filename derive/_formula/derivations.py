@@ -27,8 +27,10 @@ from derive._exact import (
 from derive._formula.families import Family
 from derive._formula.number_fields import symbolic
 from derive._formula.outlines import Outline
+from derive._formula.weights import Densities
 from derive._text import to_fraction
 
+_UNIFORM = Densities()
 Intervals = tuple[tuple[Any, Any], ...]
 
 
@@ -44,7 +46,7 @@ class Derivation:
     local: dict[Any, Any]  # each local variable, in terms of the step and the parameters
     regions: list[Region]
     bounds: dict[Vector, list[Any]]  # of convex cells: the local overlap is where normal · x <= each bound
-    volume: Any  # the source's, in local variables
+    volume: Any  # the source's, or the start's integral over it, in local variables
     given: tuple[Any, ...] = ()  # what is taken to be positive, in local variables
     parameters: tuple[Any, ...] = ()
     jacobian: Any = sp.S.One
@@ -54,6 +56,8 @@ class Derivation:
     family: Family | None = None
     sample: dict[Any, Any] | None = None  # the parameters' values that `near` gave
     weight: Weight | None = None  # the start and the end in local coordinates, unless both are uniform
+    coefficients: dict[Any, Any] | None = None  # what the placeholders in the weight stand for
+    densities: Densities = _UNIFORM  # the start and the end, as they were given
     # Formulas that were stored before version 0.3 lack these two, which are then found from the bounds.
     stored_outlines: tuple[Outline, Outline] | None = None
     stored_boundaries: tuple[Boundary, Boundary] | None = None
@@ -62,12 +66,18 @@ class Derivation:
         """A family is stored as its input, since SymPy's polynomial rings do not pickle reliably."""
         if self.family:
             again = resolve_name("derive._formula.deriving:derivation")
-            return again, (*self.outlines(), self.sample)
+            return again, (*self.outlines(), self.densities, self.sample)
         return super().__reduce_ex__(protocol)
 
     def actual(self, expression: Any) -> Any:
         """A local expression in terms of the step and the parameters."""
-        return expression.xreplace({symbol: value for symbol, value in self.local.items() if symbol != value})
+        moved = {symbol: value for symbol, value in self.local.items() if symbol != value}
+        return expression.xreplace(moved | (self.coefficients or {}))
+
+    @property
+    def weight_expressions(self) -> tuple[Any, Any]:
+        """The start and the end, in the actual position."""
+        return self.densities.start, self.densities.end
 
     def assumed(self) -> list[Any]:
         """The expressions in the parameters that must be positive for the formula to hold."""

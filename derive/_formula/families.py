@@ -27,6 +27,7 @@ from derive._exact import (
     Region,
     Share,
     Vector,
+    Weight,
     apply,
     as_fraction,
     boundary_of,
@@ -50,6 +51,7 @@ from derive._formula.outlines import Outline
 from derive._formula.rational_functions import FunctionField, RationalFunction, Ring, value_at
 from derive._formula.relations import as_equation
 from derive._formula.solids import require_convex_position
+from derive._formula.weights import Symbolic
 
 
 @dataclass(frozen=True)
@@ -75,18 +77,29 @@ class Family:
         return tuple(value_at(x, self.field.ring.sample) for x in vector)
 
 
-def family(cells: Sequence[Outline], sample: dict[Any, Any], progress: bool) -> Family:
-    """The family of two convex cells whose vertices hold the symbols of `sample`."""
+def family(
+    cells: Sequence[Outline],
+    weight: Weight | None,
+    sample: dict[Any, Any],
+    others: Sequence[Any],
+    progress: bool,
+) -> Family:
+    """The family of two convex cells whose vertices hold the symbols of `sample`.
+
+    The `others` join its field, so that claims can hold them, but have no part in its shape.
+    """
     tower = Tower()
     for x in (x for cell in cells for x in cell.coordinates):
         _adjoin_constants(x, tower)
     coefficients = sympy_domain(tower.field)
-    lift = _Lift(Ring(list(sample), coefficients, [tower.number(x) for x in sample.values()]))
+    lift = _Lift(
+        Ring([*sample, *others], coefficients, [*map(tower.number, sample.values()), *[1] * len(others)])
+    )
     for symbol in sample:  # a symbol's own sign is a premise that costs the user nothing
         if symbol.is_positive or symbol.is_negative:
             sign(lift.field.number(symbol, tower))
     source, target = (lift.cell(cell, tower) for cell in cells)
-    shares = vertex_shares(source, target, None, lift.hull)
+    shares = vertex_shares(source, target, weight, lift.hull)
     plain = [Region(x.polynomial, tuple(map(lift.form, x.forms)), lift.points(x.vertices)) for x in shares]
     # A share's sample forms, each with the symbolic one that it came from.
     origins = [dict(zip(a.forms, b.forms, strict=True)) for a, b in zip(plain, shares, strict=True)]
@@ -137,6 +150,8 @@ class _Lift:
 
     def _require_finite(self, numbers: Iterable[Number]) -> None:
         for x in numbers:
+            if isinstance(x, Symbolic):
+                self._require_finite(x.terms.values())
             for factor, k in x.powers.items() if isinstance(x, RationalFunction) else ():
                 if k < 0:
                     self._sign_at_sample(factor)

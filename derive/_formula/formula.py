@@ -15,13 +15,14 @@ from derive._exact import Convex, Number, Point, Region, dot, overlap_at, primit
 from derive._formula.compact import Product, proved_product
 from derive._formula.derivations import Derivation
 from derive._formula.deriving import derivation
-from derive._formula.number_fields import Tower, symbolic
+from derive._formula.number_fields import Tower, rationalised, symbolic
 from derive._formula.polynomials import as_pieces
 from derive._formula.rational_functions import value_at
 from derive._formula.relations import as_relation
 from derive._formula.samples import is_positive, read_values, require_assumptions, samples_where
 from derive._formula.vertices import alphabetical, by_name, exact
-from derive._text import refuse_units, to_fraction
+from derive._formula.weights import read_densities, require_density
+from derive._text import refuse_units
 
 Scalar: TypeAlias = float | Fraction | str | sp.Expr
 Values: TypeAlias = Mapping[str, Scalar] | Mapping[sp.Symbol, Scalar]
@@ -157,14 +158,17 @@ class Formula:
         tower = Tower(derived.field)
         try:
             point = tuple(tower.number(by_name(x, values)) for x in derived.local.values())
-            shape = tuple(tower.number(by_name(x, values)) for x in derived.parameters if derived.family)
+            shape = tuple(tower.number(by_name(x, values)) for x in derived.sample or () if derived.family)
         except ValueError:  # there are symbols left, or numbers that no field within the limit holds
             return by_name(self.compact, values)
-        regions = (_with_shape(x, shape) for x in derived.regions) if shape else derived.regions
+        regions: Iterable[Region] = derived.regions
+        if derived.family:  # its field's further symbols are the start's, on which no number depends
+            shape += derived.family.field.ring.sample[len(shape) :]
+            regions = (_with_shape(x, shape) for x in regions)
         return by_name(self._scaled(symbolic(overlap_at(regions, point))), values)
 
     def subs(self, values: Values) -> "Formula":
-        """The formula with values put in for some or all of the cells' symbols.
+        """The formula with values put in for some or all of its symbols.
 
         Parameters
         ----------
@@ -179,7 +183,7 @@ class Formula:
         Raises
         ------
         ValueError
-            If a name is not one of the cells' symbols, or the values contradict `given`.
+            If a name is not one of its symbols, or the values contradict `given`.
 
         Examples
         --------
@@ -194,6 +198,10 @@ class Formula:
         require_assumptions(given)
         own = {x.name: x for x in derived.parameters}
         named = {x.name: by_name(value, own) for x, value in given.items()}
+        if derived.weight and any(
+            x.name in ("x", "y", "z") for value in named.values() for x in value.free_symbols
+        ):
+            raise ValueError("x, y and z name the position; give your own symbols other names")
         self._require_given(named)
         source, target = (cell.with_values(named) for cell in derived.outlines())
         coordinates = [exact(x) for x in source.coordinates + target.coordinates]  # refuses a division by 0
@@ -208,7 +216,10 @@ class Formula:
                 raise ValueError(
                     f"the formula holds for {conditions}; no shape with these values was found to"
                 )
-        found = derivation(source, target, sample)
+        moved = derived.densities.with_values(named)
+        densities = read_densities(moved.start, moved.end, source.dimension, moved.normalised)
+        require_density(densities, source)
+        found = derivation(source, target, densities, sample)
         return Formula(found if derived.sample or found.family else replace(found, sample=None), self._kind)
 
     def _require_given(self, values: Mapping[str, Any]) -> None:
@@ -254,7 +265,9 @@ class Formula:
 
     @property
     def _title(self) -> str:
-        return _TITLES[self._kind]
+        return (
+            "weighted overlap" if self._derivation.weight and self._kind == "overlap" else _TITLES[self._kind]
+        )
 
     @property
     def _outside(self) -> Any:
@@ -295,14 +308,14 @@ class Formula:
     def _region_vertices(self) -> list[tuple[Point, ...]]:
         """The vertices of each region in rationals, in the order of `pieces`, at the sample shape."""
         derived = self._derivation
-        if derived.parameters and not derived.sample:
-            names = ", ".join(map(str, derived.parameters))
+        shaping = {x for cell in derived.outlines() for y in cell.coordinates for x in y.free_symbols}
+        if shaping and not derived.sample:
+            names = ", ".join(map(str, alphabetical(shaping)))
             raise ValueError(f"the regions depend on {names}; put numbers in with subs, or give near=")
 
         def rounded(vector: Iterable[Any]) -> Point:
-            numbers = (symbolic(x).xreplace(derived.sample or {}) for x in vector)
             return tuple(
-                to_fraction(x if x.is_Rational else sp.Rational(x.evalf(_PICTURE_DIGITS))) for x in numbers
+                rationalised(symbolic(x).xreplace(derived.sample or {}), _PICTURE_DIGITS) for x in vector
             )
 
         n = len(derived.step)

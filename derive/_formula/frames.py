@@ -13,6 +13,7 @@ from derive._exact import Point, adjugate, determinant, dot, is_rational, minus
 from derive._formula.number_fields import NotAlgebraic, Tower, symbolic
 from derive._formula.outlines import Outline
 from derive._formula.vertices import STEP
+from derive._formula.weights import POSITION
 
 
 class Frame(NamedTuple):
@@ -22,6 +23,7 @@ class Frame(NamedTuple):
     local_step: tuple[Any, ...]  # in terms of the actual step
     actual_step: tuple[Any, ...]  # in terms of the local step, which has the same symbols
     jacobian: Any
+    positions: tuple[list[Any], ...]  # in the source and in the target: the actual one, in terms of the local
 
 
 def common_frame(source: Outline, target: Outline) -> Frame | None:
@@ -57,11 +59,13 @@ def common_frame(source: Outline, target: Outline) -> Frame | None:
         sp.expand(q - p + dot(map(symbolic, offset), row))
         for p, q, row in zip(source.points[0], target.points[0], rows, strict=True)
     ]
+    position = [x + dot(row, POSITION[:n]) for x, row in zip(source.points[0], rows, strict=True)]
     return Frame(
         (cells[0], [minus(point, offset) for point in cells[1]]),
         coordinates(minus(step, shift)),
         tuple(dot(row, step) + x for row, x in zip(rows, shift, strict=True)),
         sp.Abs(size),
+        (position, [x + y for x, y in zip(position, shift, strict=True)]),
     )
 
 

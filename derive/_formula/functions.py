@@ -1,15 +1,22 @@
 """The public functions that make a `Formula` from cells."""
 
 from derive._formula.deriving import derivation
-from derive._formula.formula import Formula, Values
+from derive._formula.formula import Formula, Scalar, Values
 from derive._formula.outlines import CellLike, read_outline
 from derive._formula.samples import SampleNeeded
+from derive._formula.weights import read_densities, require_density
 
 _FUNCTIONS = {"overlap": "overlap", "escape": "conditional_escape", "transition": "conditional_transition"}
 
 
 def overlap(
-    source: CellLike, target: CellLike | None = None, *, near: Values | None = None, progress: bool = False
+    source: CellLike,
+    target: CellLike | None = None,
+    *,
+    near: Values | None = None,
+    start: Scalar | None = None,
+    end: Scalar | None = None,
+    progress: bool = False,
 ) -> Formula:
     """The volume of source ∩ (target − d), as an exact function of the step d.
 
@@ -27,6 +34,9 @@ def overlap(
     near : mapping, optional
         A value for each symbol, by the symbol or its name. It is needed where the regions' shape depends on
         the symbols. The formula keeps them, and holds for all shapes with the same regions as this sample.
+    start, end : str or Expr, optional
+        Polynomials u and v in x, y and z, of degree at most 4, whose coefficients may be symbols. The result
+        is then the integral of u(x) v(x + d) over the overlap. They may change sign. By default both are 1.
     progress : bool, default False
         Whether to count the regions on standard error.
 
@@ -52,11 +62,13 @@ def overlap(
     >>> overlap("0,0; 1,0; 1/2,sqrt(3)/2", "square")([0, 0])
     sqrt(3)/4
     """
-    return _formula("overlap", source, target, near, progress)
+    return _formula("overlap", source, target, near, (start, end), progress)
 
 
-def conditional_escape(cell: CellLike, *, near: Values | None = None, progress: bool = False) -> Formula:
-    """The probability that the step d carries a uniform point of the cell out of it.
+def conditional_escape(
+    cell: CellLike, *, near: Values | None = None, start: Scalar | None = None, progress: bool = False
+) -> Formula:
+    """The probability that the step d carries a random point of the cell out of it.
 
     Parameters
     ----------
@@ -64,31 +76,41 @@ def conditional_escape(cell: CellLike, *, near: Values | None = None, progress: 
         As the source of `overlap`.
     near : mapping, optional
         A sample shape, as for `overlap`.
+    start : str or Expr, optional
+        The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4. If
+        it or the cell holds symbols, its integral being positive joins ``given``. By default it is uniform.
     progress : bool, default False
         Whether to count the regions on standard error.
 
     Returns
     -------
     Formula
-        1 − vol(cell ∩ (cell − d)) / vol(cell).
+        For a uniform start, 1 − vol(cell ∩ (cell − d)) / vol(cell).
 
     Raises
     ------
     ValueError
-        As `overlap` does.
+        As `overlap` does, and if the start is negative somewhere in the cell.
 
     Examples
     --------
     >>> conditional_escape("tetrahedron")([0, "1/4", "-1/4"])
     37/64
+    >>> conditional_escape("segment", start="x")(["1/2"])
+    3/4
     """
-    return _formula("escape", cell, None, near, progress)
+    return _formula("escape", cell, None, near, (start, None), progress)
 
 
 def conditional_transition(
-    source: CellLike, target: CellLike, *, near: Values | None = None, progress: bool = False
+    source: CellLike,
+    target: CellLike,
+    *,
+    near: Values | None = None,
+    start: Scalar | None = None,
+    progress: bool = False,
 ) -> Formula:
-    """The probability that the step d carries a uniform point of the source into the target.
+    """The probability that the step d carries a random point of the source into the target.
 
     Parameters
     ----------
@@ -96,18 +118,21 @@ def conditional_transition(
         As for `overlap`.
     near : mapping, optional
         A sample shape, as for `overlap`.
+    start : str or Expr, optional
+        The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4. If
+        it or the cell holds symbols, its integral being positive joins ``given``. By default it is uniform.
     progress : bool, default False
         Whether to count the regions on standard error.
 
     Returns
     -------
     Formula
-        vol(source ∩ (target − d)) / vol(source).
+        For a uniform start, vol(source ∩ (target − d)) / vol(source).
 
     Raises
     ------
     ValueError
-        As `overlap` does.
+        As `overlap` does, and if the start is negative somewhere in the cell.
 
     Examples
     --------
@@ -116,17 +141,26 @@ def conditional_transition(
     >>> conditional_transition("triangle", "1,0; 0,1; a,b", near={"a": 3, "b": "1/2"}).given
     (b > 0, b < 1, a + b > 2)
     """
-    return _formula("transition", source, target, near, progress)
+    return _formula("transition", source, target, near, (start, None), progress)
 
 
 def _formula(
-    kind: str, source: CellLike, target: CellLike | None, near: Values | None, progress: bool
+    kind: str,
+    source: CellLike,
+    target: CellLike | None,
+    near: Values | None,
+    weights: tuple[Scalar | None, Scalar | None],
+    progress: bool,
 ) -> Formula:
     first = read_outline(source)
+    second = first if target is None else read_outline(target)
+    densities = read_densities(*weights, first.dimension, normalised=kind != "overlap")
+    require_density(densities, first)
     try:
-        return Formula(
-            derivation(first, first if target is None else read_outline(target), near, progress), kind
-        )
+        return Formula(derivation(first, second, densities, near, progress), kind)
     except SampleNeeded as error:
-        error.name_call(_FUNCTIONS[kind], 1 if target is None else 2)
+        options = {"start": densities.start, "end": densities.end}
+        error.name_call(
+            _FUNCTIONS[kind], 1 if target is None else 2, {k: x for k, x in options.items() if x != 1}
+        )
         raise

@@ -14,7 +14,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import RATIONALS, Algebraic, FieldElement, Number, NumberField, as_fraction, dot, solve
+from derive._exact import RATIONALS, Algebraic, Number, NumberField, as_fraction, dot, is_rational, solve
 
 MAX_DEGREE = 16
 # Factoring over a field takes a polynomial over the rationals of this degree at most, or some seconds.
@@ -28,9 +28,15 @@ class NotAlgebraic(ValueError):
 
 def symbolic(number: Number) -> Any:
     """A number of `derive._exact` as a SymPy expression."""
-    if isinstance(number, FieldElement):
-        return number._sympy_()
-    return number if isinstance(number, sp.Basic) else sp.Rational(as_fraction(number))
+    if isinstance(number, sp.Basic):
+        return number
+    return sp.Rational(as_fraction(number)) if is_rational(number) else number._sympy_()
+
+
+def rationalised(number: Any, digits: int) -> Fraction:
+    """A SymPy number as a Fraction: itself if it is rational, and else rounded to that many digits."""
+    value = number if number.is_Rational else sp.Rational(number.evalf(digits))
+    return Fraction(value.p, value.q)
 
 
 def field_of(numbers: Iterable[Number]) -> NumberField:

@@ -14,7 +14,6 @@ import sympy as sp
 
 from derive._exact import Convex, Number, Region, Vector, negate, sign
 from derive._formula.derivations import Derivation
-from derive._formula.families import Family
 from derive._formula.inequalities import ImpliedSigns, Undetermined
 from derive._formula.number_fields import Tower
 from derive._formula.rational_functions import FunctionField
@@ -28,13 +27,14 @@ _Part = tuple[Region | Vector, Any]  # a set of steps, and the true value on it
 def is_overlap(expression: Any, derived: Derivation, pieces: Sequence[tuple[Any, Any]]) -> bool:
     """Whether a continuous expression is proved equal to the local overlap volume, which is `pieces`."""
     if derived.family:
-        return find_gap(expression, derived, [value for value, _ in pieces], sp.S.Zero, True) is None
+        values = [derived.actual(value) for value, _ in pieces]
+        return find_gap(derived.actual(expression), derived, values, sp.S.Zero, True) is None
     piecewise = sp.Piecewise(*pieces, (0, True), evaluate=False)
     scalars = algebraic_scalars(derived, [expression, piecewise])
+    variables = [*derived.local, *(derived.coefficients or ())]
+    positive = [x for x in derived.given if not x.has(*derived.coefficients or ())]
     # Both sides are continuous, so the regions' interiors decide.
-    open_cases = unproved_sets(
-        expression, piecewise, list(derived.local), derived.given, False, scalars=scalars
-    )
+    open_cases = unproved_sets(expression, piecewise, variables, positive, False, scalars=scalars)
     return next(open_cases, None) is None
 
 
@@ -83,7 +83,8 @@ def find_gap(
     if tower.field is not ring.coefficients.field:
         return Gap("holds an irrational number that the cells do not", derived.assumed())
     scalars |= {x: family.field.number(x, tower) for x in derived.parameters}
-    continuous = continuous or is_continuous(claim, lambda x: _keeps_its_sign(x, family, derived))
+    known = _with_positive_start(derived)
+    continuous = continuous or is_continuous(claim, lambda x: _keeps_its_sign(x, known, derived))
 
     def attempt(parts: Sequence[_Part], signs: ImpliedSigns) -> str | None:
         field = FunctionField(ring, signs)
@@ -96,9 +97,9 @@ def find_gap(
     parts: list[_Part] = [*zip(derived.regions, values, strict=True)]
     parts += [(negate(form), outside) for form in forms if negate(form) not in forms]
     with suppress(Undetermined):
-        return Gap(why, derived.assumed()) if (why := attempt(parts, family.signs)) else None
+        return Gap(why, derived.assumed()) if (why := attempt(parts, known)) else None
     # Each part needs other signs, so their cases are gone through separately.
-    gaps = (_in_every_case(partial(attempt, [part]), family.signs, continuous) for part in parts)
+    gaps = (_in_every_case(partial(attempt, [part]), known, continuous) for part in parts)
     return next(filter(None, gaps), None)
 
 
@@ -127,12 +128,30 @@ def _in_every_case(
     return Gap(why or "divides by zero", list(map(signs.ring.expression, signs.premises)))
 
 
-def _keeps_its_sign(expression: Any, family: Family, derived: Derivation) -> bool:
+def _with_positive_start(derived: Derivation) -> ImpliedSigns:
+    """The family's signs, with the premise that the start's integral is positive if one sign expresses it."""
+    assert derived.family
+    signs, volume = derived.family.signs, derived.actual(derived.volume)
+    with suppress(ValueError):
+        try:
+            _sign_of(volume if derived.densities.normalised else sp.S.One, signs)
+        except Undetermined as error:
+            cases = [signs.assuming(error.polynomial, x) for x in (1, -1)]
+            if len(fitting := [x for x in cases if _sign_of(volume, x) > 0]) == 1:
+                return fitting[0]
+    return signs
+
+
+def _sign_of(expression: Any, signs: ImpliedSigns) -> int:
+    return sign(FunctionField(signs.ring, signs).number(expression, Tower(signs.ring.coefficients.field)))
+
+
+def _keeps_its_sign(expression: Any, signs: ImpliedSigns, derived: Derivation) -> bool:
     """Whether an expression holds only parameters, and is shown not to vanish for any shape."""
     if not {x.name for x in expression.free_symbols} <= {x.name for x in derived.parameters}:
         return False
     try:
-        return bool(sign(family.field.number(expression, Tower(family.field.ring.coefficients.field))))
+        return bool(_sign_of(expression, signs))
     except (ValueError, ZeroDivisionError):
         return False
 

@@ -20,6 +20,7 @@ import sympy as sp
 
 from derive._exact import Algebraic, FieldElement, Number, Vector, is_rational, primitive, sign
 from derive._formula.number_fields import NotAlgebraic, SympyDomain, Tower, symbolic
+from derive._formula.weights import Symbolic
 
 Powers = dict[Any, int]  # monic irreducible polynomials, with their exponents
 
@@ -236,6 +237,8 @@ class RationalFunction(FieldElement):
 
 def value_at(number: Number, point: Vector) -> Number:
     """A number that may depend on the parameters, for these values of them."""
+    if isinstance(number, Symbolic):
+        return number.mapped(lambda x: value_at(x, point))
     return number.at(point) if isinstance(number, RationalFunction) else number
 
 

@@ -30,14 +30,15 @@ class SampleNeeded(ValueError):
         self.sample = _convex_sample(source, target, parameters)
         self._advice = "give a sample shape with near=, for which both cells are convex"
 
-    def name_call(self, function: str, cells: int) -> None:
-        """Show the sample in a call of that function, on the source alone or on both cells."""
+    def name_call(self, function: str, cells: int, options: Mapping[str, Any]) -> None:
+        """Show the sample in a call of that function, on the source or on both cells, with those options."""
         if self.sample:
             texts = (
                 "; ".join(",".join(str(x).replace(" ", "") for x in point) for point in cell.points)
                 for cell in self.args[:cells]
             )
             arguments = "".join(f'"{text}", ' for text in texts)
+            arguments += "".join(f'{name}="{value}", ' for name, value in options.items())
             near = ", ".join(f'"{x}": "{value}"' for x, value in self.sample.items())
             self._advice = f"give a sample shape, as in derive.{function}({arguments}near={{{near}}})"
 
@@ -78,18 +79,18 @@ def read_values(values: Any, parameters: Sequence[Any], what: str) -> dict[Any, 
         raise ValueError(f"{what} gives a symbol two values; name each once")
     if unknown := [name for name in named if name not in known]:
         raise ValueError(
-            f"{what} names {', '.join(unknown)}, but the cells' symbols are {', '.join(known) or 'none'}"
+            f"{what} names {', '.join(unknown)}, but the symbols are {', '.join(known) or 'none'}"
         )
     return {x: exact(named[x.name]) for x in parameters if x.name in named}
 
 
-def read_sample(near: Any, parameters: Sequence[Any]) -> dict[Any, Any]:
-    """A number for each parameter, in their order."""
+def read_sample(near: Any, parameters: Sequence[Any], needed: Sequence[Any]) -> dict[Any, Any]:
+    """A number for each of the `needed` parameters, in their order. Those for others are not used."""
     sample = read_values(near, parameters, "near")
-    if missing := [x.name for x in parameters if x not in sample or sample[x].free_symbols]:
+    if missing := [x.name for x in needed if x not in sample or sample[x].free_symbols]:
         raise ValueError(f"near needs a number for each symbol; give one for {', '.join(missing)}")
     require_assumptions(sample)
-    return sample
+    return {x: sample[x] for x in needed}
 
 
 def require_assumptions(values: Mapping[Any, Any]) -> None:

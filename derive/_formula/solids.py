@@ -4,7 +4,6 @@ import inspect
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import combinations, takewhile
-from typing import Any
 
 from derive._exact import (
     Boundary,
@@ -19,14 +18,7 @@ from derive._exact import (
     minus,
     sum_of_jumps,
 )
-from derive._formula.number_fields import Tower
-from derive._formula.outlines import Outline, outline_of
-
-
-def exact_boundaries(*cells: Any) -> list[Boundary]:
-    """The boundaries of cells of `escprob`, over one number field."""
-    tower = Tower()
-    return [boundary(outline, tower.points(outline.points)) for outline in map(outline_of, cells)]
+from derive._formula.outlines import Outline
 
 
 def boundary(outline: Outline, points: Sequence[Point]) -> Boundary:

@@ -8,6 +8,7 @@ notation     |Δx|² and the like -> plain text
 syntax       text -> a syntax tree
 calls        "Wiener(dt=1/10)" -> a name and its arguments
 laws         the same text and the laws' signatures -> a law's name and its checked arguments
+starts       "1 + x*y" -> the coefficients of a polynomial in the position
 expressions  text -> a SymPy expression. Only its `whitelist` loads SymPy, on first use
 """
 
@@ -16,6 +17,7 @@ from derive._text.expressions import parse_expression
 from derive._text.laws import find_law, parse_law
 from derive._text.limits import MAX_EXPONENT, check_size, quote
 from derive._text.numbers import parse_number, parse_vertices, refuse_units, split_vertices, to_fraction
+from derive._text.starts import read_polynomial
 
 __all__ = [
     "MAX_EXPONENT",
@@ -29,6 +31,7 @@ __all__ = [
     "parse_number",
     "parse_vertices",
     "quote",
+    "read_polynomial",
     "refuse_units",
     "split_vertices",
     "to_fraction",

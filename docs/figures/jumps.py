@@ -8,7 +8,7 @@ from matplotlib.patches import Polygon
 
 import escprob as ep
 from derive._exact import find_seams
-from derive._formula import exact_boundaries
+from derive._formula import exact_problem
 
 BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
 SOURCE = np.array([[0, 0], [-1, -1], [1, -1]])
@@ -33,7 +33,7 @@ def contact(ax):
 
 
 def seams(ax):
-    for seam in find_seams(*exact_boundaries(ep.Cell(SOURCE), ep.Cell(TARGET))):
+    for seam in find_seams(*exact_problem(ep.Cell(SOURCE), ep.Cell(TARGET))):
         ends = np.array(seam.corners, dtype=float)
         chosen = (ends[:, 1] == 1).all()
         ax.plot(*ends.T, color=GREEN if chosen else "0.55", lw=3 if chosen else 1)

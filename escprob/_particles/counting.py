@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,10 @@ from .._base import Estimate, Floats, InputError, read_rng, with_default_setting
 from .._cells import CellLike, as_cell, as_pair
 from .._laws import Law
 from .local_cell import PARTICLES_AT_ONCE, LocalCell, Start, read_rows
+from .starts import PolynomialStart
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 _MAX_PARTICLES = 10**11  # hours, at some ten million a second
 
@@ -24,7 +28,7 @@ def monte_carlo(
     law: Law | Callable[[Floats, np.random.Generator], ArrayLike],
     *,
     target: CellLike | None = None,
-    start: Start | None = None,
+    start: Start | str | Expr | None = None,
     particles: int = 10**6,
     rng: int | np.random.Generator | None = None,
 ) -> Estimate:
@@ -41,9 +45,10 @@ def monte_carlo(
         parameters gives arrays of results, each from particles of its own.
     target : Cell, Polygon, Polyhedron or array_like, optional
         Count the particles that land in this cell. By default, count those that land outside `cell`.
-    start : callable, optional
-        A function ``(count, rng) -> positions`` of shape (count, n). Positions outside the cell are rejected
-        and drawn again. By default the start is uniform.
+    start : str, sympy.Expr or callable, optional
+        The density of the starting point up to a factor, as a polynomial in x, y and z of degree at most 4.
+        Or a function ``(count, rng) -> positions`` of shape (count, n), whose positions outside the cell are
+        rejected and drawn again. By default the start is uniform.
     particles : int, default 1,000,000
         The number of particles, at most 1e11. Memory does not grow with it.
     rng : int or numpy.random.Generator, optional
@@ -57,8 +62,8 @@ def monte_carlo(
     Raises
     ------
     InputError
-        If an argument is invalid, a function returns the wrong shape or values that are not finite, or almost
-        no position from `start` lies in the cell.
+        If an argument is invalid, a function returns the wrong shape or values that are not finite, the
+        start is negative in the cell, or almost no position from it lies there.
 
     Examples
     --------
@@ -81,11 +86,14 @@ def monte_carlo(
         raise InputError(
             f"particles is limited to {_MAX_PARTICLES:.0e}, which take hours; for more digits, integrate"
         )
-    if start is not None and not callable(start):
-        raise InputError("start must be a function (count, rng) -> positions, or None for a uniform start")
     generator = read_rng(rng)
     count = int(particles)
-    run = partial(_count, source, others[0] if others else None, start, count, generator)
+    if start is None or not callable(start) or hasattr(start, "free_symbols"):
+        sampler = source.uniform if start is None else PolynomialStart(start, source).points
+        starts = partial(sampler, min(PARTICLES_AT_ONCE, 4 * count), generator)
+    else:
+        starts = partial(source.drawn, start, count, generator)
+    run = partial(_count, source, others[0] if others else None, starts, count, generator)
     if isinstance(law, Law):
         law._check_dimension(source.n)
         hits = np.reshape([run(law._at(index)) for index in np.ndindex(law._shape)], law._shape)
@@ -104,7 +112,7 @@ def monte_carlo(
 def _count(
     source: LocalCell,
     target: LocalCell | None,
-    start: Start | None,
+    starts: Callable[[], Iterator[Floats]],
     particles: int,
     rng: np.random.Generator,
     law: Any,
@@ -112,12 +120,7 @@ def _count(
     """How many particles land in the target, or without one, outside the source."""
     if isinstance(law, Law) and law._voids.any():
         return particles if target is None else 0
-    batches = (
-        source.uniform(min(PARTICLES_AT_ONCE, 4 * particles), rng)
-        if start is None
-        else source.drawn(start, particles, rng)
-    )
-    hits, left = 0, particles
+    batches, hits, left = starts(), 0, particles
     while left:
         u = next(batches)[:, :left]
         if not (count := u.shape[1]):

@@ -15,12 +15,16 @@ from __future__ import annotations
 
 from functools import partial
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base import AccuracyWarning, Estimate, InputError, require_derive, warn, with_default_settings
 from .._cells import AnyCell, CellLike, as_cell, as_pair
 from .._laws import Law
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 __all__ = ["escape_probability", "stay_probability", "transition_probability"]
 
@@ -29,8 +33,10 @@ _TOLERANCE_MARGIN = 50  # each integral aims this far below the promised error, 
 
 
 @with_default_settings
-def escape_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimate:
-    """The probability of being outside a cell after one step from a uniform start in it, to many digits.
+def escape_probability(
+    cell: CellLike, law: Law, *, digits: int = 30, start: str | Expr | None = None
+) -> Estimate:
+    """The probability of being outside a cell after one step from a start in it, to many digits.
 
     Parameters
     ----------
@@ -40,6 +46,9 @@ def escape_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimat
         A built-in law, or a `Radial` given as text or as a SymPy expression. Parameters may be arrays.
     digits : int, default 30
         The number of correct significant digits, from 1 to 10,000.
+    start : str or sympy.Expr, optional
+        The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4,
+        which must not be negative in the cell. By default the start is uniform.
 
     Returns
     -------
@@ -50,7 +59,7 @@ def escape_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimat
     Raises
     ------
     InputError
-        If the cell or `digits` is invalid, or the law is known only as a float64 function.
+        If the cell, `digits` or `start` is invalid, or the law is known only as a float64 function.
 
     Warns
     -----
@@ -63,13 +72,18 @@ def escape_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimat
     >>> found = ep.reference.escape_probability([0, 2], ep.Wiener(dt=1), digits=25)
     >>> mpmath.nstr(found.value, 25)
     '0.3904515777846030403899471'
+    >>> found = ep.reference.escape_probability([0, 1], ep.FixedStep("1/4"), start="x^2", digits=10)
+    >>> mpmath.nstr(found.value, 10)
+    '0.296875'
     """
     cell = as_cell(cell)
-    return _probability(cell, cell, law, digits, escape=True)
+    return _probability(cell, cell, law, digits, start, escape=True)
 
 
 @with_default_settings
-def stay_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimate:
+def stay_probability(
+    cell: CellLike, law: Law, *, digits: int = 30, start: str | Expr | None = None
+) -> Estimate:
     """One minus `escape_probability`, with all its digits even where escape is close to 1.
 
     Parameters
@@ -80,6 +94,9 @@ def stay_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimate:
         A built-in law, or a `Radial` given as text or as a SymPy expression. Parameters may be arrays.
     digits : int, default 30
         The number of correct significant digits, from 1 to 10,000.
+    start : str or sympy.Expr, optional
+        The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4,
+        which must not be negative in the cell. By default the start is uniform.
 
     Returns
     -------
@@ -89,7 +106,7 @@ def stay_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimate:
     Raises
     ------
     InputError
-        If the cell or `digits` is invalid, or the law is known only as a float64 function.
+        If the cell, `digits` or `start` is invalid, or the law is known only as a float64 function.
 
     Warns
     -----
@@ -104,12 +121,14 @@ def stay_probability(cell: CellLike, law: Law, *, digits: int = 30) -> Estimate:
     '3.9894228040143267794e-31'
     """
     cell = as_cell(cell)
-    return _probability(cell, cell, law, digits, escape=False)
+    return _probability(cell, cell, law, digits, start, escape=False)
 
 
 @with_default_settings
-def transition_probability(source: CellLike, target: CellLike, law: Law, *, digits: int = 30) -> Estimate:
-    """The probability that one step from a uniform start in `source` ends in `target`, to many digits.
+def transition_probability(
+    source: CellLike, target: CellLike, law: Law, *, digits: int = 30, start: str | Expr | None = None
+) -> Estimate:
+    """The probability that one step from a start in `source` ends in `target`, to many digits.
 
     Parameters
     ----------
@@ -120,6 +139,9 @@ def transition_probability(source: CellLike, target: CellLike, law: Law, *, digi
         A built-in law, or a `Radial` given as text or as a SymPy expression. Parameters may be arrays.
     digits : int, default 30
         The number of correct significant digits, from 1 to 10,000, however small the probability.
+    start : str or sympy.Expr, optional
+        The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4,
+        which must not be negative in the cell. By default the start is uniform.
 
     Returns
     -------
@@ -130,7 +152,7 @@ def transition_probability(source: CellLike, target: CellLike, law: Law, *, digi
     Raises
     ------
     InputError
-        If a cell or `digits` is invalid, or the law is known only as a float64 function.
+        If a cell, `digits` or `start` is invalid, or the law is known only as a float64 function.
 
     Warns
     -----
@@ -144,15 +166,17 @@ def transition_probability(source: CellLike, target: CellLike, law: Law, *, digi
     >>> mpmath.nstr(found.value, 20)
     '0.16666666666666666667'
     """
-    return _probability(*as_pair(source, target), law, digits, escape=False)
+    return _probability(*as_pair(source, target), law, digits, start, escape=False)
 
 
-def _probability(source: AnyCell, target: AnyCell, law: Law, digits: object, *, escape: bool) -> Estimate:
+def _probability(
+    source: AnyCell, target: AnyCell, law: Law, digits: object, start: object, *, escape: bool
+) -> Estimate:
     """The probability of landing in the target, or with `escape` its complement, for each law of an array."""
     require_derive()
     from mpmath import mp
 
-    from derive._formula import exact_boundaries
+    from derive._formula import exact_problem
 
     from ._expectation import Expectation, confirm
     from ._laws import average, require_exact
@@ -163,14 +187,14 @@ def _probability(source: AnyCell, target: AnyCell, law: Law, digits: object, *, 
     require_exact(law)
     law._check_dimension(source.dimension)
     try:
-        ours, theirs = exact_boundaries(source, target)
+        ours, theirs, weight = exact_problem(source, target, start)
     except ValueError as fault:
-        raise InputError(f"a reference needs exact cells, but {fault}") from None
+        raise InputError(str(fault)) from None
     values, errors = np.empty(law._shape, object), np.empty(law._shape, object)
     with precision(4 * int(digits) + 32):  # a digit takes 3.3 bits, and the rest are guard bits
         promised = mp.mpf(10) ** -int(digits) / 2
         tolerance = promised / _TOLERANCE_MARGIN
-        over = Expectation(ours, theirs, escape, tolerance)
+        over = Expectation(ours, theirs, weight, escape, tolerance)
         for index in np.ndindex(law._shape):
             if law._voids[index]:
                 values[index], errors[index] = mp.mpf(int(escape)), mp.zero

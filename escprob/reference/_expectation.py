@@ -11,11 +11,16 @@ from mpmath import mp
 from derive._exact import (
     Boundary,
     Vector,
+    Weight,
+    adjugate,
     along,
+    composed,
+    determinant,
     dot,
     enclosed_volume,
     find_edges,
     find_seams,
+    integral,
     minus,
     rounded,
     sum_of_jumps,
@@ -69,14 +74,27 @@ class Expectation:
     the expectation for one kind of step d, at the working precision.
     """
 
-    def __init__(self, source: Boundary, target: Boundary, escape: bool, tolerance: Any) -> None:
-        self.cells, self.escape, self.tolerance = (source, target), escape, tolerance
+    def __init__(
+        self, source: Boundary, target: Boundary, weight: Weight | None, escape: bool, tolerance: Any
+    ) -> None:
+        self.cells, self.weight, self.escape, self.tolerance = (source, target), weight, escape, tolerance
         self.origin = (mpq(0),) * len(source[0])
-        self.scale = (-1 if escape else 1) / enclosed_volume(source)
+        self.scale = (-1 if escape else 1) / (
+            integral(weight.start, source) if weight else enclosed_volume(source)
+        )
+
+    def mapped(self, matrix: Sequence[Vector]) -> "Expectation":
+        """The same problem in the coordinates matrix · x."""
+        source, target = (
+            [[tuple(dot(row, x) for row in matrix) for x in facet] for facet in cell] for cell in self.cells
+        )
+        inverse = [[x / determinant(matrix) for x in column] for column in adjugate(matrix)]
+        weight = self.weight and Weight(*(composed(x, self.origin, inverse) for x in self.weight))
+        return Expectation(source, target, weight, self.escape, self.tolerance)
 
     @cached_property
     def _seams(self) -> Any:
-        return find_seams(*self.cells)
+        return find_seams(*self.cells, self.weight)
 
     @cached_property
     def _edges(self) -> Any:
@@ -147,6 +165,7 @@ class Expectation:
         """A bound on the sum of the terms' magnitudes in the spherical mean, which limits cancellation."""
         farthest = max(dot(x, x) for seam in self._seams for x in seam.corners)
         size, total = 2 * root(farthest + dot(centre, centre)), 0
+        size *= 2 if self.weight else 1  # expanding a jump about the centre doubles the bound for each degree
         for edge in self._edges:
             x, y, z = (size * root(dot(axis, axis)) for axis in edge.axes)
             total += sum(abs(value) * x**a * y**b * z**c for (a, b, c), value in edge.jump.items())

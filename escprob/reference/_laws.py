@@ -7,7 +7,6 @@ import sympy as sp
 from gmpy2 import inf, mpfr, mpq, sqrt
 from mpmath import mp
 
-from derive._exact import Boundary, dot
 from derive._integrals import FIXED_STEP, LAWS, Evaluator, closed_form, r, sphere_area
 from derive._text import to_fraction
 
@@ -48,8 +47,7 @@ def average(law: Law, over: Expectation) -> Integral:
         centre = tuple(mpq(_value(definition.shift, component)) for component in components)
     if definition.covariance:  # map the cells to coordinates in which the step is isotropic
         matrix = _whitening(given[definition.covariance])
-        source, target = (_mapped(cell, matrix) for cell in over.cells)
-        over, centre = Expectation(source, target, over.escape, over.tolerance), tuple(matrix @ centre)
+        over, centre = over.mapped(matrix.tolist()), tuple(matrix @ centre)
     if definition.timed and any(centre):
         return over.of_velocity(centre, scale)
     if not scale:
@@ -108,7 +106,3 @@ def _whitening(cov: Any) -> Any:
             raise InputError("cov, read exactly as typed, is not positive definite; add to its diagonal")
         rows[k + 1 :] -= np.outer(rows[k + 1 :, k] / rows[k, k], rows[k])
     return np.array([rows[k, n:] * mpq(1 / sqrt(rows[k, k])) for k in range(n)])
-
-
-def _mapped(cell: Boundary, matrix: Any) -> Boundary:
-    return [[tuple(dot(row, point) for row in matrix) for point in facet] for facet in cell]

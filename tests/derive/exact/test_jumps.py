@@ -13,14 +13,14 @@ import derive
 import escprob as ep
 from derive._exact import REFERENCE_CELLS, dot
 from derive._exact.jumps import enclosed_volume, find_edges, find_seams, overlay, sum_of_jumps
-from derive._formula import exact_boundaries
+from derive._formula import exact_problem
 
 TETRAHEDRON = [[0, 0, 0], [2, 0, 0], [3, 2, 0], [1, 1, 1]]
 NEIGHBOUR = [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
 
 
 def seams_of(source, target):
-    return find_seams(*exact_boundaries(source, target))
+    return find_seams(*exact_problem(source, target))
 
 
 def steps(n, count):
@@ -49,7 +49,7 @@ def test_jumps_add_up_to_the_clipped_volume_of_random_cells(data, n):
     source, target = (ep.Cell(data.draw(standard_cells(n)).vertices) for _ in range(2))
     step = data.draw(lattice(n, reach=1))
     found = sum_of_jumps(seams_of(source, target), tuple(map(mpq, step))) / enclosed_volume(
-        *exact_boundaries(source)
+        exact_problem(source, source)[0]
     )
     assert Fraction(str(found)) == exact_overlap.transition(source, target, step)
 
@@ -63,7 +63,7 @@ def test_jumps_add_up_to_the_clipped_volume_of_random_cells(data, n):
     ],
 )
 def test_cells_need_not_be_convex(source, target):
-    seams, size = seams_of(source, target), enclosed_volume(*exact_boundaries(source))
+    seams, size = seams_of(source, target), enclosed_volume(exact_problem(source, source)[0])
     for step in steps(source.dimension, 8):
         assert Fraction(str(sum_of_jumps(seams, step) / size)) == exact_overlap.transition(
             source, target, step

@@ -179,7 +179,16 @@ def test_subs_takes_some_or_all_values():
 def test_subs_serves_boxes_and_affine_images_even_from_earlier_releases(cells, values):
     formula = derive.overlap(*cells)
     old = pickle.loads(pickle.dumps(formula))
-    for name in ("stored_outlines", "stored_boundaries", "field", "family", "sample"):
+    for name in (
+        "stored_outlines",
+        "stored_boundaries",
+        "field",
+        "family",
+        "sample",
+        "weight",
+        "coefficients",
+        "densities",
+    ):
         del old._derivation.__dict__[name]
     truth = derive.overlap(*(vertices(cell, **values) for cell in cells))
     assert formula.subs(values).pieces == old.subs(values).pieces == truth.pieces

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import escprob as ep
-from derive._formula import exact_boundaries
+from derive._formula import exact_problem
 from escprob._cells import as_cell
 
 CUBE, FACES = np.array(cases.HEXAHEDRON, dtype=float), cases.HEXAHEDRON_FACES
@@ -65,7 +65,7 @@ def test_rotated_slivers_keep_the_relative_accuracy_of_their_volume(cell, data):
 
 @given(cases.cells())
 def test_exact_boundary_is_outward_and_encloses_the_volume(cell):
-    n, boundary = cell.dimension, exact_boundaries(cell)[0]
+    n, boundary = cell.dimension, exact_problem(cell, cell)[0]
     if n == 1:
         volume = boundary[1][0][0] - boundary[0][0][0]
     else:
@@ -76,7 +76,7 @@ def test_exact_boundary_is_outward_and_encloses_the_volume(cell):
 
 def test_text_fractions_and_decimals_are_kept_as_typed():
     cell = ep.Cell([["1/3", 0.1], [Fraction(7, 3), "0.1"], [0, 10**20 + 1]])
-    assert {point for facet in exact_boundaries(cell)[0] for point in facet} == {
+    assert {point for facet in exact_problem(cell, cell)[0] for point in facet} == {
         (Fraction(1, 3), Fraction(1, 10)),
         (Fraction(7, 3), Fraction(1, 10)),
         (0, 10**20 + 1),

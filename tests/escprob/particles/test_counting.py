@@ -106,7 +106,7 @@ def test_memory_does_not_grow_with_the_particles():
     [
         ({"start": lambda count, rng: np.full((count, 2), 9.0)}, "only 0 of"),
         ({"start": lambda count, rng: np.zeros((2, count))}, "start must have shape"),
-        ({"start": [1, 0.5]}, "start must be a function"),
+        ({"start": [1, 0.5]}, "start must be a polynomial.*or give a function"),
         ({"law": lambda x, rng: x[:, 0]}, "law must have shape"),
         ({"law": lambda x, rng: x * np.nan}, "NaN"),
         ({"law": "Wiener"}, "unknown law"),

@@ -1,0 +1,195 @@
+"""Polynomial densities of the start and the end, as users give them and as the exact geometry takes them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from derive._exact import (
+    Boundary,
+    Number,
+    Polynomial,
+    Weight,
+    hull,
+    point_below,
+    quotient,
+    simplices_in,
+    upper_bound,
+)
+from derive._formula.number_fields import Tower, rationalised, symbolic
+from derive._formula.outlines import Outline, outline_of
+from derive._formula.solids import boundary
+from derive._formula.vertices import MAX_TERMS, by_name, count_terms
+from derive._text import read_polynomial
+
+POSITION = sp.symbols("x y z", real=True)
+_DIGITS = 60  # to which irrational numbers are rounded when the sign of a start is checked
+_NEGLIGIBLE = sp.Rational(1, 10**45)  # times its largest value: what that rounding cannot exceed
+
+
+@dataclass(frozen=True)
+class Densities:
+    """The start and the end, in `POSITION`. A probability is `normalised` by the start's integral."""
+
+    start: Any = sp.S.One
+    end: Any = sp.S.One
+    normalised: bool = False
+
+    @property
+    def is_uniform(self) -> bool:
+        return bool(self.start == self.end == 1)
+
+    @property
+    def symbols(self) -> list[Any]:
+        return sorted((self.start.free_symbols | self.end.free_symbols) - set(POSITION), key=str)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Densities":
+        """The densities with their other symbols replaced by name."""
+        return replace(self, start=by_name(self.start, values), end=by_name(self.end, values))
+
+
+def read_densities(start: Any, end: Any, n: int, normalised: bool) -> Densities:
+    """None is a uniform density."""
+    found = []
+    for value, what in ((start, "start"), (end, "end")):
+        if isinstance(value, sp.Expr) and count_terms(value) > MAX_TERMS:
+            raise ValueError(f"{what} expands to more than {MAX_TERMS} terms; simplify it")
+        terms = read_polynomial(1 if value is None else value, n, what).items()
+        found.append(sp.Add(*(c * sp.Mul(*map(sp.Pow, POSITION, powers)) for powers, c in terms)))
+    if normalised and found[0].is_number and found[0].is_positive:
+        found[0] = sp.S.One
+    return Densities(found[0], found[1], normalised)
+
+
+def require_density(densities: Densities, source: Outline) -> None:
+    """Refuse a probability's start if it is found to be negative in the cell. Symbols prevent that check."""
+    if not densities.normalised or densities.is_uniform or densities.symbols:
+        return
+    if any(x.free_symbols for x in source.coordinates):
+        return
+    points = [tuple(rationalised(x, _DIGITS) for x in point) for point in source.points]
+    start = _polynomial(densities.start, source.dimension, lambda x: rationalised(x, _DIGITS))
+    # The hull is quick to divide into simplices, and mostly settles the matter.
+    whole = hull(points).simplices()
+    level = -abs(upper_bound(start, whole)) * rationalised(_NEGLIGIBLE, _DIGITS)
+    place = point_below(start, whole, level)
+    if place and source.shells:
+        place = point_below(start, simplices_in(boundary(source, points)), level)
+    if place:
+        shown = ", ".join(f"{float(x):.6g}" for x in place)
+        raise ValueError(f"the start is negative at ({shown}), so it is no density in this cell; add to it")
+
+
+def exact_problem(source: Any, target: Any, start: Any = None) -> tuple[Boundary, Boundary, Weight | None]:
+    """The boundaries of two cells of `escprob`, and the weight of a start, over one number field."""
+    tower, outlines = Tower(), (outline_of(source), outline_of(target))
+    ours, theirs = (boundary(cell, tower.points(cell.points)) for cell in outlines)
+    densities = read_densities(start, None, outlines[0].dimension, normalised=True)
+    if densities.symbols:
+        raise ValueError(
+            f"start holds {', '.join(map(str, densities.symbols))}; give numbers for its coefficients"
+        )
+    require_density(densities, outlines[0])
+    return ours, theirs, exact_weight(densities, outlines[0].dimension, tower.number)
+
+
+def _polynomial(expression: Any, n: int, number: Callable[[Any], Number]) -> Polynomial:
+    terms = sp.Poly(expression, *POSITION[:n], domain="EX").terms()
+    return {powers: value for powers, c in terms if (value := number(c))}
+
+
+def exact_weight(densities: Densities, n: int, number: Callable[[Any], Number]) -> Weight | None:
+    """The weight, with each coefficient converted by `number`; or None if it is uniform."""
+    if densities.is_uniform:
+        return None
+    return Weight(*(_polynomial(x, n, number) for x in (densities.start, densities.end)))
+
+
+def moved(densities: Densities, source: Sequence[Any], target: Sequence[Any]) -> Densities:
+    """The densities in other coordinates, given the old position in terms of the new for each cell."""
+    start, end = (
+        x.xreplace(dict(zip(POSITION, position, strict=False)))
+        for x, position in ((densities.start, source), (densities.end, target))
+    )
+    return replace(densities, start=start, end=end)
+
+
+class Coefficients:
+    """Converts a weight's coefficients. What is no number of the tower gets a placeholder, in `meanings`."""
+
+    def __init__(self, tower: Tower | None) -> None:
+        self.tower, self.meanings = tower, dict[Any, Any]()
+
+    def __call__(self, coefficient: Any) -> Number:
+        if coefficient.is_Rational or self.tower:
+            with suppress(ValueError):
+                return (self.tower or Tower()).number(coefficient)
+        content, rest = coefficient.as_content_primitive()
+        content, rest = (-content, -rest) if rest.could_extract_minus_sign() else (content, rest)
+        known = {meaning: placeholder for placeholder, meaning in self.meanings.items()}
+        placeholder = known.get(rest, sp.Symbol(f"_c{len(known)}", real=True))
+        self.meanings[placeholder] = rest
+        return Symbolic({placeholder: Tower().number(content)})
+
+
+class Symbolic:
+    """A polynomial in placeholders, Σ terms[product of them] × product, with exact numbers for coefficients.
+
+    The overlap is linear in each density, so such coefficients pass through a derivation without being
+    compared. A result without placeholders is a plain number.
+    """
+
+    def __init__(self, terms: dict[Any, Number]) -> None:
+        self.terms = terms
+
+    def mapped(self, function: Callable[[Number], Number]) -> Number:
+        """The combination with the function applied to each of its numbers."""
+        return _combination({key: function(c) for key, c in self.terms.items()})
+
+    def __add__(self, other: Number) -> Number:
+        terms = dict(self.terms)
+        for key, c in _terms(other).items():
+            terms[key] = terms[key] + c if key in terms else c
+        return _combination(terms)
+
+    def __mul__(self, other: Number) -> Number:
+        if not isinstance(other, Symbolic):
+            return self.mapped(lambda c: c * other)
+        return sum(Symbolic({a * b: c * d for b, d in other.terms.items()}) for a, c in self.terms.items())
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> Number:
+        return self * -1
+
+    def __sub__(self, other: Number) -> Number:
+        return self + -other
+
+    def __rsub__(self, other: Number) -> Number:
+        return -self + other
+
+    def __truediv__(self, other: Number) -> Number:
+        return self * quotient(1, other)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Symbolic) and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()))
+
+    def _sympy_(self) -> Any:
+        return sp.Add(*(key * symbolic(c) for key, c in self.terms.items()))
+
+    def __repr__(self) -> str:
+        return str(self._sympy_())
+
+
+def _terms(number: Number) -> dict[Any, Number]:
+    return number.terms if isinstance(number, Symbolic) else {sp.S.One: number}
+
+
+def _combination(terms: dict[Any, Number]) -> Number:
+    terms = {key: c for key, c in terms.items() if c}
+    return Symbolic(terms) if terms.keys() - {sp.S.One} else terms.get(sp.S.One, 0)

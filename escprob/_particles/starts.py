@@ -1,0 +1,52 @@
+"""Starting points from a polynomial density, by rejection from uniform ones."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._base import Floats, InputError, require_derive
+from .._geometry import tiling
+from .local_cell import LocalCell
+
+# A start that vanishes on the boundary may be this far below 0, relative to its largest value, at vertices
+# that were rounded to floats.
+_ROUNDED_ZERO = Fraction(1, 10**12)
+
+
+class PolynomialStart:
+    """A polynomial start in a cell's local coordinates, scaled so that it does not exceed 1 there."""
+
+    def __init__(self, start: Any, cell: LocalCell) -> None:
+        require_derive()
+        from derive._exact import composed, point_below, upper_bound
+        from derive._text import read_polynomial, to_fraction
+
+        try:
+            terms = read_polynomial(start, cell.n, "start")
+        except ValueError as error:
+            raise InputError(f"{error}; or give a function (count, rng) -> positions") from None
+        if symbols := sorted({str(x) for c in terms.values() for x in c.free_symbols}):
+            raise InputError(f"start holds {', '.join(symbols)}; give numbers for its coefficients")
+        polynomial = {k: to_fraction(c if c.is_Rational else c.evalf(30)) for k, c in terms.items()}
+        corners = tiling(cell.block, cell.block.points)[0].tolist()
+        simplices = [[tuple(map(to_fraction, point)) for point in simplex] for simplex in corners]
+        top = upper_bound(polynomial, simplices)
+        if place := point_below(polynomial, simplices, -_ROUNDED_ZERO * abs(top)):
+            shown = ", ".join(f"{float(x):.6g}" for x in place)
+            raise InputError(
+                f"the start is negative at ({shown}), so it is no density in this cell; add to it"
+            )
+        # Moving the polynomial exactly keeps its digits in a cell far from the origin.
+        origin, *axes = (
+            [to_fraction(x) for x in row] for row in np.hstack([cell.origin, cell.frame]).T.tolist()
+        )
+        self.cell = cell
+        self.terms = {powers: float(c / top) for powers, c in composed(polynomial, origin, axes).items()}
+
+    def points(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Endless batches of at most `count` points, in local coordinates."""
+        for u in self.cell.uniform(count, rng):
+            density = sum(c * np.prod(u.T**powers, axis=1) for powers, c in self.terms.items())
+            yield u[:, rng.random(u.shape[1]) < density]

@@ -1,0 +1,103 @@
+"""References and Monte Carlo from a polynomial start, and references for irrational cells."""
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+from formulas import TETRAHEDRON, TRIANGLES, regular, rounded
+
+import escprob as ep
+
+UNIT = [[0, 0], [1, 0], [0, 1]]
+ELL = ep.Polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
+TRIANGLE, NEIGHBOUR = TRIANGLES
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "start", "law", "truth"),
+    [  # by Brion's formula at 45 digits, in other code
+        (UNIT, UNIT, "6*x", ep.Wiener("1/10"), "0.3755799509082388432184806679"),
+        (TRIANGLE, NEIGHBOUR, "1 + x*y", ep.Wiener("1/10"), "0.1502455741563876625701288048"),
+        (TETRAHEDRON, TETRAHEDRON, "1 + x - z", ep.Wiener("1/10"), "0.2535188221981146410332559962"),
+        (ELL, ELL, 1 + sp.Symbol("x"), ep.Wiener("1/10"), "0.6907313387276101553494224027"),
+        (TRIANGLE, TRIANGLE, "1 + y", ep.Wiener("1/10", drift=[1, -2]), "0.5404028337980231437767818068"),
+    ],
+)
+def test_a_weighted_reference_and_count_have_the_known_value(source, target, start, law, truth):
+    found = ep.reference.transition_probability(source, target, law, start=start, digits=26)
+    with mpmath.workdps(40):
+        assert abs(found.value - mpmath.mpf(truth)) < 1e-26
+    value, error = ep.monte_carlo(source, law, target=target, start=start, particles=10**5, rng=0)
+    assert abs(value - float(truth)) < 5 * error
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        ep.Gaussian([[0.5, 0.2], [0.2, 0.25]], mean=[1, 0]),
+        ep.Flight(0.4, space=3),
+        ep.FixedStep(0.7),
+        ep.Wiener(0, drift=[1, 0]),
+        ep.Radial(length_pdf="exp(-r)"),
+    ],
+    ids=repr,
+)
+def test_a_quartic_start_agrees_with_counting_under_each_kind_of_law(law):
+    start = "x^4 + y*(2 - y)"
+    escape = ep.reference.escape_probability(TRIANGLE, law, start=start, digits=15).value
+    stay = ep.reference.stay_probability(TRIANGLE, law, start=start, digits=15).value
+    assert float(escape + stay) == pytest.approx(1, abs=1e-14)
+    value, error = ep.monte_carlo(TRIANGLE, law, start=start, particles=10**5, rng=1)
+    assert abs(value - float(escape)) < 5 * error
+
+
+def test_the_digits_of_a_weighted_tail_hold_at_higher_precision():
+    far = np.add(TETRAHEDRON, [12, 1, 0])
+    few, many = (
+        ep.reference.transition_probability(TETRAHEDRON, far, ep.Wiener(1), start="x^2*y*z", digits=k)
+        for k in (8, 20)
+    )
+    assert 0 < many.value < 1e-18
+    assert abs(few.value - many.value) <= few.error < 1e-8 * many.value
+
+
+def test_a_start_far_from_the_origin_is_sampled_rightly():
+    value, error = ep.monte_carlo(
+        [10**8, 10**8 + 1], ep.FixedStep(0.25), start="(x - 10^8)^2", particles=10**5, rng=0
+    )
+    assert abs(value - 19 / 64) < 5 * error
+
+
+@pytest.mark.parametrize("function", [ep.reference.escape_probability, ep.monte_carlo])
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        ("x - 1e-6", "negative at"),
+        ("a*x", "holds a"),
+        ("z", "holds z"),
+        ("sin(x)", "polynomial"),
+        ([1], "polynomial"),
+    ],
+)
+def test_a_bad_start_is_refused(function, start, message):
+    with pytest.raises(ep.InputError, match=message):
+        function(UNIT, ep.Wiener(1), start=start)
+
+
+@pytest.mark.parametrize(
+    "law", [ep.Flight("1/2"), ep.FixedStep("3/2"), ep.Gaussian([[1, 0.2], [0.2, 0.5]])], ids=repr
+)
+def test_a_reference_for_algebraic_vertices_has_all_its_digits(law):
+    exact, nearby = (
+        ep.reference.transition_probability(*cells, law, digits=40).value
+        for cells in ((regular(5), regular(3)), (rounded(regular(5)), rounded(regular(3))))
+    )
+    assert abs(exact - nearby) < 1e-39
+    assert ep.transition_probability(regular(5), regular(3), law).value == pytest.approx(
+        float(exact), abs=1e-11
+    )
+
+
+def test_a_reference_refuses_a_transcendental_vertex():
+    with pytest.raises(ep.InputError, match="not an algebraic number"):
+        ep.reference.escape_probability([0, sp.pi], ep.Wiener(1))
