@@ -92,19 +92,15 @@ BASES = Method("bases", rays.over_bases, relative=True)
 VOLUMES = Method("volumes", in_volumes)
 BOUNDARIES = Method("boundaries", boundaries.over_boundaries)
 STRICT_BOUNDARIES = Method("strict boundaries", partial(boundaries.over_boundaries, strict=True))
-OTHER_POTENTIAL = Method("other potential", partial(boundaries.over_boundaries, larger=True))
 CUBATURE = Method("cubature", cubature.by_cubature)
 BRIEF_CUBATURE = Method("brief cubature", partial(cubature.by_cubature, last_resort=True))
 DRIFTING_RAYS = Method("drifting rays", along_drifting_rays, relative=True)
 DRIFTING_BOUNDARIES = Method("drifting boundaries", boundaries.over_drifting_boundaries)
-STRICT_DRIFTING = Method(
-    "strict drifting boundaries", partial(boundaries.over_drifting_boundaries, strict=True)
-)
 OVER_TIME = Method("over time", partial(over_time, solve=solve))
 
 _ANY = (*STANDARD_KINDS, "general", "pair")
 _SOLIDS = ("tetrahedron", "cube", "prism", "pyramid")
-_BY_BOUNDARIES = (BOUNDARIES, STRICT_BOUNDARIES, OTHER_POTENTIAL, BRIEF_CUBATURE)
+_BY_BOUNDARIES = (BOUNDARIES, STRICT_BOUNDARIES, BRIEF_CUBATURE)
 _FOR_PAIRS = (VOLUMES, *_BY_BOUNDARIES)
 _QUICK, _MIDDLING, _SLOW = (1, 1, 1), (1, 1, 4), (512, 512, 8192)
 
@@ -120,7 +116,7 @@ ROUTES = (
     Route(_ANY, ("centred",), _BY_BOUNDARIES, _MIDDLING, congruent=True),
     Route(_ANY, ("shifted",), (NARROW, *_BY_BOUNDARIES), _MIDDLING, congruent=True),
     Route(STANDARD_KINDS, ("timed",), (DRIFTING_RAYS, OVER_TIME), (1, 1, 16)),
-    Route(_ANY, ("timed",), (DRIFTING_BOUNDARIES, STRICT_DRIFTING, OVER_TIME), (1, 8, 1024), congruent=True),
+    Route(_ANY, ("timed",), (DRIFTING_BOUNDARIES, OVER_TIME), (1, 8, 1024), congruent=True),
 )
 
 

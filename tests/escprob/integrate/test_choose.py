@@ -1,4 +1,4 @@
-"""The table of routes, and each method by itself, so that a fallback cannot hide one that fails."""
+"""The table of routes, and each method by itself, so that no fallback can hide a failing one."""
 
 import itertools
 from dataclasses import replace
@@ -19,7 +19,7 @@ NEIGHBOUR = [[2, 0, 0], [3, 2, 0], [1, 1, 1], [4, 0, 2]]
 PRISM = [[0, 0, 0], [2, 0, 0], [1, 1, 0], [0.5, 0, 1], [2.5, 0, 1], [1.5, 1, 1]]
 PYRAMID = [[0.5, 0.25, 1], [0, 0, 0], [2, 0, 0], [1, 1, 0], [3, 1, 0]]
 QUADRILATERAL = [[0, 0], [3, 0], [2, 2], [0, 1]]
-DRIFTING = (choose.DRIFTING_BOUNDARIES, choose.STRICT_DRIFTING, choose.OVER_TIME)
+DRIFTING = (choose.DRIFTING_BOUNDARIES, choose.OVER_TIME)
 FAMILIES = ("still", "centred", "shifted", "timed", "density")
 
 
@@ -34,6 +34,11 @@ def test_every_case_has_a_route_and_every_route_a_case():
     assert {choose.route(*case) for case in cases} == set(choose.ROUTES)
 
 
+def test_an_unknown_case_has_no_route():
+    with pytest.raises(ValueError, match="no route"):
+        choose.route("hexagon", "centred")
+
+
 def test_the_manual_shows_the_table_as_it_is():
     page = (Path(__file__).parents[3] / "docs" / "architecture.md").read_text(encoding="utf-8")
     lines = page.partition("| Cells | Law | Methods")[2].partition("\n\n")[0].splitlines()[2:]
@@ -41,21 +46,28 @@ def test_the_manual_shows_the_table_as_it_is():
     assert shown == [[", ".join(row.laws), ", ".join(x.name for x in row.methods)] for row in choose.ROUTES]
 
 
-@pytest.mark.slow
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
+# Each method has a quick case.
 @pytest.mark.parametrize(
     ("method", "source", "target", "law"),
     [
         (choose.OVERLAP, TRIANGLE, np.add(TRIANGLE, [0.5, 0]), ep.Wiener(0)),
-        *((choose.RAYS, cell, None, ep.Flight(0.5)) for cell in (TETRAHEDRON, PRISM, PYRAMID)),
-        *((choose.BASES, cell, None, ep.Flight(0.5)) for cell in (TETRAHEDRON, PYRAMID)),
+        (choose.NARROW, [0, 2], [1, 4], ep.Gaussian(2.0**-80, mean=0.5)),
+        (choose.RAYS, TETRAHEDRON, None, ep.Flight(0.5)),
+        *(slow(choose.RAYS, cell, None, ep.Flight(0.5)) for cell in (PRISM, PYRAMID)),
+        (choose.BASES, TETRAHEDRON, None, ep.Flight(0.5)),
+        slow(choose.BASES, PYRAMID, None, ep.Flight(0.5)),
         (choose.VOLUMES, TRIANGLE, np.add(TRIANGLE, 400), ep.Flight(300)),
         (choose.BOUNDARIES, TETRAHEDRON, NEIGHBOUR, ep.Flight(0.5)),
-        (choose.STRICT_BOUNDARIES, TETRAHEDRON, np.add(NEIGHBOUR, 0.25), ep.Flight(0.5)),
-        (choose.OTHER_POTENTIAL, TETRAHEDRON, NEIGHBOUR, ep.Flight(0.5)),
+        (choose.STRICT_BOUNDARIES, TRIANGLE, np.add(TRIANGLE, 0.25), ep.Flight(0.5)),
+        slow(choose.STRICT_BOUNDARIES, TETRAHEDRON, np.add(NEIGHBOUR, 0.25), ep.Flight(0.5)),
         (choose.CUBATURE, TRIANGLE, np.negative(TRIANGLE), ep.Wiener(1)),
         (choose.BRIEF_CUBATURE, TRIANGLE, np.add(TRIANGLE, 3), ep.Flight(2)),
-        (choose.DRIFTING_RAYS, TRIANGLE, None, ep.Gaussian([[0.5, 0.1], [0.1, 0.2]], mean=[1, 0.5])),
-        (choose.DRIFTING_RAYS, PRISM, None, ep.Wiener(0.5, drift=[1, 0, 0.5])),
+        slow(choose.DRIFTING_RAYS, TRIANGLE, None, ep.Gaussian([[0.5, 0.1], [0.1, 0.2]], mean=[1, 0.5])),
+        slow(choose.DRIFTING_RAYS, PRISM, None, ep.Wiener(0.5, drift=[1, 0, 0.5])),
         (choose.DRIFTING_RAYS, [0, 2], None, ep.VelocityJump(2, drift=1)),
         *((method, [0, 2], [1, 4], ep.VelocityJump(2, drift=1)) for method in DRIFTING),
     ],
@@ -108,14 +120,14 @@ def answering(value, error, calls):
     return Method("stand-in", compute)
 
 
-def test_a_later_method_runs_only_where_the_earlier_fell_short():
+def test_a_later_method_runs_only_where_the_earlier_missed_the_tolerance():
     calls = []
     methods = [answering(0.5, 0.1, calls), answering(0.45, 1e-12, calls), answering(0.4, 0.0, calls)]
     found = in_turn(methods, problem(TRIANGLE, None, ep.Wiener(1)), Tolerance(1e-10, np.zeros(1)))
     assert (np.ravel(found).tolist(), calls) == ([0.45, 1e-12], [0.5, 0.45])
 
 
-def test_methods_that_contradict_each_other_are_no_better_than_their_difference():
+def test_the_difference_between_contradictory_methods_is_added_to_the_error():
     methods = [answering(0.5, 1e-3, []), answering(0.4, 1e-12, [])]
     _, error = in_turn(methods, problem(TRIANGLE, None, ep.Wiener(1)), Tolerance(1e-10, np.zeros(1)))
     assert error[0] >= 0.1

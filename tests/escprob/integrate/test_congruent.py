@@ -8,7 +8,7 @@ from escprob._integrate import choose
 
 
 def trapezoids(jitter):
-    """A strip of 40 alike, but for that much in each corner."""
+    """A strip of 40 equal trapezoids, with each corner moved by up to `jitter`."""
     corners = np.array([[0, 0], [0.3, 0], [0.3, 0.2], [0, 0.1]]) + np.arange(40)[:, None, None] * [0.3, 0]
     corners += jitter * np.random.default_rng(0).random(corners.shape) * [[1], [-1], [-1], [1]]
     return ep.Mesh(corners.reshape(-1, 2), {"quad": np.arange(160).reshape(-1, 4)})
@@ -32,7 +32,7 @@ def test_translates_are_solved_once_and_get_the_same_entries(solved, monkeypatch
     assert 10 * rows < sum(solved)
 
 
-def test_cells_under_different_laws_are_not_taken_for_one(solved):
+def test_cells_under_different_laws_are_not_merged(solved):
     paths = np.tile([0.1, 0.2], 20)
     value, _ = ep.escape_probability(trapezoids(0), ep.Flight(paths))
     assert sum(solved) <= 6
@@ -40,7 +40,7 @@ def test_cells_under_different_laws_are_not_taken_for_one(solved):
 
 
 @pytest.mark.parametrize(("rtol", "most"), [(1e-8, 20), (1e-12, 40)])
-def test_what_near_translates_differ_by_is_in_their_errors_or_keeps_them_apart(solved, rtol, most):
+def test_near_translates_are_merged_only_within_the_tolerance_and_their_errors_cover(solved, rtol, most):
     mesh, law = trapezoids(1e-13), ep.Flight(0.1)
     value, error = ep.escape_probability(mesh, law, rtol=rtol)
     assert most // 3 * (rtol < 1e-10) <= sum(solved) <= most

@@ -121,7 +121,7 @@ def test_a_uniform_box_inside_its_bounds_is_found():
     assert escape(wide) == pytest.approx(escape(tight), rel=1e-10, abs=0)
 
 
-def test_a_density_that_is_infinite_away_from_zero_owns_up_to_its_error():
+def test_a_density_that_is_infinite_away_from_zero_warns_with_an_error_that_covers():
     with pytest.warns(ep.AccuracyWarning):
         value, error = ep.escape_probability([0, 1], ep.Density(stats.beta(0.5, 0.5)))
     assert abs(value - 0.5) <= error < 1e-6

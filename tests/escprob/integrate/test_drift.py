@@ -36,13 +36,15 @@ def agree(first, second, rtol):
 @settings(max_examples=20)
 def test_rays_and_edges_agree_for_any_rate_and_drift(cell, rate, drift, strength, escape):
     law = ep.VelocityJump(2.0**rate, drift=np.array(drift, dtype=float) * 2**strength)
-    rays, edges = (by(x, law, cell, escape=escape) for x in (choose.DRIFTING_RAYS, choose.STRICT_DRIFTING))
+    rays, edges = (
+        by(x, law, cell, escape=escape) for x in (choose.DRIFTING_RAYS, choose.DRIFTING_BOUNDARIES)
+    )
     assert abs(rays[0] - edges[0]) <= rays[1] + edges[1]
     assert rays[1] <= 1e-9 * rays[0]
 
 
 @pytest.mark.slow
-def test_rays_meet_the_reference():
+def test_rays_match_the_reference():
     law = ep.VelocityJump(2, drift=[1, 0.5])
     expected = ep.reference.stay_probability(TRIANGLE, law, digits=11)
     assert agree(by(choose.DRIFTING_RAYS, law, TRIANGLE), np.array(expected, dtype=float), 1e-9)
@@ -65,7 +67,7 @@ def test_each_agrees_with_the_mixture_over_time(method, source, target, drift):
     assert agree(by(method, law, source, target), by(choose.OVER_TIME, law, source, target, rtol=1e-6), 1e-6)
 
 
-def test_rows_that_the_rays_decline_are_not_asked_for_every_digit():
+def test_rows_that_the_rays_decline_reach_the_next_method_with_an_ordinary_tolerance():
     asked = []
 
     def record(problem, tolerance):

@@ -1,4 +1,4 @@
-"""Whatever mass a density is accepted with is accounted for in every result."""
+"""All the mass of an accepted density, however narrow its peaks, is accounted for in every result."""
 
 import warnings
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ TRIANGLE = np.eye(3, 2)
 
 
 @dataclass
-class Mixture:
+class GaussianMixture:
     """Gaussians (weight, mean, covariance), as a bare function or as a distribution that SciPy lacks."""
 
     parts: list
@@ -44,12 +44,12 @@ class Mixture:
 
 def peak(weight, mean, deviation):
     unit = np.eye(len(mean))
-    return Mixture([(weight, mean, deviation**2 * unit), (1 - weight, 0 * unit[0], unit)])
+    return GaussianMixture([(weight, mean, deviation**2 * unit), (1 - weight, 0 * unit[0], unit)])
 
 
 def plume(mean, angle, width):
     along = np.array([np.cos(angle), np.sin(angle)])
-    return Mixture([(1, mean, (0.49 - width**2) * np.outer(along, along) + width**2 * np.eye(2))])
+    return GaussianMixture([(1, mean, (0.49 - width**2) * np.outer(along, along) + width**2 * np.eye(2))])
 
 
 def within(found, expected, rtol=1e-10):
@@ -131,7 +131,9 @@ def test_a_kernel_estimate_is_the_sum_of_its_kernels(n):
     rng = np.random.default_rng(n)
     data = np.hstack([rng.normal(0, 0.3, (n, 11)), np.full((n, 1), 7)])
     estimate, cell = stats.gaussian_kde(data, 0.02, weights=rng.random(12)), 20 * np.eye(n + 1, n)
-    mixture = Mixture([(w, m, estimate.covariance) for w, m in zip(estimate.weights, data.T, strict=True)])
+    mixture = GaussianMixture(
+        [(w, m, estimate.covariance) for w, m in zip(estimate.weights, data.T, strict=True)]
+    )
     expected = mixture.expected(ep.stay_probability, cell)
     assert within(ep.stay_probability(cell, ep.Density(estimate)), expected)
     value, error = ep.monte_carlo(cell, ep.Density(estimate), particles=10**4, rng=0)
@@ -173,7 +175,7 @@ def test_a_narrow_t_distribution_on_a_line_is_found():
     assert ep.transition_probability([0, 1], [0, 1], law).value == pytest.approx(0.7, rel=1e-10, abs=0)
 
 
-def test_a_faint_peak_is_not_taken_for_a_tail_that_the_bounds_cut_off():
+def test_a_faint_peak_is_not_mistaken_for_a_tail_that_the_bounds_cut_off():
     def pdf(x):
         return (1 - 1e-7) * stats.norm.pdf(x, 0, 0.1) + 1e-7 * stats.norm.pdf(x, 5.0123, 1e-5)
 

@@ -77,7 +77,7 @@ def test_parallel_facets_have_a_closed_form(other):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["gaussian", "fixed_step"])
-def test_the_closed_form_holds_where_parallel_facets_all_but_touch(name):
+def test_the_closed_form_holds_where_parallel_facets_nearly_touch(name):
     law, d = kernels(name), differences(FLAT, FLAT[::-1] * [-1, 1, 1] + [0.8, 0.1, 1e-3])
     value, error = sweeps.swept_triangles(law, d, 1e-9)
     found = parallel.parallel_triangles(law, d, ATOL)
@@ -92,7 +92,7 @@ def test_stacked_layers_meet_their_tolerance():
     assert abs(value - (both.value - one.value)) <= error + both.error + one.error
 
 
-def test_a_detailed_outline_is_the_shape_that_it_outlines():
+def test_subdividing_the_edges_of_a_polygon_changes_no_probability():
     corners, share = np.array([[0, 0], [4, 0], [3, 2], [0, 3]]), np.arange(512)[:, None, None] / 512
     points = (corners + share * (np.roll(corners, -1, axis=0) - corners)).swapaxes(0, 1).reshape(-1, 2)
     for function, rest in ((ep.escape_probability, []), (ep.transition_probability, [-corners + [4, 0]])):

@@ -1,4 +1,4 @@
-"""Errors are earned: they cover what was neglected, and the checks on them can fail."""
+"""Reported errors cover whatever was neglected, and the checks that guard them can fail."""
 
 from fractions import Fraction
 
@@ -111,7 +111,7 @@ def test_a_row_that_loses_mass_is_noticed_whatever_its_entries_claim(monkeypatch
         ep.transition_matrix(triangles(8), law, atol=1e-5, boundary=boundary)
 
 
-def test_the_error_covers_facets_that_are_all_but_parallel():
+def test_the_error_covers_facets_that_are_nearly_parallel():
     """Their cones have an apex thousands of widths away. The targets are too far to be reached."""
     source, law = np.eye(4, 3) / 2, ep.Wiener(0.0063)
     for tilt in np.random.default_rng(0).normal(size=(40, 4, 3)) * 3e-5:

@@ -33,11 +33,10 @@ from ...._base.triples import (
     times,
     transposed,
 )
-from .displacement import LONG_SIDES, grazing_error
 from .lines import line_through
 from .memo import recalled, remembered
 from .parallel import PARALLEL, parallel_prism, parallel_segments
-from .polygons import Side, point_triangle, polygon
+from .polygons import Side, offset_rounding, point_triangle, polygon
 from .sweeps import swept_prism, swept_segments
 from .tables import Kernels, look_up
 
@@ -143,7 +142,7 @@ def _cone_side(ends: Segment, foot: Vector, weight: float, area: float) -> Side:
     first, second = minus(ends[0], foot), minus(ends[1], foot)
     moment, start, end, length = line_through(first, second, minus(ends[1], ends[0]))
     pole, offset = weight / (length + TINY), norm(moment)
-    if abs(abs(pole) * area - offset) <= ROUNDING * min(abs(start), abs(end)):
+    if abs(abs(pole) * area - offset) <= offset_rounding(start, end):
         offset = abs(pole) * area
     return Side(offset, start, end, length, pole, 0.0, 0.0, 0.0)
 
@@ -161,12 +160,7 @@ def _segment_cones(law: Kernels, table: int, d: tuple[Segment, Segment], atol: f
         _cone_side(opposite_side(d, 2), foot, weights[2], area),
         _cone_side(opposite_side(d, 3), foot, weights[3], area),
     )
-    value, error = polygon(law, table, norm(foot), sides, min(weights) < 0, atol)
-    if law.dimension == 3 and sides[0].length + sides[2].length > LONG_SIDES * law.median:
-        for k in range(4):
-            ends = opposite_side(d, k)
-            error += abs(value) * grazing_error(law, ends[0], ends[1], norm(foot))
-    return value, error
+    return polygon(law, table, norm(foot), sides, min(weights) < 0, atol)
 
 
 # segments(law, table, d, atol) is the mean of the kernel at `table` over two segments.

@@ -4,36 +4,14 @@ Two things displace them: the rounding of their vertices, and treating nearly pa
 displacement that is tiny beside the facets may still be many steps long, so it is judged in the law's units.
 """
 
-from ...._base import EPS, kernel
-from ...._base.triples import TINY, Vector, magnitudes, minus, norm, unit
-from .lines import line_through
+from ...._base import kernel
+from ...._base.triples import TINY
 from .tables import ANALYTIC, Kernels, look_up, slope_at
 
 _FIRST_ORDER = 1 / 8  # the largest relative change in the kernel for which a first-order estimate is used
 # Where a kernel falls to 0 at a break, its mean vanishes like a higher power of the distance to the break:
 # one more for each dimension of the differences, which makes at most 4.
 _VANISHING_ORDER = 4
-# In median step lengths. On a polygon with shorter sides, `grazing_error` is no more than ordinary rounding.
-LONG_SIDES = 32
-
-
-@kernel
-def grazing_error(law: Kernels, first: Vector, second: Vector, height: float) -> float:
-    """The relative error in a mean over a polygon at that `height`, from a side that grazes the origin.
-
-    The side's distance is then a difference of far larger products. The kernels that cones leave in 3D fall
-    only like r⁻³, so the mean depends on that distance even many steps away. That dependence would cancel
-    between the cones, but their roundings do not.
-    """
-    edge = minus(second, first)
-    moment, start, end, _ = line_through(first, second, edge)
-    if not start < 0 < end:
-        return 0.0
-    p, t = magnitudes(first if start + end >= 0 else second), magnitudes(unit(edge))
-    rounding = (
-        2 * EPS * norm((p[1] * t[2] + p[2] * t[1], p[2] * t[0] + p[0] * t[2], p[0] * t[1] + p[1] * t[0]))
-    )
-    return 3 * rounding / max(norm(moment) - rounding, abs(height), law.median)
 
 
 @kernel

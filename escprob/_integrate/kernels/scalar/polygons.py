@@ -9,7 +9,7 @@ Let h be the plane's height above the origin, ρ be measured in it from the orig
 import math
 from typing import NamedTuple
 
-from ...._base import ROUNDING, inlined, kernel
+from ...._base import EPS, ROUNDING, inlined, kernel
 from ...._base.triples import (
     TINY,
     Array,
@@ -24,7 +24,6 @@ from ...._base.triples import (
     normal_of,
     times,
 )
-from .displacement import LONG_SIDES, grazing_error
 from .lines import Line, along_radial, least_distance, line_through
 from .tables import HEAD, SECOND_HEAD, SECOND_TAIL, TAIL, Kernels, breaks_up_to, look_up, look_up_in_place
 
@@ -127,15 +126,38 @@ def _plane(law: Kernels, table: int, height: float, sides: Sides, outside: bool)
     return _Plane(data, table, first, second, first_at_foot, second_at_foot, height * height, close)
 
 
+@inlined
+def offset_rounding(start: float, end: float) -> float:
+    """The rounding error in the offset of a side between those positions: it is computed from the nearer end."""
+    return 4 * EPS * min(abs(start), abs(end))
+
+
+@inlined
+def _grazing_error(law: Kernels, side: Side, height: float) -> float:
+    """The relative error from a side that passes far closer to the origin than its ends lie.
+
+    The kernels that the cones leave in 3D decay only like r⁻³, so their integral depends on the side's offset
+    even many steps away. That dependence cancels between the cones, but its rounding errors do not.
+    """
+    if not side.start < 0 < side.end:
+        return 0.0
+    rounding = offset_rounding(side.start, side.end)
+    return 2 * rounding / max(abs(side.offset) - rounding, abs(height), law.median)
+
+
 @kernel
 def polygon(law: Kernels, table: int, height: float, sides: Sides, outside: bool, atol: float) -> Found:
     """The sum of the sides' integrals, for the kernel at `table`. `outside` says where the foot lies."""
-    plane, total, total_error = _plane(law, table, abs(height), sides, outside), 0.0, 0.0
+    plane, total, total_error, grazing = _plane(law, table, abs(height), sides, outside), 0.0, 0.0, 0.0
     for side in sides:
         if side.pole or side.level or side.slope or side.second:
             value, error = _along_side(law, (plane, side), _line_of(side, height), atol / 4)
             total, total_error = total + value, total_error + error
-    return total, total_error
+        if (
+            table != law.potential
+        ):  # `facets` accounts for the rounding of positions under the potential itself
+            grazing = max(grazing, _grazing_error(law, side, height))
+    return total, total_error + grazing * abs(total)
 
 
 @kernel
@@ -168,8 +190,4 @@ def point_triangle(law: Kernels, table: int, corners: Triangle, atol: float) -> 
     """The kernel's mean over a triangle, whose corners are given relative to the point."""
     height, sides = triangle_sides(corners, corners, (0.0, 0.0, 0.0))
     outside = min(sides[0].offset, sides[1].offset, sides[2].offset) < 0
-    value, error = polygon(law, table, height, sides, outside, atol)
-    if sides[0].length + sides[1].length > LONG_SIDES * law.median:
-        for k in range(3):
-            error += abs(value) * grazing_error(law, corners[k], corners[(k + 1) % 3], height)
-    return value, error
+    return polygon(law, table, height, sides, outside, atol)

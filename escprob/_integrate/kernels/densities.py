@@ -1,5 +1,0 @@
-"""Moved to `densities`."""
-
-from ..densities import DensityLaw
-
-__all__ = ["DensityLaw"]
