@@ -51,8 +51,8 @@ def _seams(source: Block, target: Block) -> Iterator[tuple[Floats, Floats, bool]
     for vertices in range(1, n + 1):
         ours, theirs = _faces(source, vertices), _faces(target, n + 1 - vertices)
         for part in chunks(ours.shape[1], m * theirs.shape[1]):
-            a, b = (x.ravel() for x in np.indices((ours[:, part].shape[1], theirs.shape[1])))
-            a, b = ours[:, part][:, a], theirs[:, b]
+            i, j = np.indices((part.stop - part.start, theirs.shape[1])).reshape(2, -1)
+            a, b = ours[:, part.start + i], theirs[:, j]
             edges = np.concatenate([a[:, :, :1] - a[:, :, 1:], b[:, :, 1:] - b[:, :, :1]], axis=2)
             yield b[:, :, 0] - a[:, :, 0], edges, vertices in (1, n)
 

@@ -23,7 +23,7 @@ from numpy.polynomial import chebyshev
 
 from ..._base import EPS, ROUNDING, Bools, Floats, Ints, Result, one_blas_thread
 from ..._geometry import Batch, Walls, determinants
-from ..kernels.densities import DensityLaw
+from ..densities import DensityLaw
 from ..kernels.laws import PreparedLaw
 from ..rules.gauss import simplex_rule
 

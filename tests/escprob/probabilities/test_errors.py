@@ -134,6 +134,21 @@ def test_a_nearly_singular_covariance_does_not_make_edges_parallel(source, targe
     assert abs(value - ep.reference.transition_probability(source, target, law, digits=15).value) <= error
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::escprob.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("cell", "axis", "power", "mean"),
+    [
+        ([[-3, 2, 0], [-1, -3, 2], [-1, -2, 0], [1, -3, 3]], [0.5, 0, -0.5], 46, [0.25, 0, -0.25]),
+        ([[-2, -2, -1], [2, -1, -3], [3, 3, 0], [-2, 2, -2]], [1, 0.25, 0.5], 42, [0.5, -0.25, 0]),
+    ],
+)
+def test_the_error_covers_sides_that_graze_the_origin_under_a_needle_shaped_gaussian(cell, axis, power, mean):
+    law = ep.Gaussian(exactly(np.outer(axis, axis) + np.eye(3) / 2**power), mean=mean)
+    value, error = ep.transition_probability(cell, cell, law, atol=0)
+    assert abs(value - ep.reference.transition_probability(cell, cell, law, digits=16).value) <= error
+
+
 def test_long_parallel_edges_of_equal_length_leave_no_gap_in_their_trapezoid():
     source, target = [[-3, -2], [-3, -1], [-1, 0]], [[0, -1], [-2, -3], [1, -2]]
     law = ep.Gaussian(

@@ -139,12 +139,14 @@ def _cone_side(ends: Segment, foot: Vector, weight: float, area: float) -> Side:
     If the side passes close to the foot, the angle that it subtends rests on that ratio, and rounding the two
     independently would spoil it. So the offset is taken from the weight wherever that agrees within rounding.
     """
-    first, second = minus(ends[0], foot), minus(ends[1], foot)
-    moment, start, end, length = line_through(first, second, minus(ends[1], ends[0]))
+    first, second, edge = minus(ends[0], foot), minus(ends[1], foot), minus(ends[1], ends[0])
+    moment, start, end, length = line_through(first, second, edge)
     pole, offset = weight / (length + TINY), norm(moment)
-    if abs(abs(pole) * area - offset) <= offset_rounding(start, end):
-        offset = abs(pole) * area
-    return Side(offset, start, end, length, pole, 0.0, 0.0, 0.0)
+    rounding = offset_rounding(first if start + end >= 0 else second, edge, length)
+    change = abs(abs(pole) * area - offset)
+    if change <= ROUNDING * min(abs(start), abs(end)):
+        offset, rounding = abs(pole) * area, rounding + change
+    return Side(offset, start, end, length, pole, 0.0, 0.0, 0.0, rounding)
 
 
 @inlined

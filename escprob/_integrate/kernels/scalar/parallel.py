@@ -17,6 +17,7 @@ from ...._base.triples import (
     Vector,
     cross,
     dot,
+    magnitudes,
     minus,
     norm,
     normal_of,
@@ -106,7 +107,7 @@ def parallel_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol
 
 
 @kernel
-def _weighted_side(first: Vector, second: Vector, p: _Affine, q: _Affine) -> Side:
+def _weighted_side(first: Vector, second: Vector, p: _Affine, q: _Affine, rounding: float) -> Side:
     """A side in the plane's own coordinates, for the weight p q."""
     edge = minus(second, first)
     moment, start, end, length = line_through(first, second, edge)
@@ -115,9 +116,8 @@ def _weighted_side(first: Vector, second: Vector, p: _Affine, q: _Affine) -> Sid
     p_out, q_out = dot(p, outward), dot(q, outward)
     level = p[2] * q_out + q[2] * p_out + offset * p_out * q_out
     second_order = -offset * (p[0] * q[0] + p[1] * q[1])
-    return Side(
-        offset, start, end, length, offset * p[2] * q[2], level, dot(p, tangent) * q_out, second_order
-    )
+    pole, slope = offset * p[2] * q[2], dot(p, tangent) * q_out
+    return Side(offset, start, end, length, pole, level, slope, second_order, rounding)
 
 
 @kernel
@@ -128,14 +128,15 @@ def _weighted(
     corners: tuple[Vector, Vector, Vector, Vector],
     p: _Affine,
     q: _Affine,
+    rounding: float,
     atol: float,
 ) -> Found:
     """∫ p q f over a convex polygon, negative if it runs clockwise. A triangle repeats its first corner."""
     sides = (
-        _weighted_side(corners[0], corners[1], p, q),
-        _weighted_side(corners[1], corners[2], p, q),
-        _weighted_side(corners[2], corners[3], p, q),
-        _weighted_side(corners[3], corners[0], p, q) if corners[3] != corners[0] else NO_SIDE,
+        _weighted_side(corners[0], corners[1], p, q, rounding),
+        _weighted_side(corners[1], corners[2], p, q, rounding),
+        _weighted_side(corners[2], corners[3], p, q, rounding),
+        _weighted_side(corners[3], corners[0], p, q, rounding) if corners[3] != corners[0] else NO_SIDE,
     )
     offsets = (sides[0].offset, sides[1].offset, sides[2].offset, sides[3].offset)
     return polygon(law, table, height, sides, min(offsets) < 0 < max(offsets), atol)
@@ -143,7 +144,14 @@ def _weighted(
 
 @kernel
 def _slid(
-    law: Kernels, table: int, height: float, near: Triangle, far: Triangle, q: _Affine, atol: float
+    law: Kernels,
+    table: int,
+    height: float,
+    near: Triangle,
+    far: Triangle,
+    q: _Affine,
+    rounding: float,
+    atol: float,
 ) -> tuple[float, float, float]:
     """The mean over s of I(s) = ∫ q f on a triangle that slides in its plane from `near` to `far`.
 
@@ -151,7 +159,8 @@ def _slid(
     parallelogram. Returns the mean, its error, and the largest width of a parallelogram that was skipped as
     flat.
     """
-    total, total_error = _weighted(law, table, height, (far[0], far[1], far[2], far[0]), _ONE, q, atol / 4)
+    corners = far[0], far[1], far[2], far[0]
+    total, total_error = _weighted(law, table, height, corners, _ONE, q, rounding, atol / 4)
     way, neglected = minus(near[0], far[0]), 0.0
     for k in range(3):
         edge = minus(near[(k + 1) % 3], near[k])
@@ -162,7 +171,7 @@ def _slid(
         # The fraction s of the slide, as an affine function on the parallelogram: 0 at `near` and 1 at `far`.
         s = (-edge[1] / area, edge[0] / area, cross(near[k], edge)[2] / area)
         corners = (near[k], near[(k + 1) % 3], far[(k + 1) % 3], far[k])
-        value, error = _weighted(law, table, height, corners, s, q, atol / 4)
+        value, error = _weighted(law, table, height, corners, s, q, rounding, atol / 4)
         total, total_error = total + value, total_error + error
     return total, total_error, neglected
 
@@ -209,7 +218,11 @@ def parallel_prism(law: Kernels, table: int, near: Triangle, far: Triangle, atol
     first, last = _shadow(near, axes), _shadow(far, axes)
     area, heights = normal_of(first)[2] / 2 + TINY, (dot(near[0], axes[2]), dot(far[0], axes[2]))
     height = (heights[0] + heights[1]) / 2
-    value, error, neglected = _slid(law, table, height, first, last, _ONE, atol * abs(area))
+    rounding = 0.0  # of the coordinates across the longest edge
+    for k in range(3):
+        for corner in (near[k], far[k]):
+            rounding = max(rounding, EPS * dot(magnitudes(corner), magnitudes(axes[1])))
+    value, error, neglected = _slid(law, table, height, first, last, _ONE, rounding, atol * abs(area))
     tilt = abs(heights[0] - heights[1]) + neglected
     return value / area, error / abs(area) + _tilt_error(law, table, value / area, tilt, height, near, area)
 
@@ -229,7 +242,7 @@ def parallel_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], ato
     ours = normal_of((flat[0][0], flat[1][0], flat[2][0]))[2] / 2 + TINY  # the signed areas
     theirs = normal_of(flat[0])[2] / 2 + TINY
     value, error, neglected = _slid(
-        law, law.potential, height, flat[1], flat[2], _ONE, atol * abs(theirs) / 4
+        law, law.potential, height, flat[1], flat[2], _ONE, 0.0, atol * abs(theirs) / 4
     )
     total, total_error = value / theirs, error / abs(theirs)
     for j in range(3):
@@ -239,7 +252,7 @@ def parallel_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], ato
         near, far = (flat[0][j], flat[1][j], flat[2][j]), (flat[0][k], flat[1][k], flat[2][k])
         weight = (-edge[1] / 2, edge[0] / 2, cross(flat[0][j], edge)[2] / 2)
         value, error, width = _slid(
-            law, law.potential, height, near, far, weight, atol * abs(ours * theirs) / 4
+            law, law.potential, height, near, far, weight, 0.0, atol * abs(ours * theirs) / 4
         )
         total += value / ours / theirs
         total_error, neglected = total_error + error / abs(ours) / abs(theirs), max(neglected, width)

@@ -18,6 +18,7 @@ from ...._base.triples import (
     Vector,
     cross,
     dot,
+    magnitudes,
     minus,
     nearest_corner,
     norm,
@@ -35,6 +36,8 @@ class Side(NamedTuple):
     """A side at `offset` from the foot, with the positions of a `Line`. It adds the integral over t of
 
     pole (Ψ(r) − Ψ(h)) / ρ² + (level + slope t) Ψ(r) + second (Ψ₂(r) − Ψ₂(h)) / ρ².
+
+    `rounding` is the rounding error of the offset.
     """
 
     offset: float
@@ -45,10 +48,11 @@ class Side(NamedTuple):
     level: float
     slope: float
     second: float
+    rounding: float
 
 
 Sides = tuple[Side, Side, Side, Side]
-NO_SIDE = Side(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # a triangle's fourth
+NO_SIDE = Side(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)  # a triangle's fourth
 
 
 class _Plane(NamedTuple):
@@ -127,37 +131,43 @@ def _plane(law: Kernels, table: int, height: float, sides: Sides, outside: bool)
 
 
 @inlined
-def offset_rounding(start: float, end: float) -> float:
-    """The rounding error in the offset of a side between those positions: it is computed from the nearer end."""
-    return 4 * EPS * min(abs(start), abs(end))
+def offset_rounding(point: Vector, edge: Vector, length: float) -> float:
+    """The rounding error in the distance of the line through `point` along `edge`, which has that `length`.
+
+    It is taken by components, since after whitening they may differ by many orders of magnitude.
+    """
+    p, e = magnitudes(point), magnitudes(edge)
+    terms = p[0] * (e[1] + e[2]) + p[1] * (e[2] + e[0]) + p[2] * (e[0] + e[1])
+    return EPS * terms / (length + TINY)
 
 
 @inlined
-def _grazing_error(law: Kernels, side: Side, height: float) -> float:
-    """The relative error from a side that passes far closer to the origin than its ends lie.
+def grazing_error(law: Kernels, sides: Sides, height: float) -> float:
+    """A polygon's relative error from a side that passes far closer to the origin than its ends do.
 
-    The kernels that the cones leave in 3D decay only like r⁻³, so their integral depends on the side's offset
-    even many steps away. That dependence cancels between the cones, but its rounding errors do not.
+    The integral then depends on that side's offset, which has lost digits. For the kernels that the cones
+    leave in 3D, which decay only like r⁻³, it does so even many steps away. That dependence cancels between
+    the polygons of one pair of facets, but their rounding errors do not.
     """
-    if not side.start < 0 < side.end:
-        return 0.0
-    rounding = offset_rounding(side.start, side.end)
-    return 2 * rounding / max(abs(side.offset) - rounding, abs(height), law.median)
+    error = 0.0
+    for side in sides:
+        if side.start < 0 < side.end:
+            distance = max(abs(side.offset) - side.rounding, abs(height), law.median)
+            error = max(error, 2 * side.rounding / distance)
+    return error
 
 
 @kernel
 def polygon(law: Kernels, table: int, height: float, sides: Sides, outside: bool, atol: float) -> Found:
     """The sum of the sides' integrals, for the kernel at `table`. `outside` says where the foot lies."""
-    plane, total, total_error, grazing = _plane(law, table, abs(height), sides, outside), 0.0, 0.0, 0.0
+    plane, total, total_error = _plane(law, table, abs(height), sides, outside), 0.0, 0.0
     for side in sides:
         if side.pole or side.level or side.slope or side.second:
             value, error = _along_side(law, (plane, side), _line_of(side, height), atol / 4)
             total, total_error = total + value, total_error + error
-        if (
-            table != law.potential
-        ):  # `facets` accounts for the rounding of positions under the potential itself
-            grazing = max(grazing, _grazing_error(law, side, height))
-    return total, total_error + grazing * abs(total)
+    if table != law.potential:  # under the potential itself, the caller accounts for rounded positions
+        total_error += abs(total) * grazing_error(law, sides, height)
+    return total, total_error
 
 
 @kernel
@@ -168,7 +178,8 @@ def _triangle_side(
     edge = minus(like[second], like[first])
     moment, start, end, length = line_through(corners[first], corners[second], edge)
     offset, level = dot(moment, normal), dot(edge, cross(normal, slope)) / (length * area + TINY)
-    return Side(offset, start, end, length, offset / area, level, 0.0, 0.0)
+    rounding = offset_rounding(corners[first if start + end >= 0 else second], edge, length)
+    return Side(offset, start, end, length, offset / area, level, 0.0, 0.0, rounding)
 
 
 @kernel

@@ -35,7 +35,7 @@ from ...._base.triples import (
 )
 from .displacement import displacement_error
 from .lines import Line, along_radial, line_through
-from .polygons import NO_SIDE, Side, Sides, polygon, triangle_sides
+from .polygons import NO_SIDE, Side, Sides, grazing_error, polygon, triangle_sides
 from .quadrature import Goal, Integrand, adaptive
 from .tables import SMOOTH, Kernels, breaks_up_to, look_up
 
@@ -200,7 +200,8 @@ def swept_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol: f
 def _side_between(first: Side, last: Side, t: float, weight: float) -> Side:
     offset, start = first.offset * (1 - t) + last.offset * t, first.start * (1 - t) + last.start * t
     end, pole = first.end * (1 - t) + last.end * t, first.pole * (1 - t) + last.pole * t
-    return Side(offset, start, end, first.length, pole * weight, first.level, 0.0, 0.0)
+    rounding = first.rounding * (1 - t) + last.rounding * t
+    return Side(offset, start, end, first.length, pole * weight, first.level, 0.0, 0.0, rounding)
 
 
 class _Prism(NamedTuple):
@@ -227,7 +228,11 @@ def _point_triangle(x: _Prism, t: float) -> Found:
         NO_SIDE,
     )
     outside = min(sides[0].offset, sides[1].offset, sides[2].offset) < 0
-    return polygon(x.law, x.table, x.heights[0] * (1 - t) + x.heights[1] * t, sides, outside, x.atol)
+    height = x.heights[0] * (1 - t) + x.heights[1] * t
+    value, error = polygon(x.law, x.table, height, sides, outside, x.atol)
+    if x.table == x.law.potential:  # for the other kernels `polygon` has added this
+        error += abs(value) * grazing_error(x.law, sides, height)
+    return value, error
 
 
 @kernel
