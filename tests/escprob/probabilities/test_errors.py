@@ -166,8 +166,15 @@ def test_long_parallel_edges_of_equal_length_leave_no_gap_in_their_trapezoid():
         ([[0, 0], [1, 0], [0, 1]], [[1 + 1e-7, -3e-7], [-2e-7, 1 - 2e-7], [1, 1]], 5e-8),
         ([[0, 0], [1, 0], [0, 1]], [[1 - 2**-24, 2**-26], [2, -1], [2, 1]], 2e-8),
         ([[2, 2], [2, -2], [-3, 0]], [[2, -2 - 2**-20], [2 + 2**-19, 2 + 3 * 2**-20], [7, 0]], 2**-18),
+        ([[1, 0], [0, 1], [0, 0]], [[1, 0], [2, -1], [2, 0]], 2**-34),
     ],
-    ids=["a wedge of a gap", "a long overlap", "a corner inside", "a break near the end of a long line"],
+    ids=[
+        "a wedge of a gap",
+        "a long overlap",
+        "a corner inside",
+        "a break near a line's end",
+        "edges in line",
+    ],
 )
 def test_the_error_covers_cells_that_nearly_touch_under_a_tiny_step(source, target, length):
     law = ep.FixedStep(Fraction(length))

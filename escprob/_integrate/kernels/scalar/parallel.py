@@ -94,9 +94,11 @@ def parallel_segments(law: Kernels, table: int, d: tuple[Segment, Segment], atol
         total, total_error = (outer - inner) * scale, 2 * ROUNDING * (abs(outer) + abs(inner)) * scale
     if total_error > max(atol, 8 * ROUNDING * abs(total)):
         total = total_error = 0.0
+        # The falling part is mirrored, so that its weight is accurate near the end where it vanishes.
+        falling = Line(parts[2].distance, -parts[2].end, -parts[2].start, parts[2].length)
         for k in range(3):
-            ramp = law.data, table, top * (k > 0), top * (k < 2)
-            value, error = _along_ramp(law, ramp, parts[k], atol / 3)
+            ramp = law.data, table, top * (k == 1), top
+            value, error = _along_ramp(law, ramp, falling if k == 2 else parts[k], atol / 3)
             total, total_error = total + value, total_error + error
     along = max(parts[0].start, -parts[2].end, 0.0)
     gap = math.sqrt(parts[0].distance * parts[0].distance + along * along)
@@ -221,7 +223,7 @@ def parallel_prism(law: Kernels, table: int, near: Triangle, far: Triangle, atol
     rounding = 0.0  # of the coordinates across the longest edge
     for k in range(3):
         for corner in (near[k], far[k]):
-            rounding = max(rounding, EPS * dot(magnitudes(corner), magnitudes(axes[1])))
+            rounding = max(rounding, 2 * EPS * dot(magnitudes(corner), magnitudes(axes[1])))
     value, error, neglected = _slid(law, table, height, first, last, _ONE, rounding, atol * abs(area))
     tilt = abs(heights[0] - heights[1]) + neglected
     return value / area, error / abs(area) + _tilt_error(law, table, value / area, tilt, height, near, area)

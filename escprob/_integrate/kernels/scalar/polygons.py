@@ -153,7 +153,7 @@ def grazing_error(law: Kernels, sides: Sides, height: float) -> float:
     for side in sides:
         if side.start < 0 < side.end:
             distance = max(abs(side.offset) - side.rounding, abs(height), law.median)
-            error = max(error, 2 * side.rounding / distance)
+            error = max(error, 3 * side.rounding / distance)
     return error
 
 

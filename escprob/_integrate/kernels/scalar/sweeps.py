@@ -295,6 +295,20 @@ def _nearest_place(d: tuple[Triangle, Triangle, Triangle]) -> tuple[Vector, floa
 
 
 @kernel
+def _contact_width(
+    law: Kernels, mean: float, gap: float, first: float, second: float, extent: float
+) -> float:
+    """About the width of the region that contributes to the `mean` over triangles of those areas.
+
+    Each flux rounds its positions by ε times that. It is at most the triangles' width across their `extent`,
+    and far less if the mean shows that they come close only near a point.
+    """
+    peak = abs(look_up(law.data, law.potential, max(gap, law.median / 2))) * law.median * law.median
+    contact = abs(mean) * first * second / (peak + TINY)  # the area over which the triangles are close
+    return min(contact / law.median, 2 * max(first, second) / (extent + TINY), extent)
+
+
+@kernel
 def swept_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: float) -> Found:
     """The potential's mean over two triangles, with d[i][j] = bⱼ − aᵢ, by parts along a direction T in both.
 
@@ -335,5 +349,7 @@ def swept_triangles(law: Kernels, d: tuple[Triangle, Triangle, Triangle], atol: 
                 total, total_error = total + flux * value, total_error + abs(flux) * error
                 extent = max(extent, abs(levels[0]), abs(levels[1]))
     # If T leaves the second plane by a tiny angle, the identity holds for a triangle that is tilted by it.
-    tilt = extent * (abs(dot(tangent, two)) + EPS * dot(magnitudes(tangent), magnitudes(two)))
+    angle = abs(dot(tangent, two))
+    tilt = extent * angle if angle > ROUNDING * dot(magnitudes(tangent), magnitudes(two)) else 0.0
+    tilt += EPS * _contact_width(law, total, gap, norm(normals[0]) / 2, norm(normals[1]) / 2, extent)
     return total, total_error + displacement_error(law, law.potential, total, gap, tilt, 1.0)
