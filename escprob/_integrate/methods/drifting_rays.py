@@ -4,9 +4,11 @@ import functools
 
 import numpy as np
 
-from ..._base import Call, Floats, Result, chunks, run_kernels
+from ..._base import EPS, Call, Floats, Result, chunks, run_kernels
 from ..._geometry import determinants
+from ..kernels.components import dot, norm
 from ..kernels.cones import cones_of
+from ..kernels.lines import line_coordinates
 from ..kernels.profiles import built_in_profile
 from ..kernels.scalar.directions import GAUSSIAN_SPEED, JUMP_SPEED, TableKind, blocks_for, direction_tables
 from ..kernels.scalar.drifting_cones import Bases, cone_probabilities
@@ -36,6 +38,8 @@ def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
     law, n, count = problem.profile_law[problem.i], problem.source.dimension, len(problem.i)
     bases, powers = _bases(problem.source.kind_of(problem.i[0]))
     frames, turns, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())
+    if n == 3:
+        frame_error = frame_error + _grazing_error(problem.source.kind_of(problem.i[0]), frames)
     frames, drifts = frames.transpose(2, 0, 1), np.einsum("mi,mij->mj", drifts, turns)
     sizes = np.abs(determinants(frames))
     cells = packed_views(frames, drifts, sizes)
@@ -58,6 +62,19 @@ def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
     value, error = run_kernels(cone_probabilities, job, seconds)
     # The drift amplifies an error in the frame's directions.
     return value, error + frame_error * np.abs(value) * (1 + np.linalg.norm(drifts, axis=1))
+
+
+def _grazing_error(kind: str, frames: Floats) -> Floats:
+    """The relative error (m,) from an edge of a base that passes far closer to the origin than its ends do.
+
+    The two bases that meet there round its position independently, which leaves a gap or an overlap between
+    them. `frames` is (component, edge, cell), in the law's units.
+    """
+    first, second = (ends @ frames for ends in cones_of(kind).ends)
+    moment, start, end, length = line_coordinates(first, second, second - first)
+    point, edge = np.maximum(np.abs(first), np.abs(second)), np.abs(second - first)
+    rounding = EPS * dot(point, np.roll(edge, 1, axis=0) + np.roll(edge, 2, axis=0)) / length
+    return np.where((start < 0) & (end > 0), rounding / np.maximum(norm(moment) - rounding, 1), 0).max(axis=0)
 
 
 def _kernels(powers: tuple[int, ...], n: int, escape: bool, timed: bool) -> tuple[Table, ...]:
