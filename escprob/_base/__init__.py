@@ -25,7 +25,7 @@ from .errors import (
     warn_inaccurate,
 )
 from .estimate import Estimate, Result
-from .memory import require_memory
+from .memory import available_memory, require_memory
 from .numbers import (
     as_objects,
     check_matrix_tolerance,
@@ -50,6 +50,7 @@ __all__ = [
     "Ints",
     "Result",
     "as_objects",
+    "available_memory",
     "check_matrix_tolerance",
     "check_time_limit",
     "check_tolerance",

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._base import EPS, Bools, Floats, InputError
-from ..._base.memory import _memory as available_memory
+from ..._base import EPS, Bools, Floats, InputError, available_memory
 from .dissection import Dissection, dissect
 from .frontal import Factorisation, couplings, peak_bytes, work
 from .two_grid import TwoGrid

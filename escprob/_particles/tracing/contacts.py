@@ -26,20 +26,23 @@ class Contacts:
     """Part of the simplex `facets[k]` lies against `others[k]`, to within the distance `slack[k]`.
 
     `facets` is sorted. `exposed` (f,) marks the simplices that are walls, at least in part: those with no
-    cell beyond their centre, or beyond one of their corners.
+    cell beyond their centre, or beyond one of their corners. `tolerances` (f,) is the distance within which
+    a point counts as on each simplex.
     """
 
     facets: Ints
     others: Ints
     slack: Floats
     exposed: Bools
+    tolerances: Floats
 
 
 def contacts_of(surface: CellSurfaces, cells: Batch, neighbours: Neighbours, sides: Facets) -> Contacts:
     """Find the contacts. Raises if cells overlap or do not fit, and warns of a suspiciously narrow gap."""
     free = np.flatnonzero(surface.beyond < 0)
     scales = _scales(surface, cells)
-    _refuse_cells_behind(surface, neighbours, free, _TOUCHING * scales[free] + sides.tolerance)
+    tolerances = _TOUCHING * scales + sides.tolerance
+    _refuse_cells_behind(surface, neighbours, free, tolerances[free])
 
     # The pairs (a, b) of nearby free simplices that face each other, with their gaps.
     corners, widening = surface.corners[free], (_NARROW * scales[free] + sides.tolerance)[:, None]
@@ -70,7 +73,7 @@ def contacts_of(surface: CellSurfaces, cells: Batch, neighbours: Neighbours, sid
     covered = np.tile(surface.beyond[:, None] >= 0, probes.shape[1])
     np.logical_or.at(covered, a, (surface.margins(b, probes) >= -slack[:, None, None]).all(axis=2))
     _refuse_split_warped_sides(surface, sides, np.flatnonzero(~covered[:, 0]))
-    return Contacts(a, b, slack, np.asarray(~covered.all(axis=1)))
+    return Contacts(a, b, slack, np.asarray(~covered.all(axis=1)), tolerances)
 
 
 def _scales(surface: CellSurfaces, cells: Batch) -> Floats:

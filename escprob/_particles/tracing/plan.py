@@ -6,24 +6,20 @@ whole mesh, with the same random numbers. The result therefore does not depend o
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base import Floats, Ints
-from ..._cells import Mesh, common_origin
-from ..._geometry import Batch, Neighbours
-from ..._laws import Law, require_one_per_cell
-from .contacts import contacts_of
-from .domain import Domain, domain_of
-from .rows import TraceTask, min_paths
-from .surface import surface_of
-from .walk import DIFFUSE, MIRROR, SCRAMBLES, PathRules
-from .walls import walls_of, warn_of_walls_inside
+from .domain import Domain
+from .problem import Problem
+from .rows import MAX_PATHS, PATHS_PER_POINT, TraceTask, min_points
+from .starts import Sources, cell_sources, wall_source
+from .velocities import Emission, Velocities
+from .walk import PathRules
 
-# The cutoff depth is where a path's weight has fallen to this many times atol. The sampled collision beyond
-# it adds a variance of at most (10 atol)² / 4 per path. Over 4 / atol paths, that is the fraction 6 atol of
-# the allowed variance atol².
+# A path plays Russian roulette once its weight has fallen to this many times atol. That adds a variance of at
+# most (10 atol)² / 4 per path. Over 4 / atol paths, it is the fraction 6 atol of the allowed variance atol².
 _WEIGHT_AT_CUTOFF = 10
 _CROSSING_LIMIT = 1 << 17  # for one path, beyond those of a straight line through every cell: some 5 ms
 
@@ -38,27 +34,24 @@ _REFLECTED_PASSES = 10  # how often a long path between reflecting walls is assu
 
 
 class TracePlan:
-    """The checked domain of one trace, and its tasks."""
+    """The rules of one trace, and its tasks."""
 
-    def __init__(self, mesh: Mesh, law: Law, boundary: Any, atol: float, seed: tuple[int, ...]) -> None:
-        require_one_per_cell(law, len(mesh))
-        self.law, self.atol, self.seed = law._at((0,)) if law._shape == (1,) else law, atol, seed
-        self.cells, n = Batch(mesh._near_origin), mesh.dimension
-        self.speeds = np.broadcast_to(law._speeds(n), len(mesh))
-        self.names, walls = walls_of(mesh, boundary)
-        self.neighbours = Neighbours(self.cells.boxes)
-        surface = surface_of(self.cells, mesh._facets, common_origin(mesh._blocks))
-        contacts = contacts_of(surface, self.cells, self.neighbours, mesh._facets)
-        warn_of_walls_inside(mesh, boundary, surface.sides[contacts.exposed])
-        rates = None if law._rates is None else np.broadcast_to(law._rates, len(mesh))
-        self.whole = domain_of(surface, contacts, walls[surface.sides], rates)
-        codes = set(walls[mesh._facets.boundary].tolist())
-        self.reflects, self.diffuse = bool(codes & {MIRROR, DIFFUSE}), DIFFUSE in codes
-        cutoff_depth = max(1.0, -math.log(_WEIGHT_AT_CUTOFF * atol))
-        space = getattr(law, "space", None) or n
-        self.rules = PathRules(rates is not None, space, cutoff_depth, _CROSSING_LIMIT + 2 * len(mesh))
-
-        costs = self._crossings() * min_paths(atol) * SCRAMBLES
+    def __init__(self, problem: Problem, atol: float, seed: tuple[int, ...]) -> None:
+        self.problem, self.atol, self.seed = problem, atol, seed
+        self.cells, self.whole, self.neighbours = problem.cells, problem.domain, problem.neighbours
+        self.speeds, walls = problem.speeds, problem.boundaries.walls
+        self.cutoff_depth = max(1.0, -math.log(_WEIGHT_AT_CUTOFF * atol))
+        self.rules = PathRules(
+            collides=problem.rates is not None,
+            degree=problem.degree,
+            along_chords=problem.axis is None or problem.velocities.ignore_the_azimuth,
+            space=problem.space,
+            cutoff=0.0 if problem.rates is None else math.exp(-self.cutoff_depth),
+            crossing_limit=_CROSSING_LIMIT + 2 * len(self.cells),
+            albedos=np.array([wall.albedo for wall in walls]),
+            reflections=np.array([wall.reflection for wall in walls], np.int64),
+        )
+        costs = self._crossings() * min_points(atol) * PATHS_PER_POINT
         most = min(_CROSSINGS_PER_TASK, max(costs.sum() / _MIN_TASKS, _CROSSINGS_PER_TASK / _TASK_SIZE_RANGE))
         groups = list(self.neighbours.groups(lambda group: costs[group].sum() <= most))
         # In a random order, the first tasks are a fair sample for predicting the total time and memory.
@@ -69,13 +62,13 @@ class TracePlan:
         if not self.rules.collides:
             return speeds
         with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(speeds * (self.rules.cutoff_depth + extra_depth) / rates)
+            return np.asarray(speeds * (self.cutoff_depth + extra_depth) / rates)
 
     def _crossings(self) -> Floats:
         """Roughly what one path from each cell costs, in crossings of a simplex."""
         cells = self.cells
         sizes = cells.volumes ** (1 / cells.dimension)
-        across = len(cells) ** (1 / cells.dimension) * (_REFLECTED_PASSES if self.reflects else 1)
+        across = len(cells) ** (1 / cells.dimension) * (_REFLECTED_PASSES if self.rules.albedos.any() else 1)
         with np.errstate(over="ignore"):
             crossed = np.minimum(self._lengths(self.speeds, self.whole.arrays.rates, 1) / sizes, across)
         return np.asarray((_PATH_OVERHEAD + crossed) * cells.facet_counts / (cells.dimension + 1))
@@ -97,17 +90,29 @@ class TracePlan:
     def tasks(self, groups: list[Ints], in_whole: bool) -> Iterator[tuple[TraceTask]]:
         """One task for each group, built lazily. With `in_whole`, each holds the whole mesh."""
         for group in groups:
-            task = TraceTask(
-                numbers=group,
-                sources=self.cells.take(group),
-                law=self.law._take(group) if self.law._shape else self.law,
-                domain=self.whole if in_whole else self._within_reach(group),
-                rules=self.rules,
-                boundaries=len(self.names),
-                reflects=self.reflects,
-                diffuse=self.diffuse,
-                atol=self.atol,
-                seed=self.seed,
-                all_rows=len(self.cells),
-            )
-            yield (task,)
+            domain = self.whole if in_whole else self._within_reach(group)
+            velocities = self.problem.velocities.take(group)
+            sources = cell_sources(self.cells.take(group), np.searchsorted(domain.numbers, group), velocities)
+            yield (self._task(group, sources, velocities, domain),)
+
+    def emission_tasks(self) -> Iterator[tuple[TraceTask]]:
+        """One task for each emitting wall, which holds the whole mesh.
+
+        A wall's one row feeds all the cells along it, so it gets as many paths as their rows together.
+        """
+        problem, rules = self.problem, self.rules._replace(along_chords=False)
+        for number, facets in enumerate(problem.emitters.values(), len(self.cells)):
+            cells = problem.surface.cells[facets]
+            sources = wall_source(problem.surface, facets, problem.emitted_speeds[cells])
+            task = self._task(np.array([number]), sources, problem.emission, self.whole)
+            points = task.fewest_points << (len(np.unique(cells)) - 1).bit_length()
+            yield (replace(task, rules=rules, fewest_points=min(points, MAX_PATHS // PATHS_PER_POINT)),)
+
+    def _task(
+        self, numbers: Ints, sources: Sources, velocities: Velocities | Emission, domain: Domain
+    ) -> TraceTask:
+        points = min_points(self.atol)
+        paths = len(self.cells) * points * PATHS_PER_POINT
+        return TraceTask(
+            numbers, sources, velocities, domain, self.rules, points, self.atol, self.seed, paths
+        )

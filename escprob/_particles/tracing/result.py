@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from contextlib import closing
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -20,17 +20,26 @@ from ..._base import (
     with_default_settings,
 )
 from ..._cells import MeshLike, as_mesh
-from ..._laws import Law, as_law
+from ..._laws import Law
+from ..chains import Steps, Visits, count_visits
+from .assembly import as_blocks, as_csr, as_dense, gathered, without_zeros
 from .plan import TracePlan
-from .rows import MAX_PATHS, PATHS_TIMES_ATOL, Row, trace_rows
+from .problem import Problem
+from .reciprocity import make_reciprocal
+from .rows import MAX_PATHS, PATHS_TIMES_ATOL, Rows, trace_rows
+from .times import Times
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Iterable, Mapping
     from concurrent.futures import Executor
 
+    from numpy.typing import ArrayLike
     from scipy.sparse import csr_array
 
+WallKind: TypeAlias = str | tuple[str, float]
+
 _SAMPLE_TASKS = 8  # after this many tasks, the size of the whole matrix is extrapolated from theirs
+_SAME_AS_MATRIX: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +57,17 @@ class Trace:
         below `atol`.
     exits : scipy.sparse.csr_array
         Entry (i, j) is the probability that the path leaves cell i, and first does so into cell j. The
-        diagonal holds first exits onto the mesh's boundary, whatever the kind of wall.
+        diagonal holds first exits onto a wall of any kind, except that a periodic wall leads into a cell.
     leakage : dict of str to ndarray
         For each boundary's name, and each cell i, the probability that the particle leaves the mesh through
         that boundary. The key "*" stands for the facets without a name.
+    moments : scipy.sparse.csr_array
+        With ``degree=1`` and N cells, entry (a N + i, b N + j) is the mean of φₐ(start) φ_b(end) over the
+        steps from cell i, counting those that end in cell j. φ₀ is 1, and φ₁ to φₙ are a cell's orthonormal
+        linear functions. It is used just as `matrix` is, which is its top left block. With ``degree=0`` it
+        is `matrix`.
+    emitted : dict of str to ndarray
+        For each boundary in `emit`, a row of `moments` for a particle that starts on it.
 
     Examples
     --------
@@ -69,6 +85,78 @@ class Trace:
     error: csr_array[np.float64]
     exits: csr_array[np.float64]
     leakage: dict[str, Floats]
+    moments: csr_array[np.float64] = field(default=_SAME_AS_MATRIX, kw_only=True)
+    emitted: dict[str, Floats] = field(default_factory=dict, kw_only=True)
+    _volumes: Floats | None = field(default=None, kw_only=True)  # in space
+    _times: Times | None = field(default=None, kw_only=True)  # None for a law that draws the whole step
+
+    def __post_init__(self) -> None:
+        if self.moments is _SAME_AS_MATRIX:
+            vars(self)["moments"] = self.matrix
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A trace that an earlier release stored has only the first four fields."""
+        vars(self).update(vars(Trace(**state)))
+
+    @with_default_settings
+    def visits(
+        self,
+        source: ArrayLike | str,
+        survival: ArrayLike = 1,
+        *,
+        cells: ArrayLike | None = None,
+        progress: bool = False,
+    ) -> Visits:
+        """Follow one particle over all its steps: its visits to each cell, their variance, and its time.
+
+        The steps form a Markov chain on `moments`. With ``degree=0`` that spreads the particle over its cell
+        at every step, which is accurate only in cells much thinner than a step. See docs/visits.md.
+
+        Parameters
+        ----------
+        source : array_like of shape (N,), or str
+            A weight for each cell, in which the start is uniform; the weights are scaled to add up to 1. For
+            a source density, multiply it by the cells' volumes. Or the name of a boundary in `emitted`.
+        survival : float or array_like of shape (N,), default 1
+            The probability that the particle goes on after a step that ends in the cell.
+        cells : array_like of int or bool, optional
+            The cells whose variance is wanted, as indices or a mask. The default is all, which on a large
+            mesh costs much more than the means. With ``cells=[]`` no variance is computed.
+        progress : bool, default False
+            Whether to show a progress bar on standard error.
+
+        Returns
+        -------
+        Visits
+            The named tuple (mean, variance, time) of arrays (N,), for one particle.
+
+        Raises
+        ------
+        InputError
+            If the particle can reach cells in which its chain never ends, or the solver would not fit in
+            memory.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the chain is so long, above some 1e10 steps, that rounding affects the result.
+        UserWarning
+            If linear moments make the means markedly negative in places, because the cells are too coarse.
+
+        Examples
+        --------
+        In a closed tube, a particle that survives 9 in 10 collisions makes 10 flights:
+
+        >>> import escprob as ep
+        >>> tube = ep.Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
+        >>> found = ep.trace(tube, ep.Flight(0.5), boundary="reflecting", rng=0)
+        >>> mean, variance, time = found.visits([1, 1], survival=0.9)
+        >>> mean.round(1), time.round(1)
+        (array([5., 5.]), array([2.5, 2.5]))
+        """
+        leakage = np.sum(list(self.leakage.values()), axis=0)
+        steps = Steps(self.moments, leakage, self.emitted, self._times.total if self._times else None)
+        return count_visits(steps, source, survival, cells, progress)
 
     def __repr__(self) -> str:
         return (
@@ -82,7 +170,10 @@ def trace(
     mesh: MeshLike,
     law: Law,
     *,
-    boundary: str | Mapping[str, str] = "open",
+    degree: int = 0,
+    geometry: Literal["cartesian", "axisymmetric"] = "cartesian",
+    emit: Iterable[str] = (),
+    boundary: WallKind | Mapping[str, WallKind] = "open",
     atol: float = 1e-3,
     rng: int | np.random.Generator | None = None,
     workers: int | Executor = 1,
@@ -100,11 +191,24 @@ def trace(
         Cells that fit together without overlapping. Hanging nodes on flat facets are allowed.
     law : Law
         The step law. Each parameter has one value, or one for each cell.
-    boundary : str or mapping, default "open"
-        The kind of wall: "open", "reflecting" (a mirror) or "diffuse" (Lambert's cosine law). A mapping gives
-        a kind for names in `mesh.boundaries`, and under "*" for all other facets, which are otherwise open.
+    degree : {0, 1}, default 0
+        With 1, `moments` also holds the linear moments of the start and the end. A chain of steps needs them
+        wherever cells are not much thinner than a step.
+    geometry : {"cartesian", "axisymmetric"}, default "cartesian"
+        An axisymmetric 2D mesh is the (r, z) half-plane turned about the z axis, and a 1D one is the rings of
+        an infinite cylinder. Steps are then drawn in space, and a drift is (r, z) or (r, z, toroidal) at the
+        start. The axis is no wall.
+    emit : iterable of str, optional
+        Boundaries for which to fill `emitted`. A particle starts uniformly on one, and enters by the cosine
+        law. Under `VelocityJump` it has the velocity of the flux of a Maxwellian at rest, with the adjoining
+        cell's sigma. Only `Flight` and `VelocityJump` can be emitted.
+    boundary : str, tuple or mapping, default "open"
+        The kind of wall: "open", "reflecting" (a mirror), "diffuse" (Lambert's cosine law) or "periodic".
+        ("reflecting", a) and ("diffuse", a) send back the share a, and the rest leaks. A mapping gives a kind
+        for names in `mesh.boundaries`, and under "*" for all other facets, which are otherwise open.
     atol : float, default 1e-3
-        The largest standard error of any result, between 0 and 1. Each cell gets at least 4 / atol paths.
+        The largest standard error of any probability, between 0 and 1. Each cell gets at least 4 / atol
+        paths.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. The same seed gives the same result, whatever `workers` is.
     workers : int or concurrent.futures.Executor, default 1
@@ -115,13 +219,15 @@ def trace(
     Returns
     -------
     Trace
-        The sparse transition matrix with its standard errors, the first exits, and the leakage.
+        The sparse transition matrix with its standard errors, the first exits and the leakage; and the
+        moments and the emitted rows, if they were asked for.
 
     Raises
     ------
     InputError
-        If cells overlap or do not fit together, a boundary's name or kind is unknown, a void has no way out,
-        or the matrix would not fit in memory.
+        If cells overlap or do not fit together, a boundary's name or kind is unknown, a periodic wall has no
+        partner, a void has no way out, an axisymmetric mesh reaches r < 0, or the matrix would not fit in
+        memory.
 
     Warns
     -----
@@ -151,66 +257,95 @@ def trace(
     atol = check_matrix_tolerance(atol, "sets the number of paths")
     check_workers(workers)
     seed = tuple(read_rng(rng).integers(1 << 32, size=4).tolist())
-    plan = TracePlan(mesh, as_law(law, mesh.dimension), boundary, atol, seed)
+    plan = TracePlan(Problem(mesh, law, degree, geometry, boundary, emit), atol, seed)
     if atol * MAX_PATHS < PATHS_TIMES_ATOL:  # warn now, since every row is about to take the maximum time
         warn(
             f"the tolerance cannot be reached: even with the maximum number of paths, an entry of "
             f"{PATHS_TIMES_ATOL / MAX_PATHS:.0e} may be missed; loosen it, or use transition_matrix",
             AccuracyWarning,
         )
-    rows = _rows(plan, workers, progress)
-    _warn_of_errors(rows, plan)
-    return _assembled(rows, plan.names)
+    rows = _cell_rows(plan, workers, progress)
+    walls = len(plan.problem.emitters)
+    emitted = [
+        found[0] for found in run_tasks(trace_rows, plan.emission_tasks(), [1] * walls, workers, False)
+    ]
+    _warn_of_errors(rows + emitted, plan)
+    return _assembled(rows, emitted, plan.problem)
 
 
-def _rows(plan: TracePlan, workers: int | Executor, progress: bool) -> list[Row]:
-    """Trace each group in its own part of the mesh. Then repeat, in the whole mesh, the rows that left it."""
-    rows: dict[int, Row] = {}
-    groups, entries = plan.groups, 0
-    for in_whole in (False, True):
+def _cell_rows(plan: TracePlan, workers: int | Executor, progress: bool) -> list[Rows]:
+    """Trace each group in its own part of the mesh. Then repeat, in the whole mesh, the rows that left it.
+
+    Parts only save sending the mesh to other processes, so without workers the first pass takes the whole.
+    """
+    rows: list[Rows] = []
+    groups, entries, unfinished = plan.groups, 0, np.ones(len(plan.cells), dtype=bool)
+    blocks, finished = (1 + plan.problem.degree * plan.cells.dimension) ** 2, 0
+    for in_whole in (workers == 1, True):
         sizes = [len(group) for group in groups]
         found = run_tasks(trace_rows, plan.tasks(groups, in_whole), sizes, workers, progress and bool(groups))
         with closing(found):  # stops the workers at once if this loop raises or is interrupted
-            for done, (group, some) in enumerate(zip(groups, found, strict=True), 1):
-                rows |= {cell: row for cell, row in zip(group.tolist(), some, strict=True) if row is not None}
-                entries += sum(len(row.columns) for row in some if row is not None)
-                growth = len(plan.cells) / max(len(rows), 1) if done >= _SAMPLE_TASKS else 1
-                require_memory(entries * growth)
-        unfinished = [cell for group in groups for cell in group.tolist() if cell not in rows]
-        size = max(sizes, default=1)
-        groups = [np.array(unfinished[k : k + size]) for k in range(0, len(unfinished), size)]
-    return [rows[cell] for cell in range(len(plan.cells))]
+            for done, parts in enumerate(found, 1):
+                for part in parts:
+                    unfinished[part.numbers] = False
+                    finished += len(part.numbers)
+                    entries += blocks * len(part.ends.values) + len(part.times.values)
+                rows += parts
+                require_memory(entries * (len(plan.cells) / max(finished, 1) if done >= _SAMPLE_TASKS else 1))
+        groups = [group[unfinished[group]] for group in groups if unfinished[group].any()]
+    return rows
 
 
-def _warn_of_errors(rows: list[Row], plan: TracePlan) -> None:
-    errors = np.array([row.errors.max() + row.truncated for row in rows])
-    if errors[worst := errors.argmax()] <= plan.atol:
+def _warn_of_errors(rows: list[Rows], plan: TracePlan) -> None:
+    part = max(rows, key=lambda part: part.errors.max())
+    worst = part.errors.argmax()
+    error, truncated, number = part.errors[worst], part.truncated[worst], part.numbers[worst]
+    if error <= plan.atol:
         return
-    if (truncated := rows[worst].truncated) > errors[worst] / 2:
+    if truncated > error / 2:
         cause = (
             f"since paths with a total probability of {truncated:.2g} had not ended after "
             f"{plan.rules.crossing_limit:,} crossings, and were truncated; shorten the steps, or open a wall"
         )
     else:
         cause = f"after {MAX_PATHS:,} paths, the maximum for one cell; loosen it, or use transition_matrix"
-    warn(
-        f"the tolerance was not reached: cell {worst} has an error of {errors[worst]:.2g}, {cause}",
-        AccuracyWarning,
+    wall = number - len(plan.cells)
+    source = f"cell {number}" if wall < 0 else f"the emission from {list(plan.problem.emitters)[wall]!r}"
+    warn(f"the tolerance was not reached: {source} has an error of {error:.2g}, {cause}", AccuracyWarning)
+
+
+def _assembled(rows: list[Rows], emitted: list[Rows], problem: Problem) -> Trace:
+    """The result from the cells' rows, which are removed from their list, and those of the emitting walls."""
+    count, names = len(problem.cells), problem.boundaries.names
+    functions = 1 + problem.degree * problem.cells.dimension
+    leakage, resolutions = np.zeros((len(names), count)), np.empty(count)
+    for part in rows:
+        leakage[part.leaks.columns, part.leaks.rows] = part.leaks.values
+        resolutions[part.numbers] = part.resolutions
+    parts = [[getattr(part, name) for part in rows] for name in ("ends", "exits", "times")]
+    rows.clear()
+    ends, exits, spent = (gathered(entries, count) for entries in parts)
+    if (weights := problem.reciprocity_weights()) is not None:
+        make_reciprocal(ends, leakage, weights, resolutions)
+        without_zeros(ends)
+
+    from_walls = dict(zip(problem.emitters, emitted, strict=True))
+    times = None
+    if problem.rates is not None:
+        times = Times(
+            per_collision=np.divide(
+                1, problem.rates, out=np.zeros(count), where=~problem.domain.arrays.timed
+            ),
+            per_start=as_blocks(spent, 1) if problem.degree else as_csr(spent, spent.values, share=True),
+            per_emission={name: as_dense(row.times, count, 1) for name, row in from_walls.items()},
+        )
+    return Trace(
+        matrix=as_csr(ends, ends.values, share=True),
+        error=as_csr(ends, ends.errors),
+        exits=as_csr(exits, exits.values, share=True),
+        leakage=dict(zip(names, leakage, strict=True)),
+        moments=as_blocks(ends, functions) if problem.degree else _SAME_AS_MATRIX,
+        emitted={name: as_dense(row.ends, count, functions) for name, row in from_walls.items()},
+        _volumes=problem.volumes,
+        _times=times,
     )
-
-
-def _assembled(rows: list[Row], names: tuple[str, ...]) -> Trace:
-    """Stack the rows, and split the three ranges of a `Tally`'s columns into the parts of the result."""
-    from scipy.sparse import csr_array
-
-    count = len(rows)
-    starts = np.append(0, np.cumsum([len(row.columns) for row in rows]))
-    columns = np.concatenate([row.columns for row in rows])
-
-    def joined(parts: list[Floats]) -> Any:
-        return csr_array((np.concatenate(parts), columns, starts), shape=(count, 2 * count + len(names)))
-
-    error = joined([row.errors + row.truncated for row in rows])[:, :count]
-    values = joined([row.values for row in rows])
-    leakage = dict(zip(names, np.ascontiguousarray(values[:, 2 * count :].toarray().T), strict=True))
-    return Trace(values[:, :count], error, values[:, count : 2 * count], leakage)

@@ -1,238 +1,328 @@
-"""The rows of some source cells, by randomised quasi-Monte Carlo.
+"""The rows of some sources, by randomised quasi-Monte Carlo.
 
-A path's start and velocity are functions of one Sobol point. Each row randomises the points SCRAMBLES times,
-by independent digital shifts (an XOR with random bits). A shift keeps the points' low discrepancy and makes
-each of them uniform, so every scramble gives an unbiased estimate, and their spread gives the standard error.
-A row doubles its number of paths until its errors are small enough.
-
-A row's random numbers depend only on the seed and the cell, not on the task or the worker.
+An entry is its paths' total score over their total weight. The spread of the scrambles gives its standard
+error, and a row doubles its number of paths until its errors are small enough. All rows of a task are traced
+and estimated together, since one row takes less time than a few calls of NumPy.
 """
 
-import functools
+from __future__ import annotations
+
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Call, Floats, Ints, run_kernels
-from ..._geometry import Batch, determinants, tiling
-from ..._laws import Law
+from ..._base import Bools, Call, Floats, Ints, run_kernels, summed
 from .domain import Domain
-from .walk import (
+from .lines import LINE_FIELDS, Lines, follow_lines
+from .sampling import LineSampler
+from .starts import Sources
+from .tally import (
     COUNTERS,
-    EXTRA_DEPTH,
-    MET_ABSENT,
-    NEXT_PATH,
-    PATH_FIELDS,
+    ENDS,
+    EXITS,
+    FUNCTIONS,
+    LARGEST,
+    LEAKS,
+    LOST,
+    MOMENTS,
+    NEXT_LINE,
+    NO_RECORD,
+    OPENED,
+    OTHERS,
     SCRAMBLES,
-    SEED,
-    START,
-    USED,
-    VELOCITY,
-    PathRules,
+    STARTED,
+    TIMES,
+    TRUNCATED,
     Tally,
-    follow_paths,
 )
+from .velocities import Emission, Velocities
+from .walk import PathRules
 
-MAX_PATHS = 1 << 22  # for one row: about a second
+MAX_PATHS = 1 << 22  # for one row: about half a second
 # An entry that no path has reached is taken to be below atol. With 4 / atol paths, one as large as atol is
 # missed once in 55 times, and one three times as large once in 160,000.
 PATHS_TIMES_ATOL = 4
 # A row stops when its errors are below this fraction of atol. Sixteen scrambles estimate an error only to
 # within a fifth, and the stopping rule favours low estimates.
 _STOPPING_FRACTION = 0.85
-_PILOT_PATHS = 4  # per scramble. Between reflecting walls, they show cheaply whether paths end at all
-_BATCH_PATHS = 512  # per scramble, so that a batch's arrays stay in the CPU's cache
-_SOBOL_DIMENSION = 7  # up to three coordinates each for the velocity and the start, and the extra depth
-_FRACTION_BITS = 52  # of a float64
-_BITS_OF_ONE = np.float64(1).view(np.uint64)
-_SEED_BITS = 48  # the state of the walk's generator for diffuse walls
-_SECONDS_PER_PATH = 3e-5  # in plain Python
+
+# A row's size is counted in Sobol points. Each gives a line in every scramble, and each line two paths.
+PATHS_PER_POINT = 2 * SCRAMBLES
+_PILOT_POINTS = 2  # between reflecting walls, they show cheaply whether paths end at all
+_BATCH_POINTS = 1024  # of all rows in a batch, so that its arrays stay in the CPU's cache
+_FIRST_CAPACITY = 1 << 13  # records in a tally; it grows when a batch needs more
+_SECONDS_PER_PATH = 5e-5  # in plain Python
 
 
 @dataclass(frozen=True)
 class TraceTask:
     """Everything that a worker needs to trace some rows."""
 
-    numbers: Ints  # the rows: the source cells' indices in the mesh
-    sources: Batch  # those cells
-    law: Law  # one law, or one for each source
+    numbers: Ints  # the rows, in order: a cell's index in the mesh, or a higher number for an emitting wall
+    sources: Sources
+    velocities: Velocities | Emission
     domain: Domain  # the cells that their paths are likely to reach
     rules: PathRules
-    boundaries: int  # the number of boundary names
-    reflects: bool  # whether any wall sends particles back
-    diffuse: bool  # whether any wall does so diffusely
+    fewest_points: int
     atol: float
     seed: tuple[int, ...]
-    all_rows: int  # the number of cells in the whole mesh
+    all_paths: int  # the fewest paths of the whole trace
 
 
-class Row(NamedTuple):
-    """The means and standard errors in the non-zero columns of a `Tally`.
+class Entries(NamedTuple):
+    """k entries of a sparse matrix, sorted by row and column.
 
-    `columns` are sorted, and numbered as for the whole mesh. `truncated` is the probability carried by paths
-    that reached the crossing limit. Any value may be biased by that much.
+    moments: (k, n + 1, n + 1) with degree 1, and else (k, 0, 0). The `values` take the place of [:, 0, 0].
     """
 
+    rows: Ints
     columns: Ints
     values: Floats
     errors: Floats
-    truncated: float
+    moments: Floats
 
 
-def min_paths(atol: float) -> int:
-    """The fewest paths per scramble. It is a power of 2, since only then are Sobol points balanced."""
-    needed = min(max(PATHS_TIMES_ATOL / atol, _PILOT_PATHS * SCRAMBLES), MAX_PATHS)
-    return 1 << math.ceil(math.log2(needed / SCRAMBLES))
+class Rows(NamedTuple):
+    """Finished rows, numbered as in the whole mesh. The columns of `leaks` are boundaries, the others cells.
+
+    For each of the rows `numbers`:
+    errors: its largest error, which includes `truncated`.
+    truncated: the probability carried by paths that reached the crossing limit. Any value may be biased by
+        that much, so every error includes it.
+    resolutions: the least probability that it resolves: its largest error, or the score of one path.
+    """
+
+    numbers: Ints
+    errors: Floats
+    truncated: Floats
+    resolutions: Floats
+    ends: Entries
+    exits: Entries
+    times: Entries
+    leaks: Entries
 
 
-def trace_rows(task: TraceTask) -> list[Row | None]:
-    """Each row of a task, or None for one whose paths left the task's part of the mesh."""
-    count, held = task.all_rows, task.domain.numbers
-    columns = np.concatenate([held, count + held, 2 * count + np.arange(task.boundaries)])
-    tiles: list[Floats] = [np.empty(0)] * len(task.numbers)
-    for block in task.sources.blocks:
-        for k, simplices in zip(block.index, tiling(block, block.points), strict=True):
-            tiles[k] = simplices
+def min_points(atol: float) -> int:
+    """The fewest Sobol points of a row. It is a power of 2, since only then are they balanced."""
+    needed = min(max(PATHS_TIMES_ATOL / atol, _PILOT_POINTS * PATHS_PER_POINT), MAX_PATHS)
+    return 1 << math.ceil(math.log2(needed / PATHS_PER_POINT))
 
-    def job(call: Call) -> list[Row | None]:
-        tracer = _Tracer(task, call, columns)
-        return [tracer.row(k, simplices) for k, simplices in enumerate(tiles)]
 
+def trace_rows(task: TraceTask) -> list[Rows]:
+    """A task's rows, in groups. Those whose paths left the task's part of the mesh are missing."""
     # Whether compiling pays depends on the whole mesh, not on this task alone.
-    return run_kernels(follow_paths, job, _SECONDS_PER_PATH * count * SCRAMBLES * min_paths(task.atol))
+    return run_kernels(
+        follow_lines, lambda call: _Tracer(task, call).run(), _SECONDS_PER_PATH * task.all_paths
+    )
+
+
+class _Records(NamedTuple):
+    """The records (k, width) of a `Tally`, with their rows in the task and their columns."""
+
+    rows: Ints
+    columns: Ints
+    fields: Floats
+
+    def where(self, chosen: Bools) -> _Records:
+        return _Records(self.rows[chosen], self.columns[chosen], self.fields[chosen])
+
+
+def _merged(parts: list[_Records]) -> _Records:
+    """One record for each row and column, in order."""
+    rows, columns, fields = map(np.concatenate, zip(*parts, strict=True))
+    keys = rows << 32 | columns
+    order = np.argsort(keys, kind="stable")
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    first, repeats = order[is_first], order[~is_first]
+    merged = fields[first]
+    if len(repeats):
+        places, largest = (np.cumsum(is_first) - 1)[~is_first], merged[:, LARGEST].copy()
+        np.maximum.at(largest, places, fields[repeats, LARGEST])
+        merged[places] += fields[repeats]  # no row and column occurs more than twice
+        merged[:, LARGEST] = largest
+    return _Records(rows[first], columns[first], merged)
 
 
 class _Tracer:
-    """Traces a task's rows in turn, with one tally. `columns` maps its columns to the whole mesh's."""
+    """Traces a task's rows in rounds, each of which doubles the paths of the rows that are not finished."""
 
-    def __init__(self, task: TraceTask, call: Call, columns: Ints) -> None:
-        self.task, self.call, self.columns = task, call, columns
-        self.sums = np.zeros((len(columns), SCRAMBLES))
-        self.tally = Tally(
-            sums=self.sums.ravel(),
-            largest=np.zeros(len(columns)),
-            used=np.zeros(len(columns), np.int64),
+    def __init__(self, task: TraceTask, call: Call) -> None:
+        self.task, self.call, self.cells = task, call, task.domain.arrays
+        self.sampler = LineSampler(task.numbers, task.velocities, self.cells, task.rules, task.seed)
+        self.tally = self._empty_tally(_FIRST_CAPACITY)
+
+    def run(self) -> list[Rows]:
+        task, finished = self.task, []
+        rows, earlier = np.arange(len(task.numbers)), []
+        done, wanted = 0, _PILOT_POINTS if task.rules.albedos.any() else task.fewest_points
+        while len(rows):
+            for start in range(done, wanted, _BATCH_POINTS):
+                stop = min(start + _BATCH_POINTS, wanted)
+                size = _BATCH_POINTS // (stop - start)
+                batches = (
+                    self.sampler.lines(rows[k : k + size], start, stop) for k in range(0, len(rows), size)
+                )
+                earlier = [_merged([*earlier, *map(self._follow, batches)])]
+            estimate = _Estimate(task, earlier[0], wanted)
+            is_open = np.zeros(len(task.numbers), dtype=bool)
+            is_open[rows] = ~estimate.lost[rows]
+            if (stops := is_open & estimate.should_stop()).any():
+                finished.append(estimate.rows(stops))
+            is_open &= ~stops
+            rows, earlier = np.flatnonzero(is_open), [earlier[0].where(is_open[earlier[0].rows])]
+            done, wanted = wanted, max(2 * wanted, task.fewest_points)
+        return finished
+
+    def _empty_tally(self, capacity: int) -> Tally:
+        width = MOMENTS + self.task.rules.degree * FUNCTIONS**2
+        columns = OTHERS * len(self.cells.rates) + LEAKS + len(self.task.rules.albedos)
+        return Tally(
+            width=width,
+            records=np.empty(capacity * width),
+            columns=np.empty(capacity, np.int64),
+            record_of=np.full(columns, NO_RECORD, np.int64),
+            row_starts=np.zeros(len(self.task.numbers) + 1, np.int64),
             counters=np.zeros(COUNTERS, np.int64),
-            truncated=np.zeros(1),
         )
 
-    def row(self, k: int, simplices: Floats) -> Row | None:
-        """The task's row k, whose source cell is tiled by the simplices (s, n + 1, n)."""
-        task, tally = self.task, self.tally
-        source = int(np.searchsorted(task.domain.numbers, task.numbers[k]))
-        paths = _Paths(task, k, simplices)
-        fewest = min_paths(task.atol)
-        done, wanted = 0, _PILOT_PATHS if task.reflects else fewest
-        while True:
-            for start in range(done, wanted, _BATCH_PATHS):
-                self._follow(source, paths.batch(start, min(start + _BATCH_PATHS, wanted)))
-            done, wanted = wanted, max(2 * wanted, fewest)
-            row = None if tally.counters[MET_ABSENT] else self._estimate(done)
-            if row is None or done * SCRAMBLES >= MAX_PATHS or _should_stop(row, done >= fewest, task.atol):
-                break
-        used = tally.used[: tally.counters[USED]]
-        self.sums[used] = tally.largest[used] = tally.counters[:] = tally.truncated[:] = 0
-        return row
-
-    def _follow(self, source: int, batch: Floats) -> None:
-        """Score a batch of paths, in as many calls as the kernel needs."""
-        self.tally.counters[NEXT_PATH] = 0
-        while self.tally.counters[NEXT_PATH] < batch.shape[1]:
-            self.call(self.task.domain.arrays, self.task.rules, self.tally, source, batch.ravel())
-
-    def _estimate(self, count: int) -> Row:
-        """The means and standard errors, after `count` paths per scramble."""
-        tally, cells, paths = self.tally, len(self.task.domain.numbers), count * SCRAMBLES
-        used = np.sort(tally.used[: tally.counters[USED]])
-        sums, largest = self.sums[used], tally.largest[used]
-        totals = sums.sum(axis=1)
-        deviations = SCRAMBLES * sums - totals[:, None]
-        variances = (deviations * deviations).sum(axis=1) / (SCRAMBLES * (SCRAMBLES - 1))
-        is_exit = (used >= cells) & (used < 2 * cells)
-        variances += _rare_path_variance(totals, largest, largest[is_exit].max(initial=0), self.task.rules)
-        weight = totals[~is_exit].sum()  # equals `paths` up to rounding; dividing by it makes the sum 1
-        errors = np.sqrt(variances) / paths
-        return Row(self.columns[used], totals / weight, errors, float(tally.truncated[0] / paths))
+    def _follow(self, lines: Lines) -> _Records:
+        """Score a batch, in as many calls as the kernel needs."""
+        tally = self.tally
+        tally.counters[:] = 0
+        while tally.counters[NEXT_LINE] < len(lines.fields) // LINE_FIELDS:
+            self.call(self.cells, self.task.rules, self.task.sources, lines, tally)
+            if tally.counters[OPENED] == len(tally.columns):
+                self.tally = tally = self._empty_tally(4 * len(tally.columns))
+        opened = tally.counters[OPENED]
+        rows = np.repeat(lines.rows, np.diff(tally.row_starts[: len(lines.rows) + 1]))
+        return _Records(
+            rows, tally.columns[:opened].copy(), tally.records.reshape(-1, tally.width)[:opened].copy()
+        )
 
 
-def _rare_path_variance(totals: Floats, largest: Floats, leaving: float, rules: PathRules) -> Floats:
-    """An allowance in the variance of each column's total for rare paths, which the sample may have missed.
+class _Estimate:
+    """The values and standard errors of a task's records, after some number of Sobol points.
 
-    `largest` is each column's largest single score, and `leaving` the largest score of a first exit. The two
-    rates at which the allowance fades were fitted to the problems of `make calibrate`.
+    Arrays are by record, or else by row of the task. Rows that have no records hold nothing of use.
     """
-    share = largest / totals  # about 1 / (the number of paths that matter to the column)
+
+    def __init__(self, task: TraceTask, records: _Records, points: int) -> None:
+        self.task, self.records, self.points = task, records, points
+        rows, count, cells = records.rows, len(task.numbers), len(task.domain.numbers)
+        self.kinds = np.minimum(records.columns // cells, OTHERS)
+        self.columns = records.columns - cells * self.kinds
+        sums, largest = records.fields[:, :SCRAMBLES], records.fields[:, LARGEST]
+        totals = sums.sum(axis=1)
+        self.is_leak = (self.kinds == OTHERS) & (self.columns >= LEAKS)
+        is_fate, is_exit = (self.kinds == ENDS) | self.is_leak, self.kinds == EXITS
+
+        # The fates add up to the starting weight but for rounding. Dividing by their sum makes a row's sum 1.
+        self.weights = summed(rows[is_fate], totals[is_fate], count)
+        self.weights[self.weights == 0] = 1
+        self.values = totals / self.weights[rows]
+        self.lost = self._row_sums(self._other(LOST)) > 0
+        self.truncated = self._row_sums(self._other(TRUNCATED))
+        self.started = np.zeros((count, records.fields.shape[1]))
+        self.started[rows[self._other(STARTED)]] = records.fields[self._other(STARTED)]
+
+        # The variance of a ratio, to first order.
+        judged = is_fate | is_exit
+        deviations = sums - np.where(judged, self.values, 0)[:, None] * self.started[rows, :SCRAMBLES]
+        deviations /= self.weights[rows, None]
+        variances = np.einsum("ks,ks->k", deviations, deviations) * (SCRAMBLES / (SCRAMBLES - 1))
+        largest = largest / self.weights[rows]
+        leaving = _row_maxima(rows[is_exit], largest[is_exit], count)
+        if not task.rules.along_chords:  # the roulette's floor is then a fraction of the starting weight
+            floors = task.rules.cutoff * self.started[:, LARGEST] / self.weights
+        else:
+            floors = task.rules.cutoff * leaving
+        variances += _rare_path_variance(self.values, largest, leaving[rows], floors[rows])
+        self.errors = np.where(judged, np.sqrt(variances), 0)
+        self.row_errors = _row_maxima(rows, self.errors, count)
+        self.one_path = self._row_sums(is_exit) / (points * PATHS_PER_POINT)
+
+    def _other(self, column: int) -> Bools:
+        return np.asarray((self.kinds == OTHERS) & (self.columns == column))
+
+    def _row_sums(self, chosen: Bools) -> Floats:
+        return summed(self.records.rows[chosen], self.values[chosen], len(self.task.numbers))
+
+    def should_stop(self) -> Bools:
+        """Whether the tolerance is met, or more paths cannot be had, or the bias of truncation dominates."""
+        atol, has_enough = self.task.atol, self.points >= self.task.fewest_points
+        converged = has_enough & (self.row_errors + self.truncated <= _STOPPING_FRACTION * atol)
+        hopeless = self.truncated > np.maximum(self.row_errors, atol / 2)
+        return np.asarray(converged | hopeless | (self.points * PATHS_PER_POINT >= MAX_PATHS))
+
+    def rows(self, chosen: Bools) -> Rows:
+        """The chosen rows, numbered as in the whole mesh."""
+        task, rows, moments = self.task, self.records.rows, self._moments()
+
+        def entries(wanted: Bools, columns: Ints | None = None) -> Entries:
+            k = np.flatnonzero(wanted & chosen[rows])
+            columns = task.domain.numbers[self.columns[k]] if columns is None else columns[k]
+            numbers = task.numbers[rows[k]].astype(np.int32), columns.astype(np.int32)
+            return Entries(*numbers, self.values[k], self.errors[k] + self.truncated[rows[k]], moments[k])
+
+        errors = (self.row_errors + self.truncated)[chosen]
+        return Rows(
+            numbers=task.numbers[chosen],
+            errors=errors,
+            truncated=self.truncated[chosen],
+            resolutions=np.maximum(errors, self.one_path[chosen]),
+            ends=entries(self.kinds == ENDS),
+            exits=entries(self.kinds == EXITS),
+            times=entries(self.kinds == TIMES),
+            leaks=entries(self.is_leak, self.columns - LEAKS),
+        )
+
+    def _moments(self) -> Floats:
+        """The moments of each record. The source's own get the identity and the tallied change."""
+        task, rows, size = self.task, self.records.rows, self.task.domain.arrays.dimension + 1
+        if not task.rules.degree:
+            return np.empty((len(rows), 0, 0))
+        moments, changes = (
+            x[:, MOMENTS:].reshape(-1, FUNCTIONS, FUNCTIONS)[:, :size, :size] / weights[:, None, None]
+            for x, weights in ((self.records.fields, self.weights[rows]), (self.started, self.weights))
+        )
+        if task.sources.on_wall:
+            return moments
+        own = (self.kinds == ENDS) & (
+            task.domain.numbers[self.columns * (self.kinds == ENDS)] == task.numbers[rows]
+        )
+        blocks = changes + np.eye(size)
+        blocks[rows[own]] += moments[own]
+        # If next to nothing stays, as in a void, the block is smaller than its noise, and is dropped. What
+        # its first column held is spread over the row, so that the row still conserves particles.
+        thin = self._row_sums(own) < task.atol
+        spread = np.where(thin[:, None], blocks[:, 1:, 0], 0)
+        blocks[thin] = 0
+        moments[own] = blocks[rows[own]]
+        moments[:, 0, 0] = self.values
+        moments[:, 1:] += spread[rows, :, None] * moments[:, :1]
+        return moments
+
+
+def _row_maxima(rows: Ints, values: Floats, count: int) -> Floats:
+    maxima = np.zeros(count)
+    np.maximum.at(maxima, rows, values)
+    return maxima
+
+
+def _rare_path_variance(values: Floats, largest: Floats, leaving: Floats, floors: Floats) -> Floats:
+    """An allowance in the variance of each value for rare paths, which the sample may have missed.
+
+    `largest` is its largest single score, `leaving` its row's largest score of a first exit, and `floors` the
+    largest weight that wins the roulette. The two rates at which the allowance fades were fitted to the
+    problems of `make calibrate`.
+    """
+    share = largest / np.maximum(values, 1e-300)  # about 1 / (the number of paths that matter to the value)
     # Allow for one more score like the largest. That fades once more than SCRAMBLES paths matter, since the
     # spread of the scrambles is then reliable. If the only paths so far have grazed the cell, the next may
     # bring all its weight; that allowance fades as share².
     one_more = np.maximum(largest * np.minimum(1, SCRAMBLES * share), leaving * share * share)
-    # Allow for one more sampled collision beyond the cutoff depth. If the total is less than the score of
-    # such a collision, take the Poisson variance instead.
-    collision = leaving * math.exp(-rules.cutoff_depth) if rules.collides else 0.0
-    return np.asarray(one_more * one_more + collision * np.minimum(collision, totals))
-
-
-def _should_stop(row: Row, has_min_paths: bool, atol: float) -> bool:
-    """Whether the tolerance is met, or more paths cannot help because the bias of truncation dominates."""
-    error = row.errors.max()
-    converged = has_min_paths and error + row.truncated <= _STOPPING_FRACTION * atol
-    return bool(converged or row.truncated > max(error, atol / 2))
-
-
-class _Paths:
-    """The paths of one row, from its own digital shifts of the Sobol points."""
-
-    def __init__(self, task: TraceTask, k: int, simplices: Floats) -> None:
-        self.task, self.law = task, task.law._at((k,)) if task.law._shape else task.law
-        self.rng = np.random.default_rng([*task.seed, int(task.numbers[k])])
-        shape = (_SOBOL_DIMENSION, SCRAMBLES, 1)
-        self.shifts = self.rng.integers(1 << _FRACTION_BITS, size=shape, dtype=np.uint64)
-        # With the exponent of 1.0 and the last bit set, a shifted point is a float strictly between 1 and 2.
-        self.shifts |= _BITS_OF_ONE | np.uint64(1)
-        volumes = np.abs(determinants(simplices[:, 1:] - simplices[:, :1]))
-        self.simplices = simplices[volumes > 0].transpose(1, 2, 0)
-        self.cumulative = np.append(0, np.cumsum(volumes[volumes > 0]))
-        self.cumulative /= self.cumulative[-1]
-
-    def batch(self, start: int, stop: int) -> Floats:
-        """The paths (PATH_FIELDS, count) from the Sobol points start:stop, scramble after scramble."""
-        points, n = _sobol((stop - 1).bit_length())[:, start:stop], self.simplices.shape[1]
-        uniforms = ((x ^ shift).view(float).ravel() - 1 for x, shift in zip(points, self.shifts, strict=True))
-        paths = np.zeros((PATH_FIELDS, SCRAMBLES * (stop - start)))
-        velocities = self.law._velocities(uniforms, paths.shape[1], n, self.rng)
-        paths[VELOCITY : VELOCITY + len(velocities)] = velocities
-        paths[START : START + n] = self._starts(uniforms)
-        if self.task.rules.collides:
-            paths[EXTRA_DEPTH] = -np.log(next(uniforms))
-        if self.task.diffuse:
-            paths[SEED] = self.rng.integers(1 << _SEED_BITS, size=paths.shape[1])
-        return paths
-
-    def _starts(self, uniforms: Iterator[Floats]) -> Floats:
-        """Uniform points (n, count) in the source cell, from n of the uniform numbers.
-
-        The first picks a simplex by its volume, and is rescaled to give a point on that simplex's last edge.
-        Each further one places the point in the cone from one more vertex.
-        """
-        share, corners = next(uniforms), self.simplices
-        if corners.shape[2] > 1:
-            which = np.searchsorted(self.cumulative, share, side="right") - 1
-            share = (share - self.cumulative[which]) / np.diff(self.cumulative)[which]
-            corners = corners[:, :, which]
-        points = corners[-2] + share * (corners[-1] - corners[-2])
-        # In a cone of dimension d, the distance from the apex is the d-th root of a uniform number.
-        for apex, root in zip(corners[:-2][::-1], (np.sqrt, np.cbrt), strict=False):
-            points = apex + root(next(uniforms)) * (points - apex)
-        return np.asarray(points)
-
-
-@functools.cache
-def _sobol(bits: int) -> Ints:
-    """The first 2**bits Sobol points (coordinates, count), each as the bits of a float's fraction."""
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(_SOBOL_DIMENSION, scramble=False).random_base2(bits)
-    return np.ascontiguousarray((points.T * 2.0**_FRACTION_BITS).astype(np.uint64))
+    # Allow for one more winner of the roulette. If the value is less than its score, take the Poisson
+    # variance instead.
+    return np.asarray(one_more * one_more + floors * np.minimum(floors, values))

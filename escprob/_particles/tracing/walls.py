@@ -1,25 +1,52 @@
 """The argument `boundary` of `trace`, as a boundary condition for each facet."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base import InputError, Ints, warn
+from ..._base import Bools, InputError, Ints, read_floats, warn
 from ..._cells import Mesh
-from .walk import DIFFUSE, MIRROR
+from .reflection import DIFFUSE, MIRROR
 
 UNNAMED = "*"
-_WALL_CODES = {"open": None, "reflecting": MIRROR, "diffuse": DIFFUSE}  # an open wall gets its name's index
 _USE_A_SLIT = "a wall inside the mesh needs a slit of some width"
 
 
-def walls_of(mesh: Mesh, boundary: Any) -> tuple[tuple[str, ...], Ints]:
-    """The boundaries' names, with UNNAMED last, and a code for each of the mesh's `Facets`.
+class Wall(NamedTuple):
+    """A boundary condition: its kind, the share of the particles that it sends back, and how it does so."""
 
-    The code is MIRROR or DIFFUSE, or for an open wall the index of its name. A facet with several names takes
-    the first of them in `boundary`, or else in the mesh.
-    """
+    kind: str
+    albedo: float
+    reflection: int
+
+    def __str__(self) -> str:
+        return self.kind if self == _WALLS[self.kind] else f"{self.kind} with the albedo {self.albedo:g}"
+
+
+_WALLS = {
+    "open": Wall("open", 0.0, MIRROR),
+    "reflecting": Wall("reflecting", 1.0, MIRROR),
+    "diffuse": Wall("diffuse", 1.0, DIFFUSE),
+    "periodic": Wall("periodic", 1.0, MIRROR),  # paths pass through it as through a contact: see `periodic`
+}
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    """The boundaries' `names`, with UNNAMED last; their `walls`; and the boundary of each of the `Facets`."""
+
+    names: tuple[str, ...]
+    walls: tuple[Wall, ...]
+    of_sides: Ints
+
+    def are_periodic(self, sides: Ints) -> Bools:
+        return np.array([wall.kind == "periodic" for wall in self.walls])[self.of_sides[sides]]
+
+
+def boundaries_of(mesh: Mesh, boundary: Any) -> Boundaries:
+    """A facet with several names takes the first of them in `boundary`, or else in the mesh."""
     names, sides = (*mesh.boundaries, UNNAMED), mesh._facets
     kinds = _read_kinds(boundary, names, mesh)
     name_of = np.full(len(sides.twins), -1)  # as an index into `names`, −1 is UNNAMED
@@ -33,9 +60,22 @@ def walls_of(mesh: Mesh, boundary: Any) -> tuple[tuple[str, ...], Ints]:
                     f"and in {name!r}, which is {kinds[name]}; name only one of them in boundary"
                 )
         name_of[facets[name_of[facets] < 0]] = names.index(name)
-    default = kinds.get(UNNAMED, "open")
-    codes = [_WALL_CODES[kinds.get(name, default)] for name in names]
-    return names, np.array([k if code is None else code for k, code in enumerate(codes)])[name_of]
+    default = kinds.get(UNNAMED, _WALLS["open"])
+    return Boundaries(names, tuple(kinds.get(name, default) for name in names), name_of % len(names))
+
+
+def emitting_sides(mesh: Mesh, emit: Any, boundaries: Boundaries) -> dict[str, Ints]:
+    """For each name in the argument `emit`, its `Facets` on the boundary, whatever other names they have."""
+    if not isinstance(emit, Iterable):
+        raise InputError(f"emit must be a list of the names of boundaries, not {emit!r}")
+    sides, found = mesh._facets, {}
+    for name in [emit] if isinstance(emit, str) else emit:
+        _require_boundary(name, boundaries.names, mesh)
+        if name == UNNAMED:
+            found[name] = np.flatnonzero(boundaries.of_sides == len(boundaries.names) - 1)
+        else:
+            found[name] = sides.having(mesh._labels.facets[name], sides.boundary)
+    return found
 
 
 def warn_of_walls_inside(mesh: Mesh, boundary: Any, exposed: Ints) -> None:
@@ -54,19 +94,33 @@ def warn_of_walls_inside(mesh: Mesh, boundary: Any, exposed: Ints) -> None:
             )
 
 
-def _read_kinds(boundary: Any, names: tuple[str, ...], mesh: Mesh) -> dict[str, str]:
-    """`boundary` as a checked mapping from names to kinds of wall."""
+def _read_kinds(boundary: Any, names: tuple[str, ...], mesh: Mesh) -> dict[str, Wall]:
+    """`boundary` as a checked mapping from names to walls."""
     kinds = dict(boundary) if isinstance(boundary, Mapping) else {UNNAMED: boundary}
-    for name, kind in kinds.items():
-        if name not in names and name in mesh._labels.facets:
-            raise InputError(f"no facet of {name!r} is on the mesh's boundary; {_USE_A_SLIT}")
-        if name not in names:
-            known = f"choose from {', '.join(map(repr, names))}" if names[1:] else "it has no named ones"
-            raise InputError(f"the mesh has no boundary {name!r}: {known}; Mesh.with_boundaries adds names")
-        if not isinstance(kind, str) or kind not in _WALL_CODES:
-            periodic = "; for periodic walls use transition_matrix" if "periodic" in str(kind) else ""
-            raise InputError(
-                "boundary must be 'open', 'reflecting' or 'diffuse', or a mapping from the names of "
-                f"boundaries to these, not {kind!r}{periodic}"
-            )
-    return kinds
+    for name in kinds:
+        _require_boundary(name, names, mesh)
+    return {name: _read_wall(kind) for name, kind in kinds.items()}
+
+
+def _require_boundary(name: Any, names: tuple[str, ...], mesh: Mesh) -> None:
+    if isinstance(name, str) and name in names:
+        return
+    if isinstance(name, str) and name in mesh._labels.facets:
+        raise InputError(f"no facet of {name!r} is on the mesh's boundary; {_USE_A_SLIT}")
+    known = f"choose from {', '.join(map(repr, names))}" if names[1:] else "it has no named ones"
+    raise InputError(f"the mesh has no boundary {name!r}: {known}; Mesh.with_boundaries adds names")
+
+
+def _read_wall(given: Any) -> Wall:
+    if isinstance(given, str) and given in _WALLS:
+        return _WALLS[given]
+    kind, share = given if isinstance(given, tuple | list) and len(given) == 2 else (None, None)
+    if not (isinstance(kind, str) and kind in ("reflecting", "diffuse")) or str(share) in _WALLS:
+        raise InputError(
+            "boundary must be 'open', 'reflecting', 'diffuse', 'periodic', ('reflecting', albedo) or "
+            f"('diffuse', albedo), or a mapping from the names of boundaries to these, not {given!r}"
+        )
+    albedo = read_floats(share, "an albedo")
+    if albedo.ndim or not 0 <= albedo <= 1:
+        raise InputError(f"an albedo is the share that a wall sends back, from 0 to 1, not {share!r}")
+    return _WALLS[kind]._replace(albedo=float(albedo))

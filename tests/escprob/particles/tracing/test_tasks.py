@@ -10,14 +10,14 @@ from meshes import mixed, perturbed
 
 import escprob as ep
 from escprob._base import compiling
-from escprob._particles.tracing import plan, walk
+from escprob._particles.tracing import lines, plan, problem, rows
 
 MESH = ep.Mesh(*perturbed("triangle", 30))
 SHORT = ep.Flight(np.geomspace(1e-3, 4e-3, len(MESH)))
 
 
 def numbers(found):
-    matrices = [found.matrix, found.error, found.exits]
+    matrices = [found.matrix, found.error, found.exits, found.moments]
     return [*(x for m in matrices for x in (m.data, m.indices, m.indptr)), *found.leakage.values()]
 
 
@@ -50,23 +50,30 @@ def test_a_task_carries_only_the_cells_within_reach(serial, monkeypatch):
 
     with Weighing(2) as executor:
         assert same(traced(workers=executor), serial)
-    whole = plan.TracePlan(MESH, SHORT, "diffuse", 0.02, (0,)).whole
+    whole = problem.Problem(MESH, SHORT, 0, "cartesian", "diffuse", ()).domain
     assert np.median(sizes) < len(pickle.dumps(whole)) / 5
 
 
 def test_a_row_whose_paths_leave_its_tasks_cells_gets_the_same_result(serial, monkeypatch):
     monkeypatch.setattr(plan.TracePlan, "_within_reach", lambda self, group: self.whole.part(np.sort(group)))
+    with ThreadPoolExecutor(1) as executor:
+        assert same(traced(workers=executor), serial)
+
+
+def test_a_tally_that_runs_out_of_room_starts_again_with_more(serial, monkeypatch):
+    monkeypatch.setattr(rows, "_FIRST_CAPACITY", 2)
     assert same(traced(), serial)
 
 
 def test_a_path_may_leave_its_tasks_cells_across_a_hanging_node(monkeypatch):
-    rows = [np.arange(0, 13, 3), np.arange(0, 13, 2)]
+    courses = [np.arange(0, 13, 3), np.arange(0, 13, 2)]
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-    mesh = ep.Mesh.from_cells(corners * [x[1], 1] + [a, y] for y, x in enumerate(rows) for a in x[:-1])
+    mesh = ep.Mesh.from_cells(corners * [x[1], 1] + [a, y] for y, x in enumerate(courses) for a in x[:-1])
     in_whole = traced(mesh, ep.Flight(0.02))
     monkeypatch.setattr(plan.TracePlan, "_within_reach", lambda self, group: self.whole.part(np.sort(group)))
     monkeypatch.setattr(plan, "_CROSSINGS_PER_TASK", 1 << 13)
-    assert same(traced(mesh, ep.Flight(0.02)), in_whole)
+    with ThreadPoolExecutor(1) as executor:
+        assert same(traced(mesh, ep.Flight(0.02), workers=executor), in_whole)
 
 
 @pytest.mark.parametrize("law", [ep.Flight(0.3), ep.Wiener(0.1)], ids=["collisions", "whole steps"])
@@ -90,7 +97,7 @@ def test_a_kernel_call_returns_when_its_budget_is_spent_and_the_next_resumes_the
     monkeypatch.setattr(compiling, "_SMALL_JOB", 0)
     monkeypatch.setattr(compiling, "call_compiled", counting)
     unbroken, unbroken_calls = traced(mesh, law, atol=0.1), len(calls)
-    monkeypatch.setattr(walk, "_FACETS_PER_CALL", 50)
+    monkeypatch.setattr(lines, "_FACETS_PER_CALL", 50)
     assert same(traced(mesh, law, atol=0.1), unbroken)
     assert len(calls) > 10 * unbroken_calls
 

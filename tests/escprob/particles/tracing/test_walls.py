@@ -8,7 +8,7 @@ from scipy.special import expn
 from traces import ATOL, assert_agrees, assert_agrees_with_the_integrals, conserves, layers, slab_collisions
 
 import escprob as ep
-from escprob._particles.tracing import plan, walk
+from escprob._particles.tracing import reflection
 
 ENDS = {"left": lambda x: x[:, 0] < 1e-9, "right": lambda x: x[:, 0] > 1 - 1e-9}
 SQUARE = ep.Mesh(*perturbed("triangle")).with_boundaries(ENDS | {"lower": lambda x: x[:, 1] < 0.5})
@@ -73,7 +73,11 @@ def test_a_facet_with_two_names_counts_under_the_first_that_is_given():
     [
         ({"Left": "open"}, "no boundary 'Left': choose from 'left', 'right', 'lower'"),
         ({"left": "open", "lower": "diffuse"}, r"facet at \[0.0, .* is in 'left', which is open"),
-        ("periodic", "use transition_matrix"),
+        ({"left": "periodic"}, r"periodic wall at \(0, .* is not a translate"),
+        (("diffuse", 1.5), "albedo is the share"),
+        (("diffuse", np.nan), "albedo"),
+        (("open", 0.5), "not \\('open', 0.5\\)"),
+        ({"left": "diffuse", "lower": ("diffuse", 0.5)}, "diffuse with the albedo 0.5"),
         ({"left": "mirror"}, "not 'mirror'"),
         (("open", "reflecting"), "mapping"),
     ],
@@ -136,8 +140,6 @@ def test_a_named_facet_that_other_cells_cover_is_crossed_with_a_warning():
     ep.trace(beside((0.5, 1.7)), ep.Flight(1), **options)  # its ends are a wall
 
 
-def test_the_kernel_refuses_a_kind_of_wall_that_it_does_not_know(monkeypatch):
-    assert len({walk.OUTSIDE, walk.ABSENT, walk.MIRROR, walk.DIFFUSE}) == 4
-    monkeypatch.setattr(plan, "walls_of", lambda *_: (("*",), np.full(2, walk.OUTSIDE)))
+def test_the_kernel_refuses_a_kind_of_wall_that_it_does_not_know():
     with pytest.raises(ValueError, match="unknown kind of wall"):
-        ep.trace(SLAB, ep.Flight(1))
+        reflection.reflected(-1, (1.0, 0.0, 0.0), 3, (1.0, 0.0, 0.0), 0)

@@ -1,0 +1,111 @@
+"""The kernels' entry point: a batch of random numbers in; the scores of their paths, in a tally, out.
+
+A *line* is one point of a scrambled Sobol sequence, and gives an antithetic pair of paths. Unless the law has
+a drift, they run along the same line in opposite directions.
+"""
+
+from typing import NamedTuple
+
+from ..._base import check_time_limit, inlined
+from ..._base.triples import Array, Vector, index_of, times
+from .crossing import OUTSIDE, Cells, across
+from .starts import Sources, pick_tile, point_in, velocity_in
+from .tally import NEXT_LINE, SCRAMBLES, Tally, close_row
+from .walk import Path, PathRules, follow
+
+# The fields of a line. The first three are vectors: two standard velocities, and the uniform numbers that
+# place the start. The others are those of a `Path`.
+FIRST, SECOND, PLACE = 0, 3, 6
+ROULETTE, START_QUANTILE, END_QUANTILE, SEED, LINE_FIELDS = range(9, 14)
+
+_FACETS_PER_CALL = 1 << 24  # intersection tests, a fraction of a second. Python handles Ctrl-C between calls
+
+
+class Lines(NamedTuple):
+    """A batch: `per_scramble` lines in each scramble of some `rows` of the sources.
+
+    fields: (LINE_FIELDS, len(rows), SCRAMBLES, per_scramble), flattened.
+    """
+
+    rows: Array
+    per_scramble: int
+    fields: Array
+
+
+def follow_lines(cells: Cells, rules: PathRules, sources: Sources, lines: Lines, tally: Tally) -> None:
+    """Score the paths of a batch.
+
+    Compiled code cannot be interrupted, so a call does a bounded amount of work. It starts at the line
+    `tally.counters[NEXT_LINE]` and advances that counter, and the caller repeats it until all are done.
+    """
+    k, tested = tally.counters[NEXT_LINE], 0
+    while k < len(lines.fields) // LINE_FIELDS and tested < _FACETS_PER_CALL:
+        row, scramble = divmod(k // lines.per_scramble, SCRAMBLES)
+        last = (k // lines.per_scramble + 1) * lines.per_scramble
+        while k < last and tested < _FACETS_PER_CALL:
+            tested += _follow_pair(cells, rules, sources, lines, tally, lines.rows[row], scramble, k)
+            k += 1
+            check_time_limit()
+        if k == last and scramble == SCRAMBLES - 1:
+            close_row(tally, row)
+    tally.counters[NEXT_LINE] = k
+
+
+@inlined
+def _follow_pair(
+    cells: Cells,
+    rules: PathRules,
+    sources: Sources,
+    lines: Lines,
+    tally: Tally,
+    row: int,
+    scramble: int,
+    k: int,
+) -> int:
+    """Score the two paths of line k. Returns the number of facets tested."""
+    uniforms = _vector(lines, PLACE, k)
+    tile, rescaled = pick_tile(sources, row, uniforms[0])
+    uniforms, place = (rescaled, uniforms[1], uniforms[2]), sources.places[tile]
+    source = cells.owners[place] if sources.on_wall else place
+    end_quantile, seed = _number(lines, END_QUANTILE, k), int(_number(lines, SEED, k))
+    tested, point, weight, placed_for = 0, uniforms, 0.0, uniforms
+    for second in range(2):
+        velocity = velocity_in(sources, tile, _vector(lines, SECOND if second else FIRST, k))
+        # The second path is placed by its reversed velocity. With a weak drift it then starts near the first.
+        direction = times(-1.0, velocity) if second else velocity
+        if not second or direction != placed_for:
+            point, weight = point_in(sources, tile, cells.dimension, direction, uniforms)
+            weight *= point[0] - cells.axis if cells.axisymmetric else 1.0
+            placed_for = direction
+        if weight > 0 and not (sources.on_wall and _is_covered(cells, place, point)):
+            path = Path(
+                source,
+                point,
+                velocity,
+                weight,
+                scramble,
+                _number(lines, ROULETTE, k),
+                _number(lines, START_QUANTILE, k),
+                end_quantile,
+                1 - end_quantile if second else end_quantile,  # so that both sample the same piece of track
+                seed ^ (0x5555_5555_5555 * second),
+            )
+            tested += follow(cells, rules, tally, path)
+    return tested
+
+
+@inlined
+def _is_covered(cells: Cells, facet: int, point: Vector) -> bool:
+    """Whether a cell lies against this point of an emitting facet, which is then no part of the wall."""
+    beyond, there = across(cells, facet, point)
+    return beyond != OUTSIDE and there == point
+
+
+@inlined
+def _number(lines: Lines, field: int, k: int) -> float:
+    return float(lines.fields[index_of(field * (len(lines.fields) // LINE_FIELDS) + k)])
+
+
+@inlined
+def _vector(lines: Lines, field: int, k: int) -> Vector:
+    return _number(lines, field, k), _number(lines, field + 1, k), _number(lines, field + 2, k)

@@ -1,0 +1,170 @@
+"""Where paths start: uniform numbers in; a point in a source cell or on an emitting wall, and a weight, out.
+
+A source is a list of simplices, its *tiles*. One uniform number picks a tile by its size, and is rescaled to
+be used again.
+
+In a cell, a path's scores depend on its line and hardly on where it starts along that line. So the tile is
+parametrised along the path's direction: the first numbers place the line, and the last moves the point along
+it. That takes a dimension out of the integral, which is what quasi-Monte Carlo needs. The lines are uniform
+over the tile's shadow, as are the particles that leave a thick cell, and a line's weight is proportional to
+its chord. In an axisymmetric mesh the weight also has the factor r.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Floats, Ints, inlined
+from ..._base.triples import Array, Vector, between, dot, index_of, mapped, moved, triangle_at, vector_at
+from ..._geometry import Batch, cross, norm
+from .basis import tiles_of
+from .surface import CellSurfaces
+from .velocities import Velocities
+
+# A tile is stored as 12 vectors: 4 vertices, the gradients of their barycentric coordinates, and the affine
+# map of `Velocities`, as its centre and 3 rows. Those that a lower dimension lacks are 0.
+_VERTICES, _GRADIENTS, _CENTRE, _AXES, _TILE_FIELDS = 0, 12, 24, 27, 36
+# Each pair of a tetrahedron's vertices, followed by the other two. In this order, consecutive wedges of
+# `_point_in_cell` mostly share a face.
+_PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (1, 2, 0, 3), (0, 3, 1, 2), (1, 3, 0, 2), (2, 3, 0, 1))
+_FLAT = 1e-14  # a tile with a smaller share of its cell may be flat but for rounding, and is left out
+
+
+class Sources(NamedTuple):
+    """The sources of some rows, as flat arrays.
+
+    on_wall: whether the tiles are facets of an emitting wall, and not parts of a cell.
+    first: row k has the tiles from `first[k]` up to `first[k + 1]`.
+
+    For each tile:
+    below, shares: the fraction of its source that comes before it, and its own.
+    places: its cell in the task's domain, or on a wall its facet.
+    tiles: its _TILE_FIELDS numbers.
+    """
+
+    on_wall: bool
+    first: Array
+    below: Array
+    shares: Array
+    places: Array
+    tiles: Array
+
+
+def cell_sources(cells: Batch, places: Ints, velocities: Velocities) -> Sources:
+    """A source for each of these cells, which have those places in the domain and those velocities."""
+    parts = []
+    for index, tiles, shares in tiles_of(cells):
+        kept = shares > _FLAT
+        below = np.cumsum(shares, axis=1) - shares
+        parts.append((index[np.nonzero(kept)[0]], tiles[kept], below[kept], shares[kept]))
+    rows, *others = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(rows, kind="stable")
+    rows, vertices, below, shares = (x[order] for x in (rows, *others))
+    fields, n = _tile_fields(vertices, velocities.centres[rows], velocities.axes[rows]), cells.dimension
+    gradients = np.linalg.inv(vertices[:, 1:] - vertices[:, :1]).transpose(0, 2, 1)
+    at = _GRADIENTS // 3
+    fields[:, at, :n], fields[:, at + 1 : at + n + 1, :n] = -gradients.sum(axis=1), gradients
+    first = np.searchsorted(rows, np.arange(len(cells) + 1))
+    return Sources(
+        False, first.astype(np.int64), below, shares, places[rows].astype(np.int64), fields.ravel()
+    )
+
+
+def wall_source(surface: CellSurfaces, facets: Ints, speeds: Floats) -> Sources:
+    """One source on these facets. Its axes are the inward normal and two tangents, times the speeds."""
+    inward = np.zeros((len(facets), 3))
+    inward[:, : surface.normals.shape[1]] = -surface.normals[facets]
+    # In 1D and 2D the first tangent lies in the plane of the first two axes.
+    tangent = cross(np.where(np.abs(inward[:, 2:]) < 0.5, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]), inward)
+    tangent /= norm(tangent)[:, None]
+    axes = np.stack([inward, tangent, cross(inward, tangent)], axis=2) * speeds[:, None, None]
+    fields = _tile_fields(surface.corners[facets], np.zeros_like(inward), axes)
+    shares = surface.sizes[facets] / surface.sizes[facets].sum()
+    first = np.array([0, len(facets)], np.int64)
+    return Sources(True, first, np.cumsum(shares) - shares, shares, facets.astype(np.int64), fields.ravel())
+
+
+def _tile_fields(vertices: Floats, centres: Floats, axes: Floats) -> Floats:
+    fields = np.zeros((len(vertices), _TILE_FIELDS // 3, 3))
+    fields[:, : vertices.shape[1], : vertices.shape[2]] = vertices
+    fields[:, _CENTRE // 3], fields[:, _AXES // 3 :] = centres, axes
+    return fields
+
+
+@inlined
+def pick_tile(sources: Sources, row: int, uniform: float) -> tuple[int, float]:
+    """A tile of a row, by bisection; and the uniform number, rescaled from that tile's share."""
+    tile, last = sources.first[row], sources.first[row + 1]
+    while last - tile > 1:
+        middle = (tile + last) // 2
+        tile, last = (middle, last) if sources.below[middle] <= uniform else (tile, middle)
+    return tile, min((uniform - sources.below[tile]) / sources.shares[tile], 1.0)
+
+
+@inlined
+def velocity_in(sources: Sources, tile: int, standard: Vector) -> Vector:
+    """The velocity in a tile that a standard draw stands for."""
+    at = _TILE_FIELDS * tile
+    spread = mapped(triangle_at(sources.tiles, at + _AXES), standard)
+    return moved(spread, 1.0, vector_at(sources.tiles, at + _CENTRE))
+
+
+@inlined
+def point_in(
+    sources: Sources, tile: int, n: int, direction: Vector, uniforms: Vector
+) -> tuple[Vector, float]:
+    """A point in a tile of an n-dimensional mesh, and its weight, for a path in that direction."""
+    if not sources.on_wall:
+        return _point_in_cell(sources.tiles, _TILE_FIELDS * tile, n, direction, uniforms)
+    a, b, c = triangle_at(sources.tiles, _TILE_FIELDS * tile + _VERTICES)
+    point = between(a, b, uniforms[0]) if n > 1 else a
+    return (between(c, point, math.sqrt(uniforms[1])) if n > 2 else point), 1.0
+
+
+@inlined
+def _point_in_cell(
+    tiles: Array, at: int, n: int, direction: Vector, uniforms: Vector
+) -> tuple[Vector, float]:
+    """A weighted point in a simplex, such that the last uniform number moves it along the direction.
+
+    Along the direction some barycentric coordinates rise and the others fall, at rates that are scaled here
+    to add up to 1 and −1. Those rates are the coordinates of the two ends of the simplex's longest chord.
+    The simplex splits into wedges about that chord, one for each pair of a rising and a falling vertex. The
+    wedge joins the chord to the other vertices, its *rim*, and its share of the volume is the product of the
+    pair's rates. Chords shrink linearly from the longest to the rim.
+    """
+    rates = _barycentric_rates(tiles, at, direction)
+    along, on_chord = uniforms[2], (0.0, 0.0, 0.0)
+    for k in range(n + 1):
+        share = rates[k] * (along if rates[k] > 0 else along - 1)
+        on_chord = moved(on_chord, share, vector_at(tiles, at + _VERTICES + 3 * k))
+    if n == 1:
+        return on_chord, 1.0
+
+    # Pick a wedge, and its rim from `start` to `end`. Where it can, a rim starts where the last one ended.
+    left, within, start, end, wedges = uniforms[0], 0.0, 0, 0, 0
+    for k in range(3 if n == 2 else 6):
+        i, j, first, second = _PAIRS[k]
+        share = -rates[index_of(i)] * rates[index_of(j)]
+        if share > 0 and left >= 0:
+            start, end = (second, first) if n == 3 and second == end else (first, second)
+            within, left, wedges = min(left / share, 1.0), left - share, wedges + 1
+    rim = vector_at(tiles, at + _VERTICES + 3 * start)
+    if n == 2:  # the lines sweep from one vertex over the longest chord to the other
+        outward = 1 - within if wedges == 1 else within
+    else:
+        rim = between(rim, vector_at(tiles, at + _VERTICES + 3 * end), within)
+        outward = math.sqrt(uniforms[1])
+    return between(on_chord, rim, outward), n * (1 - outward)
+
+
+@inlined
+def _barycentric_rates(tiles: Array, at: int, direction: Vector) -> tuple[float, float, float, float]:
+    """The scaled rates of the four coordinates. If the direction has no part in the mesh, any will do."""
+    gradients, last = triangle_at(tiles, at + _GRADIENTS), vector_at(tiles, at + _GRADIENTS + 9)
+    (a, b, c), d = mapped(gradients, direction), dot(last, direction)
+    if abs(a) + abs(b) + abs(c) + abs(d) < 1e-290:
+        a, b, c, d = gradients[0][0], gradients[1][0], gradients[2][0], last[0]
+    scale = 2 / (abs(a) + abs(b) + abs(c) + abs(d))
+    return a * scale, b * scale, c * scale, d * scale
