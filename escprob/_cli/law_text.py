@@ -13,19 +13,23 @@ from .._laws import BUILT_IN_LAWS, Law, Radial
 from .parameters import parameter_value
 
 
-def read_law(text: str, mesh: Mesh | None = None) -> Law:
-    """The law that the text names. Its parameters may refer to the mesh's fields and groups."""
+def read_law(text: str, mesh: Mesh | None = None, axisymmetric: bool = False) -> Law:
+    """The law that the text names. Its parameters may refer to the mesh's fields and groups.
+
+    In an axisymmetric mesh steps are drawn in space, so vectors and tensors keep all their components.
+    """
     classes: dict[str, type[Law]] = {**BUILT_IN_LAWS, "Radial": Radial}
     signatures = {name: inspect.signature(kind) for name, kind in classes.items()}
     name, given = parse_law(text, signatures, {"Density": "Density needs a Python function"})
     kind = classes[name]
-    law = kind(**{key: _argument(key, value, kind._ranks.get(key, 0), mesh) for key, value in given.items()})
+    values = {key: _argument(key, x, kind._ranks.get(key, 0), mesh, axisymmetric) for key, x in given.items()}
+    law = kind(**values)
     if 0 in law._shape:
         raise InputError(f"{quote(text)} has an empty list; give at least one value")
     return law
 
 
-def _argument(key: str, value: Any, rank: int, mesh: Mesh | None) -> Any:
+def _argument(key: str, value: Any, rank: int, mesh: Mesh | None, axisymmetric: bool) -> Any:
     """One argument as the law takes it. `rank` is 0 for a number, 1 for a vector and 2 for a matrix."""
     if key in ("kernel", "length_pdf"):
         return None if value is None else str(value)
@@ -40,9 +44,11 @@ def _argument(key: str, value: Any, rank: int, mesh: Mesh | None) -> Any:
         )
     # Files store vectors and tensors with three axes, whatever the mesh's dimension.
     n = mesh.dimension
-    for size in (n, 3):
+    for size in range(n, 4) if axisymmetric else (n, 3):
         if resolved[0].size == size**rank:
             full = resolved.reshape(len(mesh), *[size] * rank)
+            if axisymmetric and (size == n or not _is_rotated(mesh)):
+                return full
             kept = full[(slice(None), *[slice(n)] * rank)]
             if rank and size > n and (_is_rotated(mesh) or (rank == 1 and full[:, n:].any())):
                 raise InputError(

@@ -29,30 +29,31 @@ def parameter_value(key: str, value: Any, mesh: Mesh | None) -> Any:
         return _by_group(key, value, mesh)
     if not isinstance(value, Name | Expression | str):
         return value
-    if mesh and (name := _match(str(value), mesh.fields)):  # even one that reads as arithmetic, such as a-b
-        return _field(name, mesh.fields[name])
+    # A field's name comes first, even one that reads as arithmetic, such as a-b.
+    if mesh and (name := match_name(str(value), mesh.fields)):
+        return field_numbers(name, mesh.fields[name])
     if mesh and isinstance(value, Expression) and value.operator in _OPERATIONS:
         return _arithmetic(key, value, mesh)
     try:
         return parse_number(str(value))
     except ValueError:
-        known = f"the mesh has {_listed(mesh.fields)}" if mesh else "only a mesh file has fields"
-        if mesh and _match(str(value), mesh.groups):
+        known = f"the mesh has {listed(mesh.fields)}" if mesh else "only a mesh file has fields"
+        if mesh and match_name(str(value), mesh.groups):
             known = f"it is a group, so give each group a value, as in {{{value}: 0.1, ...}}"
         raise InputError(f"{key}={quote(str(value))} is neither a number nor a field; {known}") from None
 
 
-def _match(name: str, known: Iterable[str]) -> str | None:
+def match_name(name: str, known: Iterable[str]) -> str | None:
     """The known name that matches exactly, or else the only one that matches if case is ignored."""
     matches = [name] if name in known else [other for other in known if other.lower() == name.lower()]
     return matches[0] if len(matches) == 1 else None
 
 
-def _listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     return ", ".join(map(quote, names)) or "none"
 
 
-def _field(name: str, values: Any) -> Floats:
+def field_numbers(name: str, values: Any) -> Floats:
     try:
         numbers = np.array(values.tolist() if values.dtype == object else values, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -99,8 +100,8 @@ def _by_group(key: str, values: dict[str, Any], mesh: Mesh | None) -> Floats:
         )
     found, owners = np.zeros_like(next(iter(tables.values()))), np.full(len(mesh), -1)
     for k, (name, table) in enumerate(tables.items()):
-        if (group := _match(name, mesh.groups)) is None:
-            raise InputError(f"there is no group {quote(name)}; the mesh has {_listed(mesh.groups)}")
+        if (group := match_name(name, mesh.groups)) is None:
+            raise InputError(f"there is no group {quote(name)}; the mesh has {listed(mesh.groups)}")
         mask = mesh.groups[group]
         if (clash := mask & (owners >= 0) & (found != table).reshape(len(mesh), -1).any(axis=1)).any():
             other = list(tables)[owners[clash.argmax()]]
@@ -111,7 +112,7 @@ def _by_group(key: str, values: dict[str, Any], mesh: Mesh | None) -> Floats:
         found[mask], owners[mask] = table[mask], k
     if (owners < 0).any():
         cell = int(owners.argmin())
-        own = _listed(name for name, mask in mesh.groups.items() if mask[cell])
+        own = listed(name for name, mask in mesh.groups.items() if mask[cell])
         raise InputError(
             f"{key} has no value for {np.count_nonzero(owners < 0)} cell(s), the first being cell {cell}, "
             f"whose groups are: {own}; give every cell a value"

@@ -28,7 +28,7 @@ from .printing import as_text, print_estimate
 from .running import say
 
 
-def _given(options: Namespace) -> dict[str, Any]:
+def given_options(options: Namespace) -> dict[str, Any]:
     """The library's keyword arguments that the user set; the rest keep the library's defaults."""
     names = ("rtol", "atol", "boundary", "workers")
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
@@ -47,7 +47,7 @@ def _estimate(options: Namespace, law: Law, *cells: Any) -> ep.Estimate:
     """Escape from one cell or the transition between two, by the method that the options choose."""
     name = "transition_probability" if len(cells) == 2 else "escape_probability"
     if not options.digits and not options.monte_carlo:
-        return ep.Estimate(*getattr(ep, name)(*cells, law, **_given(options)))
+        return ep.Estimate(*getattr(ep, name)(*cells, law, **given_options(options)))
     laws = [law._at(index) if index else law for index in np.ndindex(law._shape)]
     if options.digits:
         found = [
@@ -87,8 +87,8 @@ def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | N
             f"the law's parameters have shape {law._shape}; give one value, or {len(mesh)}: one for each cell"
         )
     if output:
-        _rehearse_cells(output, mesh)
-    estimate = ep.escape_probability(mesh, law, progress=not options.quiet, **_given(options))
+        rehearse_cells(output, mesh)
+    estimate = ep.escape_probability(mesh, law, progress=not options.quiet, **given_options(options))
     if output:
         output.write(lambda path: write_cells(path, mesh, result_fields(mesh, estimate)))
     if options.json:
@@ -101,7 +101,7 @@ def _escape_mesh(options: Namespace, mesh: ep.Mesh, law: Law, output: Output | N
     return estimate
 
 
-def _rehearse_cells(output: Output, mesh: ep.Mesh, boundaries: Sequence[str] = ()) -> None:
+def rehearse_cells(output: Output, mesh: ep.Mesh, boundaries: Sequence[str] = ()) -> None:
     """Check by a trial write, before the run, that the format can store this mesh and the results' names."""
     zeros = np.zeros(len(mesh))
     with warnings.catch_warnings():
@@ -116,20 +116,20 @@ def transition(options: Namespace) -> None:
     print_estimate(_estimate(options, read_law(options.law), *cells), options.json)
 
 
-def _read_mesh(text: str) -> ep.Mesh:
+def mesh_argument(text: str) -> ep.Mesh:
     cells = read_argument(text)
     return cells if isinstance(cells, ep.Mesh) else ep.Mesh.from_cells([cells])
 
 
 def matrix(options: Namespace) -> None:
     output = Output(options.output, MATRIX_SUFFIXES, [options.source])
-    mesh = _read_mesh(options.source)
+    mesh = mesh_argument(options.source)
     law = read_law(options.law, mesh)
     if law._rates is not None and law._rates.min() < law._rates.max() and not options.quiet:
         say(
             "note", "each flight keeps its source's rate; escprob trace uses the rate of each cell it crosses"
         )
-    found = ep.transition_matrix(mesh, law, progress=not options.quiet, **_given(options))
+    found = ep.transition_matrix(mesh, law, progress=not options.quiet, **given_options(options))
     output.write(lambda path: write_matrix(path, found))
     low, high = float(found.sum(axis=1).min()), float(found.sum(axis=1).max())
     print(f"{options.output}: {len(mesh)} cells, {found.nnz} entries, row sums from {low:.6g} to {high:.6g}")

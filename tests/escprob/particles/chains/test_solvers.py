@@ -1,7 +1,10 @@
 """The sparse solvers against dense inverses, on chains that are written down without tracing."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+import tqdm
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -144,7 +147,8 @@ def test_the_separators_of_a_shuffled_grid_cut_it_nearly_straight():
 
 
 @pytest.mark.parametrize("cells", [[], None])
-def test_progress_is_shown_on_request(methods, capsys, cells):
+def test_progress_is_shown_on_request(methods, capsys, monkeypatch, cells):
+    monkeypatch.setattr(tqdm, "tqdm", partial(tqdm.tqdm, delay=0))  # the command line's tests set a delay
     matrix, source = closed_chain(50)
     visits(matrix, source, 0.5, cells)
     assert capsys.readouterr().err == ""
