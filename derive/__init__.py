@@ -18,23 +18,29 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from derive import _aliases  # noqa: F401 (stored pickles need it)
 
 if _TYPE_CHECKING:
-    from derive._export import export
+    from derive._export import export, function
     from derive._formula import Formula, Verdict, conditional_escape, conditional_transition, overlap, verify
-    from derive._integrals import expectation, isotropic, series
+    from derive._integrals import abramowitz, bickley, expectation, isotropic, series
 
 __all__ = [
     "Formula",
     "Verdict",
+    "abramowitz",
+    "bickley",
     "conditional_escape",
     "conditional_transition",
     "expectation",
     "export",
+    "function",
     "isotropic",
     "overlap",
     "series",
     "verify",
 ]
-_HOMES = {"expectation": "_integrals", "isotropic": "_integrals", "series": "_integrals", "export": "_export"}
+_HOMES = {
+    **dict.fromkeys(("abramowitz", "bickley", "expectation", "isotropic", "series"), "_integrals"),
+    **dict.fromkeys(("export", "function"), "_export"),
+}
 
 
 def __getattr__(name: str) -> object:

@@ -8,12 +8,14 @@ languages    a program -> NumPy, C, Fortran or MATLAB
 layout       expressions -> LaTeX that fits a line, with names for what repeats
 typeset      a formula -> a LaTeX document, or its display in a notebook
 choose       `export`, which selects the program and the language
+loading      `function`: the NumPy export, loaded
 tables       the cells' corners and cones, and the laws and their lengths -> Python tables
 generator    writes the reference cells' functions and those tables into `escprob/generated`
 """
 
 from derive._export.choose import export, export_as, numpy_callable
 from derive._export.generator import generate
+from derive._export.loading import function
 from derive._export.typeset import display
 
-__all__ = ["display", "export", "export_as", "generate", "numpy_callable"]
+__all__ = ["display", "export", "export_as", "function", "generate", "numpy_callable"]

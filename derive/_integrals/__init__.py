@@ -19,9 +19,11 @@ from derive._integrals.directions import IsotropicFormula, isotropic
 from derive._integrals.evaluation import Evaluator
 from derive._integrals.laws import DENSITIES, LAWS, LawDefinition
 from derive._integrals.lengths import FIXED_STEP, closed_form, moments, r, sphere_area, u
+from derive._integrals.origins import Origin, origin_of
 from derive._integrals.quadrature import LineIntegral, node
-from derive._integrals.special import FAMILIES, TRAPEZOID_STEP, at_zero, mixture
+from derive._integrals.special import FAMILIES, TRAPEZOID_STEP, abramowitz, at_zero, bickley, mixture
 from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
+from derive._integrals.step_length import StepLength
 from derive._integrals.under_laws import expectation, series
 
 __all__ = [
@@ -36,7 +38,11 @@ __all__ = [
     "IsotropicFormula",
     "LawDefinition",
     "LineIntegral",
+    "Origin",
+    "StepLength",
+    "abramowitz",
     "at_zero",
+    "bickley",
     "closed_form",
     "expectation",
     "factor_value",
@@ -45,6 +51,7 @@ __all__ = [
     "mixture",
     "moments",
     "node",
+    "origin_of",
     "r",
     "series",
     "sphere_area",

@@ -46,6 +46,8 @@ class _Family(sp.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, k: Any, x: Any) -> Any:
+        if k.is_number and not (k - sp.floor(k)).is_zero:
+            raise ValueError(f"the order of {cls.__name__} must be an integer, not {k}")
         return cls.at_zero(k) if x.is_zero else sp.S.Zero if x is sp.oo else None
 
     def fdiff(self, argindex: int = 2) -> Any:
@@ -96,7 +98,23 @@ class _Family(sp.Function):  # type: ignore[misc]
 
 
 class bickley(_Family):
-    """Bickley's Ki_k(x). The length of a 3D flight, projected on a plane, has the density Ki_1."""
+    """Bickley's function Ki_k(x), the integral of exp(−x cosh t) / coshᵏ t over t > 0.
+
+    The length of a 3D flight, projected on a plane, has the density Ki_1.
+
+    Parameters
+    ----------
+    k : int
+        The order.
+    x : sympy.Expr
+        The argument, which must not be negative.
+
+    Examples
+    --------
+    >>> from derive import bickley
+    >>> bickley(1, 0), bickley(3, 1).evalf(10)
+    (pi/2, 0.2378450822)
+    """
 
     letters = r"\operatorname{Ki}"
 
@@ -116,7 +134,23 @@ class bickley(_Family):
 
 
 class abramowitz(_Family):
-    """Abramowitz's J_k(x). The length of a velocity jump in n dimensions has a density J_(n−2)."""
+    """Abramowitz's function J_k(x), the integral of tᵏ exp(−t² − x / t) over t > 0.
+
+    The length of a velocity jump in n dimensions has a density proportional to J_(n−2).
+
+    Parameters
+    ----------
+    k : int
+        The order.
+    x : sympy.Expr
+        The argument, which must not be negative.
+
+    Examples
+    --------
+    >>> from derive import abramowitz
+    >>> abramowitz(1, 0), abramowitz(0, 1).evalf(10)
+    (1/2, 0.1500459645)
+    """
 
     letters = "J"
 

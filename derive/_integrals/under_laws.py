@@ -9,6 +9,7 @@ from derive._formula import Formula, require_formula
 from derive._integrals.boxes import boxes_at_short_steps, boxes_under, suits_boxes
 from derive._integrals.densities import under_a_density
 from derive._integrals.directions import LENGTH, IsotropicFormula, ranges_of_length
+from derive._integrals.origins import Origin, remember
 from derive._integrals.polygons import local_origin, polygons_at_short_steps, polygons_under
 from derive._integrals.quadrature import LineIntegral
 from derive._integrals.step_length import StepLength, free_name, names_a_law, read_law
@@ -54,8 +55,12 @@ def expectation(formula: Formula, density: str | sp.Basic | float) -> sp.Expr:
             raise ValueError(
                 "a mean over directions takes only a named law; for a density, pass the original formula"
             )
-        return under_a_density(formula, density)
+        return remember(under_a_density(formula, density), Origin(formula, f"the density {density}", False))
     formula, law = _read(formula, density)
+    return remember(_under_a_law(formula, law), Origin(formula, str(density), False, law))
+
+
+def _under_a_law(formula: Formula, law: StepLength) -> Any:
     derived = formula._derivation
     # For cells without symbols, a fixed step's result is clearer in pieces than with Min and Max.
     in_pieces = law.is_fixed and law.n > 1 and not derived.parameters
@@ -116,7 +121,8 @@ def series(formula: Formula, law: str) -> sp.Expr:
         _require_polygons(formula)
         polynomial = polygons_at_short_steps(formula, length)
     terms = (polynomial.diff(length, k).subs(length, 0) / sp.factorial(k) for k in range(named.n + 1))
-    return sp.Add(*(sp.factor_terms(c * named.moment(k)) * named.scale**k for k, c in enumerate(terms)))
+    found = sp.Add(*(sp.factor_terms(c * named.moment(k)) * named.scale**k for k, c in enumerate(terms)))
+    return remember(found, Origin(formula, law, True, named))
 
 
 def _read(formula: Formula, text: Any) -> tuple[Formula, StepLength]:

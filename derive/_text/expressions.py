@@ -11,8 +11,8 @@ from derive._text.syntax import Parsed
 def parse_expression(text: str, names: Mapping[str, Any] | Iterable[Any] | None) -> Any:
     """The SymPy expression that the text spells, with decimals exact.
 
-    `names` holds the variables allowed: symbols, their names, or a mapping from name to value.
-    With None, every unknown name is a real symbol.
+    `names` holds the variables allowed: symbols, their names, or a mapping from name to value, in which
+    a SymPy function may be called. With None, every unknown name is a real symbol.
     """
     from derive._text.whitelist import read_expression
 

@@ -13,7 +13,7 @@ MAX_ARGUMENT = 10_000
 
 _NAMES = (
     "Abs Min Max sign Heaviside DiracDelta sqrt cbrt exp log gamma erf erfc expint sin cos tan asin acos "
-    "atan sinh cosh tanh besseli besselj besselk bessely"
+    "atan atan2 sinh cosh tanh asinh acosh atanh besseli besselj besselk bessely"
 )
 _FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES.split()} | {
     "ln": sp.log,
@@ -131,6 +131,8 @@ class _Reader:
         name = self.parsed.text(node)
         if self.names is None:
             return sp.pi if name == "pi" else sp.Symbol(name, real=True)
+        if isinstance(self.names.get(name), sp.FunctionClass):
+            raise self.refusal(node, "a function needs its arguments")
         if name not in self.names and name not in _CONSTANTS:
             raise self.refusal(node, f"unknown name; the variables are {', '.join(self.names) or 'none'}")
         return self.names.get(name, _CONSTANTS.get(name))
@@ -159,6 +161,11 @@ class _Reader:
             if len(node.args) != 2:
                 raise self.refusal(node, "wrong number of arguments")
             return self.power(*node.args)
+        if isinstance(own := (self.names or {}).get(name), sp.FunctionClass):
+            arguments = [self.value(argument) for argument in node.args]
+            for argument in arguments:
+                _check_argument(argument)
+            return own(*arguments)
         if self.parsed.text(node.func) in (*(self.names or ()), "pi") and name not in _FUNCTIONS:
             raise self.refusal(node, "a product needs its sign, as in x*(1 - x)")
         if name not in _FUNCTIONS:
