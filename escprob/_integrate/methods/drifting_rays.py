@@ -6,9 +6,8 @@ import numpy as np
 
 from ..._base import EPS, Call, Floats, Result, chunks, run_kernels
 from ..._geometry import determinants
-from ..kernels.components import dot, norm
+from ..kernels.components import cross, dot, norm
 from ..kernels.cones import cones_of
-from ..kernels.lines import line_coordinates
 from ..kernels.profiles import built_in_profile
 from ..kernels.scalar.directions import GAUSSIAN_SPEED, JUMP_SPEED, TableKind, blocks_for, direction_tables
 from ..kernels.scalar.drifting_cones import Bases, cone_probabilities
@@ -19,6 +18,10 @@ from .scalar_inputs import in_space, packed_views
 
 _SECONDS = {1: 1e-4, 2: 1e-3, 3: 0.03}  # of plain Python for one part of a base and one kernel
 _COST = {1: 1, 2: 1, 3: 128}  # of a cell, for `chunks`: it keeps each call short enough for Ctrl-C
+# In a flat solid, most of a base's solid angle lies within one thickness of its nearest point, where the
+# nodes are rounded by ε times the width. Those errors largely average out. On a few random flat tetrahedra,
+# the true error was at most a fortieth of this estimate.
+_NODE_ROUNDING = EPS / 4
 
 
 def along_drifting_rays(problem: Problem, tolerance: Tolerance) -> Result:
@@ -39,7 +42,7 @@ def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
     bases, powers = _bases(problem.source.kind_of(problem.i[0]))
     frames, turns, frame_error = mapped_frames(problem.source.frames(problem.i), law.whitening())
     if n == 3:
-        frame_error = frame_error + _grazing_error(problem.source.kind_of(problem.i[0]), frames)
+        frame_error = frame_error + _NODE_ROUNDING * _flatness(frames)
     frames, drifts = frames.transpose(2, 0, 1), np.einsum("mi,mij->mj", drifts, turns)
     sizes = np.abs(determinants(frames))
     cells = packed_views(frames, drifts, sizes)
@@ -64,17 +67,11 @@ def _along(problem: Problem, drifts: Floats, tolerance: Tolerance) -> Result:
     return value, error + frame_error * np.abs(value) * (1 + np.linalg.norm(drifts, axis=1))
 
 
-def _grazing_error(kind: str, frames: Floats) -> Floats:
-    """The relative error (m,) from an edge of a base that passes far closer to the origin than its ends do.
-
-    The two bases that meet there round its position independently, which leaves a gap or an overlap between
-    them. `frames` is (component, edge, cell), in the law's units.
-    """
-    first, second = (ends @ frames for ends in cones_of(kind).ends)
-    moment, start, end, length = line_coordinates(first, second, second - first)
-    point, edge = np.maximum(np.abs(first), np.abs(second)), np.abs(second - first)
-    rounding = EPS * dot(point, np.roll(edge, 1, axis=0) + np.roll(edge, 2, axis=0)) / length
-    return np.where((start < 0) & (end > 0), rounding / np.maximum(norm(moment) - rounding, 1), 0).max(axis=0)
+def _flatness(frames: Floats) -> Floats:
+    """About the ratio (m,) of each solid's width to its thickness. `frames` is (component, edge, cell)."""
+    areas = cross(frames, np.roll(frames, 1, axis=1))
+    volume = np.abs(dot(areas[:, 0], frames[:, 1]))
+    return np.asarray(norm(areas).max(axis=0) ** 2 / (norm(frames).max(axis=0) * volume))
 
 
 def _kernels(powers: tuple[int, ...], n: int, escape: bool, timed: bool) -> tuple[Table, ...]:
