@@ -4,7 +4,7 @@ Near the edge of the formula's domain some faces are almost parallel, and the co
 polynomial grow without bound and cancel. So the same polynomial is evaluated through the vertices of the
 overlap, as a sum of determinants. Each vertex is a point on an edge of one cell. An error in its place along
 that edge is large only where the edge is almost parallel to the facet that it crosses, and then it hardly
-changes the volume.
+changes the volume. A weight is integrated over the same simplices.
 """
 
 from collections import Counter
@@ -30,15 +30,16 @@ from derive._exact import (
     primitive,
     side,
 )
-from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, assign, clipped
+from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, Program, assign, clipped
+from derive._export.weighted import weight_integral
 from derive._formula import Family, Formula, symbolic
 
 _FAR = 10**100  # a longer step is cut to this, so that nothing overflows
 _TINY = sp.Rational(1, 10**300)  # added to a sum of sizes, which is 0 at the zero step, before dividing by it
 
 
-def family_choice(formula: Formula, assignments: Assignments) -> Choice:
-    """The choice of the overlap's share of the source, or of its complement.
+def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str, Program]) -> Choice:
+    """The choice of the overlap's share of the source, of its complement, or of a weighted overlap itself.
 
     Its margins are relative to the sizes of their terms. What its cases share joins the assignments.
     """
@@ -78,12 +79,23 @@ def family_choice(formula: Formula, assignments: Assignments) -> Choice:
         place = _meeting(ours, [minus(x, step) for x in theirs], lambda t: named(clipped(t, 0, 1), "t"))
         return tuple(named(x, "v") for x in place)
 
-    whole, cases = named(factorial(n) * derived.volume, "c"), []
+    if derived.weight:
+        source, target = ([symbolic(x) for x in cell.vertices[0]] for cell in family.cells)
+        offset = [d + sp.factor(a - b) for d, a, b in zip(step, source, target, strict=True)]
+        integral = weight_integral(formula, (source, target), offset, assignments, helpers, simplex=True)
+        whole = 1 if formula._kind == "overlap" else named(derived.actual(derived.volume), "c")
+    else:
+        whole = named(factorial(n) * derived.volume, "c")
+
+    def content(corners: list[Vector]) -> Any:
+        return integral([x for corner in corners for x in corner]) if derived.weight else _edge_determinant(corners)
+
+    cases = []
     vertices = {id(share): share for shares in family.held for share in shares}
     places = {key: vertex(share) for key, share in vertices.items()}
     for region, shares in zip(derived.regions, family.held, strict=True):
         simplices = ([places[id(share)] for share in x] for x in _simplices(family, region, shares))
-        share = sp.Add(*map(_edge_determinant, simplices)) / whole
+        share = sp.Add(*map(content, simplices)) / whole
         tests = [margin(form) for form in _touching(family, region, shares)]
         cases.append(Case(tests, [], 1 - share if formula._kind == "escape" else share))
     return Choice(sp.Dummy("share", real=True), rounding_error, cases, formula._outside)

@@ -11,9 +11,11 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from derive._export.statements import entry
+
 _SHARED_FUNCTIONS = "sqrt exp log sin cos tan sinh cosh tanh"
 # Their names are taken only where they are used.
-_RARE_FUNCTIONS = {"acos", "asin", "atan", "erf", "erfc", "expm1"}
+_RARE_FUNCTIONS = {"acos", "asin", "atan", "atan2", "acosh", "asinh", "atanh", "erf", "erfc", "expm1", "log1p"}
 _LONGEST_NAME = 63  # in Fortran 2008 and MATLAB
 
 
@@ -36,6 +38,7 @@ class Syntax:
     """How one language writes expressions and names."""
 
     reserved: str  # its keywords, and the names that the printed code relies on
+    entry: str  # the pattern of a table's entry
     extremes: tuple[str, str, str] = ("abs", "min", "max")
     prefix: str = ""
     times: str = " * "
@@ -112,7 +115,10 @@ class Printer:
             return syntax.power.format(text(e.base), e.exp if e.exp.is_Integer else text(e.exp))
         spelled = dict(zip((sp.Abs, sp.Min, sp.Max), syntax.extremes, strict=True))
         if isinstance(e, AppliedUndef) and e.name in self.helpers:
-            return f"{self.helpers[e.name]}({text(e.args[0])})"
+            return f"{self.helpers[e.name]}({', '.join(map(text, e.args))})"
+        if isinstance(e, entry):
+            table, row, column = e.args
+            return syntax.entry.format(table=text(table), row=text(row), column=column, ordinal=column + 1)
         if pattern := syntax.calls.get(e.func.__name__):
             return pattern.format(*map(text, e.args))
         if e.func not in spelled and e.func.__name__ not in (*_SHARED_FUNCTIONS.split(), *_RARE_FUNCTIONS):
@@ -120,6 +126,8 @@ class Printer:
                 f"cannot export {e.func.__name__}(...); put a symbol in its place in the vertices"
             )
         call = syntax.prefix + spelled.get(e.func, e.func.__name__)
+        if e.func not in spelled:
+            return f"{call}({', '.join(map(text, e.args))})"
         first, *others = (x for _, x in sorted((x.is_number, text(x)) for x in e.args))
         return reduce(lambda a, b: f"{call}({a}, {b})", others, first) if others else f"{call}({first})"
 

@@ -6,8 +6,10 @@ from fractions import Fraction
 from typing import Any
 
 import sympy as sp
+from numpy.typing import NDArray
 
 Assignments = list[tuple[Any, Any]]
+Tables = dict[Any, NDArray[Any]]  # matrices of floats or of integers, by their symbols
 
 CONDITION_ERROR = sp.Rational(2, 10**15)  # bounds the error of a condition, relative to its terms' sizes
 
@@ -16,6 +18,39 @@ class if_positive(sp.Function):  # type: ignore[misc]
     """if_positive(test, a, b) is a where test > 0, and else b. The value that is not chosen may be NaN."""
 
     nargs = 3
+
+
+class entry(sp.Function):  # type: ignore[misc]
+    """entry(table, row, column), counted from 0. The row is an `Index`, and the column a fixed integer."""
+
+    nargs = 3
+
+
+class truncated(sp.Function):  # type: ignore[misc]
+    """The integer part of a number that is not negative, to be assigned to an `Index`."""
+
+    nargs = 1
+
+
+class Index(sp.Dummy):  # type: ignore[misc]
+    """A variable that holds an integer. All others hold floats."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Sets `leaf` to the number of the leaf of a decision tree in which `point` lies.
+
+    A row of the table `planes` has a coefficient for each component of the point, and then a constant. A row
+    of `nodes` has a plane, the child where that plane's form is at most 0, and the child where it is above 0.
+    The root is node 0, and a negative child c is the leaf −1 − c.
+    """
+
+    leaf: Index
+    point: list[Any]
+    planes: Any
+    nodes: Any
 
 
 @dataclass(frozen=True)
@@ -37,11 +72,16 @@ class Choice:
     otherwise: Any
 
 
+PANEL = sp.Dummy("panel", real=True)
+
+
 @dataclass(frozen=True)
 class Sum:
     """Sets `symbol` to the sum of `count` terms, each the value after these assignments.
 
     In term number k, counted from 0, `index` is k and each of the `tables` stands for its entry k.
+    With `panels`, a symbol whose value is known only at run time, the sum is taken that many times, with
+    `PANEL` = 0, 1, …, and the results are added.
     """
 
     symbol: Any
@@ -50,6 +90,7 @@ class Sum:
     tables: dict[Any, Sequence[float]]
     assignments: Assignments
     value: Any
+    panels: Any = None
 
     @property
     def counts(self) -> bool:
@@ -59,10 +100,11 @@ class Sum:
 
 @dataclass(frozen=True)
 class Program:
-    """The assignments, the sums, the choice if any, the `final` assignments, and then the result.
+    """The assignments, the sums, the choice or the descent if any, the `final` assignments, and then the result.
 
     The result is NaN unless all of `positive` are positive.
-    Its expressions may call the `helpers`, which have one argument, as undefined functions of those names.
+    Its expressions may call the `helpers` as undefined functions of those names. A helper may call those
+    before it.
     """
 
     summary: str
@@ -74,6 +116,8 @@ class Program:
     sums: list[Sum] = field(default_factory=list)
     helpers: dict[str, "Program"] = field(default_factory=dict)
     final: Assignments = field(default_factory=list)
+    tables: Tables = field(default_factory=dict)
+    descent: Descent | None = None
 
     def functions(self) -> set[str]:
         """The names of the mathematical functions that it needs."""
@@ -99,5 +143,22 @@ def assign(assignments: Assignments, name: str, value: Any) -> Any:
     return symbol
 
 
-def clipped(value: Any, lower: int, upper: int) -> Any:
+def assign_index(assignments: Assignments, name: str, value: Any) -> Index:
+    """Append an assignment of an integer, and return its symbol."""
+    assignments.append((symbol := Index(name), value))
+    return symbol
+
+
+def horner(terms: dict[tuple[int, ...], Any], variables: Sequence[Any]) -> Any:
+    """A polynomial, given by the coefficient of each tuple of exponents, in nested form."""
+    if not variables:
+        return terms.get((), sp.S.Zero)
+    total = sp.S.Zero
+    for k in range(max((powers[0] for powers in terms), default=0), -1, -1):
+        part = {powers[1:]: c for powers, c in terms.items() if powers[0] == k}
+        total = total * variables[0] + horner(part, variables[1:])
+    return total
+
+
+def clipped(value: Any, lower: Any, upper: Any) -> Any:
     return sp.Min(sp.Max(value, lower, evaluate=False), upper, evaluate=False)
