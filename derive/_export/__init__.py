@@ -1,7 +1,13 @@
 """A formula in, source text out.
 
 statements   language-independent floating-point statements: a `Program`
-program      a formula of the step -> a program
+program      a formula of the step -> a program: a product, or one of the next three
+  tabulated  fixed regions -> tables of coefficients, and a decision tree from `trees`
+  families   shape parameters -> a case for each region, through the overlap's vertices
+  weighted   a weight -> a Gauss rule on simplices or boxes that move with the parameters
+derivatives  the derivative of a formula -> a program
+simplices    the escape from a triangle or tetrahedron under a law -> a program, with a `fitted` kernel
+descriptions any of these -> the opening comment
 integrated   a mean over directions, an expectation or a series -> a program, with `rules` and `pieces`
 printer      expressions and names, as one language spells them
 languages    a program -> NumPy, C, Fortran or MATLAB

@@ -1,6 +1,7 @@
 """`export`: it builds the program for a formula, and hands it to the writer for a language."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -8,12 +9,15 @@ import numpy as np
 import sympy as sp
 
 from derive._export import languages
+from derive._export.derivatives import piecewise_program, without_distributions
+from derive._export.descriptions import describe_expression, describe_formula
 from derive._export.integrated import expression_program, mean_program
 from derive._export.program import program
-from derive._export.statements import Program
+from derive._export.simplices import simplex_program, suits_simplices
+from derive._export.statements import Program, as_probability, assign
 from derive._export.typeset import latex
-from derive._formula import Formula
-from derive._integrals import IsotropicFormula
+from derive._formula import Formula, alphabetical, by_name
+from derive._integrals import IsotropicFormula, origin_of
 
 _WRITERS: dict[str, Callable[[Program, str], str]] = {
     "numpy": languages.numpy,
@@ -22,20 +26,20 @@ _WRITERS: dict[str, Callable[[Program, str], str]] = {
     "matlab": languages.matlab,
 }
 _OTHER_NAMES = {"python": "numpy", "f90": "fortran", "octave": "matlab"}
-_ANY_MEAN = "A formula's mean under a law; if it is a series, for short steps only."
 # Kept outside the formulas, which could not be pickled with a generated function in them.
 _functions: WeakKeyDictionary[Formula, Callable[..., Any]] = WeakKeyDictionary()
 
 
 def export(
-    formula: Formula | sp.Expr, language: str, name: str | None = None, *, module: str | bool | None = None
+    formula: Formula | sp.Expr, language: str, name: str | None = None, *, module: str | bool | None = None, fragment: bool = False
 ) -> str:
     """A formula as a LaTeX document, or as a standalone NumPy, C99, Fortran 2008 or MATLAB function.
 
     Parameters
     ----------
     formula : Formula or sympy.Expr
-        A formula, or the result of `expectation` or `series`.
+        A formula, the result of `expectation` or `series`, or an expression that was made of those, such as
+        a derivative.
     language : str
         "latex"; "numpy" or "python"; "c"; "fortran" or "f90"; "matlab" or "octave".
     name : str, optional
@@ -44,12 +48,15 @@ def export(
     module : str or bool, optional
         For Fortran: make the function elemental, in a module of this name. True names the module after the
         function.
+    fragment : bool, optional
+        For LaTeX: give only the mathematics, to paste into a document that loads `amsmath`.
 
     Returns
     -------
     str
         The source text. The function of a `Formula` takes the step's components, and then the symbolic
         parameters in alphabetical order. That of an expression takes its symbols in alphabetical order.
+        The opening comment says what it computes, and lists them.
 
     Raises
     ------
@@ -63,11 +70,6 @@ def export(
     >>> "double hat(double dx)" in export(overlap("segment"), "c", name="hat")
     True
     """
-    return export_as(_ANY_MEAN, formula, language, name, module)
-
-
-def export_as(summary: str, formula: Any, language: str, name: str | None, module: str | bool | None) -> str:
-    """`export`, with a given summary for the function's comment. A `Formula` has its own summary."""
     if not isinstance(formula, Formula | sp.Expr):
         raise ValueError(
             f"expected a Formula, or what expectation or series returns, not a {type(formula).__name__}"
@@ -80,13 +82,19 @@ def export_as(summary: str, formula: Any, language: str, name: str | None, modul
     if module is not None and module is not False and key != "fortran":
         raise ValueError("only Fortran is wrapped in a module; leave that out")
     if key == "latex":
-        return latex(formula, name)
+        return latex(formula, name, fragment)
+    if fragment:
+        raise ValueError("only LaTeX can be a fragment; leave that out")
     name = _usual_name(formula) if name is None else name
     if module is not None and module is not False:
         return languages.fortran(
-            _program(formula, summary), name, f"{name[:56]}_module" if module is True else module
+            _program(formula), name, f"{name[:56]}_module" if module is True else module
         )
-    return _WRITERS[key](_program(formula, summary), name)
+    return _WRITERS[key](_program(formula), name)
+
+
+def export_as(_: str, formula: Any, language: str, name: str | None, module: Any, fragment: bool = False) -> str:
+    return export(formula, language, name, module=module, fragment=fragment)
 
 
 def _usual_name(formula: Any) -> str:
@@ -94,12 +102,26 @@ def _usual_name(formula: Any) -> str:
 
 
 @np.errstate(all="ignore")  # fitted tables may underflow, whatever the caller's np.seterr says
-def _program(formula: Any, summary: str) -> Program:
+def _program(formula: Any) -> Program:
     if isinstance(formula, IsotropicFormula):
-        return mean_program(formula, f"The {formula._title} over all directions of a step of length r.")
+        return mean_program(formula, describe_formula(formula))
     if isinstance(formula, Formula):
-        return program(formula, f"The {formula._title} at the step ({', '.join(map(str, formula.step))}).")
-    return expression_program(formula, summary)
+        return program(formula, describe_formula(formula))
+    origin, arguments = origin_of(formula), alphabetical(formula.free_symbols)
+    by_edges = suits_simplices(formula, origin)
+    summary = describe_expression(formula, origin, by_edges)
+    if origin and by_edges:
+        return simplex_program(formula, origin, summary)
+    plain = without_distributions(formula)
+    found = piecewise_program(plain, arguments, summary) or expression_program(plain, summary)
+    final, result, positive = list(found.final), found.result, list(found.positive)
+    if origin and not origin.is_series and origin.formula._kind != "overlap" and arguments:
+        result = as_probability(assign(final, "unclipped", result))
+    if origin and origin.formula._derivation.family:
+        own = {x.name: x for x in arguments}
+        conditions = (by_name(x, own) for x in origin.formula._derivation.assumed())
+        positive += [x for x in conditions if x.free_symbols <= set(arguments) and x not in positive]
+    return replace(found, arguments=arguments, positive=positive, final=final, result=result)
 
 
 def numpy_callable(formula: Formula) -> Callable[..., Any]:

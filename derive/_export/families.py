@@ -30,12 +30,11 @@ from derive._exact import (
     primitive,
     side,
 )
-from derive._export.statements import CONDITION_ERROR, Assignments, Case, Choice, Program, assign, clipped
+from derive._export.statements import TINY, size_of_terms, CONDITION_ERROR, Assignments, Case, Choice, Program, assign, clipped
 from derive._export.weighted import weight_integral
 from derive._formula import Family, Formula, symbolic
 
 _FAR = 10**100  # a longer step is cut to this, so that nothing overflows
-_TINY = sp.Rational(1, 10**300)  # added to a sum of sizes, which is 0 at the zero step, before dividing by it
 
 
 def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str, Program]) -> Choice:
@@ -65,8 +64,8 @@ def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str,
         """The two sides of a plane share one value, so that no step falls between them."""
         if form not in margins:
             value = dot((named(symbolic(x), "c") for x in form), (*step, 1))
-            size = dot((named(_size(symbolic(x)), "c") for x in form), (*map(sp.Abs, step), 1))
-            margins[form] = named(value / (size + _TINY), "margin")
+            size = dot((named(size_of_terms(symbolic(x)), "c") for x in form), (*map(sp.Abs, step), 1))
+            margins[form] = named(value / (size + TINY), "margin")
             margins[negate(form)] = -margins[form]
         return margins[form]
 
@@ -99,13 +98,6 @@ def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str,
         tests = [margin(form) for form in _touching(family, region, shares)]
         cases.append(Case(tests, [], 1 - share if formula._kind == "escape" else share))
     return Choice(sp.Dummy("share", real=True), rounding_error, cases, formula._outside)
-
-
-def _size(expression: Any) -> Any:
-    """The expression with all its terms made positive, which bounds its rounding error."""
-    if expression.is_Add or expression.is_Mul:
-        return expression.func(*map(_size, expression.args))
-    return _size(expression.base) ** expression.exp if expression.is_Pow else sp.Abs(expression)
 
 
 def _edge_determinant(corners: list[Vector]) -> Any:

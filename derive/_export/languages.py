@@ -179,6 +179,8 @@ def numpy_function(
         tables.append(f"{show(symbol)} = _{name}_{show(symbol)}")
         stored += ["", "", f"_{name}_{show(symbol)} = np.array([", *_rows(show, table, "[{}],"), "]).T.copy()"]
     valid = [f"({show(x)} > 0.0)" for x in program.positive]
+    if program.descent or "if_positive" in program.functions():  # these would not pass a NaN on
+        valid += [f"~np.isnan({show(x)})" for x in program.arguments if x not in program.positive]
     if choice := program.choice:
         share, todo, hit = (show(x) for x in (choice.symbol, sp.Dummy("todo"), sp.Dummy("hit")))
         valid.append(f"~np.isnan({show(choice.rounding_error)})")

@@ -11,7 +11,7 @@ import sympy as sp
 
 from derive._exact import Polynomial, weighted_sum
 from derive._export.families import family_choice
-from derive._export.statements import Assignments, Program, assign, clipped
+from derive._export.statements import Assignments, Program, as_probability, assign, clipped
 from derive._export.tabulated import ROUNDED_BITS, Lookup, Piece, centre_and_radius, lookup, rational
 from derive._export.weighted import weighted_boxes
 from derive._formula import Formula, Product
@@ -31,7 +31,8 @@ def program(formula: Formula, summary: str) -> Program:
         choice = family_choice(formula, assignments, helpers)
         result = _from_share(formula, choice.symbol, derived.jacobian)
     elif derived.weight and derived.terms():
-        result = _from_share(formula, weighted_boxes(formula, assignments, helpers), sp.S.One)
+        share = assign(assignments, "share", weighted_boxes(formula, assignments, helpers))
+        result = _from_share(formula, share, sp.S.One)
     else:
         found, result = _tabulated(formula, assignments)
     return Program(
@@ -48,9 +49,9 @@ def program(formula: Formula, summary: str) -> Program:
 
 def _from_share(formula: Formula, share: Any, jacobian: Any) -> Any:
     """The value, given a probability, a weighted local overlap, or a volume as its share of the source."""
-    if formula._kind != "overlap":
-        return clipped(share, 0, 1)
     derived = formula._derivation
+    if formula._kind != "overlap":
+        return as_probability(share) if derived.weight and derived.parameters else clipped(share, 0, 1)
     return jacobian * (share if derived.weight else clipped(share, 0, 1) * derived.actual(derived.volume))
 
 

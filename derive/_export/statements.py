@@ -12,6 +12,8 @@ Assignments = list[tuple[Any, Any]]
 Tables = dict[Any, NDArray[Any]]  # matrices of floats or of integers, by their symbols
 
 CONDITION_ERROR = sp.Rational(2, 10**15)  # bounds the error of a condition, relative to its terms' sizes
+TINY = sp.Rational(1, 10**300)  # added to a sum of sizes, which is 0 at the zero step, before dividing by it
+_OVERSHOOT = sp.Rational(1, 10**6)  # how far an error of the code may carry a probability out of [0, 1]
 
 
 class if_positive(sp.Function):  # type: ignore[misc]
@@ -158,6 +160,23 @@ def horner(terms: dict[tuple[int, ...], Any], variables: Sequence[Any]) -> Any:
         part = {powers[1:]: c for powers, c in terms.items() if powers[0] == k}
         total = total * variables[0] + horner(part, variables[1:])
     return total
+
+
+def size_of_terms(expression: Any) -> Any:
+    """The expression with all its terms made positive, which bounds its rounding error."""
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*map(size_of_terms, expression.args))
+    if expression.is_Pow and expression.exp.is_positive:
+        return size_of_terms(expression.base) ** expression.exp
+    return sp.Abs(expression)
+
+
+def as_probability(value: Any) -> Any:
+    """A symbol's value, moved into [0, 1] if it is just outside.
+
+    NaN stays, and so does a value further out, which comes from a start or a density that is none.
+    """
+    return if_positive(sp.S.Half + _OVERSHOOT - sp.Abs(value - sp.S.Half), clipped(value, 0, 1), value)
 
 
 def clipped(value: Any, lower: Any, upper: Any) -> Any:

@@ -86,11 +86,12 @@ def centre_and_radius(values: Sequence[Any]) -> tuple[Any, Any]:
 
 
 def lookup(
-    pieces: list[Piece], outside: list[Any], factors: list[Any], step: dict[str, Any], assignments: Assignments
+    pieces: list[Piece], outside: list[Any], factors: list[Any], step: dict[str, Any], assignments: Assignments, *, in_order: bool = False
 ) -> Lookup:
     """Σ factor × polynomial at the step, whose components are given by name. All numbers are `rational`.
 
-    Outside the pieces the polynomials are the constants `outside`.
+    Outside the pieces the polynomials are the constants `outside`. With `in_order` they may overlap, and the
+    first one counts.
     """
     columns = zip(*(vertex for piece in pieces for vertex in piece.vertices), strict=True)
     centre, radii = zip(*map(centre_and_radius, columns), strict=True)
@@ -100,7 +101,8 @@ def lookup(
         assign(assignments, name, clipped((x - _sympy(c)) / _sympy(unit), -1, 1))
         for (name, x), c, unit in zip(step.items(), centre, units, strict=True)
     ]
-    regions = sorted((_Region.of(piece, centre, units) for piece in pieces), key=lambda x: -x.widths[-1])
+    regions = [_Region.of(piece, centre, units) for piece in pieces]
+    regions = regions if in_order else sorted(regions, key=lambda region: -region.widths[-1])
     zero = (0,) * len(point)
     # The scale against which cancellation is judged, for each factor.
     tops = np.max([np.abs(outside).astype(float), *(region.largest() for region in regions)], axis=0)

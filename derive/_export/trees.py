@@ -79,7 +79,7 @@ class _Polytope(NamedTuple):
 
 
 def decision_tree(shapes: list[Shape], agree: Callable[[int, int, Array], bool]) -> Tree:
-    """The tree of regions that are listed with the thickest first.
+    """The tree of some regions. Where several hold a point the first is taken, so list thin ones last.
 
     `agree(a, b, point)` says whether the values of the leaves a and b are equal at the point, up to rounding.
     """

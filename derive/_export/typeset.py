@@ -90,7 +90,7 @@ def _folded(formula: Formula, folded: Folded) -> tuple[list[tuple[Any, Any]], li
     return [(formula._scaled(value).xreplace(shown), test.xreplace(shown)) for value, test in pieces], notes
 
 
-def latex(formula: Any, name: str | None) -> str:
+def latex(formula: Any, name: str | None, fragment: bool) -> str:
     """A whole document. Cases are paragraphs, since a `cases` block breaks over neither lines nor pages."""
     if name is not None and not (isinstance(name, str) and name.isascii() and name.isidentifier()):
         raise ValueError(f"the name {name!r} is not an identifier; use a letter, then letters, digits or _")
