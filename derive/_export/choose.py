@@ -31,7 +31,12 @@ _functions: WeakKeyDictionary[Formula, Callable[..., Any]] = WeakKeyDictionary()
 
 
 def export(
-    formula: Formula | sp.Expr, language: str, name: str | None = None, *, module: str | bool | None = None, fragment: bool = False
+    formula: Formula | sp.Expr,
+    language: str,
+    name: str | None = None,
+    *,
+    module: str | bool | None = None,
+    fragment: bool = False,
 ) -> str:
     """A formula as a LaTeX document, or as a standalone NumPy, C99, Fortran 2008 or MATLAB function.
 
@@ -87,13 +92,13 @@ def export(
         raise ValueError("only LaTeX can be a fragment; leave that out")
     name = _usual_name(formula) if name is None else name
     if module is not None and module is not False:
-        return languages.fortran(
-            _program(formula), name, f"{name[:56]}_module" if module is True else module
-        )
+        return languages.fortran(_program(formula), name, f"{name[:56]}_module" if module is True else module)
     return _WRITERS[key](_program(formula), name)
 
 
-def export_as(_: str, formula: Any, language: str, name: str | None, module: Any, fragment: bool = False) -> str:
+def export_as(
+    _: str, formula: Any, language: str, name: str | None, module: Any, fragment: bool = False
+) -> str:
     return export(formula, language, name, module=module, fragment=fragment)
 
 

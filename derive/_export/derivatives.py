@@ -11,7 +11,17 @@ import sympy as sp
 from sympy.logic.boolalg import to_dnf
 
 from derive._exact import Convex, primitive
-from derive._export.statements import TINY, size_of_terms, CONDITION_ERROR, Assignments, Case, Choice, Program, assign, if_positive
+from derive._export.statements import (
+    CONDITION_ERROR,
+    TINY,
+    Assignments,
+    Case,
+    Choice,
+    Program,
+    assign,
+    if_positive,
+    size_of_terms,
+)
 from derive._export.tabulated import ROUNDED_BITS, Piece, lookup, rational
 from derive._formula import STEP, alphabetical
 from derive._text import to_fraction
@@ -58,10 +68,7 @@ def piecewise_program(expression: Any, arguments: tuple[Any, ...], summary: str)
         outside = [rational(to_fraction(otherwise)) * (x == 1) for x in factors]
         named = {x.name[1]: x for x in step}
         found = lookup(pieces, outside, list(map(_without_signs, factors)), named, assignments, in_order=True)
-        return Program(
-            summary, arguments, positive, assignments, None, found.value,
-            final=found.final, tables=found.tables, descent=found.descent,
-        )
+        return found.joined(Program(summary, arguments, positive, assignments, None, found.value))
     choice = _choice(cases, otherwise, arguments, assignments)
     return Program(summary, arguments, positive, assignments, choice, choice.symbol)
 
@@ -92,7 +99,11 @@ def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[
             return None
         parts: dict[Any, dict[Any, Any]] = {}
         for term in sp.Add.make_args(sp.expand(value)):
-            number, rest = term.as_independent(*term.free_symbols, as_Add=False) if term.free_symbols else (term, sp.S.One)
+            number, rest = (
+                term.as_independent(*term.free_symbols, as_Add=False)
+                if term.free_symbols
+                else (term, sp.S.One)
+            )
             factor, monomial = rest.as_independent(*step, as_Add=False)
             powers = tuple(int(monomial.as_powers_dict().get(x, 0)) for x in step)
             part = parts.setdefault(factor, {})
@@ -118,7 +129,10 @@ def _choice(cases: _Cases, otherwise: Any, arguments: tuple[Any, ...], assignmen
     relative = [_without_signs(x / (size_of_terms(x) + TINY)) for x in distinct]
     shared, values = sp.cse(relative, (sp.Dummy(f"c{k}", real=True) for k in count(1)), order="none")
     assignments += shared
-    named = {x: assign(assignments, f"margin{k}", y) for k, (x, y) in enumerate(zip(distinct, values, strict=True), 1)}
+    named = {
+        x: assign(assignments, f"margin{k}", y)
+        for k, (x, y) in enumerate(zip(distinct, values, strict=True), 1)
+    }
     found = []
     for value, margins in cases:
         names = (sp.Dummy(f"t{k}", real=True) for k in count(1))

@@ -30,8 +30,8 @@ _RANGES = {
     "series": "It holds for short steps only: the remainder falls faster than any power of their length.",
     "simplex": "It is tested to 1e-8 relative for steps from 1e-5 to 1e3 times the cell, and for cells up to "
     "1e4 times thinner than they are long.",
-    "integral": "Its integrals are fixed rules. They are tested to 1e-8 relative for steps from 1e-4 to 30 times "
-    "the cell and angles down to 10 degrees, and give no warning outside that range.",
+    "integral": "Its integrals are fixed rules. They are tested to 1e-8 relative for steps from 1e-4 to "
+    "30 times the cell and angles down to 10 degrees, and give no warning outside that range.",
     "closed": "It is a closed form, evaluated in floats.",
 }
 
@@ -65,7 +65,9 @@ def describe_expression(expression: Any, origin: Origin | None, by_edges: bool) 
         in_law = f"the law's {whole[0]}" if whole else f"in the law's {' and '.join(uses)}" if uses else ""
         meanings[x] = ", and ".join(filter(None, [in_law, _role(x, origin.formula)])) or "in the law"
     accuracy = _RANGES["series"] if origin.is_series else _values(origin.formula) + _RANGES[kind]
-    return "\n".join([*_subject(origin.formula, "one random step", True), law, *_arguments(meanings), accuracy])
+    return "\n".join(
+        [*_subject(origin.formula, "one random step", True), law, *_arguments(meanings), accuracy]
+    )
 
 
 def _names(symbols: Sequence[Any]) -> str:
@@ -89,8 +91,14 @@ def _subject(formula: Formula, step: str, is_mean: bool) -> list[str]:
     start, end = derived.weight_expressions
     begins = f"with a density proportional to {_brief(_text(start))}" if derived.weight else "uniformly"
     if formula._kind == "overlap":
-        what = f"integral of start(x) end(x + d) over the points x" if derived.weight else "volume of the points x"
-        what = f"The {'mean ' * is_mean}overlap: the {what} of the source for which x + d lies in the target, "
+        what = (
+            "integral of start(x) end(x + d) over the points x"
+            if derived.weight
+            else "volume of the points x"
+        )
+        what = (
+            f"The {'mean ' * is_mean}overlap: the {what} of the source for which x + d lies in the target, "
+        )
         what += f"where d is {step}."
         what += f" Here start = {_brief(_text(start))} and end = {_brief(_text(end))}." * bool(derived.weight)
     else:
@@ -140,4 +148,6 @@ def _arguments(meanings: dict[Any, str]) -> list[str]:
 def _values(formula: Formula) -> str:
     if formula._kind == "overlap":
         return ""
-    return f"The result lies in [0, 1]{' if the start is nowhere negative' * bool(formula._derivation.weight)}. "
+    return (
+        f"The result lies in [0, 1]{' if the start is nowhere negative' * bool(formula._derivation.weight)}. "
+    )

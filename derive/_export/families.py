@@ -30,7 +30,17 @@ from derive._exact import (
     primitive,
     side,
 )
-from derive._export.statements import TINY, size_of_terms, CONDITION_ERROR, Assignments, Case, Choice, Program, assign, clipped
+from derive._export.statements import (
+    CONDITION_ERROR,
+    TINY,
+    Assignments,
+    Case,
+    Choice,
+    Program,
+    assign,
+    clipped,
+    size_of_terms,
+)
 from derive._export.weighted import weight_integral
 from derive._formula import Family, Formula, symbolic
 
@@ -87,7 +97,11 @@ def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str,
         whole = named(factorial(n) * derived.volume, "c")
 
     def content(corners: list[Vector]) -> Any:
-        return integral([x for corner in corners for x in corner]) if derived.weight else _edge_determinant(corners)
+        return (
+            integral([x for corner in corners for x in corner])
+            if derived.weight
+            else _edge_determinant(corners)
+        )
 
     cases = []
     vertices = {id(share): share for shares in family.held for share in shares}

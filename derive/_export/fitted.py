@@ -32,7 +32,9 @@ def fitted_program(function: Callable[[Array], Array], summary: str) -> Program:
     values = function(places.ravel()).reshape(places.shape) * (1 + places)
     coefficients = np.linalg.solve(polynomial.polyvander(nodes - 0.5, _TERMS - 1), values).T
     # Digits below the values' rounding error would only lengthen the source.
-    coefficients = np.array([[round(c, 15 - k // 4) for k, c in enumerate(row)] for row in coefficients.tolist()])
+    coefficients = np.array(
+        [[round(c, 15 - k // 4) for k, c in enumerate(row)] for row in coefficients.tolist()]
+    )
 
     x, table, steps = sp.Symbol("x", real=True), sp.Dummy("coefficients"), Assignments()
     root = assign(steps, "root", sp.sqrt(x))

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
@@ -150,7 +149,7 @@ def numpy_function(
     docstring: str | None = None,
     helpers: dict[str, str] | None = None,
 ) -> str:
-    """One function that relies on `NUMPY_HELPER`, and then its tables. The default docstring is its summary."""
+    """One function that relies on `NUMPY_HELPER`, then its tables. The default docstring is its summary."""
     show, arguments = _start(_PYTHON, program, name, helpers or {})
     body = _assignments(show, program.assignments, "{} = {}")
     tables = [
@@ -177,7 +176,13 @@ def numpy_function(
     stored = []
     for symbol, table in program.tables.items():  # built once, and transposed to make its columns contiguous
         tables.append(f"{show(symbol)} = _{name}_{show(symbol)}")
-        stored += ["", "", f"_{name}_{show(symbol)} = np.array([", *_rows(show, table, "[{}],"), "]).T.copy()"]
+        stored += [
+            "",
+            "",
+            f"_{name}_{show(symbol)} = np.array([",
+            *_rows(show, table, "[{}],"),
+            "]).T.copy()",
+        ]
     valid = [f"({show(x)} > 0.0)" for x in program.positive]
     if program.descent or "if_positive" in program.functions():  # these would not pass a NaN on
         valid += [f"~np.isnan({show(x)})" for x in program.arguments if x not in program.positive]
@@ -311,7 +316,9 @@ def _fortran_function(program: Program, name: str, prefix: str, helpers: dict[st
     integers = [total.index for total in program.sums] + ([_NODE, _PLANE] if program.descent else [])
     integers += [program.descent.leaf] if program.descent else []
     inner_assignments = [pair for total in program.sums for pair in total.assignments]
-    integers += [x for x, _ in program.assignments + inner_assignments + program.final if isinstance(x, Index)]
+    integers += [
+        x for x, _ in program.assignments + inner_assignments + program.final if isinstance(x, Index)
+    ]
     declarations += [f"integer :: {', '.join(dict.fromkeys(map(show, integers)))}"] * bool(integers)
     declared = set(show.names.values())
     body += _assignments(show, program.assignments, "{} = {}")
@@ -355,7 +362,7 @@ def _fortran_table(show: Printer, symbol: Any, table: NDArray[Any]) -> list[str]
     (height, width), values, lines = table.shape, table.ravel().tolist(), []
     listed = _listed(show, values)
     if len(values) > _LONGEST_LIST:
-        names = []
+        names: list[str] = []
         for start in range(0, len(values), _LONGEST_LIST):
             names.append(show(sp.Dummy(f"{symbol.name}{len(names) + 1}")))
             lines.append(f"{kind} {names[-1]}(*) = [{_listed(show, values[start : start + _LONGEST_LIST])}]")

@@ -15,7 +15,19 @@ from derive._export.statements import entry
 
 _SHARED_FUNCTIONS = "sqrt exp log sin cos tan sinh cosh tanh"
 # Their names are taken only where they are used.
-_RARE_FUNCTIONS = {"acos", "asin", "atan", "atan2", "acosh", "asinh", "atanh", "erf", "erfc", "expm1", "log1p"}
+_RARE_FUNCTIONS = {
+    "acos",
+    "asin",
+    "atan",
+    "atan2",
+    "acosh",
+    "asinh",
+    "atanh",
+    "erf",
+    "erfc",
+    "expm1",
+    "log1p",
+}
 _LONGEST_NAME = 63  # in Fortran 2008 and MATLAB
 
 

@@ -35,16 +35,9 @@ def program(formula: Formula, summary: str) -> Program:
         result = _from_share(formula, share, sp.S.One)
     else:
         found, result = _tabulated(formula, assignments)
-    return Program(
-        summary,
-        (*derived.step, *derived.parameters),
-        derived.assumed(),
-        assignments,
-        choice,
-        result,
-        helpers=helpers,
-        **({"descent": found.descent, "tables": found.tables, "final": found.final} if found else {}),
-    )
+    arguments = (*derived.step, *derived.parameters)
+    code = Program(summary, arguments, derived.assumed(), assignments, choice, result, helpers=helpers)
+    return found.joined(code) if found else code
 
 
 def _from_share(formula: Formula, share: Any, jacobian: Any) -> Any:
@@ -55,7 +48,9 @@ def _from_share(formula: Formula, share: Any, jacobian: Any) -> Any:
     return jacobian * (share if derived.weight else clipped(share, 0, 1) * derived.actual(derived.volume))
 
 
-def _local_step(formula: Formula, others: list[Any], assignments: Assignments) -> tuple[dict[Any, Any], list[Any]]:
+def _local_step(
+    formula: Formula, others: list[Any], assignments: Assignments
+) -> tuple[dict[Any, Any], list[Any]]:
     """The local variables, and other expressions in the parameters, with their common parts assigned."""
     local = formula._derivation.local
     if not formula._derivation.frame:
@@ -68,7 +63,9 @@ def _local_step(formula: Formula, others: list[Any], assignments: Assignments) -
 
 def _compact(formula: Formula, product: Product, assignments: Assignments) -> Any:
     derived, is_escape = formula._derivation, formula._kind == "escape"
-    local, (scale,) = _local_step(formula, [sp.S.One if is_escape else formula._scaled(sp.S.One)], assignments)
+    local, (scale,) = _local_step(
+        formula, [sp.S.One if is_escape else formula._scaled(sp.S.One)], assignments
+    )
     corners = [] if derived.family else [vertex for region in derived.regions for vertex in region.vertices]
     centres = [centre_and_radius(list(map(rational, column)))[0] for column in zip(*corners, strict=True)]
     for x, centre in zip(derived.step, map(sp.Rational, centres), strict=False):
@@ -91,9 +88,11 @@ def _tabulated(formula: Formula, assignments: Assignments) -> tuple[Lookup, Any]
     derived, zero = formula._derivation, (0,) * len(formula.step)
     placeholders = list(derived.coefficients or ())
     polynomials = [_by_factor(region.polynomial) for region in derived.regions]
-    whole = {}
+    whole: dict[Any, Any] = {}
     for term in sp.Add.make_args(sp.expand(derived.volume)):
-        number, factor = term.as_independent(*placeholders, as_Add=False) if placeholders else (term, sp.S.One)
+        number, factor = (
+            term.as_independent(*placeholders, as_Add=False) if placeholders else (term, sp.S.One)
+        )
         whole[factor] = whole.get(factor, 0) + number
     whole = {
         factor: rational(to_fraction(x if x.is_Rational else sp.Rational(x.evalf(ROUNDED_BITS // 3))))
@@ -108,7 +107,10 @@ def _tabulated(formula: Formula, assignments: Assignments) -> tuple[Lookup, Any]
     slope = rational(-1 if is_escape else 1) / unit
     pieces = [
         Piece(
-            [weighted_sum([(slope, parts.get(x, {})), (c, {zero: 1})]) for x, c in zip(factors, outside, strict=True)],
+            [
+                weighted_sum([(slope, parts.get(x, {})), (c, {zero: 1})])
+                for x, c in zip(factors, outside, strict=True)
+            ],
             *([tuple(map(rational, x)) for x in vectors] for vectors in (region.forms, region.vertices)),
         )
         for region, parts in zip(derived.regions, polynomials, strict=True)
@@ -116,7 +118,10 @@ def _tabulated(formula: Formula, assignments: Assignments) -> tuple[Lookup, Any]
     used = [x for x in placeholders if sp.Tuple(divisor, *factors).has(x)]
     needed = [derived.jacobian if formula._kind == "overlap" else sp.S.One, *map(derived.actual, used)]
     local, (jacobian, *meanings) = _local_step(formula, needed, assignments)
-    named = {x: assign(assignments, f"weight{k}", y) for k, (x, y) in enumerate(zip(used, meanings, strict=True), 1)}
+    named = {
+        x: assign(assignments, f"weight{k}", y)
+        for k, (x, y) in enumerate(zip(used, meanings, strict=True), 1)
+    }
     step = {x.name[1]: local[x] for x in derived.step}
     found = lookup(pieces, outside, [x.xreplace(named) for x in factors], step, assignments)
     share = assign(found.final, "share", found.value / divisor.xreplace(named))

@@ -5,9 +5,9 @@ distance r, the particle escapes with the probability
 
     F(r) = E[1 − (1 − min(1, L / r))ⁿ],        L the step's length,
 
-and the result is the mean of F over all directions. Up to sign, each edge of the difference body is an edge of
-the cell, seen from another vertex. Let c be that vertex's distance from the edge's line, and t = c sinh u the
-position along it, so that r = c cosh u. A triangle has three such edges, and
+and the result is the mean of F over all directions. Up to sign, each edge of the difference body is an edge
+of the cell, seen from another vertex. Let c be that vertex's distance from the edge's line, and t = c sinh u
+the position along it, so that r = c cosh u. A triangle has three such edges, and
 
     P = (1 / π) Σ ∫ F(c cosh u) / cosh u du.
 
@@ -42,7 +42,8 @@ _NODES, _PANEL_WIDTH = 10, sp.Rational(3, 2)
 _MOST_PANELS = 512  # enough for any cell that floats can hold; it ends the loop for an infinite range
 # This is added to α² + sinh² u, near whose zero the numerator is only rounding. It changes P by about as much.
 _FLOOR = sp.Rational(1, 10**12)
-_LENGTHS = 1e-24, 1e6, 700  # the range of L outside which no built-in law has any mass, and its number of panels
+# The range of L outside which no built-in law has any mass, and the number of panels in it.
+_LENGTHS = 1e-24, 1e6, 700
 _MIXTURE_STEP = 1 / 8  # of the trapezoid rule over a mixture of densities, which it resolves to rounding
 
 
@@ -69,7 +70,9 @@ def simplex_program(expression: Any, origin: Origin, summary: str) -> Program:
     if origin.covariance is not None:  # in the coordinates in which the law is isotropic
         edges = _whitened(edges, by_name(sp.ImmutableMatrix(origin.covariance), own), steps, positive)
     corners = [(0,) * n] + [
-        tuple(x if x.is_Atom else assign(steps, f"{axis}_{k}", x) for axis, x in zip("xyz", edge, strict=False))
+        tuple(
+            x if x.is_Atom else assign(steps, f"{axis}_{k}", x) for axis, x in zip("xyz", edge, strict=False)
+        )
         for k, edge in enumerate(edges, 1)
     ]
     scale = by_name(origin.step.scale, own)
@@ -84,10 +87,14 @@ def simplex_program(expression: Any, origin: Origin, summary: str) -> Program:
             terms.append(assign(steps, f"edge{ends[0]}{ends[1]}_from{i}", sp.Function("edge")(scale, *seen)))
     total = assign(steps, "total", sp.Add(*terms) / ((n - 1) * sp.pi))
     helpers = {"kernel": _kernel(origin.step.unit, n), "edge": _edge(n, origin.step.is_fixed)}
-    return Program(summary, arguments, positive, steps, None, if_positive(total - 1, 1, total), helpers=helpers)
+    return Program(
+        summary, arguments, positive, steps, None, if_positive(total - 1, 1, total), helpers=helpers
+    )
 
 
-def _whitened(edges: list[list[Any]], covariance: Any, steps: Assignments, positive: list[Any]) -> list[list[Any]]:
+def _whitened(
+    edges: list[list[Any]], covariance: Any, steps: Assignments, positive: list[Any]
+) -> list[list[Any]]:
     """The edges times the inverse of the covariance's Cholesky factor. Its minors join `positive`."""
     n = covariance.rows
     positive += [x for k in range(1, n + 1) if not (x := covariance[:k, :k].det()).is_positive]
@@ -159,7 +166,9 @@ def _edge(n: int, has_kink: bool) -> Program:
         if faces:
             square = assign(inner, "sinh_squared", assign(inner, "sinh_u", growth - cosh) ** 2)
             term = sp.Add(*((plane * cosh - tilt * value) / (x + square) for plane, tilt, x in faces))
-        sums.append(Sum(sp.Dummy(f"total{suffix}", real=True), _NODES, index, rule, inner, weight * term, panels))
+        sums.append(
+            Sum(sp.Dummy(f"total{suffix}", real=True), _NODES, index, rule, inner, weight * term, panels)
+        )
         result += width * sums[-1].symbol
     summary = "The integral along the edge from p to q, seen from a vertex at the origin."
     summary += " The fourth vertex is w." * (n == 3)

@@ -105,8 +105,8 @@ class Program:
     """The assignments, the sums, the choice or the descent if any, the `final` assignments, and then the result.
 
     The result is NaN unless all of `positive` are positive.
-    Its expressions may call the `helpers` as undefined functions of those names. A helper may call those
-    before it.
+    Its expressions may call the `helpers` as undefined functions of those names. A helper may call
+    those before it.
     """
 
     summary: str

@@ -11,7 +11,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from math import ceil, comb, log2
 from typing import Any, NamedTuple
@@ -20,13 +20,26 @@ import numpy as np
 import sympy as sp
 from gmpy2 import mpq
 
-from derive._exact import Algebraic, Number, Point, Polynomial, Vector, composed, dot, evaluate, hull, minus
-from derive._exact import raised, weighted_sum
+from derive._exact import (
+    Algebraic,
+    Number,
+    Point,
+    Polynomial,
+    Vector,
+    composed,
+    dot,
+    evaluate,
+    hull,
+    minus,
+    raised,
+    weighted_sum,
+)
 from derive._export.statements import (
     CONDITION_ERROR,
     Assignments,
     Descent,
     Index,
+    Program,
     Tables,
     assign,
     assign_index,
@@ -61,6 +74,10 @@ class Lookup(NamedTuple):
     final: Assignments
     value: Any
 
+    def joined(self, program: Program) -> Program:
+        """The program with these statements in it."""
+        return replace(program, descent=self.descent, tables=self.tables, final=self.final)
+
 
 class _Row(NamedTuple):
     """Polynomials in x − origin, or with `duals` in their products with it."""
@@ -86,7 +103,13 @@ def centre_and_radius(values: Sequence[Any]) -> tuple[Any, Any]:
 
 
 def lookup(
-    pieces: list[Piece], outside: list[Any], factors: list[Any], step: dict[str, Any], assignments: Assignments, *, in_order: bool = False
+    pieces: list[Piece],
+    outside: list[Any],
+    factors: list[Any],
+    step: dict[str, Any],
+    assignments: Assignments,
+    *,
+    in_order: bool = False,
 ) -> Lookup:
     """Σ factor × polynomial at the step, whose components are given by name. All numbers are `rational`.
 
@@ -105,7 +128,7 @@ def lookup(
     regions = regions if in_order else sorted(regions, key=lambda region: -region.widths[-1])
     zero = (0,) * len(point)
     # The scale against which cancellation is judged, for each factor.
-    tops = np.max([np.abs(outside).astype(float), *(region.largest() for region in regions)], axis=0)
+    tops = np.max([[float(abs(c)) for c in outside], *(region.largest() for region in regions)], axis=0)
     constants = [{zero: c} for c in outside]
 
     def agree(first: int, second: int, at: Array) -> bool:
@@ -148,7 +171,9 @@ def _shifted(polynomial: Polynomial, origin: Sequence[Any]) -> Polynomial:
             total: Polynomial = defaultdict(int)
             for powers, c in polynomial.items():
                 for k in range((power := powers[axis]) + 1):
-                    total[(*powers[:axis], k, *powers[axis + 1 :])] += c * comb(power, k) * shift ** (power - k)
+                    total[(*powers[:axis], k, *powers[axis + 1 :])] += (
+                        c * comb(power, k) * shift ** (power - k)
+                    )
             polynomial = {powers: c for powers, c in total.items() if c}
     return polynomial
 
@@ -175,7 +200,9 @@ class _Region:
             {powers: evaluate({powers: c}, units) for powers, c in _shifted(polynomial, centre).items()}
             for polynomial in piece.polynomials
         ]
-        forms = [(*(a * u for a, u in zip(f, units, strict=False)), dot(f, (*centre, 1))) for f in piece.forms]
+        forms = [
+            (*(a * u for a, u in zip(f, units, strict=False)), dot(f, (*centre, 1))) for f in piece.forms
+        ]
         corners = [tuple(x / u for x, u in zip(minus(v, centre), units, strict=True)) for v in piece.vertices]
         return cls(polynomials, forms, corners)
 
@@ -212,7 +239,10 @@ class _Region:
 
     def largest(self) -> list[float]:
         """About the largest size of each polynomial. A signed one may vanish at the middle."""
-        places = [self.middle, *([(a + 2 * b) / 3 for a, b in zip(self.middle, v, strict=True)] for v in self.vertices[:2])]
+        places = [
+            self.middle,
+            *([(a + 2 * b) / 3 for a, b in zip(self.middle, v, strict=True)] for v in self.vertices[:2]),
+        ]
         return [max(abs(float(evaluate(p, x))) for x in places) for p in self.polynomials]
 
     def shape(self) -> Shape:
@@ -221,7 +251,9 @@ class _Region:
             # Widened conditions reach far beyond a sharp corner. The region's projections bound it there.
             origin, _, duals = self.own_axes
             for k in range(1, len(duals)):
-                for facet in hull([dot(d, minus(v, origin)) for d in duals[:k]] for v in self.vertices).facets:
+                for facet in hull(
+                    [dot(d, minus(v, origin)) for d in duals[:k]] for v in self.vertices
+                ).facets:
                     normal = [dot(map(mpq, facet.normal), column) for column in zip(*duals[:k], strict=True)]
                     forms.append((*(-x for x in normal), mpq(facet.offset) + dot(normal, origin)))
         conditions = list(map(_in_floats, forms))
@@ -284,7 +316,9 @@ def _shared_rows(
         links = {leaf: (len(kept), *link) for leaf, link in serves[base].items()} | links
         kept.append(rows[base])
     ordered = [links[leaf] for leaf in range(len(rows))]
-    return (kept if any(multiple for _, _, multiple in ordered) else [kept[k] for k, _, _ in ordered]), ordered
+    return (
+        kept if any(multiple for _, _, multiple in ordered) else [kept[k] for k, _, _ in ordered]
+    ), ordered
 
 
 def _jump(
@@ -301,7 +335,9 @@ def _jump(
     return row, entry(jumps, leaf, 0) * beyond ** len(point)
 
 
-def _variables(rows: list[_Row], row: Index, point: list[Any], tables: Tables, final: Assignments) -> list[Any]:
+def _variables(
+    rows: list[_Row], row: Index, point: list[Any], tables: Tables, final: Assignments
+) -> list[Any]:
     """The variables of a row's polynomials."""
     n = len(point)
     if any(x.duals for x in rows):
@@ -316,7 +352,11 @@ def _variables(rows: list[_Row], row: Index, point: list[Any], tables: Tables, f
         ]
         tables[axes := sp.Dummy("axes")] = np.array(maps)
         values = [
-            clipped(dot((entry(axes, row, i * (n + 1) + k) for k in range(n + 1)), (*point, 1)), -_OWN_REACH, _OWN_REACH)
+            clipped(
+                dot((entry(axes, row, i * (n + 1) + k) for k in range(n + 1)), (*point, 1)),
+                -_OWN_REACH,
+                _OWN_REACH,
+            )
             for i in range(n)
         ]
     elif any(any(x.origin) for x in rows):
@@ -348,6 +388,8 @@ def _polynomials(
     total = sp.S.Zero
     for k, by_power in groups.items():
         stem = f"p{k + 1}_" if len(factors) > 1 else "p"
-        parts = {(j,): assign(final, f"{stem}{j}", horner(x, variables[1:])) for j, x in by_power.items()}
+        parts: Polynomial = {
+            (j,): assign(final, f"{stem}{j}", horner(x, variables[1:])) for j, x in by_power.items()
+        }
         total += factors[k] * horner(parts, variables[:1])
     return total

@@ -1,4 +1,4 @@
-"""A decision tree that finds the region in which a point lies: a binary space partition by the regions' planes.
+"""A decision tree that finds a point's region: a binary space partition by the regions' own planes.
 
 Everything here is in floats, and in coordinates in which the regions lie well within ±1.
 
@@ -29,7 +29,7 @@ _NEAR = 1e-9  # within this distance of a region, a value's error is taken to be
 
 
 class Shape(NamedTuple):
-    """A region. Its `conditions` are its facets, and for a thin one further planes that cut off its corners."""
+    """A region. Its `conditions` are its facets, and for a thin one also planes that cut off its corners."""
 
     facets: list[Form]
     conditions: list[Form]
@@ -106,7 +106,9 @@ class _Builder:
             for sign in (1, -1)
             for row in self.matrix[(sign * heights).min(axis=0) >= -_INSIDE]  # no region lies beyond these
         ]
-        self.rows: dict[Form, int] = {}  # the table of planes, each with its coefficient of the rounding error
+        self.rows: dict[
+            Form, int
+        ] = {}  # the table of planes, each with its coefficient of the rounding error
         self.nodes: list[list[int]] = []
         self.test = cache(self._test)
 
@@ -176,7 +178,9 @@ class _Builder:
         elif not len(points) or any((points @ form).max() <= _INSIDE for form in self.hull):
             return True
         else:  # in a dent of the regions' union
-            points = np.array([*points, points.mean(axis=0), *((a + b) / 2 for a, b in combinations(points, 2))])
+            points = np.array(
+                [*points, points.mean(axis=0), *((a + b) / 2 for a, b in combinations(points, 2))]
+            )
         for point in points:
             margins = np.minimum.reduceat(self.conditions @ point, self.starts[:-1])
             holders = np.flatnonzero(margins >= -2 * _ROUNDING)

@@ -1,8 +1,8 @@
 """A weight's integral over a simplex or a box that is known only at run time.
 
 It serves shape parameters and boxes with symbolic bounds, for which no table of coefficients is valid. The
-integral is a Gauss rule that is exact for the weight. Its terms are positive where the weight is, whereas those
-of the polynomial in the step and the parameters cancel.
+integral is a Gauss rule that is exact for the weight. Its terms are positive where the weight is, whereas
+those of the polynomial in the step and the parameters cancel.
 """
 
 from collections.abc import Callable, Sequence
@@ -65,8 +65,10 @@ def weight_integral(
         assign(inner, x.name, corners[0][i] + sum(t * edge[i] for t, edge in zip(places, edges, strict=True)))
         for i, x in enumerate(position)
     ]
-    end = [x + argument(d, "offset") if densities[1].degree(p) > 0 else x
-           for p, x, d in zip(position, start, offset, strict=True)]
+    end = [
+        x + argument(d, "offset") if densities[1].degree(p) > 0 else x
+        for p, x, d in zip(position, start, offset, strict=True)
+    ]
     term = weights = sp.Dummy("weights", real=True)
     for density, point in zip(densities, (start, end), strict=True):
         term *= horner({powers: argument(sp.factor(c), "weight") for powers, c in density.terms()}, point)
@@ -76,7 +78,9 @@ def weight_integral(
     tables = {x: values for x, values in tables.items() if sp.Tuple(term, *(y for _, y in inner)).has(x)}
     total = Sum(sp.Dummy("total", real=True), len(rule), sp.Dummy("k", real=True), tables, inner, term)
     arguments = (*(x for corner in corners for x in corner), *passed)
-    summary = f"The weight's integral over a {'simplex' if simplex else 'box'}, by a Gauss rule that is exact."
+    summary = (
+        f"The weight's integral over a {'simplex' if simplex else 'box'}, by a Gauss rule that is exact."
+    )
     helpers["integral"] = Program(summary, arguments, [], [], None, size * total.symbol, [total])
     return lambda coordinates: sp.Function("integral")(*coordinates, *passed.values())
 
@@ -99,20 +103,22 @@ def _rule(n: int, degree: int, simplex: bool) -> Any:
 
 
 def weighted_boxes(formula: Formula, assignments: Assignments, helpers: dict[str, Program]) -> Any:
-    """The weighted overlap of two boxes, or the probability. An escape is summed over the slabs that leave."""
+    """The weighted overlap of two boxes, or the probability. An escape is a sum over slabs that leave."""
     derived = formula._derivation
     assert derived.boxes
     sides, offset, lowest, widths = [], [], [], []
     for d, (a, b), (c, e) in zip(derived.step, *derived.boxes, strict=True):
         axis = d.name[1]
-        side, other = assign(assignments, f"source_{axis}", b - a), assign(assignments, f"target_{axis}", e - c)
+        side, other = (
+            assign(assignments, f"source_{axis}", b - a),
+            assign(assignments, f"target_{axis}", e - c),
+        )
         # The clip changes no overlap, and keeps a huge step finite.
         shift = assign(assignments, f"shift_{axis}", clipped(d + sp.expand(a - c), -side, other))
-        low = assign(assignments, f"lowest_{axis}", sp.Max(0, -shift, evaluate=False))
         width = sp.Min(side, other, side + shift, other - shift, evaluate=False)
         sides.append(side)
         offset.append(shift)
-        lowest.append(low)
+        lowest.append(sp.Max(0, -shift, evaluate=False))
         widths.append(assign(assignments, f"width_{axis}", width))
     source, target = ([a for a, _ in box] for box in derived.boxes)
     integral = weight_integral(formula, (source, target), offset, assignments, helpers, simplex=False)
