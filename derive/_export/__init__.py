@@ -12,6 +12,7 @@ integrated   a mean over directions, an expectation or a series -> a program, wi
 printer      expressions and names, as one language spells them
 languages    a program -> NumPy, C, Fortran or MATLAB
 layout       expressions -> LaTeX that fits a line, with names for what repeats
+handwritten  a simplex or a grid -> LaTeX in heights, angles and second differences
 typeset      a formula -> a LaTeX document, or its display in a notebook
 choose       `export`, which selects the program and the language
 loading      `function`: the NumPy export, loaded

@@ -11,7 +11,18 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from derive._export.printer import Printer, Syntax
-from derive._export.statements import PANEL, Assignments, Case, Choice, Descent, Index, Program, Sum, entry
+from derive._export.statements import (
+    PANEL,
+    Assignments,
+    Case,
+    Choice,
+    Descent,
+    Index,
+    Internal,
+    Program,
+    Sum,
+    entry,
+)
 
 _WIDTH = 100
 _CHUNK = 32768  # numbers in one array, in the languages that work on arrays
@@ -163,7 +174,7 @@ def numpy_function(
             body += _assignments(show, total.assignments, "{} = {}")
             body.append(f"{show(total.symbol)} = np.sum({show(total.value)}, axis=0)")
             continue
-        panel, rows = show(PANEL), show(sp.Dummy("rows"))
+        panel, rows = show(PANEL), show(Internal("rows"))
         masked = {x: f"{show(x)}[{rows}]" for x in _varying(program)}
         inner = _assignments(show, total.assignments, "{} = {}", masked)
         inner += [f"{show(total.symbol)}[{rows}] += np.sum({show(total.value, masked)}, axis=0)"]
@@ -187,7 +198,7 @@ def numpy_function(
     if program.descent or "if_positive" in program.functions():  # these would not pass a NaN on
         valid += [f"~np.isnan({show(x)})" for x in program.arguments if x not in program.positive]
     if choice := program.choice:
-        share, todo, hit = (show(x) for x in (choice.symbol, sp.Dummy("todo"), sp.Dummy("hit")))
+        share, todo, hit = (show(x) for x in (choice.symbol, Internal("todo"), Internal("hit")))
         valid.append(f"~np.isnan({show(choice.rounding_error)})")
         body += [
             f"{share} = np.full({arguments[0]}.shape, {show(choice.otherwise)})",
@@ -302,7 +313,7 @@ def _fortran_function(program: Program, name: str, prefix: str, helpers: dict[st
     valid = [f"abs({x}) >= 0.0d0" for x in arguments] + [f"{show(x)} > 0.0d0" for x in program.positive]
     declarations, body = ["implicit none"], []
     if arguments:
-        long = show(sp.Dummy("long"))
+        long = show(Internal("long"))
         declarations.append(f"integer, parameter :: {long} = selected_int_kind(18)")
         declarations.append(f"double precision, intent(in) :: {', '.join(arguments)}")
         nan = f"transfer(9221120237041090560_{long}, 1.0d0)"
@@ -364,7 +375,7 @@ def _fortran_table(show: Printer, symbol: Any, table: NDArray[Any]) -> list[str]
     if len(values) > _LONGEST_LIST:
         names: list[str] = []
         for start in range(0, len(values), _LONGEST_LIST):
-            names.append(show(sp.Dummy(f"{symbol.name}{len(names) + 1}")))
+            names.append(show(Internal(f"{symbol.name}{len(names) + 1}")))
             lines.append(f"{kind} {names[-1]}(*) = [{_listed(show, values[start : start + _LONGEST_LIST])}]")
         listed = ", ".join(names)
     bounds = f"(0:{width - 1}, 0:{height - 1})"
@@ -379,7 +390,7 @@ def matlab(program: Program, name: str) -> str:
 
 def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> str:
     show, arguments = _start(_MATLAB, program, name, helpers)
-    result, zero, todo, hit = (show(sp.Dummy(x)) for x in ("result", "zero", "todo", "hit"))
+    result, zero, todo, hit = (show(Internal(x)) for x in ("result", "zero", "todo", "hit"))
     # Adding these zeros broadcasts each argument to the common shape.
     body = [f"{zero} = zeros(size({' + '.join(f'double({x})' for x in arguments)}));"] * bool(arguments)
     # For a sum, the arguments lie in a row and the terms in a column.
@@ -392,7 +403,7 @@ def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> st
         body += [f"{show(symbol)} = [", *_rows(show, table, "{};", " ..."), "];"]
     body += _assignments(show, program.assignments, "{} = {};")
     for total in program.sums:
-        first, part, size = show(sp.Dummy("first")), show(sp.Dummy("part")), _chunk(program)
+        first, part, size = show(Internal("first")), show(Internal("part")), _chunk(program)
         masked, value = {x: f"{show(x)}({part})" for x in _varying(program)}, f"{show(total.symbol)}({part})"
         inner = _assignments(show, total.assignments, "{} = {};", masked)
         inner.append(f"{value} = {value} + sum({show(total.value, masked)}, 1);")
@@ -430,7 +441,7 @@ def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> st
 
 def _matlab_descent(show: Printer, descent: Descent, zero: str, todo: str) -> list[str]:
     """All points go down one level at a time, as the rows of a matrix."""
-    points, node, at, above = (show(sp.Dummy(x)) for x in ("points", "node", "at", "above"))
+    points, node, at, above = (show(Internal(x)) for x in ("points", "node", "at", "above"))
     planes, nodes = show(descent.planes), show(descent.nodes)
     inner = [
         f"{at} = {node}({todo}) + 1;",
@@ -451,7 +462,7 @@ def _matlab_descent(show: Printer, descent: Descent, zero: str, todo: str) -> li
 
 def _level(show: Printer, descent: Descent, pattern: str) -> tuple[str, str, list[str]]:
     """The names of a descent's node and of the height above its plane, and the statements that find that."""
-    height = sp.Dummy("height", real=True)
+    height = Internal("height", real=True)
     terms = (entry(descent.planes, _PLANE, k) * x for k, x in enumerate([*descent.point, 1]))
     statements = [(_PLANE, entry(descent.nodes, _NODE, 0)), (height, sp.Add(*terms))]
     return show(_NODE), show(height), _assignments(show, statements, pattern)
@@ -554,8 +565,12 @@ def _wrapped(lines: Iterable[str], mark: str, width: int = _WIDTH, hanging: int 
     result = []
     for line in lines:
         indent = " " * (len(line) - len(line.lstrip()) + hanging)
+        # A short product stays on one line.
+        glued = re.sub(
+            r"\S+( \.?[*/] \S+)+", lambda x: x[0].replace(" ", "\0" if len(x[0]) < 50 else " "), line
+        )
         *parts, last = textwrap.wrap(
-            line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+            glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
         )
         result += [*(part + mark for part in parts), last]
-    return result
+    return [line.replace("\0", " ") for line in result]

@@ -94,7 +94,7 @@ class Printer:
     def name(self, symbol: Any) -> str:
         """The symbol's name in this language, with a number after it if that is taken."""
         # The variables of different cases are never in use at once, so those of equal names can be shared.
-        key = (symbol.is_Dummy, symbol.name)
+        key = (symbol.is_Dummy and type(symbol), symbol.name)
         if key not in self.names:
             name = re.sub("[^A-Za-z0-9]+", "_", spelled_out(symbol.name)).strip("_")[: _LONGEST_NAME - 8]
             name = stem = name if name[:1].isalpha() else f"p{name}"

@@ -40,7 +40,7 @@ from derive._integrals import FIXED_STEP, Origin, r, u
 # an error of about 1e-10, which the tests check on thin cells.
 _NODES, _PANEL_WIDTH = 10, sp.Rational(3, 2)
 _MOST_PANELS = 512  # enough for any cell that floats can hold; it ends the loop for an infinite range
-# This is added to α² + sinh² u, near whose zero the numerator is only rounding. It changes P by about as much.
+# This is added to α² + sinh² u, near whose zero the numerator is only rounding. P changes by as much.
 _FLOOR = sp.Rational(1, 10**12)
 # The range of L outside which no built-in law has any mass, and the number of panels in it.
 _LENGTHS = 1e-24, 1e6, 700

@@ -40,6 +40,12 @@ class Index(sp.Dummy):  # type: ignore[misc]
     __slots__ = ()
 
 
+class Internal(sp.Dummy):  # type: ignore[misc]
+    """A variable that a language's writer adds. It shares its name with no variable of the program."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Descent:
     """Sets `leaf` to the number of the leaf of a decision tree in which `point` lies.
@@ -74,7 +80,7 @@ class Choice:
     otherwise: Any
 
 
-PANEL = sp.Dummy("panel", real=True)
+PANEL = Internal("panel", real=True)
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,7 @@ class Sum:
 
 @dataclass(frozen=True)
 class Program:
-    """The assignments, the sums, the choice or the descent if any, the `final` assignments, and then the result.
+    """The assignments, the sums, the choice or the descent if any, the `final` ones, and the result.
 
     The result is NaN unless all of `positive` are positive.
     Its expressions may call the `helpers` as undefined functions of those names. A helper may call

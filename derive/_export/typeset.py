@@ -1,5 +1,6 @@
 """A formula as typeset mathematics: a LaTeX document, and the display in a notebook."""
 
+import re
 import textwrap
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import sympy as sp
 
 from derive._exact import dot
+from derive._export.handwritten import Handwritten, handwritten
 from derive._export.layout import abbreviated, free_letters, show, word
+from derive._export.printer import greek
 from derive._formula import Folded, Formula, as_pieces, folded_cases, symbolic
-from derive._integrals import FAMILIES, IsotropicFormula
+from derive._integrals import FAMILIES, IsotropicFormula, origin_of
 
 _SHOWN_CASES = 16
 
@@ -18,7 +21,6 @@ _SHOWN_CASES = 16
 class _Statement:
     """`left` is the value of the first case that holds, or else `otherwise`. `notes` explain symbols."""
 
-    title: str
     left: str
     cases: list[tuple[Any, Any]]
     otherwise: Any
@@ -33,26 +35,63 @@ class _Statement:
         text = dict(zip(given, map(show, short), strict=True))
         notes = [f"{show(name)} = {show(meaning)}" for name, meaning in names]
         notes += [x if isinstance(x, str) else text[x] for x in self.notes]
-        k, x, t = sp.symbols("k x t")
-        for family in FAMILIES[1:]:
-            if any(e.has(family) for e in given):
-                notes.append(f"{show(family(k, x))} = {show(family.definition(k, x, t))}")
+        notes += _special_functions(" ".join([*text.values(), *notes]))
         return [(text[value], text[test]) for value, test in self.cases], text[self.otherwise], notes
+
+
+def _special_functions(text: str) -> list[str]:
+    """The definitions of the less known functions that this LaTeX holds."""
+    k, x, t = sp.symbols("k x t")
+    used = [
+        f
+        for f in FAMILIES[1:]
+        if re.search(re.escape(f.letters) + r"_\{-?\d+\}(\^\{\d+\})?(\\left)?\(", text)
+    ]
+    return [f"{show(family(k, x))} = {show(family.definition(k, x, t))}" for family in used]
+
+
+def _as_text(character: str) -> str:
+    """One character of a user's text, as LaTeX that only prints it."""
+    if re.fullmatch(r"[A-Za-z0-9 ()\[\],.=+*/-]", character):
+        return character
+    if greek(character):
+        return f"${show(sp.Symbol(character))}$"
+    return {"^": r"\^{}", "_": r"\_", "<": "$<$", ">": "$>$"}.get(character, " ")
+
+
+def _heading(thing: Any, name: str | None) -> tuple[str, str]:
+    """What a formula or an expression is called, and the left side of its equation."""
+    origin = None if isinstance(thing, Formula) else origin_of(thing)
+    formula = origin.formula if origin else thing if isinstance(thing, Formula) else None
+    letter = "f" if formula is None else "V" if formula._kind == "overlap" else "P"
+    symbol = word("operatorname", name) if name else letter
+    if origin is None:
+        return (
+            (formula._title, f"{symbol}({', '.join(map(show, formula.step))})")
+            if formula
+            else ("result", symbol)
+        )
+    kind = origin.formula._kind
+    title = f"mean {origin.formula._title}" if kind == "overlap" else f"{kind} probability"
+    law = "".join(map(_as_text, textwrap.shorten(origin.law, 60, placeholder=" ...")))
+    return f"{title} under {law}{', for short steps,' * origin.is_series}", symbol
 
 
 def _statement(formula: Any, name: str | None) -> _Statement:
     """The shortest way to state a formula: as a product, in folded cases, or region by region."""
-    is_volume = isinstance(formula, Formula) and formula._kind == "overlap"
-    symbol = word("operatorname", name) if name else "V" if is_volume else "P"
+    _, left = _heading(formula, name)
     if not isinstance(formula, Formula):
+        given = []
+        if origin := origin_of(formula):  # what is stated to be positive needs no bars
+            sides = [x for x in origin.formula._derivation.assumed() if not x.has(sp.Abs)]
+            formula, given = formula.xreplace({abs(x): x for x in sides}), list(origin.formula.given)
         *cases, (otherwise, last) = (
             [x.args for x in formula.args] if formula.is_Piecewise else [(formula, sp.true)]
         )
         cases, otherwise = (cases, otherwise) if last is sp.true else ([], formula)
-        return _Statement("probability", symbol, cases, otherwise)
-    left = f"{symbol}({', '.join(map(show, formula.step))})"
+        return _Statement(left, cases, otherwise, notes=given)
     if isinstance(formula, IsotropicFormula):
-        return _Statement(formula._title, left, list(formula.pieces), formula._outside, True)
+        return _Statement(left, list(formula.pieces), formula._outside, True)
     derived, notes, given = formula._derivation, [], list(formula.given)
     if derived.frame:  # written out in full, the local step would fill pages
         greek = (sp.Dummy(rf"\Delta\{x}", real=True) for x in ("xi", "eta", "zeta"))
@@ -60,11 +99,11 @@ def _statement(formula: Any, name: str | None) -> _Statement:
         notes = [sp.Eq(local[x], value, evaluate=False) for x, value in derived.local.items()]
         formula = formula._in_terms_of(local)
     if formula._product:
-        return _Statement(formula._title, left, [], formula.compact, notes=[*notes, *given])
+        return _Statement(left, [], formula.compact, notes=[*notes, *given])
     if folded := folded_cases(derived):
         cases, meaning = _folded(formula, folded)
-        return _Statement(formula._title, left, cases, formula._outside, notes=[*meaning, *notes, *given])
-    return _Statement(formula._title, left, list(formula.pieces), formula._outside, True, [*notes, *given])
+        return _Statement(left, cases, formula._outside, notes=[*meaning, *notes, *given])
+    return _Statement(left, list(formula.pieces), formula._outside, True, [*notes, *given])
 
 
 def _folded(formula: Formula, folded: Folded) -> tuple[list[tuple[Any, Any]], list[str]]:
@@ -91,25 +130,59 @@ def _folded(formula: Formula, folded: Folded) -> tuple[list[tuple[Any, Any]], li
 
 
 def latex(formula: Any, name: str | None, fragment: bool) -> str:
-    """A whole document. Cases are paragraphs, since a `cases` block breaks over neither lines nor pages."""
+    """A whole document; or a fragment, which is its text without the opening words."""
     if name is not None and not (isinstance(name, str) and name.isascii() and name.isidentifier()):
         raise ValueError(f"the name {name!r} is not an identifier; use a letter, then letters, digits or _")
-    statement = _statement(formula, name)
+    title, left = _heading(formula, name)
+    if short := _by_hand(formula):
+        lines = _displayed(left, short)
+    else:
+        lines = [r"\begin{flushleft}", *_in_paragraphs(_statement(formula, name)), r"\end{flushleft}"]
+    if not fragment:
+        preamble = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\setlength{\parskip}{1ex}"]
+        opening = [r"\begin{document}", r"\raggedright", f"The {title} is"]
+        lines = [*preamble, *opening, *lines, r"\end{document}"]
+    return "".join(
+        textwrap.fill(x, 100, break_long_words=False, break_on_hyphens=False) + "\n" for x in lines
+    )
+
+
+def _by_hand(thing: Any) -> Handwritten | None:
+    if isinstance(thing, Formula):
+        return None if isinstance(thing, IsotropicFormula) else handwritten(thing, None)
+    origin = origin_of(thing)
+    return handwritten(origin.formula, origin) if origin else None
+
+
+def _displayed(left: str, short: Handwritten) -> list[str]:
+    """Displayed equations, and the sentence on their symbols."""
+    definitions = [*short.definitions, *_special_functions(" ".join(short.definitions))]
+    lines = [r"\begin{equation*}", f"{left} = {short.right}{',' if definitions else '.'}", r"\end{equation*}"]
+    if definitions:
+        rows = [row.replace(" = ", " &= ", 1) for row in definitions]
+        lines += [
+            "where",
+            r"\begin{align*}",
+            *(rf"{x}, \\" for x in rows[:-1]),
+            f"{rows[-1]}.",
+            r"\end{align*}",
+        ]
+    return [*lines, short.words]
+
+
+def _in_paragraphs(statement: _Statement) -> list[str]:
+    """Cases are paragraphs, since a `cases` block breaks over neither lines nor pages."""
     cases, otherwise, notes = statement.typeset()
-    body = [f"The {statement.title} is", "", rf"$\displaystyle {statement.left} = {otherwise}$"]
+    body = [rf"$\displaystyle {statement.left} = {otherwise}$"]
     if cases:
         # Folded cases are not numbered: each covers several regions, so it has no number in the pictures.
         kind, start = ("enumerate", [r"\setcounter{enumi}{-1}"]) if statement.numbered else ("itemize", [])
         items = (rf"\item $\displaystyle {value}$ \\*[1ex] if $ {condition}$;" for value, condition in cases)
-        body = [f"The {statement.title} ${statement.left}$ is", rf"\begin{{{kind}}}", *start, *items]
+        body = [f"${statement.left} = {{}}$", rf"\begin{{{kind}}}", *start, *items]
         body += [rf"\end{{{kind}}}", f"and ${otherwise}$ otherwise."]
     for i, note in enumerate(notes):
         body += ["", rf"{'and' if i else 'Here'} $\displaystyle {note}$"]
-    preamble = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\setlength{\parskip}{1ex}"]
-    lines = [*preamble, r"\begin{document}", r"\raggedright", *body, r"\end{document}"]
-    return "".join(
-        textwrap.fill(x, 100, break_long_words=False, break_on_hyphens=False) + "\n" for x in lines
-    )
+    return body
 
 
 def display(formula: Formula) -> str:
