@@ -26,7 +26,7 @@ Checking
   published           the paper's formulas as printed, and the verdict on each
 """
 
-from derive._formula.claims import Verdict, verify
+from derive._formula.claims import Counterexample, ValuesByName, Verdict, verify
 from derive._formula.compact import Product
 from derive._formula.families import Family
 from derive._formula.formula import Formula, require_formula
@@ -34,7 +34,7 @@ from derive._formula.functions import conditional_escape, conditional_transition
 from derive._formula.number_fields import Tower, symbolic
 from derive._formula.polynomials import as_expression, as_pieces
 from derive._formula.published import verdicts
-from derive._formula.samples import SampleNeeded
+from derive._formula.samples import SampleNeeded, holds_at
 from derive._formula.symmetry import Folded, folded_cases
 from derive._formula.vertices import (
     MAX_TERMS,
@@ -51,6 +51,7 @@ __all__ = [
     "MAX_TERMS",
     "POSITION",
     "STEP",
+    "Counterexample",
     "Family",
     "Folded",
     "Formula",
@@ -58,6 +59,7 @@ __all__ = [
     "SampleNeeded",
     "Symbolic",
     "Tower",
+    "ValuesByName",
     "Verdict",
     "alphabetical",
     "as_expression",
@@ -69,6 +71,7 @@ __all__ = [
     "exact",
     "exact_problem",
     "folded_cases",
+    "holds_at",
     "overlap",
     "require_formula",
     "symbolic",

@@ -22,7 +22,7 @@ from derive._formula.formula import Formula, Scalar, require_formula
 from derive._formula.number_fields import symbolic
 from derive._formula.proofs import algebraic_scalars, find_gap, is_continuous
 from derive._formula.samples import samples_where
-from derive._formula.vertices import by_name, exact
+from derive._formula.vertices import alphabetical, by_name, exact
 from derive._proof import Unproved, unproved_sets
 from derive._text import MAX_EXPONENT, check_size, parse_expression, to_fraction
 
@@ -34,11 +34,14 @@ _DECIMAL = re.compile(r"(?<![\w.])\d*\.\d+(?:[eE][-+]?\d+)?")
 _FLOAT_DIGITS = 15  # a decimal with more came from float64, and is no better than that
 
 
-class _Values(dict[Any, Any]):
+class ValuesByName(dict[Any, Any]):
     """Values by symbol. A name, or another symbol of that name, finds the same value."""
 
     def __missing__(self, key: Any) -> Any:
         return {symbol.name: value for symbol, value in self.items()}[str(key)]
+
+
+_Values = ValuesByName  # its name in stored verdicts of version 0.2.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Verdict:
         claim explains their difference.
     reason : str, optional
         Why the claim is undecided.
+    digits : int, optional
+        For an undecided claim about a mean or an expectation: how many digits agreed at every sample.
 
     Examples
     --------
@@ -86,6 +91,7 @@ class Verdict:
     status: Literal["proved", "almost everywhere", "refuted", "undecided"]
     counterexample: Counterexample | None = None
     reason: str | None = None
+    digits: int | None = None
 
     def __bool__(self) -> bool:
         return self.status == "proved"
@@ -97,7 +103,7 @@ class Verdict:
         return f"<Verdict: {self}>"
 
 
-def verify(claim: Scalar | Formula, formula: Formula) -> Verdict:
+def verify(claim: Scalar | Formula, formula: Formula | sp.Expr) -> Verdict:
     """Decide whether a claim equals the formula at every step, and for all cells for which it holds.
 
     The decision is exact for ratios of polynomials, Abs, Min, Max and Piecewise whose conditions factor into
@@ -105,12 +111,15 @@ def verify(claim: Scalar | Formula, formula: Formula) -> Verdict:
     needs must also follow from ``formula.given``. Any other claim is refuted by a counterexample, or left
     undecided with the reason.
 
+    A claim about a mean over directions, an expectation or a series is compared numerically on every piece.
+    It is proved only if the difference simplifies to 0.
+
     Parameters
     ----------
     claim : str, Expr, number or Formula
         Its symbols are matched by name. Text is parsed, and never run.
-    formula : Formula
-        The truth.
+    formula : Formula or Expr
+        The truth: a formula, or what `isotropic`, `expectation` or `series` returned.
 
     Returns
     -------
@@ -129,12 +138,21 @@ def verify(claim: Scalar | Formula, formula: Formula) -> Verdict:
     >>> verify("Piecewise((1 - abs(dx), 0 < abs(dx) < 1), (0, True))", overlap("segment"))
     <Verdict: almost everywhere: at dx = 0 the claim gives 0, the truth is 1>
     """
-    require_formula(formula)
-    variables = (*formula.step, *formula._derivation.parameters)
+    from derive._integrals import IsotropicFormula, verify_expression, verify_mean
+
+    if is_expression := isinstance(formula, sp.Expr):
+        variables = alphabetical(formula.free_symbols)
+    else:
+        require_formula(formula)
+        variables = (*formula.step, *formula._derivation.parameters)
     given, claim = claim, _read(claim, variables)
+    neighbours = cache(lambda: [_read(x, variables) for x in _rounded_otherwise(given)])
+    if is_expression:
+        return verify_expression(claim, neighbours, formula)
     if claim in (formula.compact, formula.piecewise):
         return Verdict("proved")
-    neighbours = cache(lambda: [_read(x, variables) for x in _rounded_otherwise(given)])
+    if isinstance(formula, IsotropicFormula):
+        return verify_mean(claim, neighbours, formula)
     if not formula._derivation.family:
         return _in_any_frame(claim, neighbours, formula)
     return _for_a_family(claim, neighbours, formula)
@@ -153,7 +171,7 @@ def _for_a_family(claim: Any, neighbours: Callable[[], list[Any]], formula: Form
             by_name(claim, values), lambda: [by_name(x, values) for x in neighbours()], shape
         )
         if example := found.counterexample:
-            return replace(found, counterexample=replace(example, at=_Values(example.at | sample)))
+            return replace(found, counterexample=replace(example, at=ValuesByName(example.at | sample)))
         return found
 
     if (first := at(derived.sample)).status == "refuted":
@@ -217,7 +235,7 @@ def _read(claim: Any, variables: tuple[Any, ...]) -> Any:
     names = [x.name for x in variables]
     if unknown := sorted({str(x) for x in claim.free_symbols if getattr(x, "name", None) not in names}):
         raise ValueError(
-            f"the claim holds {', '.join(unknown)}; the formula's symbols are {', '.join(names)}"
+            f"the claim holds {', '.join(unknown)}; the formula's symbols are {', '.join(names) or 'none'}"
         )
     return claim
 
@@ -234,7 +252,7 @@ def _decide(
 
     def counterexample(place: Unproved, point: Point) -> Counterexample | None:
         values = _exactly_on(place, variables, len(formula.step), point)
-        at = _Values({x: sp.expand(by_name(meaning.get(x, x), values)) for x in variables})
+        at = ValuesByName({x: sp.expand(by_name(meaning.get(x, x), values)) for x in variables})
         if not all(value.is_real and sp.check_assumptions(value, x) for x, value in at.items()):
             return None
         named = {x.name: value for x, value in at.items()}

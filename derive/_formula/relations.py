@@ -7,8 +7,9 @@ import sympy as sp
 
 def as_relation(positive: Any) -> Any:
     """The relation that says that an expression is positive."""
-    if isinstance(positive, sp.Abs):
-        return sp.Ne(positive.args[0], 0)
+    bases = [x.as_base_exp()[0] for x in sp.Mul.make_args(positive) if not x.is_positive]
+    if bases and all(isinstance(x, sp.Abs) for x in bases):
+        return sp.Ne(sp.Mul(*(x.args[0] for x in bases)), 0)
     if (plain := sp.Gt(positive, 0)) in (sp.true, sp.false):
         return plain
     above, below = _sides(positive)

@@ -5,6 +5,7 @@ under_laws       `expectation` and `series`, which choose among the next four me
   boxes          boxes and a law -> a closed form, or a mixture of those
   polygons       an affine image of two polygons, and a law -> an integral over each cone's angle
   densities      a density of the user's -> a closed form by `antiderivatives`, or an integral for each region
+claims           a claim about any of these -> a `Verdict`
 laws             one record for each built-in law: its name, parameters, length density and scale
 lengths          those densities, and their incomplete moments
 step_length      a law's text -> its scale, and the tail integrals of its density, some of them `special`
@@ -14,6 +15,7 @@ quadrature       the integrals that have no closed form, evaluated to any precis
 cones            a standard cell -> its stay probability along the rays of each cone
 """
 
+from derive._integrals.claims import verify_expression, verify_mean
 from derive._integrals.cones import standard_cones
 from derive._integrals.directions import IsotropicFormula, isotropic
 from derive._integrals.evaluation import Evaluator
@@ -57,4 +59,6 @@ __all__ = [
     "sphere_area",
     "standard_cones",
     "u",
+    "verify_expression",
+    "verify_mean",
 ]

@@ -36,8 +36,14 @@ def _derived(options: Namespace) -> "derive.Formula":
     """The formula that the options ask for. The conditions under which it holds go to standard error."""
     from derive._formula import SampleNeeded
 
+    if options.law is None:
+        refuse(options, "--series", "without --law")
     source = _cell(options.source)
-    settings: dict[str, Any] = {"near": _sample(options.near), "progress": not options.quiet}
+    settings: dict[str, Any] = {
+        "near": _sample(options.near),
+        "start": options.start,
+        "progress": not options.quiet,
+    }
     try:
         if options.of == "escape":
             refuse(options, "TARGET", "with --of escape")
@@ -68,36 +74,35 @@ def formula(options: Namespace) -> None:
         refuse(options, "--name", "unless --to names a programming language")
     if options.to not in ("fortran", "f90"):
         refuse(options, "--fortran-module", "without --to fortran")
-    if options.law is None:
-        refuse(options, "--series", "without --law")
+    if options.to != "latex":
+        refuse(options, "--fragment", "without --to latex")
     if options.law is not None or options.isotropic:
         refuse(options, "--plot", "on a mean over steps, which has no regions")
     draw = picture(options.plot)
-    found: Any = _derived(options)
-    summary = f"The {found._title} under a law{', for short steps only' * options.series}."
-    if options.law is not None and options.of is None:
-        say("note", "this is a mean overlap volume; --of escape or --of transition gives a probability")
-    if options.isotropic:
-        found = derive.isotropic(found)
-    elif options.law is not None:
-        found = _under_a_law(found, options.law, options.series, bare=options.to in (None, "latex"))
+    derived = _derived(options)
+    found = _integrated(derived, options)
     if options.to:
-        from derive._export import export_as
+        text = derive.export(
+            found, options.to, options.name, module=options.fortran_module, fragment=options.fragment
+        )
+    elif isinstance(found, derive.Formula):
+        text = _plain(found)
+    else:  # what has been stated to be positive needs no bars
+        import sympy as sp
 
-        text = export_as(summary, found, options.to, options.name, options.fortran_module)
-    else:
-        text = _plain(found) if isinstance(found, derive.Formula) else str(found)
+        sides = (x for x in derived._derivation.assumed() if not x.has(sp.Abs))
+        text = str(found.xreplace({abs(x): x for x in sides}))
     draw("regions", found)
     print(text.rstrip("\n"))
 
 
-def _under_a_law(found: "derive.Formula", law: str, short: bool, bare: bool) -> Any:
-    """If `bare`, what has been stated to be positive loses its bars. Code keeps them for any caller."""
-    import sympy as sp
-
-    result = (derive.series if short else derive.expectation)(found, law)
-    sides = [x for x in found._derivation.assumed() if not x.has(sp.Abs)]
-    return result.xreplace({abs(x): x for x in sides}) if bare else result
+def _integrated(found: "derive.Formula", options: Namespace) -> Any:
+    """The formula, or the mean of it that the options ask for."""
+    if options.law is None:
+        return derive.isotropic(found) if options.isotropic else found
+    if options.of is None:
+        say("note", "this is a mean overlap volume; --of escape or --of transition gives a probability")
+    return (derive.series if options.series else derive.expectation)(found, options.law)
 
 
 def _plain(found: "derive.Formula") -> str:
@@ -112,7 +117,7 @@ def verify(options: Namespace) -> bool:
     if options.published:
         from derive._formula import verdicts
 
-        refuse(options, "SOURCE --of", "with --published")
+        refuse(options, "SOURCE --of --near --start --isotropic --law --series", "with --published")
         for title, verdict in verdicts():
             print(f"{title}: {verdict}", flush=True)
         return False
@@ -120,7 +125,7 @@ def verify(options: Namespace) -> bool:
         raise ValueError(
             '--claim needs its cell, as in: escprob verify segment --claim "max(0, 1 - abs(dx))"'
         )
-    verdict = derive.verify(options.claim.strip(), _derived(options))
+    verdict = derive.verify(options.claim.strip(), _integrated(_derived(options), options))
     print(verdict)
     return not verdict
 

@@ -91,6 +91,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "type": str.lower,
         "help": "default: overlap volume",
     },
+    "--start": {
+        "metavar": "POLYNOMIAL",
+        "help": 'the density of the starting point, such as "1 + x*y" (default: uniform)',
+    },
     "--near": {
         "action": "append",
         "metavar": "VALUES",
@@ -100,7 +104,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 _CELL_FILES = ".csv, .vtu, .vtk, .xdmf, .msh or .geojson"
 _MATRIX_FILES = ".npz (SciPy), .mtx (Matrix Market) or .csv"
-_ONE_CELL = "--law --digits --monte-carlo --seed --rtol --atol --json"
+_ONE_CELL = "--law --digits --monte-carlo --seed --start --rtol --atol --json"
 
 
 def _build() -> _Parser:
@@ -163,7 +167,7 @@ def _build() -> _Parser:
     add_trace_options(trace, _MATRIX_FILES, _CELL_FILES)
     formula = command(
         "formula", ".formulas", "derive the exact formula for a step (dx, dy, dz), a length or a law",
-        "--of --near --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
+        "--of --near --start --plot --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
         'cube --of escape --isotropic --to latex', '"0; L" --of escape --law "Flight(l, space=3)"',
         '"0,0; x1,y1; x2,y2" --of escape --law "Wiener(dt)" --to fortran --fortran-module',
         "tetrahedron --of escape --to fortran --name tet_escape",
@@ -181,21 +185,22 @@ def _build() -> _Parser:
         metavar="NAME",
         help="wrap the Fortran in a module, as an elemental function",
     )
-    mean = formula.add_mutually_exclusive_group()
-    mean.add_argument(
-        "--isotropic", action="store_true", help="the mean over all directions, in the length r"
-    )
-    mean.add_argument("--law", help='the mean under a law, such as "Wiener(dt)"')
-    formula.add_argument("--series", action="store_true", help="with --law: the polynomial for short steps")
+    formula.add_argument("--fragment", action="store_true", help="with --to latex: only the mathematics")
     verify = command(
         "verify", ".formulas", "prove or refute a claimed formula; exit 1 unless proved",
-        "--of --near --quiet", _CELLS,
+        "--of --near --start --quiet", _CELLS,
         'segment --claim "max(0, 1 - abs(dx))"', "--published",
     )  # fmt: skip
     what = verify.add_mutually_exclusive_group(required=True)
     what.add_argument("--claim", metavar="TEXT", help="a formula in dx, dy and dz")
     what.add_argument("--published", action="store_true", help="check each formula of the paper")
     for sub in (formula, verify):
+        mean = sub.add_mutually_exclusive_group()
+        mean.add_argument(
+            "--isotropic", action="store_true", help="the mean over all directions, in the length r"
+        )
+        mean.add_argument("--law", help='the mean under a law, such as "Wiener(dt)"')
+        sub.add_argument("--series", action="store_true", help="with --law: the polynomial for short steps")
         sub.add_argument(
             "source",
             metavar="SOURCE",

@@ -41,6 +41,12 @@ def _check_method(options: Namespace) -> None:
         refuse(options, "--rtol --atol --boundary --workers", "with --monte-carlo")
     else:
         refuse(options, "--seed", "without --monte-carlo")
+    if options.start is not None:
+        refuse(options, "--plot", "with --start")
+        if not (options.digits or options.monte_carlo):
+            raise ep.InputError(
+                "the float64 integrals have a uniform start; give --start with --digits or --monte-carlo"
+            )
 
 
 def _estimate(options: Namespace, law: Law, *cells: Any) -> ep.Estimate:
@@ -51,13 +57,19 @@ def _estimate(options: Namespace, law: Law, *cells: Any) -> ep.Estimate:
     laws = [law._at(index) if index else law for index in np.ndindex(law._shape)]
     if options.digits:
         found = [
-            as_text(getattr(ep.reference, name)(*cells, x, digits=options.digits), options.digits)
+            as_text(
+                getattr(ep.reference, name)(*cells, x, digits=options.digits, start=options.start),
+                options.digits,
+            )
             for x in laws
         ]
     else:
         rng, target = np.random.default_rng(options.seed), cells[1] if len(cells) == 2 else None
         found = [
-            ep.monte_carlo(cells[0], x, target=target, particles=options.monte_carlo, rng=rng) for x in laws
+            ep.monte_carlo(
+                cells[0], x, target=target, start=options.start, particles=options.monte_carlo, rng=rng
+            )
+            for x in laws
         ]
     return ep.Estimate(*(np.reshape(column, law._shape) for column in zip(*found, strict=True)))
 
