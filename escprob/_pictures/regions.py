@@ -20,6 +20,7 @@ from .._base import InputError, with_default_settings
 from .canvas import axes
 
 _MOST_LISTED = 24  # polynomials; more do not fit in the legend
+_MOST_LINES = 30  # of the legend, which would otherwise be taller than the figure
 _POWERS = {"**2": "²", "**3": "³", "*": " ", "-": "−"}
 
 
@@ -27,7 +28,8 @@ _POWERS = {"**2": "²", "**3": "³", "*": " ", "-": "−"}
 def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str | None = None) -> Axes:
     """Draw a formula's regions, numbered as in ``formula.pieces``, and list their polynomials.
 
-    A 1D formula gives a graph, and a 3D formula a slice. Beyond 24 regions only the numbers are shown.
+    A 1D formula gives a graph, and a 3D formula a slice. Beyond 24 regions, or if the polynomials are too
+    long to list even with the sample's values put in, only the numbers are shown.
 
     Parameters
     ----------
@@ -69,6 +71,8 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
     except ValueError as error:
         raise InputError(str(error)) from None
     sample = formula._derivation.sample or {}
+    if n == 1 and (unset := [x.name for x in formula._derivation.parameters if x not in sample]):
+        raise InputError(f"the graph depends on {', '.join(unset)}; put numbers in with subs")
     places = [f"{symbol} = {value}" for symbol, value in sample.items()]
     if n == 3:
         heights = np.concatenate([points for points in corners if len(points)])[:, 2]
@@ -81,10 +85,9 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
                 f"the cells overlap only for dz between {float(heights.min()):g} and {float(heights.max()):g}"
             )
         corners, places = [_section(points, level) for points in corners], [*places, f"dz = {level}"]
-    title += f" at {', '.join(places)}" * bool(places)
+    title += f"\nat {', '.join(places)}" * bool(places)
     panel: Axes = axes(ax)
     shown = [i for i, points in enumerate(corners) if len(points)]
-    entries = []
     for count, i in enumerate(shown):
         polynomial, points = formula.pieces[i][0], corners[i].astype(float)
         color = colormaps["Set3"](count % 12)
@@ -97,10 +100,12 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
         panel.add_patch(Polygon(shapely.get_coordinates(shape), facecolor=color, edgecolor="0.3", lw=0.7))
         size = 11 if len(shown) <= _MOST_LISTED else 6
         panel.text(shape.centroid.x, shape.centroid.y, str(i), ha="center", va="center", fontsize=size)
-        if len(shown) <= _MOST_LISTED:
-            text = _spelled(polynomial if n < 3 else polynomial.subs(formula.step[2], sympy.Rational(level)))
-            entries.append(Patch(facecolor=color, edgecolor="0.3", label=f"{i}:  {text}"))
-    if entries:
+    level_only = {} if n < 3 else {formula.step[2]: sympy.Rational(level)}
+    if texts := _labels([formula.pieces[i][0].subs(level_only) for i in shown], sample):
+        entries = [
+            Patch(facecolor=patch.get_facecolor(), edgecolor="0.3", label=f"{i}:  {text}")
+            for i, patch, text in zip(shown, panel.patches[-len(shown) :], texts, strict=True)
+        ]
         size = 9 if len(entries) <= 12 else 7
         panel.legend(
             handles=entries, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=size
@@ -119,6 +124,15 @@ def _section(points: Any, level: Any) -> Any:
     edges = cut - cut[:1]
     has_area = any(np.any(edges[:, 0] * y - edges[:, 1] * x) for x, y in edges)
     return cut if has_area else cut[:0]
+
+
+def _labels(polynomials: list[Any], sample: dict[Any, Any]) -> list[str]:
+    """The polynomials as text: with symbols if they fit, else at the sample, and else not at all."""
+    for values in ({}, sample) if len(polynomials) <= _MOST_LISTED else ():
+        texts = [_spelled(x.subs(values)) for x in polynomials]
+        if sum(text.count("\n") + 1 for text in texts) <= _MOST_LINES:
+            return texts
+    return []
 
 
 def _spelled(polynomial: Any) -> str:

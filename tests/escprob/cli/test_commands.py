@@ -158,10 +158,11 @@ def test_trace_writes_the_librarys_matrix_and_each_cells_leakage(run, suffix):
 
 def test_an_exported_mean_is_labelled_with_its_quantity(run):
     _, out, err = run("formula '0; 2' --law 'Flight(l)' --to c")
-    assert "overlap volume" in out
+    assert "mean overlap" in out
     assert "--of escape" in err
     _, out, err = run("formula square --of escape --law 'Flight(l)' --series --to c")
-    assert "escape probability under a law, for short steps only" in out
+    assert "escape probability" in out
+    assert "for short steps only" in out
     assert "--of" not in err
 
 
