@@ -20,9 +20,9 @@ tables       the cells' corners and cones, and the laws and their lengths -> Pyt
 generator    writes the reference cells' functions and those tables into `escprob/generated`
 """
 
-from derive._export.choose import export, export_as, numpy_callable
+from derive._export.choose import export, numpy_callable
 from derive._export.generator import generate
 from derive._export.loading import function
 from derive._export.typeset import display
 
-__all__ = ["display", "export", "export_as", "function", "generate", "numpy_callable"]
+__all__ = ["display", "export", "function", "generate", "numpy_callable"]

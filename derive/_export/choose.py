@@ -96,12 +96,6 @@ def export(
     return _WRITERS[key](_program(formula), name)
 
 
-def export_as(
-    _: str, formula: Any, language: str, name: str | None, module: Any, fragment: bool = False
-) -> str:
-    return export(formula, language, name, module=module, fragment=fragment)
-
-
 def _usual_name(formula: Any) -> str:
     return formula._kind if isinstance(formula, Formula) else "probability"
 

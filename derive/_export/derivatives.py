@@ -8,7 +8,6 @@ from itertools import count
 from typing import Any
 
 import sympy as sp
-from sympy.logic.boolalg import to_dnf
 
 from derive._exact import Convex, primitive
 from derive._export.statements import (
@@ -54,8 +53,8 @@ def piecewise_program(expression: Any, arguments: tuple[Any, ...], summary: str)
         return None
     cases: _Cases = []
     for value, condition in (pair.args for pair in expression.args[:-1]):
-        for option in sp.Or.make_args(to_dnf(condition)):
-            tests = sp.And.make_args(option)
+        for option in _alternatives(condition):
+            tests = sorted(option, key=sp.default_sort_key)
             if not all(isinstance(x, sp.Le | sp.Lt | sp.Ge | sp.Gt) for x in tests):
                 return None
             cases.append((value, [x.gts - x.lts for x in tests]))
@@ -71,6 +70,25 @@ def piecewise_program(expression: Any, arguments: tuple[Any, ...], summary: str)
         return found.joined(Program(summary, arguments, positive, assignments, None, found.value))
     choice = _choice(cases, otherwise, arguments, assignments)
     return Program(summary, arguments, positive, assignments, choice, choice.symbol)
+
+
+def _alternatives(condition: Any) -> list[frozenset[Any]]:
+    """Sets of tests, of which one must hold entirely.
+
+    SymPy joins neighbouring cases of one value, and multiplies their conditions out. Dropping each set that
+    contains another undoes that. Its own `to_dnf` keeps them, and takes exponential time.
+    """
+    if isinstance(condition, sp.Or):
+        return [x for part in condition.args for x in _alternatives(part)]
+    if not isinstance(condition, sp.And):
+        return [frozenset([condition])]
+    found = [frozenset[Any]()]
+    for options in map(_alternatives, condition.args):
+        joined = sorted(dict.fromkeys(a | b for a in found for b in options), key=len)
+        found = []
+        for tests in joined:
+            found += [tests] * (not any(other <= tests for other in found))
+    return found
 
 
 def _without_signs(expression: Any) -> Any:

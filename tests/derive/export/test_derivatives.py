@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from formulas import ANY_TRIANGLE, GENERIC, HEXAGON, TRIANGLES
+from formulas import ANY_TRIANGLE, HEXAGON, NEIGHBOURS, TRIANGLES
 from tools import LANGUAGES, evaluate, run
 
 import derive
@@ -20,7 +20,7 @@ CASES = {
     "triangles": lambda: (transition(*TRIANGLES).piecewise, ["dx"], {}, [1, 0]),
     "twice": lambda: (overlap(*TRIANGLES).piecewise, ["dx", "dy"], {}, [1, 0]),
     "far": lambda: (overlap(TRIANGLES[0], FAR).piecewise, ["dy"], {}, [10**6 + 1, 0]),
-    "tetrahedra": lambda: (overlap(*GENERIC).piecewise, ["dz"], {}, [-1, 0, 1]),
+    "tetrahedra": lambda: (overlap(*NEIGHBOURS).piecewise, ["dz"], {}, [1, 0, 0.5]),
     "hexagon": lambda: (escape(HEXAGON).piecewise, ["dy"], {}, [0, 0]),
     "weighted": lambda: (overlap(*TRIANGLES, start="a + x^2").piecewise, ["dx"], {"a": -2}, [1, 0]),
     "start": lambda: (escape("triangle", start="a + x").piecewise, ["a"], {"a": 2}, [0, 0]),
