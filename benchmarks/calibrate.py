@@ -148,9 +148,19 @@ def nearly_singular(rng: np.random.Generator) -> Findings:
     return against_reference(*(ep.Cell(integer_simplex(rng, n)) for _ in range(2)), law)
 
 
+def narrow_gaussians(rng: np.random.Generator) -> Findings:
+    """A Gaussian with a mean, and a deviation of 1e-5 to 1e-15 of the cells along every axis."""
+    n = rng.integers(1, 3)
+    law = ep.Gaussian(np.eye(n) * 4.0 ** -rng.integers(17, 50), mean=rng.integers(1, 9, n) / 4)
+    return against_reference(*(ep.Cell(integer_simplex(rng, n)) for _ in range(2)), law)
+
+
 def nearly_touching(rng: np.random.Generator) -> Findings:
-    """Simplices that would share a facet, an edge or a vertex but for offsets of about one tiny step."""
-    n = rng.choice([2, 3], p=[0.85, 0.15])
+    """Triangles that would share an edge or a vertex but for offsets of about one tiny step.
+
+    For such tetrahedra the reference can take minutes.
+    """
+    n = 2
     source, offset = integer_simplex(rng, n), 2.0 ** -rng.integers(14, 46)
     across_facet = np.vstack([source[:n], source[0] + source[n - 1] - source[n]])
     target = [across_facet, source[0] + source[1] - source, 2 * source[0] - source][rng.integers(3)]
@@ -269,6 +279,7 @@ def densities(rng: np.random.Generator) -> Findings:
 JOBS = {
     methods: (250, 24),
     nearly_singular: (60, 6),
+    narrow_gaussians: (30, 8),
     nearly_touching: (60, 6),
     beams: (60, 6),
     low_rank: (40, 4),
