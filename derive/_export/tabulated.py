@@ -312,7 +312,9 @@ def _shared_rows(
     kept: list[_Row] = []
     links: dict[int, tuple[int, Form, float]] = {}
     while len(links) < len(rows):
-        base = max(range(len(rows)), key=lambda k: sum(leaf not in links for leaf in serves[k]))
+        # One row with axes of its own makes every step pay for them, so such a row is the last choice.
+        gains = [sum(leaf not in links for leaf in served) for served in serves]
+        base = max(range(len(rows)), key=lambda k: (gains[k], rows[k].duals is None))
         links = {leaf: (len(kept), *link) for leaf, link in serves[base].items()} | links
         kept.append(rows[base])
     ordered = [links[leaf] for leaf in range(len(rows))]
