@@ -15,6 +15,7 @@ import derive
 import escprob as ep
 
 from . import baselines, inputs
+from .exports import exported_formulas, exported_integrals
 from .measuring import WIENER, Row, cubature, exact, faster, grown, in_units, require, slower, timed
 from .steps import low_rank, steps
 from .tracing import trace, trace_growth
@@ -214,6 +215,8 @@ JOBS = {
     job.__name__: job
     for job in (
         conditional,
+        exported_formulas,
+        exported_integrals,
         escape,
         monte_carlo,
         meshes,

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive._export.printer import spelled_out
+from derive._export.printer import greek
 from derive._formula import Formula, alphabetical
 from derive._integrals import LAWS, IsotropicFormula, Origin
 from derive._text import parse_law
@@ -78,6 +78,10 @@ def _brief(text: str) -> str:
     return textwrap.shorten(text, _LONGEST_TEXT, placeholder=" ...")
 
 
+def _in_ascii(text: str) -> str:
+    return "".join(greek(x) or x for x in text)
+
+
 def _text(expression: Any) -> str:
     """An expression with its symbols marked, and with floats for long fractions."""
     expression = sp.S(expression)
@@ -120,10 +124,10 @@ def _law(text: str) -> tuple[str, dict[str, str]]:
     try:
         name, given = parse_law(text, {name: law.signature for name, law in LAWS.items()}, {})
     except ValueError:  # a density or a kernel of the user's
-        return f"The law is {_brief(spelled_out(text))}.", {}
+        return f"The law is {_brief(_in_ascii(text))}.", {}
     roles = {key: str(value) for key, value in given.items() if value is not None}
     meaning = f": {_STEPS[name]}" if name in _STEPS else ""
-    return f"The law is {_brief(spelled_out(text))}{meaning}.", roles
+    return f"The law is {_brief(_in_ascii(text))}{meaning}.", roles
 
 
 def _role(symbol: Any, formula: Formula) -> str:

@@ -13,10 +13,10 @@ from derive._export.statements import Assignments, Case, Choice, Descent, Index,
 
 _WIDTH = 100
 CHUNK = 32768  # numbers in one array, in the languages that work on arrays
-_TABLE_CHUNK = 8192  # the same where tables are looked up, which keeps more arrays alive; found by timing
+_TABLE_CHUNK = 12288  # the same where tables are looked up, which keeps more arrays alive; found by timing
 NODE, PLANE = Index("node"), Index("plane")
 # The built-in functions, of any language, that sums, tables and conversions are printed with.
-_FOR_STATEMENTS = {"sum", "numel", "reshape", "find", "isempty", "range", "int", "dble", "floor", "ceil"}
+_FOR_STATEMENTS = {"sum", "numel", "reshape", "find", "isempty", "int", "dble", "floor", "ceil"}
 
 
 def level(show: Printer, descent: Descent, pattern: str) -> tuple[str, str, list[str]]:

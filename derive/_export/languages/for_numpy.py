@@ -1,6 +1,7 @@
 """A `Program` as a Python module that works on NumPy's arrays."""
 
 import keyword
+import re
 
 from derive._export.languages.common import (
     CHUNK,
@@ -26,13 +27,13 @@ from derive._export.statements import (
 
 _PYTHON = Syntax(
     " ".join(keyword.kwlist) + " np _in_chunks _descend __debug__",
-    entry='{table}[{column}].take({row}, mode="clip")',
+    entry="{table}[{column}].take({row})",
     prefix="np.",
     extremes=("abs", "minimum", "maximum"),
     power="np.power({}, {})",
     first="[A-Za-z_]",
     calls={name: f"np.arc{name[1:]}({{}})" for name in ("acos", "asin", "atan", "acosh", "asinh", "atanh")}
-    | {"atan2": "np.arctan2({}, {})", "truncated": "({}).astype(np.intp)"}
+    | {"atan2": "np.arctan2({}, {})", "truncated": "np.fmax({}, 0.0).astype(np.intp)"}  # NaN gives 0
     | {"floor": "np.floor({})", "ceiling": "np.ceil({})"}
     | {name: f"{name}({{}})" for name in ("erf", "erfc")}
     | {"if_positive": "np.where({} > 0.0, {}, {})"},
@@ -151,6 +152,7 @@ def numpy_function(
     body += assigned(show, program.final, "{} = {}")
     result = show(program.result)
     body.append(f"return np.where({' & '.join(valid)}, {result}, np.nan)" if valid else f"return {result}")
+    body = body if docstring else [part for line in body for part in _broken(line)]
     outer, inner_names = (", ".join(x + types[kind] for x in arguments) for kind in ("like", "array"))
     notes = "\n".join(
         indented(docstring.split("\n") if docstring else opening_comment(show, program))
@@ -160,6 +162,14 @@ def numpy_function(
     lines += [f"def _evaluate({inner_names}){types['inner']}:", *indented(body), "", *call]
     lines = lines if arguments else [lines[0], *body]
     return "\n".join([f"def {name}({outer}){types['returns']}:", *indented(lines), *stored, ""])
+
+
+def _broken(line: str) -> list[str]:
+    """A long assignment or return as several lines, with brackets about its value."""
+    if len(wrapped([line], "")) == 1 or not (found := re.fullmatch(r"( *)(return|\S+ \+?=) (.*)", line)):
+        return [line]
+    margin, opening, value = found.groups()
+    return [f"{margin}{opening} (", *wrapped([f"{margin}    {value}"], "", hanging=0), f"{margin})"]
 
 
 def numpy(program: Program, name: str) -> str:
