@@ -2,7 +2,7 @@
 
 statements   language-independent floating-point statements: a `Program`
 program      a formula of the step -> a program: a product, or one of the next three
-  tabulated  fixed regions -> tables of coefficients, and a decision tree from `trees`
+  tabulated  fixed regions -> a table of coefficients from `rows`, and a decision tree from `trees`
   families   shape parameters -> a case for each region, through the overlap's vertices
   weighted   a weight -> a Gauss rule on simplices or boxes that move with the parameters
 derivatives  the derivative of a formula -> a program

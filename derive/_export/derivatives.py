@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from derive._exact import Convex, primitive
+from derive._export.rows import Piece
 from derive._export.statements import (
     CONDITION_ERROR,
     TINY,
@@ -21,7 +22,7 @@ from derive._export.statements import (
     if_positive,
     size_of_terms,
 )
-from derive._export.tabulated import ROUNDED_BITS, Piece, lookup, rational
+from derive._export.tabulated import ROUNDED_BITS, lookup, rational
 from derive._formula import STEP, alphabetical
 from derive._text import to_fraction
 

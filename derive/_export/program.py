@@ -11,8 +11,9 @@ import sympy as sp
 
 from derive._exact import Polynomial, weighted_sum
 from derive._export.families import family_choice
+from derive._export.rows import Piece
 from derive._export.statements import Assignments, Program, as_probability, assign, clipped
-from derive._export.tabulated import ROUNDED_BITS, Lookup, Piece, centre_and_radius, lookup, rational
+from derive._export.tabulated import ROUNDED_BITS, Lookup, centre_and_radius, lookup, rational
 from derive._export.weighted import weighted_boxes
 from derive._formula import Formula, Product
 from derive._text import to_fraction

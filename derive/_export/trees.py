@@ -11,7 +11,7 @@ Everything here is in floats, and in coordinates in which the regions lie well w
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from itertools import combinations, product
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ _INSIDE = 4e-15  # a point that violates a region's conditions by no more than t
 # No plane is used to cut off less than this. It is far above the rounding error of a sharp corner's place.
 # Thinner regions get no leaf, and are found through the guards where they matter.
 _THINNEST = 1e-11
-_NEAR = 1e-9  # within this distance of a region, a value's error is taken to be largest at the vertices
+_NEAR = 1e-9  # within this distance of a region, a value's error is judged from samples
 
 
 class Shape(NamedTuple):
@@ -171,16 +171,15 @@ class _Builder:
     def _is_right(self, leaf: int, points: Array) -> bool:
         """Whether the leaf's value holds on the polytope that the points span."""
         if leaf:
-            margins = (points @ self.conditions[self.starts[leaf - 1] : self.starts[leaf]].T).min(axis=1)
-            if (margins < -_NEAR).any():
-                return False
-            points = points[margins < -_INSIDE]
+            conditions = self.conditions[self.starts[leaf - 1] : self.starts[leaf]].T
+            if (worst := (points @ conditions).min()) >= -_INSIDE or worst < -_NEAR:
+                return bool(worst >= -_INSIDE)
         elif not len(points) or any((points @ form).max() <= _INSIDE for form in self.hull):
             return True
-        else:  # in a dent of the regions' union
-            points = np.array(
-                [*points, points.mean(axis=0), *((a + b) / 2 for a, b in combinations(points, 2))]
-            )
+        between = [(2 * a + b) / 3 for a, b in permutations(points, 2)]
+        points = np.array([*points, *between, *((a + points.mean(axis=0)) / 2 for a in points)])
+        if leaf:
+            points = points[(points @ conditions).min(axis=1) < -_INSIDE]
         for point in points:
             margins = np.minimum.reduceat(self.conditions @ point, self.starts[:-1])
             holders = np.flatnonzero(margins >= -2 * _ROUNDING)

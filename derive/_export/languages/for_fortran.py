@@ -64,7 +64,7 @@ def fortran(program: Program, name: str, module: str | None = None) -> str:
         notes = list(takewhile(lambda line: line.startswith("!"), lines))
         function = indented(lines[len(notes) :])
         lines = [*notes, f"module {module}", *opening, "contains", *function, f"end module {module}"]
-    broken = [[line] if line.lstrip().startswith("!") else wrapped([line], " &") for line in lines]
+    broken = [[line] if line.lstrip().startswith("!") else wrapped([line], " &", hanging=4) for line in lines]
     if any(len(statement) > _MAX_CONTINUATIONS for statement in broken):
         raise ValueError(
             "a statement is too long for Fortran; put symbols in place of long vertex expressions"

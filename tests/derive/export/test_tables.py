@@ -17,6 +17,8 @@ from derive._export import choose
 ELL = ep.Polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
 FRAME = ep.Polygon([[0, 0], [5, 0], [5, 5], [0, 5]], holes=[[[1, 1], [4, 1], [4, 4], [1, 4]]])
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
+# The second tetrahedron is flat enough that their table shares rows through two jumps.
+FLAT = [[-9, 7, 3], [2, -5, -1], [-6, 5, 0], [-9, -5, 4]], [[0, -2, -5], [-8, 2, 3], [0, 8, 8], [-6, 2, 2]]
 TRAPEZOID = "0,0; 1,0; a,1; 0,1"
 overlap, escape, transition = derive.overlap, derive.conditional_escape, derive.conditional_transition
 cached_program = cache(choose.program)
@@ -41,8 +43,10 @@ CASES = {
     "dent": lambda: (escape(ELL), []),
     "hole": lambda: (transition("triangle", FRAME), []),
     "hole, nearly parallel": lambda: (overlap(turned(SQUARE, 1e-12), FRAME), []),
+    "almost a square": lambda: (escape(tilted(SQUARE, 1e-11)), []),
     "pentagon": lambda: (escape(regular(5)), []),
     "general tetrahedra": lambda: (transition(*GENERIC), []),
+    "a flat tetrahedron": lambda: (transition(*FLAT), []),
     "tetrahedra, nearly parallel": lambda: (overlap(TETRAHEDRON, tilted(TETRAHEDRON, 1e-7)), []),
     "shapes": lambda: (escape(TRAPEZOID, near={"a": 2}), [{"a": 1 + 2.0**-30}, {"a": 7}]),
     "signed weights": lambda: (overlap(*TRIANGLES, start="x^4 - 9*y", end="(x - y)^4 - 1"), []),
@@ -118,5 +122,6 @@ def test_a_tiny_escape_keeps_its_digits_and_a_huge_step_leaves(title):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_the_source_for_two_general_tetrahedra_is_short(language):
-    assert len(derive.export(job("general tetrahedra")[0], language)) < 100_000
+@pytest.mark.parametrize("title", ["general tetrahedra", "a flat tetrahedron"])
+def test_the_source_for_two_general_tetrahedra_is_short(title, language):
+    assert len(derive.export(job(title)[0], language)) < 100_000
