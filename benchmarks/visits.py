@@ -21,7 +21,7 @@ from .measuring import peak_memory, require, show
 
 DEPTH = 30  # of the slab, in mean free paths
 FINE_CELLS = 3000  # the reference on these differs from that on half as many by less than 1e-3
-TARGET = 0.1  # the median relative error of the variances, to which a pilot is run
+TARGET = 0.1  # the median relative error of the variances, to which a pilot is run unless ours is larger
 
 
 def _processor_time(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
@@ -125,15 +125,15 @@ def pilot(side: int = 20) -> None:
     for path, survival in ((1.0, 0.7), (0.3, 0.97), (0.3, 1.0), (0.1, 1.0), (0.03, 1.0)):
         ours, visits = _processor_time(_predicted, mesh, path, survival)
         collisions = visits.mean.sum()
-        count = int(np.clip(2e8 / collisions, 2e4, 3e6))
+        count = int(np.clip(1e8 / collisions, 2e4, 3e6))
         seconds, halves = _processor_time(
             lambda *run: [_particles(*run) for _ in range(2)], side, path, survival, count, rng
         )
         truth = np.mean(halves, axis=0)
         # The noise of one half, which falls as the square root of the time spent.
         noise = np.median(np.abs(halves[0] - halves[1]) / truth) / np.sqrt(2)
-        theirs = seconds / 2 * (noise / TARGET) ** 2
         error = np.median(np.abs(visits.variance / truth - 1))
+        theirs = seconds / 2 * (noise / max(TARGET, error)) ** 2
         row = path, f"{collisions:,.0f}", show(ours), f"{error:.0%}", show(theirs), f"{theirs / ours:.2g}"
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
