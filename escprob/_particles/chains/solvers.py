@@ -24,8 +24,10 @@ Approximation = Callable[[Floats], Floats]
 _SMALL = 5000  # unknowns, up to which even a dense factorisation takes only seconds
 _FEW_CELLS = 3  # for so few variances, iterating takes about as long as finding an order of elimination
 _MOST_ITERATED = 1000  # variances; each takes a solve, so more would take hours where the factors do not fit
-# One iterative solve takes as long as this many dense operations for each entry of the matrix.
+# One iterative solve takes as long as this many dense operations for each entry of the matrix. It was timed
+# on triangles, and affects only the speed.
 _WORK_PER_ENTRY = 1e4
+_LARGEST_SLOWDOWN = 30  # beyond this, thicker cells took no more iterations
 # Bytes for each entry of the matrix, at the peak of setting up either method, apart from the factors.
 _BYTES_PER_ENTRY = 60
 _RESIDUAL = 1e-12  # the particles that a solution may misplace, as a share of those that start
@@ -75,10 +77,11 @@ def solve_chain(system: bsr_array[np.float64], first: Floats, wanted: Bools, pro
     k, count = system.blocksize[0], int(wanted.sum())
     may_iterate = system.shape[0] > _SMALL
     dissection, needed = None, 0.0
-    if may_iterate and count > _FEW_CELLS:
+    if may_iterate and (count > _FEW_CELLS or _slowdown(system) > _FEW_CELLS):
         dissection, needed = _plan(system)
         if needed <= available_memory():
-            may_iterate = (count + 1) * _WORK_PER_ENTRY * system.nnz < work(dissection, k, wanted)
+            each_solve = _slowdown(system) * _WORK_PER_ENTRY * system.nnz
+            may_iterate = (count + 1) * each_solve < work(dissection, k, wanted)
         elif count > _MOST_ITERATED:
             raise TooManyVariancesError(
                 f"the variances of {count:,} cells {_shortage(needed)}; choose at most {_MOST_ITERATED:,} "
@@ -95,6 +98,17 @@ def solve_chain(system: bsr_array[np.float64], first: Floats, wanted: Bools, pro
         failure = "the iteration for the visits did not converge, and " if may_iterate else ""
         raise InputError(f"{failure}a direct solver {_shortage(needed)}; coarsen the mesh")
     return _by_factors(system, dissection, first, wanted, progress)
+
+
+def _slowdown(system: bsr_array[np.float64]) -> float:
+    """About how many times more iterations than usual a system takes.
+
+    Linear moments in thick cells approach continuous functions, which constants on aggregates fit poorly.
+    On triangles, the iterations grew as the inverse of the probability of leaving a cell.
+    """
+    if system.blocksize[0] == 1:
+        return 1
+    return 1 / max(float(np.median(couplings(system).diagonal())), 1 / _LARGEST_SLOWDOWN)
 
 
 def _plan(system: bsr_array[np.float64]) -> tuple[Dissection, float]:

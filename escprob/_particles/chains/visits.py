@@ -237,6 +237,6 @@ def _solve(system: bsr_array[np.float64], first: Floats, wanted: Bools, progress
 def _warn_of_undershoot(mean: Floats) -> None:
     if -mean[mean < 0].sum() > _NEGATIVE_SHARE * mean.sum():
         warn(
-            f"the mean is negative in {np.count_nonzero(mean < 0):,} cell(s), down to {mean.min():.2g} in "
-            f"cell {mean.argmin()}: the visits fall too steeply to be linear in a cell; refine the mesh there"
+            f"some means are negative, down to {mean.min():.2g} in cell {mean.argmin()}: the visits fall too "
+            "steeply to be linear in a cell; refine the mesh there"
         )

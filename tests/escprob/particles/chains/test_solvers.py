@@ -57,7 +57,8 @@ def methods(monkeypatch):
     ("cells", "method"),
     [(None, "_by_factors"), (range(0, 400, 9), "_by_factors"), ([7, -1], "_by_iteration")],
 )
-def test_both_methods_agree_with_the_dense_inverse(methods, k, n, neighbours, cells, method):
+def test_both_methods_agree_with_the_dense_inverse(methods, monkeypatch, k, n, neighbours, cells, method):
+    monkeypatch.setattr(solvers, "_WORK_PER_ENTRY", 0 if method == "_by_iteration" else np.inf)
     moments, source = closed_chain(400, k, n, neighbours)
     survival = np.linspace(0.8 if k > 1 else 0.999, 0.9 if k > 1 else 0.9999, 400)
     found, (mean, variance) = (
@@ -68,6 +69,21 @@ def test_both_methods_agree_with_the_dense_inverse(methods, k, n, neighbours, ce
     assert methods == [method]
     np.testing.assert_allclose(found.mean, mean, rtol=1e-8)
     np.testing.assert_allclose(found.variance, np.where(wanted, variance, np.nan), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("k", "survival", "cells", "method"),
+    [
+        (1, 0.99, [0], "_by_iteration"),
+        (1, 0.99, None, "_by_factors"),
+        (3, 0.5, [0], "_by_iteration"),
+        (3, 0.99, [0], "_by_factors"),  # few particles leave a cell, so the iteration would be slow
+    ],
+)
+def test_the_cheaper_method_is_chosen(methods, k, survival, cells, method):
+    matrix, source = closed_chain(400)
+    visits(sparse.block_diag([matrix, *[matrix / 2] * (k - 1)]), source, survival, cells)
+    assert methods == [method]
 
 
 def test_the_variance_is_that_of_simulated_counts():
