@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from derive._export import languages
+from derive._export.defined import defined_program
 from derive._export.derivatives import piecewise_program, without_distributions
 from derive._export.descriptions import describe_expression, describe_formula
 from derive._export.integrated import expression_program, mean_program
@@ -17,7 +18,7 @@ from derive._export.simplices import simplex_program, suits_simplices
 from derive._export.statements import Program, as_probability, assign
 from derive._export.typeset import latex
 from derive._formula import Formula, alphabetical, by_name
-from derive._integrals import IsotropicFormula, origin_of
+from derive._integrals import IsotropicFormula, holds_calls, origin_of
 
 _WRITERS: dict[str, Callable[[Program, str], str]] = {
     "numpy": languages.numpy,
@@ -111,8 +112,11 @@ def _program(formula: Any) -> Program:
     summary = describe_expression(formula, origin, by_edges)
     if origin and by_edges:
         return simplex_program(formula, origin, summary)
-    plain = without_distributions(formula)
-    found = piecewise_program(plain, arguments, summary) or expression_program(plain, summary)
+    if holds_calls(formula):
+        found = defined_program(formula, summary)
+    else:
+        plain = without_distributions(formula)
+        found = piecewise_program(plain, arguments, summary) or expression_program(plain, summary)
     final, result, positive = list(found.final), found.result, list(found.positive)
     if origin and not origin.is_series and origin.formula._kind != "overlap" and arguments:
         result = as_probability(assign(final, "unclipped", result))

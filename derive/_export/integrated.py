@@ -34,8 +34,11 @@ from derive._integrals import (
     TRAPEZOID_STEP,
     Evaluator,
     IsotropicFormula,
+    KernelIntegral,
     LineIntegral,
+    OverRegions,
     at_zero,
+    holds_calls,
     mixture,
 )
 
@@ -51,23 +54,24 @@ def mean_program(formula: IsotropicFormula, summary: str) -> Program:
 
     A negative length gives the mean over the opposite directions, which is the same.
     """
-    builder = _Builder()
+    if symbols := formula._derivation.parameters:
+        raise ValueError(
+            f"a mean over directions is exported as tables of numbers; put in {', '.join(map(str, symbols))} "
+            'with subs first, or export expectation(formula, "FixedStep(r)")'
+        )
+    builder = Builder()
     length = assign(builder.assignments, "length", sp.Abs(formula.step[0], evaluate=False))
     pieces = [(value.xreplace({formula.step[0]: length}), a, b) for value, a, b in formula._ranges]
     choice = builder.choice(cases_of(pieces, length, builder.statements), length, formula._outside)
-    result = sp.Max(choice.symbol, 0, evaluate=False)
+    is_signed = formula._kind == "overlap" and formula._derivation.weight
+    result = choice.symbol if is_signed else sp.Max(choice.symbol, 0, evaluate=False)
     result = result if formula._kind == "overlap" else sp.Min(result, 1, evaluate=False)
     return Program(summary, formula.step, [], builder.assignments, choice, result)
 
 
 def expression_program(expression: Any, summary: str) -> Program:
     """A function of the expression's symbols, in alphabetical order."""
-    if any(not isinstance(x, LineIntegral) for x in expression.atoms(sp.Integral)):
-        raise ValueError(
-            "an integral over a density of your own has no rule that is known to be accurate; "
-            'name a law, such as "Flight(l)", or export the formula for a given step and integrate that'
-        )
-    arguments, builder = alphabetical(expression.free_symbols), _Builder()
+    arguments, builder = alphabetical(expression.free_symbols), Builder()
     final: Assignments = []
     if found := pieces_in_one_length(expression):
         size, factor, x, pieces = found
@@ -80,8 +84,7 @@ def expression_program(expression: Any, summary: str) -> Program:
     else:
         choice, (final, result) = None, builder.statements(expression)
         if arguments and expression.has(*_DECAYING):
-            value = assign(final, "mean", result)
-            result = if_positive(value + _UNDERFLOW, sp.Max(value, 0, evaluate=False), value)
+            result = without_noise(final, result)
     positive = [x for x in arguments if x.is_positive]
     return Program(
         summary,
@@ -96,7 +99,13 @@ def expression_program(expression: Any, summary: str) -> Program:
     )
 
 
-class _Builder:
+def without_noise(assignments: Assignments, result: Any) -> Any:
+    """A result that is 0 where it would be negative by no more than what underflow leaves."""
+    value = assign(assignments, "mean", result)
+    return if_positive(value + _UNDERFLOW, sp.Max(value, 0, evaluate=False), value)
+
+
+class Builder:
     """Converts expressions to floats, and collects the statements that must run before them."""
 
     def __init__(self) -> None:
@@ -134,6 +143,7 @@ class _Builder:
             return _rounded(e)
         if e.is_Symbol:
             return e
+        _require_a_rule(e)
         if isinstance(e, LineIntegral) and not _is_over_lengths(e):
             return self._integral(e)
         if e.is_Add or isinstance(e, LineIntegral):
@@ -201,7 +211,7 @@ class _Builder:
         groups, rest = defaultdict(list), []
         for term in terms:
             factor, integral = term.as_independent(LineIntegral, as_Add=False)
-            if isinstance(integral, LineIntegral) and integral.free_symbols and _is_over_lengths(integral):
+            if type(integral) is LineIntegral and integral.free_symbols and _is_over_lengths(integral):
                 r, lower, upper = integral.limits[0]
                 mean, density = (factor * integral.function).as_independent(*term.free_symbols, as_Add=False)
                 groups[density, r].append((mean, lower, upper))
@@ -280,7 +290,7 @@ class _Builder:
             raise ValueError(f"cannot export {member.func.__name__} of the order {order}")
         name = f"{member.func.__name__}{order}{'_drop' * drop}".replace("/", "_")
         if name not in self.helpers:
-            x, inner, builder = sp.Symbol("x", real=True), Assignments(), _Builder()
+            x, inner, builder = sp.Symbol("x", real=True), Assignments(), Builder()
             # The drop is a sum over the whole weight, so its nodes must not cluster as x grows.
             weight, rate, lower, upper = mixture(
                 member.func, order, sp.S.Zero if drop else x, v := sp.Dummy("v", real=True)
@@ -299,6 +309,17 @@ class _Builder:
 _INDEX = sp.Dummy("k", real=True)
 
 
+def _require_a_rule(e: Any) -> None:
+    if isinstance(e, OverRegions | KernelIntegral) or (
+        isinstance(e, sp.Integral) and not isinstance(e, LineIntegral)
+    ):
+        raise ValueError(
+            "an integral over this density of your own has no fixed rule that is known to be accurate for all "
+            'values of its symbols; put numbers in for them, name a law such as "Flight(l)", or write the '
+            "density as polynomials in the step times terms c r^a exp(-b r^p) in its length"
+        )
+
+
 def _is_over_lengths(integral: Any) -> bool:
     """Whether an integral is over one piece of a mean over directions: a length between two numbers."""
     x, lower, upper = integral.limits[0]
@@ -309,7 +330,7 @@ def _rounded(constant: Any) -> Any:
     """A rational as it is, and any other constant as the exact value of its float."""
     if constant.is_Rational:
         return constant
-    if constant.has(LineIntegral, sp.expint):
-        return as_rational(float(constant.evalf(20)))
+    if holds_calls(constant) or constant.has(sp.Integral, sp.expint):
+        return as_rational(float(constant.evalf(17)))
     with gmpy2.context(precision=rules.working_bits(constant)):
         return as_rational(float(Evaluator(constant)()))

@@ -131,7 +131,8 @@ def _fitted(function: Evaluator, x: Any, lower: Any, upper: Any) -> Iterator[Cas
         places = (a + (b - a) * (mpfr(node) + 1) / 2 for node in _NODES.tolist())
         values = np.array([float(in_u(u) / (u**j * (1 - u**2) ** k)) for u in places])
         series = chebyshev.chebfit(_NODES, values, len(_NODES) - 1)
-        allowed = _FIT_ERROR * np.abs(values).min()
+        # A weighted overlap may change its sign, and has no relative accuracy there.
+        allowed = _FIT_ERROR * (np.abs(values).min() if values.min() * values.max() > 0 else np.ptp(values))
         first, last = (start + width * u * u if u < 1 else end for u in (a, b))
         middle = start + width * ((a + b) / 2) ** 2
         if np.abs(series[-2:]).sum() > allowed and b - a > _NARROWEST and first < middle < last:

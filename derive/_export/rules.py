@@ -16,7 +16,7 @@ import sympy as sp
 from gmpy2 import mpfr
 from numpy.polynomial import legendre
 
-from derive._integrals import Evaluator, node
+from derive._integrals import Evaluator, gauss, node
 
 Rule = tuple[list[float], list[float]]  # nodes and weights
 
@@ -25,6 +25,7 @@ SHORTEST_STEP = 4.0**-20  # that the rule over lengths resolves, relative to the
 _HALF_LINE_STEP = 1 / 64
 _REACH = 3.1  # of the tanh-sinh variable. The outermost nodes are then within 1e-15 of the ends
 _SMOOTH_NODES, _STEEP_NODES = 10, 24  # for each unit of that variable. The cost is proportional to them
+_GRADING = 16  # exp(−16) resolves a step of 1e-5 cells, with room for a peak's own width
 _ORDER = 16  # nodes in each panel of the rule over lengths
 
 
@@ -46,6 +47,18 @@ def unit_interval(steep: bool = False) -> Rule:
     with gmpy2.context(precision=_BITS):
         nodes = [node(mpfr(k) / per_unit, mpfr(0), mpfr(1)) for k in range(-count, count + 1)]
         return [float(x) for x, _ in nodes], [float(rate / per_unit) for _, rate in nodes]
+
+
+@cache
+def graded() -> Rule:
+    """A rule on [0, 1] for a function that is analytic there, and may have a narrow peak at 0.
+
+    It is Gauss's in u, for x = sinh(U u) / sinh U. Each factor of e in x, down to exp(−U), gets ten nodes.
+    """
+    with gmpy2.context(precision=_BITS // 4):
+        size, rule = gmpy2.sinh(_GRADING), gauss(10 * _GRADING)
+        places = [float(gmpy2.sinh(_GRADING * u) / size) for u, _ in rule]
+        return places, [float(w * _GRADING * gmpy2.cosh(_GRADING * u) / size) for u, w in rule]
 
 
 @cache

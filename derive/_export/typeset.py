@@ -12,7 +12,7 @@ from derive._export.handwritten import Handwritten, handwritten
 from derive._export.layout import abbreviated, free_letters, show, word
 from derive._export.printer import greek
 from derive._formula import Folded, Formula, as_pieces, folded_cases, symbolic
-from derive._integrals import FAMILIES, IsotropicFormula, origin_of
+from derive._integrals import FAMILIES, IsotropicFormula, holds_calls, origin_of, written_out
 
 _SHOWN_CASES = 16
 
@@ -85,6 +85,9 @@ def _statement(formula: Any, name: str | None) -> _Statement:
         if origin := origin_of(formula):  # what is stated to be positive needs no bars
             sides = [x for x in origin.formula._derivation.assumed() if not x.has(sp.Abs)]
             formula, given = formula.xreplace({abs(x): x for x in sides}), list(origin.formula.given)
+        if holds_calls(formula):
+            formula, notes = written_out(formula)
+            return _Statement(left, [], formula, notes=[*notes, *given])
         *cases, (otherwise, last) = (
             [x.args for x in formula.args] if formula.is_Piecewise else [(formula, sp.true)]
         )

@@ -26,12 +26,13 @@ Checking
   published           the paper's formulas as printed, and the verdict on each
 """
 
+from derive._formula.boxes import box_intervals
 from derive._formula.claims import Counterexample, ValuesByName, Verdict, verify
 from derive._formula.compact import Product
 from derive._formula.families import Family
 from derive._formula.formula import Formula, require_formula
 from derive._formula.functions import conditional_escape, conditional_transition, overlap
-from derive._formula.number_fields import Tower, symbolic
+from derive._formula.number_fields import Tower, rationalised, symbolic
 from derive._formula.polynomials import as_expression, as_pieces
 from derive._formula.published import verdicts
 from derive._formula.samples import SampleNeeded, holds_at
@@ -58,12 +59,14 @@ __all__ = [
     "Product",
     "SampleNeeded",
     "Symbolic",
+    "Symbolic",
     "Tower",
     "ValuesByName",
     "Verdict",
     "alphabetical",
     "as_expression",
     "as_pieces",
+    "box_intervals",
     "by_name",
     "conditional_escape",
     "conditional_transition",
@@ -73,6 +76,7 @@ __all__ = [
     "folded_cases",
     "holds_at",
     "overlap",
+    "rationalised",
     "require_formula",
     "symbolic",
     "verdicts",

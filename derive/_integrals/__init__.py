@@ -17,13 +17,24 @@ cones            a standard cell -> its stay probability along the rays of each 
 
 from derive._integrals.claims import verify_expression, verify_mean
 from derive._integrals.cones import standard_cones
+from derive._integrals.cubature import OverRegions
+from derive._integrals.definitions import Call, Remainder, holds_calls, written_out
 from derive._integrals.directions import IsotropicFormula, isotropic
 from derive._integrals.evaluation import Evaluator
 from derive._integrals.laws import DENSITIES, LAWS, LawDefinition
 from derive._integrals.lengths import FIXED_STEP, closed_form, moments, r, sphere_area, u
+from derive._integrals.nested import EdgeIntegral, Elementary, KernelIntegral, LineIntegral
 from derive._integrals.origins import Origin, origin_of
-from derive._integrals.quadrature import LineIntegral, node
-from derive._integrals.special import FAMILIES, TRAPEZOID_STEP, abramowitz, at_zero, bickley, mixture
+from derive._integrals.quadrature import gauss, node
+from derive._integrals.special import (
+    FAMILIES,
+    TRAPEZOID_STEP,
+    abramowitz,
+    at_zero,
+    bickley,
+    family_series,
+    mixture,
+)
 from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
 from derive._integrals.step_length import StepLength
 from derive._integrals.under_laws import expectation, series
@@ -36,11 +47,17 @@ __all__ = [
     "ONE",
     "TRAPEZOID_STEP",
     "Arithmetic",
+    "Call",
+    "EdgeIntegral",
+    "Elementary",
     "Evaluator",
     "IsotropicFormula",
+    "KernelIntegral",
     "LawDefinition",
     "LineIntegral",
     "Origin",
+    "OverRegions",
+    "Remainder",
     "StepLength",
     "abramowitz",
     "at_zero",
@@ -48,6 +65,9 @@ __all__ = [
     "closed_form",
     "expectation",
     "factor_value",
+    "family_series",
+    "gauss",
+    "holds_calls",
     "isotropic",
     "mean_over_spheres",
     "mixture",
@@ -61,4 +81,5 @@ __all__ = [
     "u",
     "verify_expression",
     "verify_mean",
+    "written_out",
 ]

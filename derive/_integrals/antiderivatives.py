@@ -44,7 +44,10 @@ class Order:
 
 
 def smooth_pieces(function: Any, x: Any, order: Order) -> Iterator[tuple[Any, Any, Any]]:
-    """(expression, lower, upper) for the intervals between the function's kinks and jumps."""
+    """(expression, lower, upper) for the intervals between the function's kinks and jumps.
+
+    They must lie where x, or for a positive x a power of it, passes a constant.
+    """
     switches = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)
     if sum(atom.has(x) for atom in function.atoms(sp.Rel, *switches)) > _MAX_SWITCHES:
         raise NoClosedForm
@@ -52,7 +55,7 @@ def smooth_pieces(function: Any, x: Any, order: Order) -> Iterator[tuple[Any, An
     function = function.replace(
         lambda e: isinstance(e, switches) and e.has(x), lambda e: e.rewrite(sp.Piecewise)
     )
-    pending = [(function, -sp.oo, sp.oo)]
+    pending = [(function, sp.S.Zero if x.is_positive else -sp.oo, sp.oo)]
     while pending:
         function, lower, upper = pending.pop()
         tests = [t for t in function.atoms(sp.Rel) if t.has(x) and not t.has(sp.Piecewise)]
@@ -60,10 +63,14 @@ def smooth_pieces(function: Any, x: Any, order: Order) -> Iterator[tuple[Any, An
             yield function, lower, upper
             continue
         test = min(tests, key=sp.default_sort_key)
-        slope = sp.diff(difference := test.lhs - test.rhs, x)
-        if slope.has(x) or slope == 0 or not (rises := order.sign(slope)):
+        level, rest = sp.expand(test.lhs - test.rhs).as_independent(x, as_Add=True)
+        slope, power = rest.as_coeff_exponent(x)
+        if slope.has(x) or not (power == 1 or (x.is_positive and power.is_number and power != 0)):
             raise NoClosedForm
-        root = order.clip(-difference.subs(x, 0) / slope, lower, upper)
+        if not (rises := order.sign(slope * power)):
+            raise NoClosedForm
+        root = -level / slope if power == 1 else sp.Max(0, sp.factor(-level / slope)) ** (1 / power)
+        root = order.clip(sp.oo if root is sp.zoo else root, lower, upper)
         for side, ends in ((-rises, (lower, root)), (rises, (root, upper))):
             if ends[0] != ends[1]:
                 pending.append((function.xreplace({test: test.func(side, 0)}), *ends))

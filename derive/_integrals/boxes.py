@@ -1,24 +1,30 @@
-"""Two boxes along the axes under a law without drift. Their bounds may be symbols.
+"""Two boxes along the axes, under the laws for which they have a closed form or a mixture of those.
 
-Along one axis the overlap is a trapezoid in the step x. The law is symmetric, so only its even part
-matters, which is a signed sum of hat functions (k − |x|)₊. Under a Gaussian the axes are independent. Flights
-and velocity jumps are scale mixtures of Gaussians, and a fixed step is averaged over its directions.
+Along one axis the overlap is a trapezoid in the step x. A law is symmetric about its shift, so only the even
+part about that matters, which is a signed sum of hat functions (k − |x|)₊. Under a Gaussian the axes are
+independent. Flights and velocity jumps are scale mixtures of Gaussians. The bounds may be symbols.
 """
 
 from collections import defaultdict
+from dataclasses import replace
+from functools import cache
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from derive._exact import Vector
 from derive._formula import Formula
+from derive._integrals.definitions import Steps
+from derive._integrals.faces import BoxOverlap, Interval, Overlap, trapezoid_knots
 from derive._integrals.lengths import GAUSSIAN, r
-from derive._integrals.quadrature import LineIntegral
+from derive._integrals.nested import LineIntegral
+from derive._integrals.over_seams import Coordinates, SeamSum, conditions_of, constant_factor
+from derive._integrals.rays import Decaying
+from derive._integrals.read_laws import StepLaw
 from derive._integrals.special import as_drops
-from derive._integrals.sphere import in_the_angle, only_between
 from derive._integrals.step_length import StepLength, free_name
 
-Interval = tuple[Any, Any]  # (lower, upper)
 Hats = dict[Any, Any]  # the weight of each hat (k − |x|)₊, by its half-width k
 
 
@@ -28,12 +34,6 @@ class _Axis(NamedTuple):
     hats: Hats
     at_rest: Any  # its value at x = 0, in a form that is exactly 0 in floats if the intervals are disjoint
     sides: tuple[Any, Any]  # the two intervals' lengths, which are not 0
-
-
-def trapezoid_knots(source: Interval, target: Interval) -> list[Any]:
-    """The steps at which the trapezoid's slope changes, by +1, −1, −1 and +1."""
-    (a, b), (c, d) = source, target
-    return [sp.expand(knot) for knot in (c - b, c - a, d - b, d - a)]
 
 
 def even_hats(source: Interval, target: Interval) -> Hats:
@@ -56,14 +56,15 @@ def _common_length(source: Interval, target: Interval) -> Any:
     return sp.Max(0, sp.Min(*uppers, evaluate=False) - sp.Max(*lowers, evaluate=False), evaluate=False)
 
 
-def _axes(formula: Formula) -> tuple[Any, list[_Axis]]:
-    """The axes, and the factor by which the product of their overlaps must be multiplied.
+def _axes(formula: Formula, shift: Vector) -> tuple[Any, list[_Axis]]:
+    """The axes about a shift, and the factor by which the product of their overlaps must be multiplied.
 
     They are right for either order of an interval's bounds, since an expression cannot carry a condition.
     """
     assert formula._derivation.boxes
     factor, axes = sp.S.One, []
-    for source, target in zip(*formula._derivation.boxes, strict=True):
+    for source, (c, d), x in zip(*formula._derivation.boxes, shift, strict=True):
+        target = c - x, d - x
         ours, theirs = (sp.expand(upper - lower) for lower, upper in (source, target))
         orientation = 1 if ours == theirs else ours / abs(ours) * theirs / abs(theirs)
         weight = sp.factor_terms(orientation if formula._kind == "overlap" else orientation / abs(ours))
@@ -84,34 +85,52 @@ def _as_kind(formula: Formula, share: Any) -> Any:
     return 1 - share if formula._kind == "escape" else share
 
 
-def suits_boxes(law: StepLength) -> bool:
+def suits_boxes(formula: Formula, law: StepLaw) -> bool:
     """Whether `boxes_under` has a method for the law."""
-    return law.n == 1 or law.is_gaussian or law.is_fixed or law.unit.deviations is not None
+    length = law.length
+    if length.is_gaussian:
+        return law.covariance is None or bool(law.covariance.is_diagonal())
+    return not formula._derivation.weight and (length.n == 1 or length.unit.deviations is not None)
 
 
-def boxes_under(formula: Formula, law: StepLength) -> Any:
-    """A closed form on a line or under a Gaussian; for a mixture, one integral over the standard deviation.
+def boxes_under(formula: Formula, law: StepLaw) -> Any:
+    """A closed form on a line or under a Gaussian; for a mixture, one integral over the standard deviation."""
+    length = law.length
+    if length.n > 1 and not length.is_gaussian:
+        assert length.unit.deviations
+        s = free_name("s", "u", among=sp.Tuple(length.scale, *formula._derivation.parameters), positive=True)
+        gaussian = boxes_under(formula, replace(law, length=StepLength(GAUSSIAN, length.n, length.scale * s)))
+        return LineIntegral(length.unit.deviations(length.n).xreplace({r: s}) * gaussian, (s, 0, sp.oo))
+    variances = [1] * length.n if law.covariance is None else law.covariance.diagonal()
+    lengths = [StepLength(length.unit, 1, length.scale * sp.sqrt(x)) for x in variances]
+    if formula._derivation.weight:
+        return _weighted(formula, lengths, law.shift)
+    factor, axes = _axes(formula, law.shift)
+    if length.is_fixed and len(axes[0].hats) > 1:
+        return _two_steps(formula, length.scale)
+    return _as_kind(formula, sp.Mul(factor, *map(_on_a_line, axes, lengths)))
 
-    A fixed step gives a closed form in 2D, and integrals over its z-component in 3D.
-    """
-    factor, axes = _axes(formula)
-    if law.n == 1 and law.is_fixed and len(axes[0].hats) > 1:
-        return _two_steps(formula, law.scale)
-    if law.n == 1 or law.is_gaussian:
-        along = StepLength(law.unit, 1, law.scale)
-        return _as_kind(formula, sp.Mul(factor, *(_on_a_line(axis, along) for axis in axes)))
-    taken = sp.Tuple(law.scale, *formula._derivation.parameters)
-    if law.is_fixed:
-        z = free_name("z", among=taken, real=True)
-        boxes = (zip(*box, strict=True) for box in product(*(axis.hats.items() for axis in axes)))
-        share = factor * sp.Add(*(sp.Mul(*w) * _at_a_length(k, law.scale, z) for k, w in boxes))
-        if formula._kind == "escape":
-            return 1 - share
-        return only_between(share, law.scale, *_squared_reach(formula))
-    assert law.unit.deviations
-    s = free_name("s", "u", among=taken, positive=True)
-    gaussian = boxes_under(formula, StepLength(GAUSSIAN, law.n, law.scale * s))
-    return LineIntegral(law.unit.deviations(law.n).xreplace({r: s}) * gaussian, (s, 0, sp.oo))
+
+def _weighted(formula: Formula, lengths: list[StepLength], shift: Vector) -> Any:
+    """For each monomial of the start and each of the end, a product of the means along the axes."""
+    box = Overlap.of(formula).box
+    assert box
+
+    @cache
+    def along(axis: int, start: int, end: int) -> Any:
+        intervals = [box.boxes[0][axis]], [box.boxes[1][axis]]
+        total = SeamSum(
+            BoxOverlap(intervals, {(start,): 1}, {(end,): 1}), Coordinates.of(shift[axis : axis + 1])
+        )
+        return total.result(total.integral(Decaying(lengths[axis]), constant_factor(1)), name="M")
+
+    terms = (
+        a * b * sp.Mul(*map(along, range(len(lengths)), ours, theirs))
+        for (ours, a), (theirs, b) in product(box.start.items(), box.end.items())
+    )
+    return Steps().define(
+        "P", [], formula._outside + formula._per_volume * sp.Add(*terms), conditions_of(formula)
+    )()
 
 
 def _two_steps(formula: Formula, length: Any) -> Any:
@@ -120,18 +139,6 @@ def _two_steps(formula: Formula, length: Any) -> Any:
     ((a, b),), ((c, d),) = formula._derivation.boxes
     mean = sp.Add(*(_common_length((a + x, b + x), (c, d)) for x in (length, -length))) / 2
     return mean if formula._kind == "overlap" else _as_kind(formula, mean / abs(sp.expand(b - a)))
-
-
-def _squared_reach(formula: Formula) -> tuple[Any, Any]:
-    """The least and the greatest squared distance between a point of one box and a point of the other."""
-    assert formula._derivation.boxes
-    nearest = farthest = sp.S.Zero
-    for source, target in zip(*formula._derivation.boxes, strict=True):
-        knots = trapezoid_knots(source, target)
-        first, last = sp.Min(*knots, evaluate=False), sp.Max(*knots, evaluate=False)
-        nearest += 0 if 0 in knots else sp.Max(0, first, -last, evaluate=False) ** 2
-        farthest += sp.Max(*map(abs, knots), evaluate=False) ** 2
-    return nearest, farthest
 
 
 def _on_a_line(axis: _Axis, law: StepLength) -> Any:
@@ -149,26 +156,10 @@ def _on_a_line(axis: _Axis, law: StepLength) -> Any:
     return axis.at_rest + total(slope * law.scale) + as_drops(law.scale * drop)
 
 
-def _at_a_length(sides: tuple[Any, ...], length: Any, z: Any) -> Any:
-    """The mean over all directions of a box's overlap with itself, at one length of the step."""
-    a, b, *third = sides
-    if not third:  # on a quarter circle, between the angles at which the two hats end
-        x, y = sp.Dummy(), sp.Dummy()
-        first = sp.acos(sp.Min(1, a / length, evaluate=False))
-        last = sp.Max(first, sp.asin(sp.Min(1, b / length, evaluate=False)), evaluate=False)
-        antiderivative = in_the_angle((a - length * x) * (b - length * y), x, y)
-        return 2 / sp.pi * (antiderivative(last) - antiderivative(first))
-    # On a sphere z is uniform. The integrand has kinks where the circle at z meets a side or a corner.
-    top = sp.Min(third[0], length, evaluate=False)
-    radii = a**2 + b**2, sp.Max(a, b, evaluate=False) ** 2, sp.Min(a, b, evaluate=False) ** 2
-    cuts = [sp.Min(top, sp.sqrt(sp.Max(0, length**2 - x, evaluate=False)), evaluate=False) for x in radii]
-    section = (third[0] - z) * _at_a_length((a, b), sp.sqrt(length**2 - z**2), z) / length
-    return sp.Add(*(LineIntegral(section, (z, *ends)) for ends in pairwise([*cuts, top])))
-
-
 def boxes_at_short_steps(formula: Formula, length: Any) -> Any:
     """The mean over directions at a length below every k, as a polynomial in it."""
-    n, (factor, axes) = len(formula.step), _axes(formula)
+    n = len(formula.step)
+    factor, axes = _axes(formula, (0,) * n)
     coefficients = [factor]  # of the product of the axes' overlaps, by the number of factors |x| in a term
     for axis in axes:
         slope = -sp.Add(*(w * _unless_zero(k, axis) for k, w in axis.hats.items()))

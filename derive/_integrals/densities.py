@@ -1,13 +1,14 @@
 """The integral of a formula against the density of the step."""
 
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from numbers import Number
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import Point, dot, hull
+from derive._exact import dot
 from derive._formula import (
     MAX_TERMS,
     STEP,
@@ -15,12 +16,26 @@ from derive._formula import (
     by_name,
     count_terms,
     exact,
-    symbolic,
     without_floats,
 )
 from derive._integrals.antiderivatives import NoClosedForm, Order, antiderivative, smooth_pieces, terms
-from derive._integrals.boxes import trapezoid_knots
+from derive._integrals.cubature import OverRegions
+from derive._integrals.faces import trapezoid_knots
+from derive._integrals.kernels import (
+    Kernel,
+    NotRadial,
+    as_kernel,
+    as_polynomial,
+    mass_of,
+    radial_kernel,
+    under_a_kernel,
+)
+from derive._integrals.lengths import r
+from derive._integrals.read_laws import RadialLaw
+from derive._integrals.regions import moment, over_regions
 from derive._text import parse_expression
+
+_MASS_DIGITS = 35  # a Radial's mass is taken for exactly 1 if it agrees with that so far
 
 
 def under_a_density(formula: Formula, density: Any) -> Any:
@@ -28,31 +43,66 @@ def under_a_density(formula: Formula, density: Any) -> Any:
     return _integrated(formula, _read(density, formula), check_mass=formula._kind == "escape")
 
 
+def under_radial(formula: Formula, law: RadialLaw) -> Any:
+    """`expectation`, for a function of the length. For a probability it is divided by its mass, near 1."""
+    try:
+        kernel = radial_kernel(law.kernel, law.breaks, formula.step)
+    except NotRadial:
+        return under_a_density(formula, law.kernel.xreplace({r: sp.sqrt(dot(formula.step, formula.step))}))
+    if formula._kind != "overlap" and (mass := _checked_mass(kernel)) != 1:
+        terms = [({powers: c / mass for powers, c in q.items()}, pieces) for q, pieces in kernel.terms]
+        kernel = replace(kernel, terms=terms)
+    return under_a_kernel(formula, kernel)
+
+
+def _checked_mass(kernel: Kernel) -> Any:
+    """Refuse a kernel whose integral is a number other than about 1. Return that, or 1 if it is not known."""
+    mass = mass_of(kernel)
+    if mass.free_symbols:
+        return sp.S.One
+    try:
+        value = mass.evalf(_MASS_DIGITS + 5)
+    except ValueError:  # it diverges, or falls too slowly for the rule while it oscillates
+        _require_unit_mass(sp.oo if kernel.is_elementary else sp.nan)
+        return sp.S.One
+    _require_unit_mass(value)
+    return sp.S.One if abs(value - 1) < 10**-_MASS_DIGITS else sp.Rational(value)
+
+
 def _integrated(formula: Formula, density: Any, check_mass: bool) -> Any:
     """The formula's integral against a density, or against a part of one if not `check_mass`."""
     derived = formula._derivation
-    if density.has(sp.DiracDelta) and not derived.boxes:
+    if derived.boxes and not derived.weight:
+        with suppress(NoClosedForm):
+            return formula._outside + formula._per_volume * _for_boxes(formula, density, check_mass)
+    if density.has(sp.DiracDelta):
         return _with_atoms(formula, density)
+    with suppress(NotRadial):
+        polynomial = as_polynomial(density, derived.step)
+        if check_mass:
+            _require_unit_mass(sp.oo if polynomial else sp.S.Zero)
+        return formula._outside + moment(formula, polynomial)
+    with suppress(NotRadial):
+        kernel = as_kernel(density, derived.step)
+        if check_mass:
+            _checked_mass(kernel)
+        return under_a_kernel(formula, kernel)
+    return formula._outside + over_regions(formula, density)
+
+
+def _for_boxes(formula: Formula, density: Any, check_mass: bool) -> Any:
+    """The mean overlap of two boxes in closed form, or NoClosedForm."""
+    derived = formula._derivation
+    assert derived.boxes
     # Users' symbols need not be declared real, and SymPy splits Abs only at real arguments.
     plain = {x for x in density.free_symbols | set(derived.parameters) if not x.is_real}
     real = {x: sp.Dummy(x.name, real=True) for x in plain}
     real |= {x: sp.Dummy(x.name, positive=True) for x in derived.assumed() if x.is_Symbol}
     order = Order([x.xreplace(real) for x in derived.assumed()])
-    if derived.boxes:
-        # Along one axis the overlap is a trapezoid: a sum of ramps (x - knot)₊ with signs +, -, -, +.
-        knots = [
-            [x.xreplace(real) for x in trapezoid_knots(*axis)] for axis in zip(*derived.boxes, strict=True)
-        ]
-        try:
-            volume = _closed_form(density.xreplace(real), derived.step, knots, order, check_mass)
-        except NoClosedForm:
-            if density.has(sp.DiracDelta):
-                return _with_atoms(formula, density)
-            volume = sp.Add(*_box_integrals(density.xreplace(real), derived.step, knots, order))
-        volume = volume.xreplace({dummy: x for x, dummy in real.items()})
-    else:
-        volume = sp.Add(*_region_integrals(density, formula))
-    return formula._outside + formula._per_volume * volume
+    # Along one axis the overlap is a trapezoid: a sum of ramps (x - knot)₊ with signs +, -, -, +.
+    knots = [[x.xreplace(real) for x in trapezoid_knots(*axis)] for axis in zip(*derived.boxes, strict=True)]
+    volume = _closed_form(density.xreplace(real), derived.step, knots, order, check_mass)
+    return volume.xreplace({dummy: x for x, dummy in real.items()})
 
 
 def _atom(factor: Any, variables: Sequence[Any]) -> tuple[Any, Any, Any] | None:
@@ -98,7 +148,7 @@ def _with_atoms(formula: Formula, density: Any) -> Any:
             step = step.subs(x, place)
             free.remove(x)
         value = mass * (formula(list(step)) - formula._outside)
-        total += sp.Integral(value, *((x, -sp.oo, sp.oo) for x in free)) if free else value
+        total += OverRegions(sp.Integral(value, *((x, -sp.oo, sp.oo) for x in free))) if free else value
         masses.append(sp.nan if free else mass)
     if formula._kind == "escape" and smooth == 0:
         _require_unit_mass(sp.Add(*masses))
@@ -234,44 +284,3 @@ def _collected(expression: Any) -> Any:
     groups = sp.collect(sp.expand_mul(expression.xreplace(special)), list(special.values()), evaluate=False)
     total = sp.Add(*(sp.factor_terms(coefficient) * key for key, coefficient in groups.items()))
     return total.xreplace({dummy: f for f, dummy in special.items()})
-
-
-def _box_integrals(density: Any, step: Sequence[Any], knots: list[list[Any]], order: Order) -> Iterator[Any]:
-    """One Integral for each choice of the trapezoid's rise, top or fall on every axis."""
-    axes = []
-    for x, (first, *middle, last) in zip(step, knots, strict=True):
-        left, right = order.sorted(*middle)
-        slopes = [
-            (x - first, (x, first, left)),
-            (left - first, (x, left, right)),
-            (last - x, (x, right, last)),
-        ]
-        axes.append([(value, limits) for value, limits in slopes if limits[1] != limits[2]])
-    for region in product(*axes):
-        values, limits = zip(*region, strict=True)
-        yield sp.Integral(sp.Mul(*values) * density, *reversed(limits))
-
-
-def _region_integrals(density: Any, formula: Formula) -> Iterator[Any]:
-    """Integrals over the local step, whose regions have numbers for corners."""
-    derived = formula._derivation
-    if derived.family:
-        raise ValueError("a density cannot be integrated with shape parameters; put numbers in with subs")
-    if derived.frame:
-        density = density.xreplace(dict(zip(derived.step, derived.frame, strict=True))) * derived.jacobian
-    for region, (polynomial, _) in zip(derived.regions, formula._local_pieces, strict=True):
-        limits = [_limits(region.vertices, derived.step[:k]) for k in range(len(derived.step), 0, -1)]
-        yield sp.Integral(polynomial * density, *limits)
-
-
-def _limits(vertices: Sequence[Point], variables: Sequence[Any]) -> tuple[Any, Any, Any]:
-    """The range of the last variable, given those before it, over a polytope's projection."""
-    lower: list[Any] = []
-    upper: list[Any] = []
-    for facet in hull(vertex[: len(variables)] for vertex in vertices).facets:
-        if last := facet.normal[-1]:
-            bound = (
-                symbolic(facet.offset) - dot(map(symbolic, facet.normal[:-1]), variables[:-1])
-            ) / symbolic(last)
-            (upper if last > 0 else lower).append(bound)
-    return variables[-1], sp.Max(*lower, evaluate=False), sp.Min(*upper, evaluate=False)

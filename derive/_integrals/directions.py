@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -14,16 +15,21 @@ from derive._exact import (
     REFERENCE_CELLS,
     Combination,
     NumberField,
+    Polynomial,
     Seam,
     boundary_of,
+    dot,
     find_edges,
     find_seams,
     hull,
+    multiplied,
     overlay,
 )
-from derive._formula import Formula, Tower, require_formula
+from derive._formula import Formula, Symbolic, Tower, alphabetical, require_formula
 from derive._integrals.angles import PI, arctangent, identities, reduced
 from derive._integrals.boxes import even_hats
+from derive._integrals.faces import Face, Overlap
+from derive._integrals.over_seams import Coordinates
 from derive._integrals.sphere import ONE, Arithmetic, factor_value, mean_over_spheres
 from derive._integrals.surds import as_surd, from_sympy, from_terms, root, terms_of, to_sympy
 
@@ -103,6 +109,7 @@ def isotropic(formula: Formula) -> Formula:
     ----------
     formula : Formula
         The result of `overlap`, `conditional_escape` or `conditional_transition`, for cells without symbols.
+        The start and the end may hold some.
 
     Returns
     -------
@@ -122,7 +129,10 @@ def isotropic(formula: Formula) -> Formula:
     (-r**2/pi + 4*r/pi, r <= 1)
     """
     require_formula(formula)
-    if symbols := formula._derivation.parameters:
+    if has_shape_symbols(formula):
+        symbols = alphabetical(
+            {x for cell in formula._derivation.outlines() for y in cell.coordinates for x in y.free_symbols}
+        )
         raise ValueError(
             f"the order of the pieces depends on {', '.join(map(str, symbols))}; give numbers there, "
             'or ask for expectation(formula, "FixedStep(r)")'
@@ -130,18 +140,42 @@ def isotropic(formula: Formula) -> Formula:
     return formula if isinstance(formula, IsotropicFormula) else IsotropicFormula(formula)
 
 
-def ranges_of_length(formula: Formula) -> Iterator[tuple[Any, Any, Any]]:
-    """(value, lower, upper) in order, wherever the mean is not the formula's value outside all regions."""
-    origin, outside = (mpq(0),) * len(formula.step), from_sympy(formula._outside)
-    shells = [(mpq(0), inf(), {(0, ONE, 0): outside})]
-    for seams, scale in _scaled_seams(formula):
+def has_shape_symbols(formula: Formula) -> bool:
+    """Whether the cells hold symbols, and not only the start or the end."""
+    derived = formula._derivation
+    return bool(derived.parameters) and any(
+        x.free_symbols for cell in derived.outlines() for x in cell.coordinates
+    )
+
+
+def ranges_of_length(
+    formula: Formula, factor: Polynomial | None = None, coordinates: Coordinates | None = None
+) -> Iterator[tuple[Any, Any, Any]]:
+    """(value, lower, upper) in order, wherever the mean is not the formula's value outside all regions.
+
+    With a `factor`, it is the mean in these `coordinates` of that polynomial times the formula's excess over
+    that value.
+    """
+    derived, one = formula._derivation, sp.S.One
+    origin, outside = (mpq(0),) * len(formula.step), from_sympy(formula._outside) * (factor is None)
+    shells = [(mpq(0), inf(), {(one, 0, ONE, 0): outside})]
+    for seams, scale, meaning in _scaled_seams(formula, factor is None):
+        if coordinates and factor:
+            rows = [tuple(from_sympy(sp.S(x)) for x in row) for row in coordinates.rows]
+            shift = tuple(-dot(row, [from_sympy(sp.S(x)) for x in coordinates.centre]) for row in rows)
+            numbers = {powers: from_sympy(c) for powers, c in factor.items()}
+            moved = (seam.converted(as_surd).placed(list(zip(*rows, strict=True)), shift) for seam in seams)
+            seams = [replace(seam, jump=multiplied(seam.jump, numbers)) for seam in moved]  # noqa: PLW2901
         for inner, outer, line, terms in mean_over_spheres(find_edges(seams), origin, scale, 0, _EXACT):
-            shells.append((inner, outer, {(line, *key): value for key, value in terms.items()}))
+            shells.append((inner, outer, {(meaning, line, *key): value for key, value in terms.items()}))
     for inner, outer, terms in overlay(shells):
         if outer != inf():
-            if not inner and (field := formula._derivation.field).degree > 1:
-                terms = {key: _in_few_radicals(value, field) for key, value in terms.items()}
-            yield _expression(terms), to_sympy(root(inner)), to_sympy(root(outer))
+            parts = defaultdict[Any, Combination](dict)
+            for (meaning, *key), value in terms.items():
+                is_nested = not inner and derived.field.degree > 1
+                parts[meaning][*key] = _in_few_radicals(value, derived.field) if is_nested else value
+            value = sp.Add(*(meaning * _expression(part) for meaning, part in parts.items()))
+            yield value, to_sympy(root(inner)), to_sympy(root(outer))
 
 
 def _in_few_radicals(number: Any, field: NumberField) -> Any:
@@ -162,27 +196,63 @@ def _in_few_radicals(number: Any, field: NumberField) -> Any:
     return sum(x * from_terms({(1, angles): mpq(1)}) for angles, x in factors.items())
 
 
-def _scaled_seams(formula: Formula) -> Iterator[tuple[list[Seam], Any]]:
-    """The seams of one or more overlaps, with weights. Their weighted sum has the formula's mean."""
-    derived, n = formula._derivation, len(formula.step)
-    scale = from_sympy(formula._per_volume)
-    if (
-        derived.boxes and derived.terms()
-    ):  # irrational boxes, which are not an affine image of a rational pair
+def _scaled_seams(formula: Formula, is_symmetric: bool) -> Iterator[tuple[list[Seam], Any, Any]]:
+    """Sets of seams with exact numbers, each with a number and an expression to multiply its overlap by.
+
+    The sum of those has the formula's mean; if not `is_symmetric`, it is the formula's overlap itself.
+    """
+    derived, n, per_volume = formula._derivation, len(formula.step), formula._per_volume
+    scale, rest = (mpq(1), per_volume) if per_volume.free_symbols else (from_sympy(per_volume), sp.S.One)
+    if derived.boxes and derived.terms() and is_symmetric and not derived.weight:
+        # Irrational boxes are not an affine image of a rational pair, but their even part is a sum of such.
         cube = boundary_of(hull(REFERENCE_CELLS[("segment", "square", "cube")[n - 1]]))
         seams = find_seams(cube, cube)
         for box in product(*(even_hats(*axis).items() for axis in zip(*derived.boxes, strict=True))):
             sides = [from_sympy(side) for side, _ in box]
             axes = [tuple(side * (i == j) for j in range(n)) for i, side in enumerate(sides)]
             weight = prod(sides) * prod(from_sympy(weight) for _, weight in box)
-            yield [seam.placed(axes, (mpq(0),) * n) for seam in seams], scale * weight
+            yield [seam.placed(axes, (mpq(0),) * n) for seam in seams], scale * weight, rest
         return
-    seams = derived.seams()
-    if derived.frame:
-        seams = [seam.converted(as_surd) for seam in seams]
-        *axes, shift = (tuple(map(from_sympy, vector)) for vector in derived.placement())
-        seams = [seam.placed(axes, shift) for seam in seams]
-    yield seams, scale
+    groups = defaultdict(list)  # the overlap is linear in the symbols of the start and of the end
+    for seam in _seams_of_boxes(formula) if derived.boxes else derived.seams():
+        jumps = defaultdict[Any, Polynomial](dict)
+        for powers, c in seam.jump.items():
+            for meaning, number in _by_symbols(c, derived.coefficients or {}):
+                jumps[meaning][powers] = jumps[meaning].get(powers, 0) + number
+        for meaning, jump in jumps.items():
+            groups[meaning].append(replace(seam, jump=jump))
+    for meaning, seams in groups.items():
+        if derived.frame:
+            *axes, shift = (tuple(map(from_sympy, vector)) for vector in derived.placement())
+            yield [seam.converted(as_surd).placed(axes, shift) for seam in seams], scale, rest * meaning
+        else:
+            yield seams, scale, rest * meaning
+
+
+def _by_symbols(coefficient: Any, meanings: dict[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """A jump's coefficient as pairs of an expression in the weight's symbols and an exact number."""
+    if isinstance(coefficient, sp.Expr):
+        for term in sp.Add.make_args(coefficient):
+            number, meaning = (
+                term.as_independent(*coefficient.free_symbols, as_Add=False)
+                if term.free_symbols
+                else (term, sp.S.One)
+            )
+            yield meaning, from_sympy(number)
+    elif isinstance(coefficient, Symbolic):
+        yield from ((key.xreplace(meanings), number) for key, number in coefficient.terms.items())
+    else:
+        yield sp.S.One, coefficient
+
+
+def _seams_of_boxes(formula: Formula) -> Iterator[Seam]:
+    """Those of two boxes, with exact numbers for corners and SymPy's expressions in the jumps."""
+    box, n = Overlap.of(formula).box, len(formula.step)
+    assert box
+    for i, corner, extents, jump in box.seams():
+        face = Face(corner, tuple(box.axes[j % n] for j in range(i + 1, i + n)), extents, False, jump)
+        corners = tuple(tuple(from_sympy(sp.expand(x)) for x in point) for point in face.corners)
+        yield Seam(tuple(map(mpq, box.axes[i])), corners[0][i], corners, jump)
 
 
 def _expression(terms: Combination) -> Any:

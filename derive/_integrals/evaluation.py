@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gmpy2
@@ -16,12 +16,21 @@ def _clipped(function: Callable[[Any], Any], lower: Any, upper: Any) -> Callable
     return lambda x: function(min(max(x, lower), upper))
 
 
-def _upper_gamma(order: Any, x: Any) -> Any:
-    """The upper incomplete gamma function, by mpmath, since MPFR's takes a time proportional to x."""
-    with mpmath.workprec(gmpy2.get_context().precision):
-        value = mpmath.gammainc(*(mpmath.mpf(tuple(map(int, y.as_mantissa_exp()))) for y in (order, x)))
+def by_mpmath(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of mpmath's for gmpy2's numbers. It is NaN where it is not a finite real number."""
+
+    def converted(*arguments: Any) -> Any:
+        if not all(map(gmpy2.is_finite, arguments)):
+            return gmpy2.nan()
+        with mpmath.workprec(gmpy2.get_context().precision):
+            value = function(*(mpmath.mpf(tuple(map(int, x.as_mantissa_exp()))) for x in arguments))
+        if not (isinstance(value, mpmath.mpf) and mpmath.isfinite(value)):
+            return gmpy2.nan()
         # mpmath's exponents are unbounded, and MPFR's are not.
-        return mpfr(value.man) * gmpy2.exp2(max(value.exp, 2 * gmpy2.get_context().emin))
+        size = mpfr(value.man) * gmpy2.exp2(max(value.exp, 2 * gmpy2.get_context().emin))
+        return -size if value < 0 else size
+
+    return converted
 
 
 _OPERATIONS: dict[Any, Callable[..., Any]] = {
@@ -31,7 +40,7 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Abs: abs,
     sp.Min: min,
     sp.Max: max,
-    sp.uppergamma: _upper_gamma,
+    sp.uppergamma: by_mpmath(mpmath.gammainc),  # MPFR's takes a time proportional to x
     sp.acos: _clipped(gmpy2.acos, -1, 1),
     sp.asin: _clipped(gmpy2.asin, -1, 1),
     **{
@@ -64,10 +73,7 @@ class Evaluator:
     def _place(self, e: Any) -> int:
         """The index of a subexpression's value. Constants are computed now, and the rest at each call."""
         if e not in self._places:
-            operation, arguments = getattr(e, "at_precision", None) or _OPERATIONS.get(e.func), e.args
-            if e.is_Pow and e.exp is sp.S.Half:
-                operation, arguments = _ROOT, [e.base]
-            value = None
+            (operation, arguments), value = self._operation(e), None
             if operation is None:
                 value = _constant(e)
             else:
@@ -79,6 +85,12 @@ class Evaluator:
             self._places[e] = len(self._values)
             self._values.append(value)
         return self._places[e]
+
+    def _operation(self, e: Any) -> tuple[Callable[..., Any] | None, Sequence[Any]]:
+        """The function that gives a subexpression, or None if there is none; and its arguments."""
+        if e.is_Pow and e.exp is sp.S.Half:
+            return _ROOT, [e.base]
+        return getattr(e, "at_precision", None) or _OPERATIONS.get(e.func), e.args
 
 
 def _constant(e: Any) -> Any:

@@ -1,41 +1,37 @@
-"""Integrals without a closed form. They print at once, and `evalf` gives all the digits asked for."""
+"""Rules of integration at gmpy2's working precision, for an integrand that is analytic between the limits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import gmpy2
-import sympy as sp
 from gmpy2 import mpfr
 
-from derive._integrals.evaluation import Evaluator, to_float
+Integrand = Callable[[Any], Any]
 
-# SymPy asks for one integral at several precisions. They are rounded up to a multiple of this many bits, so
-# that they can share a cached result.
-_GRAIN = 48
 _FINEST = 13  # the most halvings of the step. A boundary layer of 1e-30 of the interval needs 11
-_MOST_GUARD_BITS = 1 << 13
+_FARTHEST = 14  # of the double exponential variable: enough for r^−0.999 at 0
+_MOST_PANELS = 400  # of one integral; a feature of 1e-30 of the interval needs about 150
+_PROBES = (2.0**-12, 2.0**-24)  # as fractions of a panel: where a peak that lies before all nodes would show
 
 
-class LineIntegral(sp.Integral):  # type: ignore[misc]
-    """An integral in one variable whose integrand is analytic between the limits."""
+class NotConverged(ValueError):
+    """A rule was refined to its limit."""
 
-    __slots__ = ()
-    # SymPy evaluates whatever calls itself a number, merely to sort the terms of a sum that it prints.
-    is_number = False
 
-    def doit(self, **_: Any) -> Any:
-        """Leave it unevaluated: SymPy would search for minutes, and find no antiderivative."""
-        return self
+@dataclass
+class Goal:
+    """The error allowed to each integral of one computation: 2^−bits of the `largest` seen so far."""
 
-    def _eval_is_zero(self) -> bool | None:
-        return self.limits[0][1] == self.limits[0][2] or None
+    bits: int
+    largest: Any = 0
 
-    def _eval_evalf(self, prec: int) -> Any:
-        if self.free_symbols:
-            return None
-        return to_float(_integral(self.function, *self.limits[0], _GRAIN * (prec // _GRAIN + 1)), prec)
+    def allows(self, difference: Any, size: Any) -> bool:
+        """Whether to accept the finer of two rules. Only 3/2 of the coarser one's digits are relied on."""
+        self.largest = max(self.largest, size)
+        return bool(not difference**3 > gmpy2.mul_2exp(size * self.largest**2, -2 * self.bits))
 
 
 def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
@@ -47,46 +43,93 @@ def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
     return lower + distance, distance * rate / (1 + growth)
 
 
-@lru_cache(maxsize=1024)
-def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
-    """Raise the working precision until it covers the cancellation; then halve the step until converged."""
-    # The nodes come within 2^(−2 bits) of an interval's ends, for steps far shorter than the cell.
-    reach = math.ceil(4 * math.asinh(2 * bits * math.log(2) / math.pi)) / 4
+def coarse_grid(bits: int) -> list[float]:
+    """Steps of 1/4 in v. The nodes come within 2^(−2 bits) of the ends, for steps far shorter than the cell."""
+    reach = math.ceil(4 * math.asinh(2 * bits * math.log(2) / math.pi))
+    return [k / 4 for k in range(-reach, reach + 1)]
 
-    def rule(precision: int) -> Any:
-        with gmpy2.context(precision=precision):
-            integrand, ends = Evaluator(function, x), (Evaluator(lower)(), Evaluator(upper)())
 
-        def terms(grid: Iterable[float]) -> list[Any]:
-            with gmpy2.context(precision=precision):
-                return [
-                    weight and weight * integrand(place)
-                    for place, weight in (node(mpfr(v), *ends) for v in grid)
-                ]
+def term_at(integrand: Integrand, lower: Any, upper: Any) -> Callable[[float], Any]:
+    """The double exponential rule's term as a function of v. A node that rounds to an end counts as 0."""
 
-        return terms
+    def term(v: float) -> Any:
+        place, weight = node(mpfr(v), lower, upper)
+        return mpfr(0) if place in (lower, upper) else weight * integrand(place)
 
-    guard, grid = 32, [k / 4 - reach for k in range(int(8 * reach) + 1)]
-    with gmpy2.context(precision=bits + 32):
-        while True:
-            terms = rule(bits + guard)
-            first, better = terms(grid), rule(bits + guard + 64)(grid)
-            rounding_error = gmpy2.fsum(abs(a - b) for a, b in zip(first, better, strict=True))
-            if rounding_error <= gmpy2.mul_2exp(size := gmpy2.fsum(map(abs, better)), -bits):
-                break
-            if (guard := 4 * guard) > _MOST_GUARD_BITS:
-                raise ValueError("the integrand cancels or is undefined for these values; is a cell flat?")
-        # Refine only the range in which the terms are not negligible.
-        kept = [
-            v for v, term in zip(grid, first, strict=True) if abs(term) >= gmpy2.mul_2exp(size, -bits - 8)
-        ]
-        start, width, total = kept[0] - 0.25, kept[-1] - kept[0] + 0.5, gmpy2.fsum(first) / 4
-        for level in range(3, _FINEST + 1):
-            step = 2.0**-level
-            middles = terms(start + k * step for k in range(1, int(width / step), 2))
-            before, total = total, total / 2 + step * gmpy2.fsum(middles)
-            # Each halving about doubles the digits. Only a factor of 3/2 is relied on.
-            scale = 2 * step * gmpy2.fsum(map(abs, middles))
-            if abs(total - before) <= gmpy2.mul_2exp(scale, -2 * bits // 3):
-                return total
-    raise ValueError("the integral does not converge; its steps are too short or too long beside the cell")
+    return term
+
+
+def double_exponential(term: Callable[[float], Any], known: dict[float, Any], bits: int) -> Any:
+    """The integral of `term`, given its values on the `coarse_grid`. The ends may be singular."""
+    size = gmpy2.fsum(map(abs, known.values()))
+    if not size or gmpy2.is_nan(size):
+        return size
+    negligible = gmpy2.mul_2exp(size, -bits - 8)
+    for v, stride in ((min(known), -0.25), (max(known), 0.25)):
+        while not abs(known[v]) <= negligible:
+            if abs(v := v + stride) > _FARTHEST:
+                raise NotConverged("the integral diverges at an end of its range")
+            known[v] = term(v)
+    # Refine only the range in which the terms are not negligible.
+    kept = [v for v, value in known.items() if abs(value) >= negligible]
+    start, width, total = min(kept) - 0.25, max(kept) - min(kept) + 0.5, gmpy2.fsum(known.values()) / 4
+    for level in range(3, _FINEST + 1):
+        step = 2.0**-level
+        middles = [term(start + k * step) for k in range(1, int(width / step), 2)]
+        before, total = total, total / 2 + step * gmpy2.fsum(middles)
+        if Goal(bits).allows(abs(total - before), 2 * step * gmpy2.fsum(map(abs, middles))):
+            return total
+    raise NotConverged("the integral does not converge; its steps are too short or too long beside the cell")
+
+
+@lru_cache(maxsize=64)
+def _gauss(order: int, precision: int) -> list[tuple[Any, Any]]:
+    rule = []
+    with gmpy2.context(precision=precision + 16):
+        for k in range(order):
+            x = gmpy2.cos(gmpy2.const_pi() * (k + 0.75) / (order + 0.5))
+            for _ in range(precision.bit_length() + 1):  # Newton's method on Legendre's polynomial
+                before, value = mpfr(1), x
+                for j in range(2, order + 1):
+                    before, value = value, ((2 * j - 1) * x * value - (j - 1) * before) / j
+                slope = order * (x * value - before) / (x * x - 1)
+                x -= value / slope
+            rule.append(((1 - x) / 2, 1 / ((1 - x * x) * slope**2)))
+    return rule
+
+
+def gauss(order: int) -> list[tuple[Any, Any]]:
+    """The nodes and weights of the Gauss–Legendre rule on [0, 1]."""
+    return _gauss(order, gmpy2.get_context().precision)
+
+
+def adaptive_gauss(integrand: Integrand, lower: Any, upper: Any, goal: Goal) -> Any:
+    """The integral, by panels that are divided where two Gauss rules differ. A peak may lie at `lower`."""
+    order = goal.bits // 8 + 3
+    total, pending, panels = mpfr(0), [(lower, upper - lower)], 0
+    while pending and lower != upper:
+        start, width = pending.pop()
+        coarse = gmpy2.fsum([w * integrand(start + width * x) for x, w in gauss(order)]) * width
+        values = [(w, integrand(start + width * x)) for x, w in gauss(3 * order // 2 + 1)]
+        fine = gmpy2.fsum([w * y for w, y in values]) * width
+        size = gmpy2.fsum([w * abs(y) for w, y in values]) * abs(width)
+        is_done = goal.allows(abs(fine - coarse), size)
+        if is_done and start == lower and size < gmpy2.mul_2exp(goal.largest, -goal.bits // 2):
+            peak = max(abs(width * integrand(start + width * x)) for x in _PROBES)
+            is_done = not peak > max(16 * size, gmpy2.mul_2exp(goal.largest, -goal.bits))
+        # An integrand that is all rounding error never converges. The caller compares two precisions.
+        if is_done or (panels := panels + 2) > _MOST_PANELS:
+            total += fine
+        else:
+            part = width / (4 if start == lower else 2)
+            pending += [(start + part, width - part), (start, part)]
+    return total
+
+
+def __getattr__(name: str) -> object:
+    """Pickles of version 0.2.0 look for `LineIntegral` here."""
+    if name != "LineIntegral":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from derive._integrals.nested import LineIntegral
+
+    return LineIntegral

@@ -84,7 +84,7 @@ class _Family(sp.Function):  # type: ignore[misc]
         if 0 < x <= _SERIES_REACH and k >= 0:
             with gmpy2.context(precision=bits + _SERIES_GUARD):
                 plain = logarithmic = mpfr(0)
-                for a, b in reversed(_series(family, int(k), bits, max(gmpy2.get_exp(x), 0))):
+                for a, b in reversed(family_series(family, int(k), bits, max(gmpy2.get_exp(x), 0))):
                     logarithmic, plain = logarithmic * x + a, plain * x + b
                 return plain + logarithmic * gmpy2.log(x)
         # The trapezoid rule, outward from v = 0 until the terms are negligible. Its error is exp(−c / h).
@@ -229,13 +229,13 @@ def _two_step_recurrence(terms: list[Term], later: Callable[[int, Any, Any], Ter
 
 
 @cache
-def _series(family: Any, k: int, bits: int, octave: int) -> list[Term]:
+def family_series(family: Any, k: int, bits: int, octave: int) -> list[Term]:
     """The terms of the series of f(k, x) that are not negligible for x < 2**octave.
 
     f(k, x) is f(k, 0) minus the integral of f(k − 1, x).
     """
     if k:
-        below = enumerate(_series(family, k - 1, bits, octave), 1)
+        below = enumerate(family_series(family, k - 1, bits, octave), 1)
         return [(mpfr(0), Evaluator(family(k, 0))()), *((-a / n, (a / n - b) / n) for n, (a, b) in below)]
     terms: list[Term] = []
     for n, term in enumerate(family.order_zero()):

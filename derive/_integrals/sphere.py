@@ -154,25 +154,6 @@ def around(polynomial: Any, x: Any, y: Any, square: Any) -> tuple[Any, Any]:
     return sp.Add(*mean), sp.Add(*periodic)
 
 
-def in_the_angle(polynomial: Any, x: Any, y: Any) -> Callable[[Any], Any]:
-    """The antiderivative of a polynomial in the angle whose cosine is x and whose sine is y."""
-    mean, periodic = around(polynomial, x, y, 1)
-    return lambda angle: (
-        mean * angle + periodic.xreplace({x: sp.cos(angle, evaluate=False), y: sp.sin(angle, evaluate=False)})
-    )
-
-
-def only_between(mean: Any, length: Any, nearest: Any, farthest: Any) -> Any:
-    """A mean overlap at one length, made exactly 0 outside the range of squared distances between the cells.
-
-    Its terms cancel there, so in floats they would leave noise of either sign.
-    """
-    within = sp.Le(length**2, farthest)
-    if nearest != 0:
-        within = sp.And(sp.Ge(length**2, nearest), within)
-    return sp.Piecewise((sp.Max(0, mean, evaluate=False), within), (0, True), evaluate=False)
-
-
 def factor_value(name: str, ratio: Any, t: Any, radius: Any, arctangent: Callable[[Any], Any]) -> Any:
     """1, t or an angle, by its name. `ratio` is 1/s for φ, h/s for χ and 1/ℓ for ψ."""
     if name in ("one", "t"):

@@ -1,22 +1,13 @@
-"""A law's text in; the distribution of the step's length out, with its repeated tail integrals."""
+"""The distribution of a step's length, with its repeated tail integrals."""
 
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
 import sympy as sp
 
-from derive._formula import STEP, by_name, exact
-from derive._integrals.laws import LAWS
 from derive._integrals.lengths import FIXED_STEP, GAUSSIAN, LengthDensity, closed_form, moments, r
 from derive._integrals.special import FAMILIES, at_zero
-from derive._text import Expression, Name, find_law, parse_law
-
-_USERS_LAWS = ("Radial", "Density")  # laws of `escprob` that have no record
-_CALL = re.compile(r"\s*(\w+)\s*(\(|$)")
 
 
 @dataclass(frozen=True)
@@ -72,47 +63,6 @@ def _tail(length: LengthDensity, n: int, k: int) -> Any:
         x * (-r) ** (k - 1 - j) / sp.factorial(j) / sp.factorial(k - 1 - j) for j, x in enumerate(beyond)
     )
     return sp.expand(sp.Add(*terms)) if k else density
-
-
-def names_a_law(text: Any) -> bool:
-    """Whether the text starts with a law's name, and so is not a formula for a density."""
-    call = _CALL.match(text) if isinstance(text, str) else None
-    return bool(call and find_law(call[1], [*LAWS, *_USERS_LAWS]))
-
-
-def read_law(text: Any, n: int, parameters: Mapping[str, Any]) -> StepLength:
-    """The step of the law that the text names. Its symbols are positive, except the cells' `parameters`."""
-    if not isinstance(text, str):
-        raise ValueError(f'name the law in text, such as "Wiener(dt)", not as a {type(text).__name__}')
-    isotropic = {name: law.signature for name, law in LAWS.items() if not law.covariance}
-    others = {name: f"there are no formulas under {name}" for name in (*LAWS, *_USERS_LAWS)}
-    name, given = parse_law(text, isotropic, others)
-    law = LAWS[name]
-    given = law.parameters | given
-    for vector in law.shift.free_symbols - law.scale.free_symbols if law.shift else ():
-        if any(value) if isinstance(value := given[vector.name], list) else value:
-            raise ValueError(
-                "formulas are for laws without a drift; escprob.reference takes one, for numbers"
-            )
-    if (space := given.get("space")) not in (None, n, 3):
-        raise ValueError(f"space={space} does not suit a {n}D cell; give space=3 or leave it out")
-    symbols = sorted(law.scale.free_symbols, key=str)
-    values = {x: _positive(x.name, given[x.name], parameters) for x in symbols}
-    return StepLength(law.length_in(n, space), n, law.scale.xreplace(values))
-
-
-def _positive(key: str, value: Any, parameters: Mapping[str, Any]) -> Any:
-    """A parameter as an exact expression. It is refused if it cannot be positive."""
-    if not isinstance(value, int | Fraction | Name | Expression | str):
-        raise ValueError(f"{key} must be one finite number, or an expression in symbols")
-    found = exact(value if isinstance(value, int | Fraction) else str(value))
-    names = {x.name for x in found.free_symbols}
-    if taken := names & {x.name for x in STEP}:
-        raise ValueError(f"the symbol {min(taken)} names the step; give {key} another")
-    found = by_name(found, {name: sp.Symbol(name, positive=True) for name in names} | dict(parameters))
-    if found.is_positive is False:
-        raise ValueError(f"{key} must be above 0, not {found}")
-    return found
 
 
 def free_name(*preferred: str, among: Any, **assumptions: bool) -> Any:

@@ -7,47 +7,53 @@ import sympy as sp
 
 from derive._formula import Formula, require_formula
 from derive._integrals.boxes import boxes_at_short_steps, boxes_under, suits_boxes
-from derive._integrals.densities import under_a_density
-from derive._integrals.directions import LENGTH, IsotropicFormula, ranges_of_length
+from derive._integrals.definitions import Steps
+from derive._integrals.densities import under_a_density, under_radial
+from derive._integrals.directions import LENGTH, IsotropicFormula, has_shape_symbols, ranges_of_length
+from derive._integrals.lengths import GAUSSIAN
+from derive._integrals.nested import LineIntegral
 from derive._integrals.origins import Origin, remember
-from derive._integrals.polygons import local_origin, polygons_at_short_steps, polygons_under
-from derive._integrals.quadrature import LineIntegral
-from derive._integrals.step_length import StepLength, free_name, names_a_law, read_law
+from derive._integrals.over_seams import Coordinates, under_a_length
+from derive._integrals.polygons import local_origin, polygons_at_short_steps
+from derive._integrals.read_laws import LawObject, RadialLaw, StepLaw, names_a_law, read_law
+from derive._integrals.short_steps import general_series
+from derive._integrals.step_length import StepLength, free_name
 
 
-def expectation(formula: Formula, density: str | sp.Basic | float) -> sp.Expr:
-    """The mean of a formula over the steps of a named law, or of a density in dx, dy and dz.
+def expectation(formula: Formula, density: str | sp.Basic | float | LawObject) -> sp.Expr:
+    """The mean of a formula over the steps of a law, or its integral against a function of dx, dy and dz.
 
     Parameters
     ----------
     formula : Formula
         The result of `overlap`, `conditional_escape`, `conditional_transition` or `isotropic`.
-    density : str, sympy.Expr, sympy.Lambda or sympy.stats distribution
-        A law without a drift: "Wiener(dt)", "Flight(l)", "Flight(l, space=3)", "VelocityJump(rate, sigma)" or
-        "FixedStep(r)", with numbers or symbols, which are taken as positive. Or else the density of the step.
+    density : str, escprob.Law, sympy.Expr, sympy.Lambda or sympy.stats distribution
+        A law: one of `escprob`'s with scalar parameters, or text such as "Wiener(dt, drift=[u, 0])",
+        "Flight(l, space=3)" or "Radial(kernel=1/r)". Symbols in a drift or a mean are real, and the others
+        positive. Or else the density of the step. For an `overlap` it may be any kernel, which need not be
+        normalised or positive, and may have an integrable singularity.
 
     Returns
     -------
     sympy.Expr
-        Under a named law, a closed form or integrals in one variable, which `float` and `evalf` evaluate.
-        A density gives a closed form for segments and axis-aligned boxes if it is a sum of products of
-        one-dimensional factors, each piecewise a polynomial times exp(quadratic). Otherwise the result holds
-        one unevaluated `Integral` for each region.
+        A closed form, or integrals that `float` and `evalf` evaluate. For cells with symbols it is a
+        function of those with named intermediate quantities, which takes `subs`, `diff` and `export`.
 
     Raises
     ------
     ValueError
-        If the law cannot be read or has a drift, or if the cells cannot be integrated with their symbols.
-        Escape is 1 minus the probability to stay, so there a density is refused if its integral is seen to
-        differ from 1.
+        If the law cannot be read, or the integral diverges. Escape is 1 minus the probability to stay, so
+        there a density is refused if its integral is seen to differ from 1.
 
     Examples
     --------
-    >>> from derive import conditional_escape, expectation
+    >>> from derive import conditional_escape, expectation, overlap
     >>> expectation(conditional_escape("segment"), "Flight(l, space=3)")
     l*(1/2 - expint(3, 1/l))
     >>> expectation(conditional_escape("segment"), "exp(-abs(dx)) / 2")
     1 - exp(-1)
+    >>> expectation(overlap("square"), "Radial(kernel=r)").evalf(20)
+    0.52140543316472067833
     """
     require_formula(formula)
     if not names_a_law(density):
@@ -55,52 +61,58 @@ def expectation(formula: Formula, density: str | sp.Basic | float) -> sp.Expr:
             raise ValueError(
                 "a mean over directions takes only a named law; for a density, pass the original formula"
             )
-        return remember(under_a_density(formula, density), Origin(formula, f"the density {density}", False))
+        what = "kernel" if formula._kind == "overlap" else "density"
+        return remember(under_a_density(formula, density), Origin(formula, f"the {what} {density}", False))
     formula, law = _read(formula, density)
-    return remember(_under_a_law(formula, law), Origin(formula, str(density), False, law))
+    found = under_radial(formula, law) if isinstance(law, RadialLaw) else _under_a_law(formula, law)
+    return remember(found, _origin(formula, density, law, False))
 
 
-def _under_a_law(formula: Formula, law: StepLength) -> Any:
-    derived = formula._derivation
-    # For cells without symbols, a fixed step's result is clearer in pieces than with Min and Max.
-    in_pieces = law.is_fixed and law.n > 1 and not derived.parameters
-    if derived.boxes and suits_boxes(law) and not in_pieces:
+def _under_a_law(formula: Formula, law: StepLaw) -> Any:
+    derived, length = formula._derivation, law.length
+    if law.timed:  # a mixture of Gaussians over the time of flight
+        time = sp.Dummy("time", positive=True, dummy_index=0)
+        at_a_time = StepLaw(
+            law.name, StepLength(GAUSSIAN, length.n, time * length.scale), tuple(time * x for x in law.shift)
+        )
+        mean = LineIntegral(sp.exp(-time) * _under_a_law(formula, at_a_time), (time, 0, sp.oo))
+        return Steps().define("P", [], mean)()
+    if derived.boxes and suits_boxes(formula, law):
         return boxes_under(formula, law)
-    # Whether every region has the local step 0 as a corner, as for a triangle against itself.
-    cones_only = all(any(not any(vertex) for vertex in region.vertices) for region in derived.regions)
-    if cones_only and not in_pieces and local_origin(formula) == (0, 0):
-        return polygons_under(formula, law)
-    if found := _at_unit_size(formula):
-        unit, size, factor = found
-        return _over_lengths(IsotropicFormula(unit), replace(law, scale=law.scale / size), factor)
-    if derived.boxes and local_origin(formula) is None:
-        raise ValueError("boxes with symbols need a law that is a mixture of Gaussians; give numbers instead")
-    _require_polygons(formula)
-    return polygons_under(formula, law)
+    if not law.drifts and law.covariance is None:
+        # The mean over directions is a closed form, so a fixed step needs no integral.
+        if length.is_fixed and (found := _at_unit_size(formula)):
+            return _at_one_length(*found, length.scale)
+        if not derived.parameters and length.n > 1:
+            return _over_lengths(IsotropicFormula(formula), length)
+    return under_a_length(formula, length, Coordinates.of(law.shift, law.covariance))
 
 
-def series(formula: Formula, law: str) -> sp.Expr:
+def series(formula: Formula, law: str | LawObject) -> sp.Expr:
     """The polynomial that `expectation` tends to for short steps.
 
-    Its terms come from the cells' surface, edges and corners. The remainder falls faster than any power.
+    Its terms come from the cells' surface, edges and corners. The remainder falls faster than any power,
+    except under `Wiener` with a drift. That series does not end, and is given to two more powers of √dt than
+    the one without a drift can have.
 
     Parameters
     ----------
     formula : Formula
         As for `expectation`.
-    law : str
-        A named law without a drift, as for `expectation`.
+    law : str or escprob.Law
+        A law, as for `expectation`, but not `Radial`.
 
     Returns
     -------
     sympy.Expr
-        A polynomial in the law's scale: √dt, the mean free path, sigma / rate or the length. If boxes have a
-        symbolic offset, its coefficients hold `sign`, since they jump where two faces lie in one plane.
+        A polynomial in the law's scale: √dt, the mean free path, 1 / rate or the length. Under `Gaussian`
+        its terms are homogeneous in the mean and the standard deviations. If the cells have a symbolic
+        offset, its coefficients jump where two faces lie in one plane.
 
     Raises
     ------
     ValueError
-        If the law cannot be read or has a drift, or if the cells cannot be integrated with their symbols.
+        If the law cannot be read, or has no scale.
 
     Examples
     --------
@@ -110,34 +122,61 @@ def series(formula: Formula, law: str) -> sp.Expr:
     """
     require_formula(formula)
     formula, named = _read(formula, law)
-    length = sp.Dummy(positive=True)
-    if formula._derivation.boxes:
-        polynomial = boxes_at_short_steps(formula, length)
-    elif found := _at_unit_size(formula):
+    if isinstance(named, RadialLaw):
+        raise ValueError(
+            "a Radial has no scale to expand in; integrate the first piece of isotropic(formula)"
+        )
+    is_plain = not named.drifts and named.covariance is None
+    polynomial = _at_short_steps(formula, length := sp.Dummy(positive=True)) if is_plain else None
+    if polynomial is None:
+        return remember(general_series(formula, named), _origin(formula, law, named, True))
+    step, terms = named.length, []
+    while polynomial != 0:
+        k = len(terms)
+        terms.append(sp.factor_terms(polynomial.subs(length, 0) * step.moment(k)) * step.scale**k)
+        polynomial = polynomial.diff(length) / (k + 1)
+    return remember(sp.Add(*terms), _origin(formula, law, named, True))
+
+
+def _at_short_steps(formula: Formula, length: Any) -> Any:
+    """The mean over directions of a short step, if it has a plainer form than `general_series` gives."""
+    derived = formula._derivation
+    if derived.boxes and not derived.weight:
+        return boxes_at_short_steps(formula, length)
+    if found := _at_unit_size(formula):
         unit, size, factor = found
-        value, lower, _ = next(ranges_of_length(unit))
-        polynomial = factor * (formula._outside if lower else value.xreplace({LENGTH: length / size}))
-    else:
-        _require_polygons(formula)
-        polynomial = polygons_at_short_steps(formula, length)
-    terms = (polynomial.diff(length, k).subs(length, 0) / sp.factorial(k) for k in range(named.n + 1))
-    found = sp.Add(*(sp.factor_terms(c * named.moment(k)) * named.scale**k for k, c in enumerate(terms)))
-    return remember(found, Origin(formula, law, True, named))
+        value, lower, _ = next(ranges_of_length(unit), (unit._outside, 0, 0))
+        return factor * (formula._outside if lower else value.xreplace({LENGTH: length / size}))
+    if local_origin(formula) is not None and not derived.weight:
+        return polygons_at_short_steps(formula, length)
+    return None
 
 
-def _read(formula: Formula, text: Any) -> tuple[Formula, StepLength]:
-    """The formula and the law. The laws are isotropic, so a mean over directions gives way to its formula."""
+def _read(formula: Formula, law: Any) -> tuple[Formula, StepLaw | RadialLaw]:
+    """The formula and the law. Under an isotropic law, a mean over directions gives way to its formula."""
+    is_mean = isinstance(formula, IsotropicFormula)
     formula = formula._directed if isinstance(formula, IsotropicFormula) else formula
-    return formula, read_law(text, len(formula.step), {x.name: x for x in formula._derivation.parameters})
+    found = read_law(law, len(formula.step), {x.name: x for x in formula._derivation.parameters})
+    if is_mean and isinstance(found, StepLaw) and (found.drifts or found.covariance is not None):
+        raise ValueError("a mean over directions takes only an isotropic law; pass the original formula")
+    return formula, found
+
+
+def _origin(formula: Formula, given: Any, law: StepLaw | RadialLaw, is_series: bool) -> Origin:
+    if isinstance(law, RadialLaw) or law.drifts:
+        return Origin(formula, str(given), is_series)
+    return Origin(formula, str(given), is_series, law.length, law.covariance)
 
 
 def _at_unit_size(formula: Formula) -> tuple[Formula, Any, Any] | None:
     """The formula at size 1, the size, and the factor by which the value scales; None for other symbols."""
     derived = formula._derivation
-    if not derived.parameters:
+    if not has_shape_symbols(formula):
         return formula, sp.S.One, sp.S.One
     size, *others = derived.parameters
-    if others or not derived.frame or any(sp.expand(x - size * x.subs(size, 1)) for x in derived.frame):
+    if others or derived.weight or not derived.frame:
+        return None
+    if any(sp.expand(x - size * x.subs(size, 1)) for x in derived.frame):
         return None
     unit = replace(
         derived,
@@ -146,31 +185,23 @@ def _at_unit_size(formula: Formula) -> tuple[Formula, Any, Any] | None:
         jacobian=derived.jacobian.subs(size, 1),
         parameters=(),
     )
-    return (
-        Formula(unit, formula._kind),
-        abs(size),
-        abs(size) ** (len(derived.step) if formula._kind == "overlap" else 0),
-    )
+    power = len(derived.step) if formula._kind == "overlap" else 0
+    return Formula(unit, formula._kind), abs(size), abs(size) ** power
 
 
-def _require_polygons(formula: Formula) -> None:
-    if local_origin(formula) is None:
-        raise ValueError(
-            f"these cells cannot be integrated with symbols; give numbers for "
-            f"{', '.join(map(str, formula._derivation.parameters))}. Symbols may stand in segments, in "
-            "axis-aligned boxes, in one affine map of two polygons, such as any triangle against itself, "
-            "and for the cells' size"
-        )
+def _at_one_length(unit: Formula, size: Any, factor: Any, length: Any) -> Any:
+    found = IsotropicFormula(unit)._at(length / size)
+    if isinstance(found, sp.Piecewise):
+        return sp.Piecewise(*((factor * value, test) for value, test in found.args), evaluate=False)
+    return factor * found
 
 
-def _over_lengths(mean: IsotropicFormula, law: StepLength, factor: Any) -> Any:
-    """One integral for each piece of the mean over directions, times the factor."""
-    if law.is_fixed:
-        found = mean._at(law.scale)
-        if isinstance(found, sp.Piecewise):
-            return sp.Piecewise(*((factor * value, test) for value, test in found.args), evaluate=False)
-        return factor * found
+def _over_lengths(mean: IsotropicFormula, law: StepLength) -> Any:
+    """One integral for each piece of the mean over directions."""
     r = free_name("r", "rho", among=law.scale, positive=True)
-    density = factor * law.tail(0, r / law.scale) / law.scale
+    density, reach = (
+        law.tail(0, r / law.scale) / law.scale,
+        max((x[2] for x in mean._ranges), default=sp.S.Zero),
+    )
     pieces = (LineIntegral(value.xreplace({LENGTH: r}) * density, (r, a, b)) for value, a, b in mean._ranges)
-    return sp.Add(*pieces) + mean._outside * law.tail(1, mean._ranges[-1][2] / law.scale)
+    return sp.Add(*pieces) + mean._outside * law.tail(1, reach / law.scale)

@@ -115,5 +115,6 @@ def test_a_number_is_a_function_without_arguments():
 def test_an_integral_without_a_known_rule_is_refused():
     with pytest.raises(ValueError, match="name a law"):
         derive.export(
-            derive.expectation(derive.conditional_escape("triangle"), "exp(-dx^2 - dy^2) / pi"), "c"
+            derive.expectation(derive.conditional_escape("triangle"), "exp(-abs(dx) / s - abs(dy)) / (4*s)"),
+            "c",
         )

@@ -88,18 +88,19 @@ def test_an_exponent_is_multiplied_out_to_separate_the_axes_unless_it_is_huge():
 
 def test_other_cells_and_densities_give_one_integral_for_each_region():
     formula = derive.overlap(*TRIANGLES)
-    assert len(derive.expectation(formula, normal(dx) * normal(dy)).atoms(sp.Integral)) == len(formula.pieces)
+    found = derive.expectation(formula, normal(dx) * sp.exp(-abs(dy)))
+    assert len(found.atoms(sp.Integral)) == len(formula.pieces)
     cauchy = derive.expectation(derive.conditional_escape("segment"), 1 / (sp.pi * (1 + dx**2)))
-    assert len(cauchy.atoms(sp.Integral)) == 2
     assert float(cauchy) == pytest.approx(0.5 + np.log(2) / np.pi, rel=1e-13, abs=0)
 
 
 def test_unevaluated_integrals_have_the_right_limits_and_jacobian():
     # The mean of dx is the distance between the centroids, times both volumes.
     formula = derive.overlap([[0, 0], [a, 0], [0, b]], [[c, 0], [c + a, 0], [c, b]])
-    found = derive.expectation(formula, dx).subs({a: 2, b: -3, c: 5})
+    assert derive.expectation(formula, dx).subs({a: 2, b: -3, c: 5}) == 5 * 3 * 3
+    found = derive.expectation(formula, abs(dx)).subs({a: 2, b: -3, c: 5})
     assert found.has(sp.Integral)
-    assert found.doit() == 5 * 3 * 3
+    assert float(found) == pytest.approx(5 * 3 * 3, rel=1e-15)
 
 
 @pytest.mark.parametrize(

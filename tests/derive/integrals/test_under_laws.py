@@ -19,7 +19,7 @@ from strategies import convex_cells, standard_cells
 
 import derive
 import escprob as ep
-from derive._integrals import DENSITIES, lengths, quadrature, r, u
+from derive._integrals import DENSITIES, lengths, nested, r, u
 from derive._integrals.special import abramowitz, bickley
 from derive._integrals.step_length import StepLength
 
@@ -78,7 +78,7 @@ def test_the_slab_and_a_box_have_closed_forms():
 def test_integrals_print_and_are_stored_without_being_evaluated(monkeypatch):
     found = derive.expectation(escape("tetrahedron"), "Flight(1/2)")
     with monkeypatch.context() as patch:
-        patch.setattr(quadrature, "_integral", None)
+        patch.setattr(nested, "_integral", None)
         assert (str(found).count("Integral("), sp.latex(found).count(r"\int"), found.doit() == found) == (
             5,
             5,
@@ -133,14 +133,17 @@ def test_the_special_functions_are_their_integrals(family, x):
 @pytest.mark.parametrize(
     ("cell", "text", "said"),
     [
-        ("segment", "Wiener(dt, drift=1)", "without a drift"),
+        ("square", "Wiener(dt, drift=1)", "must be a list like"),
         ("segment", "Wiener(-1)", "above 0"),
         ("segment", "Wiener([1, 2])", "one finite number"),
         ("segment", "Wiener(dx)", "names the step"),
         ("segment", "Flight()", "write Flight"),
         ("cube", "Flight(l, space=2)", "does not suit"),
-        ("segment", "Gaussian(1)", "choose from"),
-        ("0,0,0; a,0,0; 0,b,0; 0,0,1", "Flight(l)", "give numbers for a, b"),
+        ("square", "Gaussian([[1, 2], [2, 1]])", "not positive definite"),
+        ("square", "Gaussian([[1, 0], [1/2, 1]])", "not symmetric"),
+        ("segment", "Density(f)", "as an expression"),
+        ("square", ep.Wiener([1, 2]), "array of laws"),
+        ("square", ep.Radial(length_pdf=lambda x: np.exp(-x)), "float64 function"),
     ],
 )
 def test_laws_and_cells_without_a_formula_are_refused(cell, text, said):
@@ -167,7 +170,6 @@ def test_a_point_mass_counts_also_on_the_boundary_of_a_region(cell, density, exp
 def test_a_point_mass_on_a_diagonal_can_be_mixed_with_a_smooth_density():
     density = "DiracDelta(dx - dy) * exp(-abs(dy)) / 4 + exp(-abs(dx) - abs(dy)) / 8"
     mean = derive.expectation(escape("square"), density)
-    mean = mean.replace(sp.Integral, lambda f, limits: 2 * sp.Integral(f, (limits[0], 0, 1)))
     assert float(mean) == pytest.approx(1 - (1 - 2 / np.e) / 2 - np.exp(-2) / 2, rel=1e-12, abs=0)
 
 

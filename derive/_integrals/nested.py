@@ -1,0 +1,282 @@
+"""Integrals without a closed form. They print at once, and `evalf` gives all the digits asked for."""
+
+import operator
+import warnings
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import gmpy2
+import mpmath
+import sympy as sp
+from gmpy2 import mpfr
+
+from derive._integrals.definitions import Call
+from derive._integrals.evaluation import Evaluator, by_mpmath, to_float
+from derive._integrals.quadrature import Goal, adaptive_gauss, coarse_grid, double_exponential, term_at
+
+# SymPy asks for one integral at several precisions. They are rounded up to a multiple of this many bits, so
+# that they can share a cached result.
+_GRAIN = 16
+_MOST_GUARD_BITS = 1 << 13
+_SPARE_BITS = 64  # of working precision beyond the goal, which cost little, for cancellation in an integrand
+_MOST_LOST_BITS = 320  # to cancellation between integrals. A sum that is smaller than that is taken for 0
+
+
+class Unevaluated(sp.Integral):  # type: ignore[misc]
+    """An integral that has its own method of evaluation."""
+
+    __slots__ = ()
+    # SymPy evaluates whatever calls itself a number, merely to sort the terms of a sum that it prints.
+    is_number = False
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"Integral({', '.join(map(printer._print, self.args))})"
+
+
+class LineIntegral(Unevaluated):
+    """An integral in one variable whose integrand is analytic between the limits."""
+
+    __slots__ = ()
+
+    def __new__(cls, function: Any, limits: Any) -> Any:
+        # SymPy's constructor would move every Piecewise to the outside, and merge nested integrals.
+        made = sp.Expr.__new__(cls, sp.sympify(function), sp.Tuple(*limits))
+        made.is_commutative = True
+        return made
+
+    def doit(self, **_: Any) -> Any:
+        """Leave it unevaluated: SymPy would search for minutes, and find no antiderivative."""
+        return self
+
+    def _eval_is_zero(self) -> bool | None:
+        return self.limits[0][1] == self.limits[0][2] or None
+
+    def _eval_derivative(self, symbol: Any) -> Any:
+        ((x, lower, upper),) = self.limits
+        ends = (
+            sign * rate * self.function.xreplace({x: end})
+            for sign, end in ((-1, lower), (1, upper))
+            if (rate := end.diff(symbol)) != 0
+        )
+        inner = sp.S.Zero if symbol == x else self.function.diff(symbol)
+        return sp.Add(self.func(inner, self.limits[0]) if inner != 0 else 0, *ends)
+
+    def _eval_evalf(self, prec: int) -> Any:
+        if self.free_symbols:
+            return None
+        return to_float(_integral(self.function, *self.limits[0], in_grains(prec)), prec)
+
+
+class EdgeIntegral(LineIntegral):
+    """A `LineIntegral` that is analytic at its limits too, and may have a narrow peak at the first."""
+
+    __slots__ = ()
+
+
+class KernelIntegral(LineIntegral):
+    """A `LineIntegral` of a user's function, for which no fixed rule is known to be accurate."""
+
+    __slots__ = ()
+
+
+class Elementary(sp.Expr):  # type: ignore[misc]
+    """A closed form, with the integrand and limits of an equal `EdgeIntegral` that keeps its digits in floats."""
+
+    __slots__ = ()
+    is_commutative = True
+
+    @property
+    def free_symbols(self) -> set[Any]:
+        return set(self.args[0].free_symbols | self.integral.free_symbols)
+
+    @property
+    def integral(self) -> Any:
+        return EdgeIntegral(*self.args[1:])
+
+    def differential(self, of: Callable[[Any], Any]) -> Any:
+        return of(self.integral)
+
+    def _closed(self, printer: Any) -> str:
+        return rf"({printer._print(self.args[0])})"
+
+    _sympystr = _sympyrepr = _latex = _pythoncode = _mpmathcode = _numpycode = _closed
+
+    def _eval_evalf(self, prec: int) -> Any:
+        return self.args[0]._evalf(prec)
+
+
+def in_grains(bits: int) -> int:
+    return _GRAIN * (bits // _GRAIN + 1)
+
+
+@lru_cache(maxsize=4)
+def _erfc(x: Any, precision: int) -> Any:
+    """It is the dearest part of a Gaussian's integrand, whose terms each ask for it at the same point."""
+    return gmpy2.erfc(x)
+
+
+_FURTHER: dict[Any, Callable[..., Any]] = {
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
+    sp.Eq: operator.eq,
+    sp.Ne: operator.ne,
+    sp.And: lambda *tests: all(tests),
+    sp.Or: lambda *tests: any(tests),
+    sp.Not: operator.not_,
+    sp.Xor: lambda *tests: sum(tests) % 2 == 1,
+    sp.ITE: lambda test, a, b: a if test else b,
+    type(sp.true): lambda: True,
+    type(sp.false): lambda: False,
+    sp.sign: lambda x: mpfr(gmpy2.sign(x)),
+    sp.Heaviside: lambda x, at_zero: mpfr(x > 0) if x else at_zero,
+    sp.atan2: gmpy2.atan2,
+    sp.erfc: lambda x: _erfc(x, gmpy2.get_context().precision),
+    sp.Add: lambda first, *others: sum(others, first),
+}
+
+
+class NestedEvaluator(Evaluator):
+    """An `Evaluator` that also takes cases, integrals to a `Goal`, calls, and all functions of mpmath."""
+
+    def __init__(
+        self,
+        expression: Any,
+        variables: Sequence[Any],
+        goal: Goal,
+        functions: dict[Any, Callable[..., Any]] | None = None,
+    ) -> None:
+        self._goal, self._functions = goal, {} if functions is None else functions
+        super().__init__(expression, *variables)
+
+    def _inner(self, expression: Any, variables: Sequence[Any]) -> Evaluator:
+        return NestedEvaluator(expression, variables, self._goal, self._functions)
+
+    def _operation(self, e: Any) -> tuple[Callable[..., Any] | None, Sequence[Any]]:
+        if isinstance(e, Elementary):
+            return operator.pos, e.args[:1]
+        if isinstance(e, Call):
+            if e.args[0] not in self._functions:
+                self._functions[e.args[0]] = self._defined(e.args[0])
+            return self._functions[e.args[0]], e.args[1:]
+        if e.is_Piecewise:  # only the case that holds is evaluated
+            symbols = list(e.free_symbols)
+            pairs = [[self._inner(x, symbols) for x in pair.args] for pair in e.args]
+            return lambda *at: next((value for value, test in pairs if test(*at)), _undefined)(*at), symbols
+        if isinstance(e, LineIntegral):
+            ((x, *ends),) = e.limits
+            symbols = list(e.function.free_symbols - {x})
+            return self._integrated(self._inner(e.function, [x, *symbols]), type(e)), [*ends, *symbols]
+        if e.is_Pow and e.exp.is_Integer:
+            return lambda x, k=int(e.exp): x**k, [e.base]
+        operation, arguments = (_FURTHER[e.func], e.args) if e.func in _FURTHER else super()._operation(e)
+        if operation is None and e.is_Function and e.free_symbols:
+            stand_ins = [sp.Dummy() for _ in e.args]
+            if e.func.__name__ not in (*dir(mpmath), *_RENAMED):
+                raise ValueError(f"cannot evaluate {e.func.__name__}(...); write it with other functions")
+            operation = by_mpmath(sp.lambdify(stand_ins, e.func(*stand_ins), "mpmath"))
+        return operation, arguments
+
+    def _integrated(self, integrand: Evaluator, kind: type) -> Callable[..., Any]:
+        def integral(lower: Any, upper: Any, *others: Any) -> Any:
+            if kind is EdgeIntegral:
+                return adaptive_gauss(lambda x: integrand(x, *others), lower, upper, self._goal)
+            term, bits = term_at(lambda x: integrand(x, *others), lower, upper), self._goal.bits
+            return double_exponential(term, {v: term(v) for v in coarse_grid(bits // 2 + 8)}, bits)
+
+        return integral
+
+    def _defined(self, definition: Any) -> Callable[..., Any]:
+        checks = [(self._inner(x, definition.variables), why) for x, why in definition.conditions]
+        body = NestedEvaluator(sp.S.Zero, definition.variables, self._goal, self._functions)
+        for symbol, value in definition.steps:
+            body._places[symbol] = body._place(value)
+        body._result = body._place(definition.body)
+
+        def checked(*arguments: Any) -> Any:
+            for margin, reason in checks:
+                if not margin(*arguments) > 0:
+                    raise ValueError(reason)
+            return body(*arguments)
+
+        return checked if checks else body
+
+
+_RENAMED = ("ceiling", "Ei", "Si", "Ci", "Shi", "Chi", "LambertW", "lowergamma", "elliptic_k", "elliptic_e")
+
+
+def _undefined(*_: Any) -> Any:
+    return gmpy2.nan()
+
+
+@lru_cache(maxsize=1024)
+def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
+    """Raise the working precision until it covers the cancellation; then halve the step until converged."""
+
+    def rule(precision: int) -> Callable[[float], Any]:
+        with gmpy2.context(precision=precision):
+            ends = (NestedEvaluator(end, [], Goal(bits))() for end in (lower, upper))
+            plain = term_at(NestedEvaluator(function, [x], Goal(bits)), *ends)
+
+        def term(v: float) -> Any:
+            with gmpy2.context(precision=precision):
+                return plain(v)
+
+        return term
+
+    guard, grid = 32, coarse_grid(bits)
+    with gmpy2.context(precision=bits + 32):
+        while guard <= _MOST_GUARD_BITS:
+            term, better = rule(bits + guard), rule(bits + guard + 64)
+            pairs = {v: (term(v), better(v)) for v in grid}
+            rounding_error = gmpy2.fsum(abs(a - b) for a, b in pairs.values())
+            if rounding_error <= gmpy2.mul_2exp(gmpy2.fsum(abs(b) for _, b in pairs.values()), -bits):
+                return double_exponential(term, {v: a for v, (a, _) in pairs.items()}, bits)
+            guard *= 4
+    raise ValueError("the integrand cancels or is undefined for these values; is a cell flat?")
+
+
+def confirmed(call: Any, prec: int) -> Any:
+    """The value of a `Call` without symbols, as a Float."""
+    return to_float(_confirmed(call, in_grains(prec - _GRAIN // 2)), prec)
+
+
+@lru_cache(maxsize=256)
+def _confirmed(call: Any, bits: int) -> Any:
+    """Evaluate to ever finer goals, until two results in a row agree."""
+
+    def attempt(extra: int) -> Any:
+        with gmpy2.context(precision=bits + 2 * extra + _SPARE_BITS):
+            value = NestedEvaluator(call, [], Goal(bits + extra))()
+        if not gmpy2.is_finite(value):
+            raise ValueError("the integral is undefined for these values; is a cell flat, or a scale 0?")
+        return value
+
+    extra, value = 0, attempt(0)
+    with gmpy2.context(precision=bits + _GRAIN):
+        error = mpfr(0)
+        while True:
+            lacking = gmpy2.get_exp(error / value) + bits if error else 0
+            extra += in_grains(lacking) if lacking < bits - _GRAIN else max(extra, bits)
+            before, value = value, attempt(extra)
+            error = abs(value - before)
+            # The last result is finer than the one before by at least a grain, half of which is relied on.
+            if error <= gmpy2.mul_2exp(abs(value), _GRAIN // 2 - bits):
+                return value
+            if not value or (extra >= _MOST_LOST_BITS and abs(value) < error):
+                return mpfr(0)
+            if extra >= 2 * _MOST_LOST_BITS:
+                warn_of_digits(error / abs(value))
+                return value
+
+
+def warn_of_digits(relative_error: Any) -> None:
+    """Warn that a value has fewer digits than were asked for."""
+    digits = max(0, int(-gmpy2.log10(relative_error)))
+    warnings.warn(
+        f"only {digits} digits of an integral could be confirmed; its integrand may be singular or oscillate",
+        RuntimeWarning,
+        stacklevel=2,
+    )

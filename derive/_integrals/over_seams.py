@@ -1,0 +1,122 @@
+"""A formula and weights in; one `Call` out, which sums the `signed_cones` of all its seams."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from derive._exact import Polynomial, Vector, dot
+from derive._formula import Formula
+from derive._integrals.definitions import Steps, at_most, cases
+from derive._integrals.faces import BoxOverlap, Face, Overlap, unit_vectors
+from derive._integrals.rays import Decaying, OneLength, Weight
+from derive._integrals.signed_cones import Cones, Placed, Placement, chosen_form, over_faces
+from derive._integrals.step_length import StepLength
+
+Condition = tuple[Any, str]  # an expression that must be positive, and the reason
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The coordinates w = rows · (d − centre), in which a law or a kernel is isotropic."""
+
+    centre: Vector
+    rows: Sequence[Vector]
+    conditions: tuple[Condition, ...] = ()
+
+    @classmethod
+    def of(cls, centre: Vector, covariance: Any = None) -> "Coordinates":
+        """Those in which a step with this mean and covariance has the mean 0 and the covariance 1."""
+        if covariance is None:
+            return cls(centre, unit_vectors(len(centre)))
+        lower, diagonal = covariance.LDLdecomposition(hermitian=False)
+        variances = [sp.factor(x) for x in diagonal.diagonal()]
+        rows = [
+            tuple(x / sp.sqrt(v) for x in row) for row, v in zip(lower.inv().tolist(), variances, strict=True)
+        ]
+        reason = "the covariance or the quadratic form must be positive definite"
+        return cls(centre, rows, tuple((v, reason) for v in variances if not v.is_positive))
+
+
+class SeamSum:
+    """The steps of a `Definition` that places a formula's faces in the given coordinates."""
+
+    def __init__(self, overlap: Overlap | BoxOverlap, coordinates: Coordinates) -> None:
+        self.overlap, self.coordinates, self.let = overlap, coordinates, Steps()
+        self.centre = overlap.local(coordinates.centre)
+        self.contact = overlap.contact(self.centre)
+        axes = [tuple(dot(row, axis) for row in coordinates.rows) for axis in overlap.axes]
+        self.placement = Placement(self.let, axes, self.centre)
+
+    @cached_property
+    def gap(self) -> Any:
+        return self.placement.gap(self.overlap.supports)
+
+    @cached_property
+    def _faces(self) -> list[Face]:
+        """Those whose cones are not flat."""
+        return [face for face in self.overlap.faces if self.placement.level(face) != 0]
+
+    def faces(self, degree: int | None) -> tuple[list[Placed], int]:
+        """The faces, and how often each counts under an isotropic weight times a polynomial of this degree."""
+        faces, count = self._faces, 1
+        if (
+            degree is not None
+            and isinstance(self.overlap, Overlap)
+            and self.overlap.is_even
+            and not any(x != 0 for x in self.centre)
+        ):
+            faces, count = [x for x in faces if self.overlap.comes_first(x)], 1 + (-1) ** degree
+        return [self.placement.placed(face) for face in faces if count], count
+
+    def integral(self, weight: Weight, factor: Polynomial) -> Any:
+        """The integral of the local overlap times factor(w / |w|) p(|w|) / (the sphere's measure there)."""
+        let, n = self.let, len(self.centre)
+        faces, count = self.faces(sum(next(iter(factor))))
+        if isinstance(weight, Decaying):
+            weight = replace(weight, length=replace(weight.length, scale=let("sigma", weight.scale)))
+        form = chosen_form(weight, self.contact, self.gap, self.placement.corner_distances(self._faces), let)
+        order = int(min(max(self.contact.order, 1), n))
+        return count * over_faces(faces, factor, let, Cones(weight, form, order, n))
+
+    def to_the_order(self, order: int, reason: str) -> Any:
+        """A factor of 1 that is refused wherever the overlap may not vanish at the centre to that order."""
+        if order == 1:
+            allowed = cases((sp.S.One, at_most(0, self.gap)), (sp.S.Zero, sp.true))
+        else:
+            allowed = cases((sp.S.Zero, at_most(self.gap, 0)), (sp.S.One, sp.true))
+        return provided([(margin := sp.Dummy("allowed", dummy_index=0), reason)]).xreplace({margin: allowed})
+
+    def result(self, body: Any, conditions: Iterable[Condition] = (), name: str = "P") -> Any:
+        """The call, at its own symbols, of the definition with this body."""
+        return self.let.define(name, [], body, [*self.coordinates.conditions, *conditions])()
+
+
+def provided(conditions: Sequence[Condition]) -> Any:
+    """A factor of 1 that cannot be evaluated, and is exported as NaN, unless the conditions hold."""
+    return Steps().define("valid", [], 1, conditions)()
+
+
+def conditions_of(formula: Formula) -> list[Condition]:
+    """What must be positive for a formula to hold."""
+    reason = f"the formula holds for {' and '.join(map(str, formula.given))}; these values do not meet that"
+    return [(x, reason) for x in formula._derivation.assumed() if not x.is_positive]
+
+
+def constant_factor(n: int) -> Polynomial:
+    return {(0,) * n: 1}
+
+
+def under_a_length(formula: Formula, length: StepLength, coordinates: Coordinates) -> Any:
+    """The mean of a formula for a step that is isotropic in these coordinates."""
+    total, boxes = SeamSum(Overlap.of(formula), coordinates), formula._derivation.boxes
+    volume = total.integral(
+        OneLength(length.scale) if length.is_fixed else Decaying(length), constant_factor(length.n)
+    )
+    conditions = conditions_of(formula)
+    if boxes and length.is_fixed and not formula._derivation.weight:  # either order of the bounds will do
+        signed = boxes if formula._kind == "overlap" else boxes[1:]
+        volume, conditions = volume * sp.Mul(*(sp.sign(b - a) for box in signed for a, b in box)), []
+    return total.result(formula._outside + formula._per_volume * volume, conditions)

@@ -1,0 +1,156 @@
+"""The terms of a series, for any symbols in the cells.
+
+Near the zero step, the overlap is a sum of terms g_k that are homogeneous of the degree k, and polynomial on
+each of several cones. A short step sees only those. The mean of g_k is again a sum over the seams: the part
+of the degree k of each jump, over the whole cone from the zero step through the seam.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import factorial
+from typing import Any
+
+import sympy as sp
+
+from derive._exact import Polynomial, affine, composed, dot, evaluate, multiplied, raised
+from derive._formula import Formula
+from derive._integrals.definitions import Steps, in_full, local, unless_zero
+from derive._integrals.faces import Overlap, unit_vectors
+from derive._integrals.lengths import sphere_area
+from derive._integrals.nested import EdgeIntegral
+from derive._integrals.over_seams import Coordinates, SeamSum, conditions_of, constant_factor
+from derive._integrals.read_laws import StepLaw
+from derive._integrals.signed_cones import (
+    COS,
+    FIRST,
+    LAST,
+    SHAPES,
+    SIN,
+    H,
+    S,
+    T,
+    X,
+    Y,
+    edges_of,
+    nearest_on,
+    over_faces,
+)
+from derive._integrals.sphere import edge_antiderivatives
+from derive._integrals.surds import to_sympy
+
+_EXTRA_ORDERS = (
+    2  # of √dt under a drift, so that each term of the series without one gets its first correction
+)
+
+
+def _of_degree(jump: Polynomial, k: int, let: Steps) -> Polynomial:
+    """The homogeneous part of a jump about the centre, in the coordinates of its face's frame."""
+    n = len(next(iter(jump)))
+    moved = composed(jump, (*(0,) * (n - 1), -H), unit_vectors(n))
+    return {powers: let("a", c) for powers, c in moved.items() if sum(powers) == k}
+
+
+@dataclass(frozen=True)
+class _OnTheSphere:
+    """A cone's share in the mean of g_k times a polynomial over the unit sphere, in closed form."""
+
+    k: int
+
+    def __call__(self, jump: Polynomial, factor: Polynomial, is_triangle: bool) -> tuple[Any, Steps]:
+        let, inner, n = Steps(), Steps(), len(next(iter(jump)))
+        sign, height = sp.sign(H, evaluate=False), sp.Abs(H, evaluate=False)
+        # It is mirrored so that the face lies above the centre, and in 3D turned to each edge's frame.
+        axes = {
+            1: [(sign,)],
+            2: [(0, 0), (1, 0), (0, sign)],
+            3: [(SIN, -COS, 0), (COS, SIN, 0), (0, 0, sign)],
+        }[n]
+        turned = composed(multiplied(_of_degree(jump, self.k, inner), factor), (0,) * n, axes)
+        if n == 1:
+            return -sign * sp.Add(*turned.values()) / 2, inner
+        side = S if n == 3 else sp.S.Zero
+        line, total = inner("l", sp.sqrt(H**2 + side**2)), []
+        for weight, t in ((-1, FIRST), (1, LAST)):
+            radius = inner("R", sp.sqrt(H**2 + side**2 + t**2))
+            # φ and χ occur only as φ − χ, the solid angle of a right triangle.
+            solid = inner("Omega", sp.atan(side * t / (line**2 + height * radius)))
+            factors = {"one": 1, "t": t, "psi": inner("psi", sp.atan(t / line)), "phi": solid, "chi": 0}
+            for powers, c in turned.items():
+                terms = (
+                    to_sympy(number) * factors[name] * radius**j * evaluate({fixed: 1}, (height, side, line))
+                    for (name, j, _), number, fixed in edge_antiderivatives(n, *powers)[0]
+                )
+                total.append(weight * inner("b", c) * sp.Add(*terms))
+        edge = inner.define("E", [COS, SIN, S, FIRST, LAST], sp.Add(*total))
+        edges = edges_of(is_triangle, let) if n == 3 else [(1, 0, 0, SHAPES[2][0], sum(SHAPES[2]))]
+        return unless_zero(height, -sign * sp.Add(*(edge(*x) for x in edges)) / sphere_area(n)), let
+
+
+@dataclass(frozen=True)
+class _UnderAGaussian:
+    """A cone's share in the mean of g_k under N(u, I). The `factor` is the linear form u · w."""
+
+    k: int
+
+    def __call__(self, jump: Polynomial, factor: Polynomial, is_triangle: bool) -> tuple[Any, Steps]:
+        let, n = Steps(), len(next(iter(jump)))
+        point, part = (*(X, Y)[: n - 1], H), _of_degree(jump, self.k, inner := Steps())
+        radius = inner("R", sp.sqrt(dot(point, point)))
+        c = inner("c", evaluate(factor, point) / radius)
+        # The integrals of r^m exp(−(r − c)² / 2) over r > 0, by their recurrence in m.
+        moments = [inner("I", sp.sqrt(sp.pi / 2) * sp.erfc(-c / sp.sqrt(2)))]
+        moments.append(inner("I", sp.exp(-(c**2) / 2) + c * moments[0]))
+        for m in range(2, self.k + n):
+            moments.append(inner("I", c * moments[-1] + (m - 1) * moments[-2]))
+        across = sp.exp((c**2 - sum(x**2 for x in factor.values())) / 2) / (2 * sp.pi) ** (sp.S(n) / 2)
+        on_ray = evaluate(part, point) * across * moments[self.k + n - 1] / radius ** (n + self.k)
+        at = inner.define("F", [X, Y], on_ray)
+
+        def along(integrand: Any, first: Any, last: Any) -> Any:
+            nearest = let("t", nearest_on(first, last))
+            return EdgeIntegral(integrand, (T, nearest, last)) - EdgeIntegral(integrand, (T, nearest, first))
+
+        if n < 3:
+            total = at(0, 0) if n == 1 else along(at(T, 0), SHAPES[2][0], sum(SHAPES[2]))
+        else:  # over the triangle of the foot and each edge
+            share = local("lambda")
+            inwards = share * at(share * (S * SIN + T * COS), share * (T * SIN - S * COS))
+            line = Steps().define("L", [COS, SIN, S, T], EdgeIntegral(inwards, (share, 0, 1)))
+            total = sum(s * along(line(ex, ey, s, T), a, b) for ex, ey, s, a, b in edges_of(is_triangle, let))
+        return unless_zero(H**2, -H * total), let
+
+
+def general_series(formula: Formula, law: StepLaw) -> Any:
+    """`series`, from the cones."""
+    overlap, n, length = Overlap.of(formula), law.length.n, law.length
+    coordinates = Coordinates.of((0,) * n, law.covariance)
+    drift = [dot(row, law.shift) / length.scale for row in coordinates.rows]
+    total = SeamSum(overlap, coordinates)
+    degree = max(sum(powers) for face in overlap.faces for powers in face.jump)
+    # Sums of arctangents are short enough to be written out in the plane, and for boxes.
+    is_short = n == 1 or (not formula._derivation.parameters and (n == 2 or formula._derivation.boxes))
+
+    def mean(cone: Any, factor: Polynomial, parity: int | None) -> Any:
+        faces, count = total.faces(parity)
+        body = count * formula._per_volume * over_faces(faces, factor, total.let, cone)
+        if body == 0 or not is_short or (parity is None and n > 1):
+            return total.result(body, conditions_of(formula), "c") if body != 0 else body
+        return sp.factor_terms(sp.expand(in_full(total.result(body))))
+
+    def terms(k: int) -> Iterator[Any]:
+        if not law.drifts or not k:
+            yield mean(_OnTheSphere(k), constant_factor(n), 0) * length.moment(k) * length.scale**k
+        elif law.timed or law.name == "Gaussian":  # the drift shrinks in proportion to the scale
+            time = factorial(k) if law.timed else 1
+            yield time * mean(_UnderAGaussian(k), affine(drift, 0), None) * length.scale**k
+        else:  # the shift is scale² u, which multiplies the density of z by exp(scale u · z − scale² |u|² / 2)
+            u, last = [x / length.scale for x in drift], degree + _EXTRA_ORDERS
+            for j in range(last - k + 1):
+                c = mean(_OnTheSphere(k), raised((*u, 0), j), j) * length.moment(k + j) / factorial(j)
+                for i in range((last - k - j) // 2 + 1):
+                    yield c * (-dot(u, u) / 2) ** i / factorial(i) * length.scale ** (k + j + 2 * i)
+
+    orders = [k for k in range(degree + 1) if k >= total.contact.order]
+    if total.contact == (0, True) and all(x.is_Rational for x in total.centre):
+        return sp.Add(sp.factor(formula([0] * n)), *(x for k in orders[1:] for x in terms(k)))
+    return sp.Add(formula._outside, *(x for k in orders for x in terms(k)))
