@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import count
 from typing import Any
 
 import sympy as sp
@@ -98,9 +99,9 @@ class Printer:
         if key not in self.names:
             name = re.sub("[^A-Za-z0-9]+", "_", spelled_out(symbol.name)).strip("_")[: _LONGEST_NAME - 8]
             name = stem = name if name[:1].isalpha() else f"p{name}"
-            for number in range(1, len(self._taken) + 2):
-                if self.syntax.fold(name) in self._taken:
-                    name = f"{stem}_{number}"
+            numbers = count(1)
+            while self.syntax.fold(name) in self._taken:
+                name = f"{stem}_{next(numbers)}"
             self._taken.add(self.syntax.fold(name))
             self.names[key] = name
         return self.names[key]
