@@ -96,24 +96,33 @@ def exported_formulas(_: Path | None) -> Iterator[Row]:
 
 
 def exported_integrals(_: Path | None) -> Iterator[Row]:
-    """The escape from any simplex, against that from the cells of a mesh."""
-    for n, kind, cell, count in (
-        (2, "triangle", "0,0; x1,y1; x2,y2", 20_000),
-        (3, "tetra", "0,0,0; x1,y1,z1; x2,y2,z2; x3,y3,z3", 4_000),
+    """The escape from a cell with symbols for its edges, against that from the cells of a mesh."""
+    square = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    for title, kind, local, count, laws in (
+        ("triangle", "triangle", np.eye(3, 2, -1), 20_000, list(_LAWS)),
+        ("tetrahedron", "tetra", np.eye(4, 3, -1), 4_000, [x for x in _LAWS if "space" not in x]),
+        ("parallelogram", "quad", np.array(square), 10_000, ["VelocityJump(s)"]),
+        (
+            "parallelepiped",
+            "hexahedron",
+            np.array([[*p, z] for z in (0, 1) for p in square]),
+            500,
+            ["VelocityJump(s)"],
+        ),
     ):
-        rng, formula = np.random.default_rng(0), derive.conditional_escape(cell)
+        rng, n = np.random.default_rng(0), local.shape[1]
+        symbols = np.array([[sp.Symbol(f"{x}{k + 1}") for x in "xyz"[:n]] for k in range(n)])
+        formula = derive.conditional_escape((local.astype(int) @ symbols).tolist())
         edges, scales = np.eye(n) + 0.15 * rng.normal(size=(count, n, n)), 10 ** rng.uniform(-1.5, 0.5, count)
-        points = np.concatenate([np.zeros((count, 1, n)), edges], axis=1).reshape(-1, n)
-        mesh = ep.Mesh(points, {kind: np.arange(len(points)).reshape(-1, n + 1)})
+        points = (local @ edges).reshape(-1, n)
+        mesh = ep.Mesh(points, {kind: np.arange(len(points)).reshape(count, -1)})
         columns = [scales, *edges.transpose(2, 1, 0).reshape(n * n, -1)]
-        for text, law in _LAWS.items():
-            if n == 3 and "space" in text:
-                continue
-            library, truth = _per_item(lambda *given: ep.escape_probability(*given).value, mesh, law(scales))
-            times = {}
+        for text in laws:
+            law, times = _LAWS[text](scales), {}
+            library, truth = _per_item(lambda *given: ep.escape_probability(*given).value, mesh, law)
             for language, function in _exports(derive.expectation(formula, text), len(columns)):
                 times[language], values = _per_item(function, *columns)
                 require(values / truth - 1, 1e-9)
-            row = slower(f"Any {('triangle', 'tetrahedron')[n - 2]}, `{text}`", max(times.values()), library)
+            row = slower(f"Any {title}, `{text}`", max(times.values()), library)
             each = ", ".join(f"{language} {show(seconds)}" for language, seconds in times.items())
             yield Row(row.job, each, row.baseline, f"at most {row.result}")

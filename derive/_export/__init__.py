@@ -6,7 +6,10 @@ program      a formula of the step -> a program: a product, or one of the next t
   families   shape parameters -> a case for each region, through the overlap's vertices
   weighted   a weight -> a Gauss rule on simplices or boxes that move with the parameters
 derivatives  the derivative of a formula -> a program
-simplices    the escape from a triangle or tetrahedron under a law -> a program, with a `fitted` kernel
+standard_cells  a simplex or a parallelepiped under a law -> a program, by one of the next two
+  simplices  the escape from a simplex, as integrals along its edges
+  sweeps     the others, as integrals over the bases of their cones
+  panels     the Gauss rule of both, and their kernels, which are `fitted` as tables
 descriptions any of these -> the opening comment
 integrated   a mean over directions, an expectation or a series -> a program, with `rules` and `pieces`
 printer      expressions and names, as one language spells them

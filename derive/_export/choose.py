@@ -14,7 +14,7 @@ from derive._export.derivatives import piecewise_program, without_distributions
 from derive._export.descriptions import describe_expression, describe_formula
 from derive._export.integrated import expression_program, mean_program
 from derive._export.program import program
-from derive._export.simplices import simplex_program, suits_simplices
+from derive._export.standard_cells import is_standard, standard_program
 from derive._export.statements import Program, as_probability, assign
 from derive._export.typeset import latex
 from derive._formula import Formula, alphabetical, by_name
@@ -108,10 +108,10 @@ def _program(formula: Any) -> Program:
     if isinstance(formula, Formula):
         return program(formula, describe_formula(formula))
     origin, arguments = origin_of(formula), alphabetical(formula.free_symbols)
-    by_edges = suits_simplices(formula, origin)
+    by_edges = is_standard(formula, origin)
     summary = describe_expression(formula, origin, by_edges)
     if origin and by_edges:
-        return simplex_program(formula, origin, summary)
+        return standard_program(formula, origin, summary)
     if holds_calls(formula):
         found = defined_program(formula, summary)
     else:

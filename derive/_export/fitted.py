@@ -17,19 +17,19 @@ from derive._export.statements import Assignments, Program, assign, assign_index
 Array = NDArray[np.float64]
 
 # These trade the length of the source and the time of a call against the error, which the tests of the
-# kernels in `simplices` check.
+# standard cells' kernels check.
 _PANELS, _TERMS = 40, 10
 
 
-def fitted_program(function: Callable[[Array], Array], summary: str) -> Program:
-    """A helper for a function that has a limit at 0, and is proportional to 1 / x for large x.
+def fitted_program(function: Callable[[Array], Array], summary: str, rise: int = 0, fall: int = 1) -> Program:
+    """A helper for a function that is proportional to x^rise for small x, and to x^−fall for large x.
 
     `function` takes and returns a vector.
     """
     nodes = (chebyshev.chebpts1(_TERMS) + 1) / 2
     z = (np.arange(_PANELS) + nodes[:, None]) / _PANELS
     places = (z / (1 - z)) ** 4
-    values = function(places.ravel()).reshape(places.shape) * (1 + places)
+    values = function(places.ravel()).reshape(places.shape) * (1 + places) ** (rise + fall) / places**rise
     coefficients = np.linalg.solve(polynomial.polyvander(nodes - 0.5, _TERMS - 1), values).T
     # Digits below the values' rounding error would only lengthen the source.
     coefficients = np.array(
@@ -41,5 +41,7 @@ def fitted_program(function: Callable[[Array], Array], summary: str) -> Program:
     place = assign(steps, "place", _PANELS - _PANELS / (1 + sp.sqrt(root)))
     row = assign_index(steps, "row", truncated(sp.Min(place, _PANELS - 1, evaluate=False)))
     t = assign(steps, "t", place - row - sp.S.Half)
-    result = horner({(k,): entry(table, row, k) for k in range(_TERMS)}, [t]) / (1 + x)
+    result = horner({(k,): entry(table, row, k) for k in range(_TERMS)}, [t]) / (1 + x) ** fall
+    if rise:
+        result *= assign(steps, "share", x / (1 + x)) ** rise
     return Program(summary, (x,), [], steps, None, result, tables={table: coefficients})

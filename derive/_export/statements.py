@@ -1,6 +1,6 @@
 """A function as language-independent floating-point statements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -149,6 +149,15 @@ def assign(assignments: Assignments, name: str, value: Any) -> Any:
     """Append an assignment to a new symbol, and return that symbol."""
     assignments.append((symbol := sp.Dummy(name, real=True), value))
     return symbol
+
+
+def assign_vector(assignments: Assignments, name: str, values: Iterable[Any]) -> list[Any]:
+    """Append an assignment for each component, whose name ends in its axis."""
+    return [assign(assignments, name + axis, x) for axis, x in zip("xyz", values, strict=False)]
+
+
+def assign_norm(assignments: Assignments, name: str, vector: Sequence[Any]) -> Any:
+    return assign(assignments, name, sp.sqrt(sum(x**2 for x in vector)))
 
 
 def assign_index(assignments: Assignments, name: str, value: Any) -> Index:

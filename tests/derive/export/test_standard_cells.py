@@ -1,7 +1,9 @@
-"""The exported escape from any triangle and any tetrahedron."""
+"""The exported escape from, and stay in, any simplex and any parallelepiped."""
 
+import math
 import warnings
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -13,10 +15,20 @@ import derive
 import escprob as ep
 from derive._export.fitted import fitted_program
 from derive._export.languages import numpy
-from derive._export.simplices import kernel_values
+from derive._export.panels import mean_over_lengths
 from derive._integrals import LAWS as DEFINITIONS
 
 SIMPLICES = {2: ANY_TRIANGLE, 3: "0,0,0; x1,y1,z1; x2,y2,z2; x3,y3,z3"}
+
+# The dimension, whether the cell is a simplex, whether the particle leaves it, and the law.
+SWEPT = [
+    (2, False, True, "Wiener(s^2)"),
+    (2, False, False, "Flight(s, space=3)"),
+    (2, True, False, "Wiener(s^2)"),
+    (3, False, True, "VelocityJump(2, sigma=2*s)"),
+    (3, False, False, "Flight(s)"),
+    (3, True, False, "Wiener(s^2)"),
+]
 
 
 @cache
@@ -39,6 +51,19 @@ def library(edges, law):
     with warnings.catch_warnings():  # the shortest steps miss 1e-10, but not what is asked here
         warnings.simplefilter("ignore", ep.AccuracyWarning)
         return ep.escape_probability(mesh, law, atol=0).value
+
+
+@cache
+def swept_job(n, is_simplex, leaves, text):
+    """The expectation, rows of its arguments, and the library's values."""
+    local = np.eye(n + 1, n, -1, dtype=int) if is_simplex else np.array(list(product((0, 1), repeat=n)))
+    cell = (local @ np.array([[sp.Symbol(f"{x}{k + 1}") for x in "xyz"[:n]] for k in range(n)])).tolist()
+    formula = derive.conditional_escape(cell) if leaves else derive.conditional_transition(cell, cell)
+    function, (edges, sizes) = ep.escape_probability if leaves else ep.stay_probability, thin_cells(n, 12)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ep.AccuracyWarning)
+        truth = [function(local @ x, LAWS[text](s), atol=0).value for x, s in zip(edges, sizes, strict=True)]
+    return derive.expectation(formula, text), np.c_[sizes, coordinates(edges)], truth
 
 
 def coordinates(edges):
@@ -75,18 +100,26 @@ def test_a_covariance_may_hold_symbols():
     np.testing.assert_allclose(function(0.5, [0.2, 0.4], 0.25, 2, 3, 0, 2), [truth, np.nan], rtol=1e-9)
 
 
-@pytest.mark.parametrize("n", SIMPLICES)
-@pytest.mark.parametrize("name", ["Wiener", "Flight", "FixedStep"])
-def test_a_fitted_kernel_holds_between_its_nodes(name, n):
-    exact, namespace = partial(kernel_values, DEFINITIONS[name].length, n), {}
-    exec(numpy(fitted_program(exact, "A kernel."), "f"), namespace)
-    places = np.geomspace(1e-14, 1e14, 500)
+@pytest.mark.slow
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_parallelepipeds_and_stays_keep_eight_digits_on_thin_cells(language, tmp_path):
+    jobs = {case: swept_job(*case) for case in SWEPT}
+    results = evaluate(language, [job[:2] for job in jobs.values()], tmp_path)
+    for (case, (_, _, truth)), values in zip(jobs.items(), results, strict=True):
+        np.testing.assert_allclose(values, truth, rtol=1e-8, err_msg=str(case))
+        assert values.max() <= 1
+
+
+@pytest.mark.parametrize("rise", [0, 2])
+def test_a_fitted_kernel_holds_between_its_nodes(rise):
+    """The mean of min(1, L / x) for a Gaussian step in 2D, or of its complement."""
+
+    def of_unit_step(x):
+        return np.maximum(0, 1 - 1 / x) if rise else np.minimum(1, 1 / x)
+
+    exact, namespace = partial(mean_over_lengths, DEFINITIONS["Wiener"].length, 2, of_unit_step), {}
+    exec(numpy(fitted_program(exact, "A kernel.", rise, fall=int(not rise)), "f"), namespace)
+    places = np.geomspace(1e-12, 1e14, 500)
     np.testing.assert_allclose(namespace["f"](places), exact(places), rtol=1e-10)
-
-
-def test_the_kernel_of_a_flight_is_its_closed_form():
-    x = sp.Rational(3, 2)
-    exact = float(2 * (x - 1 + sp.exp(-x)) / x**2)
-    assert kernel_values(DEFINITIONS["Flight"].length, 2, np.array([1.5]))[0] == pytest.approx(
-        exact, rel=1e-13
-    )
+    leaving = np.sqrt(np.pi / 2) * math.erf(np.sqrt(2)) / 2
+    assert namespace["f"](2) == pytest.approx(1 - leaving if rise else leaving, rel=1e-10, abs=0)
