@@ -104,7 +104,7 @@ def run_kernels(entry: Callable[..., None], job: Callable[[Call], T], seconds: f
 def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
     """The value with `convert` applied to each array in it, through nested and named tuples."""
     if isinstance(value, tuple):
-        return getattr(value, "_make", tuple)(_converted(item, convert) for item in value)
+        return getattr(value, "_make", tuple)([_converted(item, convert) for item in value])
     return convert(value) if isinstance(value, np.ndarray) else value
 
 
@@ -118,11 +118,15 @@ def call_plainly(entry: Callable[..., None], *arguments: Any) -> None:
 
 def call_compiled(entry: Callable[..., None], *arguments: Any) -> None:
     """Run a kernel compiled, unless NUMBA_DISABLE_JIT is set."""
-    # Numba would compile again for a read-only array, and one that comes from another process may be so.
-    arguments = _converted(arguments, lambda array: np.require(array, requirements=["C", "W"]))
+    arguments = _converted(arguments, _writeable)
     if entry not in _entries:
         _run_interruptibly(functools.partial(_prepare, entry, arguments))
     _entries[entry](*arguments)
+
+
+def _writeable(array: Any) -> Any:
+    """Numba would compile again for a read-only array, and one that comes from another process may be so."""
+    return array if array.flags.writeable and array.flags.c_contiguous else np.array(array, order="C")
 
 
 def _run_interruptibly(work: Callable[[], None]) -> None:

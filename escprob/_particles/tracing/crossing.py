@@ -123,10 +123,11 @@ def next_exit(cells: Cells, cell: int, point: Vector, velocity: Vector) -> tuple
     if cells.axisymmetric or last - first > cells.dimension + 1:
         return _next_exit_of_any_cell(cells, first, last, point, velocity)
     earliest, found = math.inf, NO_FACET
-    for facet in range(first, last):
-        time = _time_to_plane(cells, facet, point, velocity)
-        found = facet if time < earliest else found
-        earliest = min(earliest, time)
+    for k in range(4):  # a fixed count lets the compiler unroll this loop, in which most time is spent
+        if k <= cells.dimension:
+            time = _time_to_plane(cells, first + k, point, velocity)
+            found = first + k if time < earliest else found
+            earliest = min(earliest, time)
     return max(earliest, 0.0), found
 
 

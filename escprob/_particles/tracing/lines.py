@@ -4,11 +4,12 @@ A *line* is one point of a scrambled Sobol sequence, and gives an antithetic pai
 a drift, they run along the same line in opposite directions.
 """
 
+import math
 from typing import NamedTuple
 
 from ..._base import check_time_limit, inlined
 from ..._base.triples import Array, Vector, index_of, times
-from .crossing import OUTSIDE, Cells, across
+from .crossing import NO_FACET, OUTSIDE, Cells, across, next_exit
 from .starts import Sources, pick_tile, point_in, velocity_in
 from .tally import NEXT_LINE, SCRAMBLES, Tally, close_row
 from .walk import Path, PathRules, follow
@@ -18,6 +19,7 @@ from .walk import Path, PathRules, follow
 FIRST, SECOND, PLACE = 0, 3, 6
 ROULETTE, START_QUANTILE, END_QUANTILE, SEED, LINE_FIELDS = range(9, 14)
 
+_SECOND_SEED = 0x5555_5555_5555  # XORed into the seed, so that the second path has a stream of its own
 _FACETS_PER_CALL = 1 << 24  # intersection tests, a fraction of a second. Python handles Ctrl-C between calls
 
 
@@ -68,27 +70,36 @@ def _follow_pair(
     uniforms, place = (rescaled, uniforms[1], uniforms[2]), sources.places[tile]
     source = cells.owners[place] if sources.on_wall else place
     end_quantile, seed = _number(lines, END_QUANTILE, k), int(_number(lines, SEED, k))
-    tested, point, weight, placed_for = 0, uniforms, 0.0, uniforms
+    tested, point, weight, first_velocity = 0, uniforms, 0.0, uniforms
+    ahead = behind = (0.0, NO_FACET)  # the time and the facet of the exit from the source, in each direction
     for second in range(2):
         velocity = velocity_in(sources, tile, _vector(lines, SECOND if second else FIRST, k))
-        # The second path is placed by its reversed velocity. With a weak drift it then starts near the first.
-        direction = times(-1.0, velocity) if second else velocity
-        if not second or direction != placed_for:
-            point, weight = point_in(sources, tile, cells.dimension, direction, uniforms)
+        reverse = times(-1.0, velocity)
+        if second and rules.along_chords and reverse == first_velocity:
+            ahead, behind = behind, ahead
+        else:
+            # The second path is placed by its reverse, so that with a weak drift it starts near the first.
+            point, weight = point_in(sources, tile, cells.dimension, reverse if second else velocity, uniforms)
             weight *= point[0] - cells.axis if cells.axisymmetric else 1.0
-            placed_for = direction
+            ahead, first_velocity = next_exit(cells, source, point, velocity), velocity
+            if rules.along_chords:
+                behind = next_exit(cells, source, point, reverse)
+        chord = ahead[0] + behind[0]
         if weight > 0 and not (sources.on_wall and _is_covered(cells, place, point)):
             path = Path(
-                source,
-                point,
-                velocity,
-                weight,
-                scramble,
-                _number(lines, ROULETTE, k),
-                _number(lines, START_QUANTILE, k),
-                end_quantile,
-                1 - end_quantile if second else end_quantile,  # so that both sample the same piece of track
-                seed ^ (0x5555_5555_5555 * second),
+                source=source,
+                point=point,
+                velocity=velocity,
+                weight=weight,
+                time=ahead[0],
+                facet=ahead[1],
+                chord=chord if rules.along_chords and chord < math.inf else 0.0,  # one at rest has none
+                scramble=scramble,
+                roulette=_number(lines, ROULETTE, k),
+                start_quantile=_number(lines, START_QUANTILE, k),
+                end_quantile=end_quantile,
+                track_quantile=1 - end_quantile if second else end_quantile,  # both then share one piece
+                seed=seed ^ (_SECOND_SEED * second),
             )
             tested += follow(cells, rules, tally, path)
     return tested

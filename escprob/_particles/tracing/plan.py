@@ -18,9 +18,10 @@ from .starts import Sources, cell_sources, wall_source
 from .velocities import Emission, Velocities
 from .walk import PathRules
 
-# A path plays Russian roulette once its weight has fallen to this many times atol. That adds a variance of at
-# most (10 atol)² / 4 per path. Over 4 / atol paths, it is the fraction 6 atol of the allowed variance atol².
-_WEIGHT_AT_CUTOFF = 10
+# A path plays Russian roulette once its weight has fallen by the factor 2 √atol. That adds a variance of at
+# most atol per path, and over 4 / atol paths at most a quarter of the allowed atol². A lower cutoff makes
+# paths longer and rows fuller, for little gain.
+_CUTOFF_FACTOR = 2
 _CROSSING_LIMIT = 1 << 17  # for one path, beyond those of a straight line through every cell: some 5 ms
 
 # These affect only the run time.
@@ -40,7 +41,7 @@ class TracePlan:
         self.problem, self.atol, self.seed = problem, atol, seed
         self.cells, self.whole, self.neighbours = problem.cells, problem.domain, problem.neighbours
         self.speeds, walls = problem.speeds, problem.boundaries.walls
-        self.cutoff_depth = max(1.0, -math.log(_WEIGHT_AT_CUTOFF * atol))
+        self.cutoff_depth = max(1.0, -math.log(_CUTOFF_FACTOR * math.sqrt(atol)))
         self.rules = PathRules(
             collides=problem.rates is not None,
             degree=problem.degree,
@@ -92,7 +93,8 @@ class TracePlan:
         for group in groups:
             domain = self.whole if in_whole else self._within_reach(group)
             velocities = self.problem.velocities.take(group)
-            sources = cell_sources(self.cells.take(group), np.searchsorted(domain.numbers, group), velocities)
+            places = np.searchsorted(domain.numbers, group)
+            sources = cell_sources(self.cells.take(group), places, self.problem.thick[group], velocities)
             yield (self._task(group, sources, velocities, domain),)
 
     def emission_tasks(self) -> Iterator[tuple[TraceTask]]:

@@ -13,6 +13,7 @@ from .basis import bases_of, ring_volumes
 from .contacts import contacts_of
 from .domain import domain_of, refuse_closed_voids
 from .periodic import with_periodic_walls
+from .starts import are_thick
 from .surface import surface_of
 from .times import nearly_void
 from .velocities import Emission, law_in_space, velocities_of
@@ -27,6 +28,7 @@ class Problem:
     rates: their collision rates, or None for a law that draws the whole step.
     speeds: for each cell, a speed that its paths seldom exceed.
     space: the dimension in which the law draws directions.
+    thick: which cells are many steps across.
     emitters: for each emitting boundary, its facet simplices in `surface`.
     """
 
@@ -68,6 +70,7 @@ class Problem:
             rates, timed = self.rates, nearly_void(self.rates, self.cells.thicknesses, self.speeds)
             if not rates.all():
                 refuse_closed_voids(surface, contacts, contacts.exposed & (albedos < 1), rates)
+        self.thick = are_thick(self.cells, surface, self.speeds, self.rates)
         self.domain = domain_of(
             surface,
             contacts,

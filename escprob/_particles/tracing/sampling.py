@@ -19,6 +19,7 @@ from .walk import PathRules
 
 _SOBOL_DIMENSION = 13  # up to six coordinates for the two velocities, and one for each other field of a line
 _FRACTION_BITS = 52  # of a float64
+_SCRAMBLED_BITS = 24  # the leading ones, enough to tell apart the points of the longest row
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
@@ -61,7 +62,7 @@ class LineSampler:
         if self.fields.shape[1] != (size := len(rows) * SCRAMBLES * (stop - start)):
             self.fields = np.zeros((LINE_FIELDS, size))
             self.fields[PLACE:SEED] = 0.5
-        fields, points = self.fields, _sobol((stop - 1).bit_length())[:, start:stop]
+        fields, points = self.fields, _sobol(start, stop)
         shifted = ((x ^ shifts[rows]).ravel() for x, shifts in zip(points, self.shifts, strict=True))
         uniforms = (bits.view(float) - 1 for bits in shifted)
 
@@ -73,21 +74,34 @@ class LineSampler:
         for field in self.uniform_fields:
             np.subtract(next(shifted).view(float), 1, out=fields[field])
         if self.diffuse:
-            fields[SEED] = _hashed(next(shifted))
+            fields[SEED] = _hashed(next(shifted)) >> np.uint64(64 - SEED_BITS)
         return Lines(rows.astype(np.int64), stop - start, fields.ravel())
 
 
-def _hashed(bits: Ints) -> Floats:
-    """Unrelated seeds from related 64-bit integers, by the mixing function of SplitMix64."""
+def _hashed(bits: Ints) -> Ints:
+    """Unrelated 64-bit integers from related ones, by the mixing function of SplitMix64."""
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray((bits ^ bits >> np.uint64(31)) >> np.uint64(64 - SEED_BITS), dtype=float)
+    return bits ^ bits >> np.uint64(31)
 
 
-@functools.cache
-def _sobol(bits: int) -> Ints:
-    """The first 2**bits Sobol points (coordinates, count), each as the bits of a float's fraction."""
+@functools.lru_cache(maxsize=160)
+def _sobol(start: int, stop: int) -> Ints:
+    """The Sobol points start:stop (coordinates, count), each as the bits of a float's fraction.
+
+    They get one fixed nested scramble (Owen's): a bit is flipped by a hash of the bits before it. Otherwise
+    a digital shift would put every point at the same place in its stratum, and the error of a smooth integral
+    would fall only as 1 / count. They are sorted by their first coordinate, so that successive paths are
+    alike and the processor predicts more of their branches.
+    """
     from scipy.stats import qmc
 
-    points = qmc.Sobol(_SOBOL_DIMENSION, scramble=False).random_base2(bits)
-    return np.ascontiguousarray((points.T * 2.0**_FRACTION_BITS).astype(np.uint64))
+    engine = qmc.Sobol(_SOBOL_DIMENSION, scramble=False)
+    points = (engine.fast_forward(start) if start else engine).random(stop - start)
+    points = (points.T * 2.0**_FRACTION_BITS).astype(np.uint64)
+    places = _FRACTION_BITS - 1 - np.arange(_SCRAMBLED_BITS, dtype=np.uint64)[:, None, None]
+    coordinates = np.arange(_SOBOL_DIMENSION, dtype=np.uint64)[:, None]
+    keys = (places * np.uint64(_SOBOL_DIMENSION) + coordinates) << np.uint64(_FRACTION_BITS)
+    flips = _hashed(keys | points >> places + np.uint64(1)) & np.uint64(1)
+    points ^= (flips << places).sum(axis=0)
+    return np.ascontiguousarray(points[:, np.argsort(points[0])])

@@ -5,9 +5,11 @@ be used again.
 
 In a cell, a path's scores depend on its line and hardly on where it starts along that line. So the tile is
 parametrised along the path's direction: the first numbers place the line, and the last moves the point along
-it. That takes a dimension out of the integral, which is what quasi-Monte Carlo needs. The lines are uniform
-over the tile's shadow, as are the particles that leave a thick cell, and a line's weight is proportional to
-its chord. In an axisymmetric mesh the weight also has the factor r.
+it. That takes a dimension out of the integral, which is what quasi-Monte Carlo needs.
+
+The points are uniform, except in a *thick* cell. Nearly all particles stay there, and those that leave are
+uniform over the cell's shadow. So the lines are too, and each has a weight in proportion to its chord. In an
+axisymmetric mesh the weight also has the factor r.
 """
 
 import math
@@ -15,19 +17,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, Ints, inlined
-from ..._base.triples import Array, Vector, between, dot, index_of, mapped, moved, triangle_at, vector_at
+from ..._base import Bools, Floats, Ints, inlined, summed
+from ..._base.triples import TINY, Array, Vector, between, dot, index_of, mapped, moved, triangle_at, vector_at
 from ..._geometry import Batch, cross, norm
 from .basis import tiles_of
 from .surface import CellSurfaces
 from .velocities import Velocities
 
+Rates = tuple[float, float, float, float]
+
 # A tile is stored as 12 vectors: 4 vertices, the gradients of their barycentric coordinates, and the affine
 # map of `Velocities`, as its centre and 3 rows. Those that a lower dimension lacks are 0.
 _VERTICES, _GRADIENTS, _CENTRE, _AXES, _TILE_FIELDS = 0, 12, 24, 27, 36
 # Each pair of a tetrahedron's vertices, followed by the other two. In this order, consecutive wedges of
-# `_point_in_cell` mostly share a face.
+# `_rim_of_tetrahedron` mostly share a face.
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (1, 2, 0, 3), (0, 3, 1, 2), (1, 3, 0, 2), (2, 3, 0, 1))
+# A cell is thick if its inscribed ball is more than this many steps across. On triangles with flights of 0.3
+# edges, uniform points gave less than half the error; at 0.1 edges, lines over the shadow gave half.
+_THICK = 4
 _FLAT = 1e-14  # a tile with a smaller share of its cell may be flat but for rounding, and is left out
 
 
@@ -40,6 +47,7 @@ class Sources(NamedTuple):
     For each tile:
     below, shares: the fraction of its source that comes before it, and its own.
     places: its cell in the task's domain, or on a wall its facet.
+    thick: whether its cell is thick.
     tiles: its _TILE_FIELDS numbers.
     """
 
@@ -48,10 +56,19 @@ class Sources(NamedTuple):
     below: Array
     shares: Array
     places: Array
+    thick: Array
     tiles: Array
 
 
-def cell_sources(cells: Batch, places: Ints, velocities: Velocities) -> Sources:
+def are_thick(cells: Batch, surface: CellSurfaces, speeds: Floats, rates: Floats | None) -> Bools:
+    """Which cells are thick. Either way is unbiased, so rough sizes suffice."""
+    n = cells.dimension
+    widths = 2 * math.factorial(n) * cells.volumes / summed(surface.cells, surface.sizes, len(cells))
+    with np.errstate(over="ignore"):  # a whole step is typically a quarter of its bound, `speeds`
+        return np.asarray(widths * (4 if rates is None else rates) > _THICK * speeds)
+
+
+def cell_sources(cells: Batch, places: Ints, thick: Bools, velocities: Velocities) -> Sources:
     """A source for each of these cells, which have those places in the domain and those velocities."""
     parts = []
     for index, tiles, shares in tiles_of(cells):
@@ -67,7 +84,7 @@ def cell_sources(cells: Batch, places: Ints, velocities: Velocities) -> Sources:
     fields[:, at, :n], fields[:, at + 1 : at + n + 1, :n] = -gradients.sum(axis=1), gradients
     first = np.searchsorted(rows, np.arange(len(cells) + 1))
     return Sources(
-        False, first.astype(np.int64), below, shares, places[rows].astype(np.int64), fields.ravel()
+        False, first.astype(np.int64), below, shares, places[rows].astype(np.int64), thick[rows], fields.ravel()
     )
 
 
@@ -82,7 +99,8 @@ def wall_source(surface: CellSurfaces, facets: Ints, speeds: Floats) -> Sources:
     fields = _tile_fields(surface.corners[facets], np.zeros_like(inward), axes)
     shares = surface.sizes[facets] / surface.sizes[facets].sum()
     first = np.array([0, len(facets)], np.int64)
-    return Sources(True, first, np.cumsum(shares) - shares, shares, facets.astype(np.int64), fields.ravel())
+    thick = np.zeros(len(facets), dtype=bool)
+    return Sources(True, first, np.cumsum(shares) - shares, shares, facets.astype(np.int64), thick, fields.ravel())
 
 
 def _tile_fields(vertices: Floats, centres: Floats, axes: Floats) -> Floats:
@@ -116,7 +134,7 @@ def point_in(
 ) -> tuple[Vector, float]:
     """A point in a tile of an n-dimensional mesh, and its weight, for a path in that direction."""
     if not sources.on_wall:
-        return _point_in_cell(sources.tiles, _TILE_FIELDS * tile, n, direction, uniforms)
+        return _point_in_cell(sources.tiles, _TILE_FIELDS * tile, n, direction, uniforms, sources.thick[tile])
     a, b, c = triangle_at(sources.tiles, _TILE_FIELDS * tile + _VERTICES)
     point = between(a, b, uniforms[0]) if n > 1 else a
     return (between(c, point, math.sqrt(uniforms[1])) if n > 2 else point), 1.0
@@ -124,7 +142,7 @@ def point_in(
 
 @inlined
 def _point_in_cell(
-    tiles: Array, at: int, n: int, direction: Vector, uniforms: Vector
+    tiles: Array, at: int, n: int, direction: Vector, uniforms: Vector, thick: bool
 ) -> tuple[Vector, float]:
     """A weighted point in a simplex, such that the last uniform number moves it along the direction.
 
@@ -132,7 +150,8 @@ def _point_in_cell(
     to add up to 1 and −1. Those rates are the coordinates of the two ends of the simplex's longest chord.
     The simplex splits into wedges about that chord, one for each pair of a rising and a falling vertex. The
     wedge joins the chord to the other vertices, its *rim*, and its share of the volume is the product of the
-    pair's rates. Chords shrink linearly from the longest to the rim.
+    pair's rates. Chords shrink linearly from the longest to the rim, so at the fraction x of the way out, the
+    shadow has a density proportional to xⁿ⁻², and the volume to xⁿ⁻² (1 − x).
     """
     rates = _barycentric_rates(tiles, at, direction)
     along, on_chord = uniforms[2], (0.0, 0.0, 0.0)
@@ -141,26 +160,51 @@ def _point_in_cell(
         on_chord = moved(on_chord, share, vector_at(tiles, at + _VERTICES + 3 * k))
     if n == 1:
         return on_chord, 1.0
-
-    # Pick a wedge, and its rim from `start` to `end`. Where it can, a rim starts where the last one ended.
-    left, within, start, end, wedges = uniforms[0], 0.0, 0, 0, 0
-    for k in range(3 if n == 2 else 6):
-        i, j, first, second = _PAIRS[k]
-        share = -rates[index_of(i)] * rates[index_of(j)]
-        if share > 0 and left >= 0:
-            start, end = (second, first) if n == 3 and second == end else (first, second)
-            within, left, wedges = min(left / share, 1.0), left - share, wedges + 1
-    rim = vector_at(tiles, at + _VERTICES + 3 * start)
-    if n == 2:  # the lines sweep from one vertex over the longest chord to the other
-        outward = 1 - within if wedges == 1 else within
+    if n == 2:
+        corner, outward, weight = _rim_of_triangle(rates, uniforms[0], thick)
+        rim = vector_at(tiles, at + _VERTICES + 3 * corner)
+        outward = outward if thick else 1 - math.sqrt(1 - outward)
     else:
-        rim = between(rim, vector_at(tiles, at + _VERTICES + 3 * end), within)
-        outward = math.sqrt(uniforms[1])
-    return between(on_chord, rim, outward), n * (1 - outward)
+        start, end, within = _rim_of_tetrahedron(rates, uniforms[0])
+        rim = vector_at(tiles, at + _VERTICES + 3 * start)
+        rim, weight = between(rim, vector_at(tiles, at + _VERTICES + 3 * end), within), 1.0
+        outward = math.sqrt(uniforms[1]) if thick else 0.5 - math.sin(math.asin(1 - 2 * uniforms[1]) / 3)
+    return between(on_chord, rim, outward), weight * n * (1 - outward) if thick else 1.0
 
 
 @inlined
-def _barycentric_rates(tiles: Array, at: int, direction: Vector) -> tuple[float, float, float, float]:
+def _rim_of_triangle(rates: Rates, uniform: float, thick: bool) -> tuple[int, float, float]:
+    """A wedge's rim vertex, a uniform number for the way out to it, and a weight.
+
+    As `uniform` grows, the lines sweep from the vertex on one side over the longest chord to that on the
+    other. In a thick cell the scores jump at that chord. There each wedge gets half the numbers, with a
+    weight, since Sobol points integrate a jump at 1/2 exactly.
+    """
+    middle = 0 if abs(rates[0]) > abs(rates[1]) else 1  # the vertex at which the longest chord ends
+    middle = middle if abs(rates[middle]) > abs(rates[2]) else 2
+    after, before = (1, 2) if middle == 0 else (2, 0) if middle == 1 else (0, 1)
+    first, second = (after, before) if rates[middle] > 0 else (before, after)
+    share = min(abs(rates[second]), 1.0)  # that of the first wedge
+    split = 0.5 if thick else share
+    if uniform < split:
+        return first, 1 - uniform / split, share / split
+    return second, (uniform - split) / (1 - split + TINY), (1 - share) / (1 - split + TINY)
+
+
+@inlined
+def _rim_of_tetrahedron(rates: Rates, uniform: float) -> tuple[int, int, float]:
+    """The two ends of a wedge's rim, and a uniform number for the way from the first to the second."""
+    within, start, end = 0.0, 0, 0
+    for i, j, first, second in _PAIRS:
+        share = -rates[index_of(i)] * rates[index_of(j)]
+        if share > 0 and uniform >= 0:
+            start, end = (second, first) if second == end else (first, second)  # go on from the last rim
+            within, uniform = min(uniform / share, 1.0), uniform - share
+    return start, end, within
+
+
+@inlined
+def _barycentric_rates(tiles: Array, at: int, direction: Vector) -> Rates:
     """The scaled rates of the four coordinates. If the direction has no part in the mesh, any will do."""
     gradients, last = triangle_at(tiles, at + _GRADIENTS), vector_at(tiles, at + _GRADIENTS + 9)
     (a, b, c), d = mapped(gradients, direction), dot(last, direction)

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -59,8 +60,10 @@ class Velocities:
     def pairs(self, uniforms: Iterator[Floats], rows: Ints, rngs: Generators) -> tuple[Floats, Floats]:
         """Two standard draws (components, len(rows) × count), from uniform numbers of that length."""
         n = self.components
-        if self.mirrored:  # these laws use neither the count nor a generator
-            draws = self.standard._velocities(uniforms, 0, n, _UNUSED)
+        if self.mirrored:
+            # The lower half of the first number gives half of all directions, and their mirror images give
+            # the rest. These laws use neither the count nor a generator.
+            draws = self.standard._velocities(chain([next(uniforms) / 2], uniforms), 0, n, _UNUSED)
             return draws, -draws
         numbers = np.array([next(uniforms) for _ in range(2 * n)]).reshape(2, n, len(rows), -1)
         found = []

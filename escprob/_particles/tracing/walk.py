@@ -36,6 +36,7 @@ from .reflection import reflected
 from .tally import ENDS, EXITS, LEAKS, LOST, OTHERS, STARTED, TIMES, TRUNCATED, Tally, add_moments, score
 
 _SMALL_DEPTH = 1e-3  # below it 1 − e^−τ and what follows from it cancel, and their series are used
+_OPAQUE = 40  # above this depth 1 − e^−τ rounds to 1, and an exponential that underflows is slow
 _FINAL_SPEEDUP = 64  # the logarithm of the factor by which a truncated path's clock is finally accelerated
 _ORIGIN = (0.0, 0.0, 0.0)
 
@@ -69,6 +70,8 @@ class PathRules(NamedTuple):
 class Path(NamedTuple):
     """A path at its start, with the random numbers that it may need.
 
+    time, facet: when and where it first leaves the source.
+    chord: the time in which it would cross the source along its line, or 0 if it starts at its point.
     roulette, start_quantile, end_quantile, track_quantile: uniform numbers, for the roulette and for the
         positions that moments sample.
     seed: the state of the generator for diffuse walls.
@@ -78,6 +81,9 @@ class Path(NamedTuple):
     point: Vector
     velocity: Vector
     weight: float
+    time: float
+    facet: int
+    chord: float
     scramble: int
     roulette: float
     start_quantile: float
@@ -91,18 +97,14 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
     """Score a path, by the three steps above. Returns the number of facets tested, as a measure of work."""
     cell, point, velocity, scramble, seed = path.source, path.point, path.velocity, path.scramble, path.seed
     started = score(tally, _column(cells, OTHERS, STARTED), scramble, path.weight)
-    time, facet = next_exit(cells, cell, point, velocity)
-    tested = 2 * facet_count(cells, cell)
+    time, facet, chord, tested = path.time, path.facet, path.chord, facet_count(cells, cell)
 
-    # Step 1. The chord is a time too. From here on, `back` is the time from the start to the `anchor`: the
-    # exit from the chord, or the start itself if the chord is 0.
-    chord, weight, back = 0.0, path.weight, 0.0
-    if rules.along_chords:
-        chord = time + next_exit(cells, cell, point, times(-1.0, velocity))[0]
-        chord = chord if chord < math.inf else 0.0  # a particle at rest has none
+    # Step 1. From here on, `back` is the time from the start to the `anchor`: the exit from the chord,
+    # or the start itself if the chord is 0.
+    weight, back = path.weight, 0.0
     if chord > 0:
         point, velocity = advanced(cells, point, velocity, time)
-        weight, back = _score_chord(cells, rules, tally, path, started, chord, point, velocity)
+        weight, back = _score_chord(cells, rules, tally, path, started, point, velocity)
     anchor, anchor_velocity = point, velocity
 
     # `expected` is what the weight would be without roulette. `clock` is the time since the anchor.
@@ -148,7 +150,7 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
             score(tally, _column(cells, OTHERS, LOST), scramble, weight)
             break
         if not crossings:
-            _score_first_exit(cells, tally, path, chord, beyond, weight)
+            _score_first_exit(cells, tally, path, beyond, weight)
         if beyond != OUTSIDE:
             cell = beyond
         else:
@@ -203,7 +205,6 @@ def _score_chord(
     tally: Tally,
     path: Path,
     started: int,
-    chord: float,
     exit_point: Vector,
     velocity: Vector,
 ) -> tuple[float, float]:
@@ -213,7 +214,8 @@ def _score_chord(
     a collision law a particle leaves with probability e^(−rate × time), whose mean is (1 − e^−τ) / τ for
     τ = rate × chord.
     """
-    source, depth = path.source, cells.rates[path.source] * chord
+    source, chord = index_of(path.source), path.chord
+    depth = cells.rates[source] * chord
     collided = _collided(depth) if rules.collides else 0.0
     if not rules.collides:
         leave = min(1.0, 1 / chord)
@@ -257,7 +259,7 @@ def _score_chord(
 
 @inlined
 def _score_first_exit(
-    cells: Cells, tally: Tally, path: Path, chord: float, beyond: int, weight: float
+    cells: Cells, tally: Tally, path: Path, beyond: int, weight: float
 ) -> None:
     """Score, for `Trace.exits`, the weight that leaves the source towards the cell `beyond`.
 
@@ -266,18 +268,23 @@ def _score_first_exit(
     which has far less variance than scoring the one facet that the path hits. That needs one neighbour for
     each facet, so a simplex with contacts, like any other cell, scores only the facet that is hit.
     """
-    source, first, last = path.source, cells.first[path.source], cells.first[path.source + 1]
+    source = index_of(path.source)
+    first, last = index_of(cells.first[source]), index_of(cells.first[source + 1])
     is_plain = last - first == cells.dimension + 1 and cells.first_contact[last] == cells.first_contact[first]
-    if cells.axisymmetric or chord == 0 or not is_plain:
+    if cells.axisymmetric or path.chord == 0 or not is_plain:
         score(tally, _column(cells, EXITS, source if beyond == OUTSIDE else beyond), path.scramble, weight)
         return
-    total_area = TINY
-    for facet in range(first, last):
-        total_area += _projected_area(cells, facet, path.velocity)
-    for facet in range(first, last):
-        part = weight * (_projected_area(cells, facet, path.velocity) / total_area)
-        if part > 0:
-            cell = cells.beyond[index_of(facet)]
+    areas = (
+        _projected_area(cells, first, path.velocity),
+        _projected_area(cells, first + 1, path.velocity),
+        _projected_area(cells, first + 2, path.velocity) if cells.dimension > 1 else 0.0,
+        _projected_area(cells, first + 3, path.velocity) if cells.dimension > 2 else 0.0,
+    )
+    total_area = areas[0] + areas[1] + areas[2] + areas[3]
+    for k in range(4):
+        if areas[k] > 0:
+            part, facet = weight * (areas[k] / total_area), first + k
+            cell = cells.beyond[facet]
             column = _column(cells, EXITS, source if cell == OUTSIDE else cell)
             score(tally, _column(cells, OTHERS, LOST) if cell == ABSENT else column, path.scramble, part)
 
@@ -335,7 +342,7 @@ def _score_time(
 def _collided(depth: float) -> float:
     if depth < _SMALL_DEPTH:
         return depth * (1 - depth * (1 / 2 - depth * (1 / 6 - depth * (1 / 24 - depth / 120))))
-    return 1 - math.exp(-depth)
+    return 1 - math.exp(-depth) if depth < _OPAQUE else 1.0
 
 
 @inlined
