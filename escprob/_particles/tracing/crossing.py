@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from ..._base import inlined
-from ..._base.triples import Array, Vector, dot, index_of, moved, vector_at
+from ..._base.triples import TINY, Array, Vector, dot, index_of, moved, vector_at
 
 # Codes in `Cells.beyond`, in place of a cell's index.
 OUTSIDE = -1  # no cell shares the facet
@@ -122,13 +122,16 @@ def next_exit(cells: Cells, cell: int, point: Vector, velocity: Vector) -> tuple
     first, last = cells.first[index_of(cell)], cells.first[index_of(cell + 1)]
     if cells.axisymmetric or last - first > cells.dimension + 1:
         return _next_exit_of_any_cell(cells, first, last, point, velocity)
-    earliest, found = math.inf, NO_FACET
-    for k in range(4):  # a fixed count lets the compiler unroll this loop, in which most time is spent
+    # Most time is spent here. The fixed count lets the compiler unroll the loop, and with 1 / time, which is
+    # negative for a plane that is left behind, it needs no branch.
+    soonest, found = 0.0, NO_FACET
+    for k in range(4):
         if k <= cells.dimension:
-            time = _time_to_plane(cells, first + k, point, velocity)
-            found = first + k if time < earliest else found
-            earliest = min(earliest, time)
-    return max(earliest, 0.0), found
+            distance = max(-_height(cells.planes, first + k, point), TINY)
+            inverse_time = dot(normal_at(cells.planes, first + k), velocity) / distance
+            found = first + k if inverse_time > soonest else found
+            soonest = max(soonest, inverse_time)
+    return 1 / soonest if soonest > 0 else math.inf, found
 
 
 @inlined

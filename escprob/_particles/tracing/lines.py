@@ -1,7 +1,7 @@
 """The kernels' entry point: a batch of random numbers in; the scores of their paths, in a tally, out.
 
 A *line* is one point of a scrambled Sobol sequence, and gives an antithetic pair of paths. Unless the law has
-a drift, they run along the same line in opposite directions.
+a drift, they run in opposite directions, and usually along the same line.
 """
 
 import math
@@ -65,21 +65,26 @@ def _follow_pair(
     k: int,
 ) -> int:
     """Score the two paths of line k. Returns the number of facets tested."""
+    # Only a thick cell needs its pairs on one line. Other solid cells gain more from two different starts.
+    apart = cells.dimension == 3 and not (sources.on_wall or sources.thick[row])
     uniforms = _vector(lines, PLACE, k)
-    tile, rescaled = pick_tile(sources, row, uniforms[0])
-    uniforms, place = (rescaled, uniforms[1], uniforms[2]), sources.places[tile]
-    source = cells.owners[place] if sources.on_wall else place
     end_quantile, seed = _number(lines, END_QUANTILE, k), int(_number(lines, SEED, k))
     tested, point, weight, first_velocity = 0, uniforms, 0.0, uniforms
     ahead = behind = (0.0, NO_FACET)  # the time and the facet of the exit from the source, in each direction
     for second in range(2):
+        if second and apart:
+            uniforms = _half_turned(uniforms[0]), _half_turned(uniforms[1]), 1 - uniforms[2]
+        tile, rescaled = pick_tile(sources, row, uniforms[0])
+        place = sources.places[tile]
+        source = cells.owners[place] if sources.on_wall else place
         velocity = velocity_in(sources, tile, _vector(lines, SECOND if second else FIRST, k))
         reverse = times(-1.0, velocity)
-        if second and rules.along_chords and reverse == first_velocity:
+        if second and not apart and rules.along_chords and reverse == first_velocity:
             ahead, behind = behind, ahead
         else:
             # The second path is placed by its reverse, so that with a weak drift it starts near the first.
-            point, weight = point_in(sources, tile, cells.dimension, reverse if second else velocity, uniforms)
+            direction, within = reverse if second else velocity, (rescaled, uniforms[1], uniforms[2])
+            point, weight = point_in(sources, row, tile, cells.dimension, direction, within)
             weight *= point[0] - cells.axis if cells.axisymmetric else 1.0
             ahead, first_velocity = next_exit(cells, source, point, velocity), velocity
             if rules.along_chords:
@@ -103,6 +108,11 @@ def _follow_pair(
             )
             tested += follow(cells, rules, tally, path)
     return tested
+
+
+@inlined
+def _half_turned(uniform: float) -> float:
+    return uniform + 0.5 if uniform < 0.5 else uniform - 0.5
 
 
 @inlined

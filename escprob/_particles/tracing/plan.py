@@ -28,7 +28,7 @@ _CROSSING_LIMIT = 1 << 17  # for one path, beyond those of a straight line throu
 _EXTRA_DEPTH_HELD = 10  # the optical depth past the cutoff that a task holds; 1 path in 22,000 needs more
 _RATE_MARGIN = 1.1  # a task's reach is recomputed if it finds a rate that is lower by more than this factor
 _CROSSINGS_PER_TASK = 1 << 24  # at most: about a second
-_TASK_SIZE_RANGE = 64  # the ratio of that to the smallest size to which tasks are split
+_TASK_SIZE_RANGE = 16  # the ratio of that to the smallest size to which tasks are split
 _MIN_TASKS = 16  # so that a small mesh with long paths has tasks for each worker, and shows progress
 _PATH_OVERHEAD = 4  # the cost of drawing and starting a path, in crossings
 _REFLECTED_PASSES = 10  # how often a long path between reflecting walls is assumed to cross the mesh
@@ -107,7 +107,7 @@ class TracePlan:
             cells = problem.surface.cells[facets]
             sources = wall_source(problem.surface, facets, problem.emitted_speeds[cells])
             task = self._task(np.array([number]), sources, problem.emission, self.whole)
-            points = task.fewest_points << (len(np.unique(cells)) - 1).bit_length()
+            points = 2 * task.fewest_points << (len(np.unique(cells)) - 1).bit_length()
             yield (replace(task, rules=rules, fewest_points=min(points, MAX_PATHS // PATHS_PER_POINT)),)
 
     def _task(

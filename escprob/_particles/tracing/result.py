@@ -207,7 +207,7 @@ def trace(
         ("reflecting", a) and ("diffuse", a) send back the share a, and the rest leaks. A mapping gives a kind
         for names in `mesh.boundaries`, and under "*" for all other facets, which are otherwise open.
     atol : float, default 1e-3
-        The largest standard error of any probability, between 0 and 1. Each cell gets at least 4 / atol
+        The largest standard error of any probability, between 0 and 1. Each cell gets at least 2 / atol
         paths.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. The same seed gives the same result, whatever `workers` is.

@@ -42,7 +42,9 @@ from .walk import PathRules
 
 MAX_PATHS = 1 << 22  # for one row: about half a second
 # An entry that no path has reached is taken to be below atol. With 4 / atol paths, one as large as atol is
-# missed once in 55 times, and one three times as large once in 160,000.
+# missed once in 55 times, and one three times as large once in 160,000. If half the particles stay in their
+# cell, a path carries half as much, and half as many paths suffice. A thick cell gets all of them, since a
+# chain of steps needs its small entries to a relative accuracy.
 PATHS_TIMES_ATOL = 4
 # A row stops when its errors are below this fraction of atol. Sixteen scrambles estimate an error only to
 # within a fifth, and the stopping rule favours low estimates.
@@ -106,7 +108,7 @@ class Rows(NamedTuple):
 
 def min_points(atol: float) -> int:
     """The fewest Sobol points of a row. It is a power of 2, since only then are they balanced."""
-    needed = min(max(PATHS_TIMES_ATOL / atol, _PILOT_POINTS * PATHS_PER_POINT), MAX_PATHS)
+    needed = min(max(PATHS_TIMES_ATOL / 2 / atol, _PILOT_POINTS * PATHS_PER_POINT), MAX_PATHS)
     return 1 << math.ceil(math.log2(needed / PATHS_PER_POINT))
 
 
@@ -241,7 +243,7 @@ class _Estimate:
         variances += _rare_path_variance(self.values, largest, leaving[rows], floors[rows])
         self.errors = np.where(judged, np.sqrt(variances), 0)
         self.row_errors = _row_maxima(rows, self.errors, count)
-        self.one_path = self._row_sums(is_exit) / (points * PATHS_PER_POINT)
+        self.leaving = self._row_sums(is_exit)
 
     def _other(self, column: int) -> Bools:
         return np.asarray((self.kinds == OTHERS) & (self.columns == column))
@@ -251,10 +253,12 @@ class _Estimate:
 
     def should_stop(self) -> Bools:
         """Whether the tolerance is met, or more paths cannot be had, or the bias of truncation dominates."""
-        atol, has_enough = self.task.atol, self.points >= self.task.fewest_points
+        task, atol, paths = self.task, self.task.atol, self.points * PATHS_PER_POINT
+        carried = np.where(task.sources.thick, 1, self.leaving)
+        has_enough = (self.points >= task.fewest_points) & (paths * atol >= PATHS_TIMES_ATOL * carried)
         converged = has_enough & (self.row_errors + self.truncated <= _STOPPING_FRACTION * atol)
         hopeless = self.truncated > np.maximum(self.row_errors, atol / 2)
-        return np.asarray(converged | hopeless | (self.points * PATHS_PER_POINT >= MAX_PATHS))
+        return np.asarray(converged | hopeless | (paths >= MAX_PATHS))
 
     def rows(self, chosen: Bools) -> Rows:
         """The chosen rows, numbered as in the whole mesh."""
@@ -271,7 +275,7 @@ class _Estimate:
             numbers=task.numbers[chosen],
             errors=errors,
             truncated=self.truncated[chosen],
-            resolutions=np.maximum(errors, self.one_path[chosen]),
+            resolutions=np.maximum(errors, self.leaving[chosen] / (self.points * PATHS_PER_POINT)),
             ends=entries(self.kinds == ENDS),
             exits=entries(self.kinds == EXITS),
             times=entries(self.kinds == TIMES),

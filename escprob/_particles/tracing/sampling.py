@@ -41,7 +41,7 @@ class LineSampler:
         needed = {
             PLACE: cells.dimension > 1 or isinstance(velocities, Emission),
             PLACE + 1: cells.dimension > 2,
-            PLACE + 2: cells.axisymmetric,
+            PLACE + 2: cells.axisymmetric or cells.dimension > 2,
             ROULETTE: rules.collides,
             START_QUANTILE: rules.degree and (cells.axisymmetric or not rules.collides),
             END_QUANTILE: rules.degree and cells.axisymmetric,

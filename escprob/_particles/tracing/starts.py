@@ -5,11 +5,12 @@ be used again.
 
 In a cell, a path's scores depend on its line and hardly on where it starts along that line. So the tile is
 parametrised along the path's direction: the first numbers place the line, and the last moves the point along
-it. That takes a dimension out of the integral, which is what quasi-Monte Carlo needs.
+it. That takes a dimension out of the integral, which is what quasi-Monte Carlo needs. In a tetrahedron that
+gains less than it costs, because the line then changes quickly with the direction.
 
-The points are uniform, except in a *thick* cell. Nearly all particles stay there, and those that leave are
-uniform over the cell's shadow. So the lines are too, and each has a weight in proportion to its chord. In an
-axisymmetric mesh the weight also has the factor r.
+The points are uniform, except in a *thick* cell of any dimension. Nearly all particles stay there, and those
+that leave are uniform over the cell's shadow. So the lines are too, and each has a weight in proportion to its
+chord. In an axisymmetric mesh the weight also has the factor r.
 """
 
 import math
@@ -18,7 +19,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Bools, Floats, Ints, inlined, summed
-from ..._base.triples import TINY, Array, Vector, between, dot, index_of, mapped, moved, triangle_at, vector_at
+from ..._base.triples import (
+    TINY,
+    Array,
+    Vector,
+    between,
+    dot,
+    index_of,
+    mapped,
+    moved,
+    triangle_at,
+    vector_at,
+)
 from ..._geometry import Batch, cross, norm
 from .basis import tiles_of
 from .surface import CellSurfaces
@@ -43,20 +55,20 @@ class Sources(NamedTuple):
 
     on_wall: whether the tiles are facets of an emitting wall, and not parts of a cell.
     first: row k has the tiles from `first[k]` up to `first[k + 1]`.
+    thick: for each row, whether its cell is thick.
 
     For each tile:
     below, shares: the fraction of its source that comes before it, and its own.
     places: its cell in the task's domain, or on a wall its facet.
-    thick: whether its cell is thick.
     tiles: its _TILE_FIELDS numbers.
     """
 
     on_wall: bool
     first: Array
+    thick: Array
     below: Array
     shares: Array
     places: Array
-    thick: Array
     tiles: Array
 
 
@@ -84,7 +96,7 @@ def cell_sources(cells: Batch, places: Ints, thick: Bools, velocities: Velocitie
     fields[:, at, :n], fields[:, at + 1 : at + n + 1, :n] = -gradients.sum(axis=1), gradients
     first = np.searchsorted(rows, np.arange(len(cells) + 1))
     return Sources(
-        False, first.astype(np.int64), below, shares, places[rows].astype(np.int64), thick[rows], fields.ravel()
+        False, first.astype(np.int64), thick, below, shares, places[rows].astype(np.int64), fields.ravel()
     )
 
 
@@ -99,8 +111,10 @@ def wall_source(surface: CellSurfaces, facets: Ints, speeds: Floats) -> Sources:
     fields = _tile_fields(surface.corners[facets], np.zeros_like(inward), axes)
     shares = surface.sizes[facets] / surface.sizes[facets].sum()
     first = np.array([0, len(facets)], np.int64)
-    thick = np.zeros(len(facets), dtype=bool)
-    return Sources(True, first, np.cumsum(shares) - shares, shares, facets.astype(np.int64), thick, fields.ravel())
+    thick = np.zeros(1, dtype=bool)
+    return Sources(
+        True, first, thick, np.cumsum(shares) - shares, shares, facets.astype(np.int64), fields.ravel()
+    )
 
 
 def _tile_fields(vertices: Floats, centres: Floats, axes: Floats) -> Floats:
@@ -130,18 +144,34 @@ def velocity_in(sources: Sources, tile: int, standard: Vector) -> Vector:
 
 @inlined
 def point_in(
-    sources: Sources, tile: int, n: int, direction: Vector, uniforms: Vector
+    sources: Sources, row: int, tile: int, n: int, direction: Vector, uniforms: Vector
 ) -> tuple[Vector, float]:
     """A point in a tile of an n-dimensional mesh, and its weight, for a path in that direction."""
-    if not sources.on_wall:
-        return _point_in_cell(sources.tiles, _TILE_FIELDS * tile, n, direction, uniforms, sources.thick[tile])
-    a, b, c = triangle_at(sources.tiles, _TILE_FIELDS * tile + _VERTICES)
-    point = between(a, b, uniforms[0]) if n > 1 else a
-    return (between(c, point, math.sqrt(uniforms[1])) if n > 2 else point), 1.0
+    at, thick = _TILE_FIELDS * tile, sources.thick[row]
+    if sources.on_wall:
+        return _uniform_point(sources.tiles, at, n - 1, uniforms), 1.0
+    if n == 3 and not thick:
+        return _uniform_point(sources.tiles, at, n, uniforms), 1.0
+    return _point_by_chords(sources.tiles, at, n, direction, uniforms, thick)
 
 
 @inlined
-def _point_in_cell(
+def _uniform_point(tiles: Array, at: int, dimension: int, uniforms: Vector) -> Vector:
+    """A uniform point in a simplex, as a cone over a cone over an edge.
+
+    In a cone of dimension d, the distance from the apex is the d-th root of a uniform number.
+    """
+    a, b, c = triangle_at(tiles, at + _VERTICES)
+    point = between(a, b, uniforms[0]) if dimension > 0 else a
+    if dimension > 1:
+        point = between(c, point, math.sqrt(uniforms[1]))
+    if dimension > 2:
+        point = between(vector_at(tiles, at + _VERTICES + 9), point, math.pow(uniforms[2], 1 / 3))
+    return point
+
+
+@inlined
+def _point_by_chords(
     tiles: Array, at: int, n: int, direction: Vector, uniforms: Vector, thick: bool
 ) -> tuple[Vector, float]:
     """A weighted point in a simplex, such that the last uniform number moves it along the direction.
@@ -151,7 +181,8 @@ def _point_in_cell(
     The simplex splits into wedges about that chord, one for each pair of a rising and a falling vertex. The
     wedge joins the chord to the other vertices, its *rim*, and its share of the volume is the product of the
     pair's rates. Chords shrink linearly from the longest to the rim, so at the fraction x of the way out, the
-    shadow has a density proportional to xⁿ⁻², and the volume to xⁿ⁻² (1 − x).
+    shadow has a density proportional to xⁿ⁻², and the volume to xⁿ⁻² (1 − x). In 3D this
+    serves only thick cells.
     """
     rates = _barycentric_rates(tiles, at, direction)
     along, on_chord = uniforms[2], (0.0, 0.0, 0.0)
@@ -168,7 +199,7 @@ def _point_in_cell(
         start, end, within = _rim_of_tetrahedron(rates, uniforms[0])
         rim = vector_at(tiles, at + _VERTICES + 3 * start)
         rim, weight = between(rim, vector_at(tiles, at + _VERTICES + 3 * end), within), 1.0
-        outward = math.sqrt(uniforms[1]) if thick else 0.5 - math.sin(math.asin(1 - 2 * uniforms[1]) / 3)
+        outward = math.sqrt(uniforms[1])
     return between(on_chord, rim, outward), weight * n * (1 - outward) if thick else 1.0
 
 

@@ -258,9 +258,7 @@ def _score_chord(
 
 
 @inlined
-def _score_first_exit(
-    cells: Cells, tally: Tally, path: Path, beyond: int, weight: float
-) -> None:
+def _score_first_exit(cells: Cells, tally: Tally, path: Path, beyond: int, weight: float) -> None:
     """Score, for `Trace.exits`, the weight that leaves the source towards the cell `beyond`.
 
     For a given direction, the chords of a Cartesian simplex have the same distribution of lengths whichever
