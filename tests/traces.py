@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expn
 
 import escprob as ep
+from escprob._particles.tracing.problem import Problem
 
 ATOL = 1e-3  # the default
 
@@ -37,3 +38,21 @@ def slab_collisions(depths):
     edges = np.append(0, np.cumsum(depths))
     kernel = expn(3, np.abs(edges[:, None] - edges))
     return np.eye(len(depths)) - np.diff(np.diff(kernel, axis=0), axis=1) / (2 * np.c_[depths])
+
+
+def blocks(found):
+    """`moments` as an array (a, i, b, j)."""
+    count = found.matrix.shape[0]
+    size = found.moments.shape[0] // count
+    return found.moments.toarray().reshape(size, count, size, count)
+
+
+def without_symmetrising(monkeypatch):
+    """Leave the traced rows as they are, so that reciprocity is a check of the walk."""
+    monkeypatch.setattr(Problem, "reciprocity_weights", lambda self: None)
+
+
+def assert_reciprocal_within_errors(found, weights):
+    flows, errors = (np.c_[weights] * x.toarray() for x in (found.matrix, found.error))
+    allowed = 5 * np.hypot(errors, errors.T) + ATOL / 10 * np.maximum.outer(weights, weights)
+    assert (np.abs(flows - flows.T) <= allowed).all()

@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 
-from ..._base import Floats, Ints
+from ..._base import Ints
 from .crossing import Cells
 from .lines import END_QUANTILE, FIRST, LINE_FIELDS, PLACE, ROULETTE, SECOND, SEED, START_QUANTILE, Lines
 from .reflection import DIFFUSE, SEED_BITS

@@ -18,7 +18,11 @@ SHORT = ep.Flight(np.geomspace(1e-3, 4e-3, len(MESH)))
 
 def numbers(found):
     matrices = [found.matrix, found.error, found.exits, found.moments]
-    return [*(x for m in matrices for x in (m.data, m.indices, m.indptr)), *found.leakage.values()]
+    return [
+        *(x for m in matrices for x in (m.data, m.indices, m.indptr)),
+        *found.leakage.values(),
+        *found.emitted.values(),
+    ]
 
 
 def same(first, second):
@@ -60,6 +64,13 @@ def test_a_row_whose_paths_leave_its_tasks_cells_gets_the_same_result(serial, mo
         assert same(traced(workers=executor), serial)
 
 
+def test_moments_periodic_walls_and_emission_do_not_depend_on_the_tasks():
+    mesh = MESH.with_boundaries({"ends": lambda x: np.abs(x[:, 1] - 0.5) > 0.499})
+    options = {"degree": 1, "geometry": "axisymmetric", "emit": ["*"], "boundary": {"ends": "periodic"}}
+    with ThreadPoolExecutor(2) as executor:
+        assert same(traced(mesh, **options, workers=executor), traced(mesh, **options))
+
+
 def test_a_tally_that_runs_out_of_room_starts_again_with_more(serial, monkeypatch):
     monkeypatch.setattr(rows, "_FIRST_CAPACITY", 2)
     assert same(traced(), serial)
@@ -77,9 +88,11 @@ def test_a_path_may_leave_its_tasks_cells_across_a_hanging_node(monkeypatch):
 
 
 @pytest.mark.parametrize("law", [ep.Flight(0.3), ep.Wiener(0.1)], ids=["collisions", "whole steps"])
-def test_compiled_and_plain_walks_agree_to_the_last_bit(monkeypatch, law):
-    mesh = ep.Mesh(*mixed(3, 2)).with_boundaries({"left": lambda x: x[:, 0] < 1e-9})
-    options = {"boundary": {"left": "reflecting", "*": "diffuse"}, "atol": 0.1}
+@pytest.mark.parametrize(("n", "geometry"), [(3, "cartesian"), (2, "cartesian"), (2, "axisymmetric")])
+def test_compiled_and_plain_walks_agree_to_the_last_bit(monkeypatch, law, n, geometry):
+    mesh = ep.Mesh(*mixed(n, 2)).with_boundaries({"top": lambda x: x[:, 1] > 1 - 1e-9})
+    walls = {"top": "reflecting", "*": ("diffuse", 0.9)}
+    options = {"boundary": walls, "atol": 0.1, "degree": 1, "geometry": geometry}
     monkeypatch.setattr(compiling, "_SMALL_JOB", 0)
     compiled = traced(mesh, law, **options)
     monkeypatch.setattr(compiling, "call_compiled", compiling.call_plainly)

@@ -5,7 +5,16 @@ import pytest
 from meshes import perturbed
 from scipy.spatial import ConvexHull
 from scipy.special import expn
-from traces import ATOL, assert_agrees, assert_agrees_with_the_integrals, conserves, layers, slab_collisions
+from traces import (
+    ATOL,
+    assert_agrees,
+    assert_agrees_with_the_integrals,
+    assert_reciprocal_within_errors,
+    conserves,
+    layers,
+    slab_collisions,
+    without_symmetrising,
+)
 
 import escprob as ep
 from escprob._particles.tracing import reflection
@@ -48,14 +57,33 @@ def test_a_diffuse_wall_sends_back_by_the_cosine_law():
     assert_agrees(found, np.array([[1 - reaching * (1 + crossing)]]))
 
 
+def test_a_wall_with_an_albedo_sends_back_that_share_and_leaks_the_rest():
+    walls = {"left": ("diffuse", 0.6), "right": ("reflecting", 0)}
+    found = ep.trace(SLAB, ep.Flight(1, space=3), boundary=walls, rng=0)
+    reaching, crossing = (0.5 - expn(3, 1)) / 2, 2 * expn(3, 1)
+    assert found.leakage["left"] == pytest.approx(0.4 * reaching, abs=3 * ATOL)
+    assert found.leakage["right"] == pytest.approx(reaching * (1 + 0.6 * crossing), abs=3 * ATOL)
+    assert conserves(found)
+
+
+def test_a_whole_step_loses_a_share_at_each_wall_that_it_meets():
+    found = ep.trace(SLAB, ep.FixedStep(2.25), boundary=("reflecting", 0.5), rng=0)
+    assert found.matrix[0, 0] == pytest.approx(0.75 * 0.5**2 + 0.25 * 0.5**3, abs=1e-12)
+
+
+def test_a_void_empties_through_a_wall_with_an_albedo():
+    found = ep.trace(SQUARE, ep.Flight(np.inf), boundary=("diffuse", 0.9), atol=0.02, rng=0)
+    assert sum(found.leakage.values()) == pytest.approx(1, abs=1e-13)
+
+
 @pytest.mark.parametrize(("n", "space"), [(2, None), (2, 3), (3, None)])
 @pytest.mark.parametrize("wall", ["reflecting", "diffuse"])
-def test_inside_any_closed_wall_collisions_are_reciprocal(n, space, wall):
+def test_inside_any_closed_wall_collisions_are_reciprocal(monkeypatch, n, space, wall):
+    without_symmetrising(monkeypatch)
     mesh = fan(n)
     rates = np.geomspace(0.2, 5, len(mesh))
     found = ep.trace(mesh, ep.Flight(1 / rates, space=space), boundary=wall, atol=2 * ATOL, rng=0)
-    flows, errors = (np.c_[mesh.volumes * rates] * x.toarray() for x in (found.matrix, found.error))
-    assert (np.abs(flows - flows.T) <= 5 * np.hypot(errors, errors.T)).all()
+    assert_reciprocal_within_errors(found, mesh.volumes * rates)
     assert found.matrix.sum(axis=1) == pytest.approx(1, abs=1e-13)
 
 
