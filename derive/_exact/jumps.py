@@ -258,8 +258,8 @@ def _faces(cell: Boundary) -> list[_Face]:
         if len(key) == 2 == len(face.star) and n == 3 and not any(cross([x for x, _ in face.star])):
             del found[key]
     for index, (key, face) in enumerate(found.items(), 1):
-        if len(key) == n:
-            face.cofaces.append((0, negate(face.star[0][0])))
+        if len(key) == n:  # where two parts share a facet, the cell lies on both of its sides
+            face.cofaces.extend((0, negate(normal)) for normal, _ in face.star)
         for corner in key:
             if smaller := found.get(key - {corner}):
                 smaller.cofaces.append((index, minus(corner, smaller.point)))

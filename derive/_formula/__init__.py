@@ -59,7 +59,6 @@ __all__ = [
     "Product",
     "SampleNeeded",
     "Symbolic",
-    "Symbolic",
     "Tower",
     "ValuesByName",
     "Verdict",

@@ -27,6 +27,7 @@ from derive._exact import (
 )
 from derive._formula.derivations import Derivation, Intervals
 from derive._formula.polynomials import as_expression
+from derive._formula.samples import is_positive
 from derive._formula.vertices import STEP
 from derive._text import to_fraction
 
@@ -45,6 +46,8 @@ def box_intervals(vertices: Sequence[Sequence[Any]]) -> Intervals | None:
     def descends(extent: Any) -> bool:
         # A segment's lower end is the one written first. A box's corners come in any order, so a side such
         # as w is taken to be positive, and the order decides only for one such as b - a.
+        if extent.is_number:
+            return bool(is_positive(-extent))
         real = extent.xreplace({x: sp.Dummy(real=True) for x in extent.free_symbols if not x.is_real})
         if real.is_nonnegative or real.is_nonpositive:
             return bool(real.is_nonpositive)
@@ -55,6 +58,15 @@ def box_intervals(vertices: Sequence[Sequence[Any]]) -> Intervals | None:
 
 def derive_boxes(source: Intervals, target: Intervals, weight: Weight | None) -> Derivation:
     """The overlap of two boxes, given by their (lower, upper) bounds on each axis."""
+    if flat := next(
+        (
+            pair
+            for pair in source + target
+            if (pair[1] - pair[0]).is_number and not is_positive(pair[1] - pair[0])
+        ),
+        None,
+    ):
+        raise ValueError(f"the cell is flat: its bounds {flat[0]} and {flat[1]} are equal; move one of them")
     step = STEP[: len(source)]
     monomials = {m for pair in source + target for x in pair for m in x.as_coefficients_dict()} - {1}
     standing_for = {m: sp.Symbol(f"_{i}", real=True) for i, m in enumerate(sorted(monomials, key=str))}

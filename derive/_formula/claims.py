@@ -20,7 +20,7 @@ from derive._exact import Convex, Point, dot, is_rational, primitive, quotient
 from derive._formula.deriving import derivation
 from derive._formula.formula import Formula, Scalar, require_formula
 from derive._formula.number_fields import symbolic
-from derive._formula.proofs import algebraic_scalars, find_gap, is_continuous
+from derive._formula.proofs import algebraic_scalars, find_gap, in_own_numbers, is_continuous
 from derive._formula.samples import samples_where
 from derive._formula.vertices import alphabetical, by_name, exact
 from derive._proof import Unproved, unproved_sets
@@ -57,7 +57,8 @@ class Counterexample:
         where = ", ".join(f"{symbol} = {value}" for symbol, value in self.at.items())
         hint = "; they differ only by the rounding of its decimals, so write those exactly, as 1/3 or sqrt(2)"
         return (
-            f"at {where} the claim gives {self.claimed}, the truth is {self.actual}"
+            f"at {where} " * bool(where)
+            + f"the claim gives {self.claimed}, the truth is {self.actual}"
             + hint * self.only_rounding
         )
 
@@ -154,7 +155,10 @@ def verify(claim: Scalar | Formula, formula: Formula | sp.Expr) -> Verdict:
     if isinstance(formula, IsotropicFormula):
         return verify_mean(claim, neighbours, formula)
     if not formula._derivation.family:
-        return _in_any_frame(claim, neighbours, formula)
+        found = _in_any_frame(claim, neighbours, formula)
+        if found.status == "undecided" and (other := in_own_numbers(claim, formula._derivation)) != claim:
+            return _in_any_frame(other, neighbours, formula)
+        return found
     return _for_a_family(claim, neighbours, formula)
 
 

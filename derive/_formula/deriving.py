@@ -32,7 +32,14 @@ from derive._formula.families import family
 from derive._formula.frames import common_frame
 from derive._formula.number_fields import NotAlgebraic, Tower, field_of, symbolic
 from derive._formula.outlines import Outline
-from derive._formula.samples import SampleNeeded, holds_at, is_positive, read_sample, require_family
+from derive._formula.samples import (
+    SampleNeeded,
+    holds_at,
+    is_positive,
+    read_sample,
+    require_convex,
+    require_family,
+)
 from derive._formula.solids import solid
 from derive._formula.vertices import STEP, alphabetical
 from derive._formula.weights import POSITION, Coefficients, Densities, exact_weight, moved
@@ -153,13 +160,7 @@ def _near(
     """The derivation for the shapes that are like the sample."""
     values = {x.name: value for x, value in sample.items()}
     for cell in (source, target):
-        if cell.shells:
-            shape = cell.with_values(values)
-            if not isinstance(solid(shape, Tower().points(shape.points)), Polytope):
-                raise ValueError(
-                    "shape parameters need two convex cells, and one of these has a dent or a hole at the "
-                    "sample; split it into convex parts, whose overlaps add up"
-                )
+        require_convex(cell.with_values(values))
     weight = exact_weight(densities, source.dimension, numbers := Coefficients(None))
     others = [x for x in densities.symbols if x not in sample]
     found = family((source, target), weight, sample, others, progress)

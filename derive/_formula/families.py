@@ -189,7 +189,7 @@ class _Lift:
             )
         if not any(self.points([tuple(sizes)])[0]):
             sign(next(filter(None, sizes)))  # flat at the sample only, which this refuses with its equation
-        if not outline.shells:
+        if not outline.shells or any(x.free_symbols for x in outline.coordinates):
             require_convex_position(hull(sample := self.points(points)), sample, outline)
         cell = self.hull(points)
         for facet in cell.facets:

@@ -107,7 +107,9 @@ class Formula:
         >>> overlap("0,0; 1,0; a,1; 0,1", near={"a": 2}).given
         (a > 1,)
         """
-        return tuple(x for x in map(as_relation, self._derivation.assumed()) if x is not sp.true)
+        positive = self._derivation.assumed()
+        needed = (x for x in positive if not (isinstance(x, sp.Abs) and x.args[0] in positive))
+        return tuple(x for x in map(as_relation, needed) if x is not sp.true)
 
     @property
     def function(self) -> Callable[..., NDArray[np.float64]]:
@@ -223,7 +225,13 @@ class Formula:
         return Formula(found if derived.sample or found.family else replace(found, sample=None), self._kind)
 
     def _require_given(self, values: Mapping[str, Any]) -> None:
-        for positive in self._derivation.assumed():
+        derived = self._derivation
+        if values.keys() & {x.name for x in derived.parameters}:
+            source, target = derived.outlines()
+            for x in (*source.coordinates, *target.coordinates, *derived.weight_expressions):
+                if (value := by_name(x, values)).has(sp.zoo, sp.nan, sp.I) or value.is_real is False:
+                    raise ValueError(f"with these values {x} is not a finite real number")
+        for positive in derived.assumed():
             if is_positive(by_name(positive, values)) is False:
                 condition = (
                     relation if (relation := as_relation(positive)).is_Relational else f"{positive} > 0"

@@ -15,7 +15,7 @@ import sympy as sp
 from derive._exact import Convex, Number, Region, Vector, negate, sign
 from derive._formula.derivations import Derivation
 from derive._formula.inequalities import ImpliedSigns, Undetermined
-from derive._formula.number_fields import Tower
+from derive._formula.number_fields import Tower, symbolic
 from derive._formula.rational_functions import FunctionField
 from derive._formula.relations import as_equation
 from derive._proof import irrational_parts, unproved_parts, unproved_sets
@@ -45,6 +45,16 @@ def algebraic_scalars(derived: Derivation, expressions: Iterable[Any]) -> dict[A
         with suppress(ValueError):
             found[part] = tower.number(part)
     return found
+
+
+def in_own_numbers(claim: Any, derived: Derivation) -> Any:
+    """The claim with its radicals written in those of the cells, so that equal numbers look alike."""
+    tower, found = Tower(), {}
+    own = irrational_parts(x for cell in derived.outlines() for x in cell.coordinates)
+    for part in (*own, *irrational_parts([claim])) if own else ():
+        with suppress(ValueError):
+            found[part] = symbolic(tower.number(part))
+    return claim.xreplace({part: value for part, value in found.items() if part not in own and part != value})
 
 
 def is_continuous(claim: Any, is_nonzero: Callable[[Any], bool]) -> bool:

@@ -8,14 +8,19 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import dot, hull
+from derive._exact import Polytope, dot, hull
 from derive._formula.number_fields import NotAlgebraic, Tower
 from derive._formula.outlines import Outline
+from derive._formula.solids import solid
 from derive._formula.vertices import by_name, exact
 
 MAX_PARAMETERS = {1: 12, 2: 12, 3: 9}
 MAX_FAMILY_VERTICES = {1: 2, 2: 12, 3: 8}
 MAX_PARAMETER_DEGREE = 4
+_NOT_CONVEX = (
+    "shape parameters need two convex cells, and one of these has a dent, a hole or several parts; split it "
+    "into convex parts, whose overlaps add up"
+)
 _DRAWS = 2000  # of a random search, which then takes a few seconds at most
 # Values with different prime denominators satisfy no equation with small coefficients, so are not special.
 _PRIMES = (7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
@@ -65,9 +70,16 @@ def _convex_sample(source: Outline, target: Outline, parameters: Sequence[Any]) 
 
 
 def _is_convex(outline: Outline) -> bool:
-    """Whether each point lies on the boundary of the points' hull."""
+    """Whether each point lies on the boundary of the points' hull. A cell with a dent raises ValueError."""
+    require_convex(outline)
     cell = hull(points := Tower().points(outline.points))
     return all(any(dot(x.normal, point) == x.offset for x in cell.facets) for point in points)
+
+
+def require_convex(outline: Outline) -> None:
+    """Refuse a cell, with numbers for its vertices, that shape parameters cannot serve."""
+    if outline.shells and not isinstance(solid(outline, Tower().points(outline.points)), Polytope):
+        raise ValueError(_NOT_CONVEX)
 
 
 def read_values(values: Any, parameters: Sequence[Any], what: str) -> dict[Any, Any]:
@@ -112,6 +124,11 @@ def require_family(source: Outline, target: Outline, parameters: Sequence[Any]) 
         parts = [part for part in sp.fraction(sp.together(x)) if part.free_symbols]
         if any(sp.total_degree(part, *part.free_symbols) > MAX_PARAMETER_DEGREE for part in parts):
             raise ValueError(f"{x} has a degree above {MAX_PARAMETER_DEGREE}; put a symbol in its place")
+    for cell in (source, target):
+        if not any(x.free_symbols for x in cell.coordinates):
+            require_convex(cell)
+        elif len(cell.shells) > 1:  # parts that are convex together at the sample need not be so near it
+            raise ValueError(_NOT_CONVEX)
     n = source.dimension
     if len(parameters) > MAX_PARAMETERS[n]:
         raise ValueError(
@@ -141,10 +158,9 @@ def is_positive(number: Any) -> bool | None:
     """Whether an expression is positive, or None if that is not known. An algebraic number is decided."""
     if number.has(sp.nan, sp.zoo):
         return False
-    if (known := number.is_positive) is None:
-        with suppress(ValueError):
-            return bool(Tower().number(number) > 0)
-    return None if known is None else bool(known)
+    with suppress(ValueError):
+        return bool(Tower().number(number) > 0)
+    return None if (known := number.is_positive) is None else bool(known)
 
 
 def holds_at(positive: Sequence[Any], sample: Mapping[Any, Any]) -> bool:

@@ -8,7 +8,7 @@ it. If neither happens, the verdict says how many digits agreed.
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 from random import Random
 from typing import Any
 
@@ -23,6 +23,7 @@ from derive._formula import (
     holds_at,
     without_floats,
 )
+from derive._integrals.definitions import holds_calls
 from derive._integrals.directions import LENGTH, IsotropicFormula
 from derive._integrals.origins import origin_of
 
@@ -32,6 +33,8 @@ _SPARE_DIGITS = 3  # of those, that may be wrong without refuting a claim
 _MOST_OPERATIONS = 600  # in a difference that is given to `simplify`, which takes minutes on larger ones
 _DRAWS = 300  # values of the symbols, from which those that are compared are picked
 _MOST_SAMPLES = (48, 12, 3)  # that are compared, again by the depth of the integrals
+_LINES = 2  # draws through which each symbol is varied alone
+_GRID = [sp.Rational(3, 2) ** k for k in range(-50, 51)]  # from 1e-9 to 1e9
 _SWITCHES = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)
 
 
@@ -47,20 +50,23 @@ class _Comparison:
         values = {x.name: value for x, value in at.items()}
         claimed, actual = (_at(x, values) for x in (self.claim, truth))
         digits = _DIGITS[_depth(claimed, actual)]
-        ours, theirs = _number(claimed, digits), _number(actual, digits)
+        (ours, our_error), (theirs, their_error) = _number(claimed, digits), _number(actual, digits)
         if ours is None or theirs is None or theirs is sp.nan:
             return None
         shown = (number if x.has(sp.Integral) else x for x, number in ((claimed, ours), (actual, theirs)))
         if ours is sp.nan:
             return Counterexample(ValuesByName(at), sp.nan, [*shown][1])
         difference, size = abs(ours - theirs), max(abs(ours), abs(theirs))
+        if 0 < our_error + their_error >= difference:  # one side has cancelled, and the other is as small
+            self.agreed += [digits] * bool((our_error + their_error) * 10**digits < 1)
+            return None
         if difference * 10 ** (digits - _SPARE_DIGITS) <= size:
             self.agreed.append(
                 min(digits, int(sp.log(size / difference, 10).evalf())) if difference else digits
             )
             return None
         # Each decimal may be off by half a unit of its last digit.
-        others = (_number(_at(x, values), digits) for x in self.neighbours())
+        others = (_number(_at(x, values), digits)[0] for x in self.neighbours())
         leeway = sum(abs(x - ours) for x in others if x is not None and x is not sp.nan) / 2
         return Counterexample(ValuesByName(at), *shown, bool(difference <= leeway))
 
@@ -78,8 +84,8 @@ def verify_mean(claim: Any, neighbours: Callable[[], list[Any]], mean: Isotropic
     claim = by_name(without_floats(claim), {x.name: x for x in (LENGTH, *mean._derivation.parameters)})
     if mean._derivation.parameters:  # those of a start
         return _verify(claim, neighbours, mean.piecewise, mean._derivation.assumed())
-    comparison, own = _Comparison(claim, neighbours), _breaks(claim)
-    breaks = _in_order([sp.S.Zero, *(x for _, *ends in mean._ranges for x in ends), *(own or ())])
+    comparison, (own, complete) = _Comparison(claim, neighbours), _breaks(_switches(claim), LENGTH)
+    breaks = _in_order([sp.S.Zero, *(x for _, *ends in mean._ranges for x in ends), *own])
     branches = []
     for lower, upper in pairwise([*breaks, 4 * breaks[-1]]):
         inside = [
@@ -91,7 +97,7 @@ def verify_mean(claim: Any, neighbours: Callable[[], list[Any]], mean: Isotropic
             if found := comparison.counterexample({LENGTH: length}, truth):
                 return Verdict("refuted", found)
         branches.append((_branch(claim, {LENGTH: inside[0]}), truth))
-    proved = own is not None and all(_simplifies_to_zero(ours - truth) for ours, truth in branches)
+    proved = complete and all(_simplifies_to_zero(ours - truth) for ours, truth in branches)
     for k, length in enumerate(breaks):
         if found := comparison.counterexample({LENGTH: length}, mean(length)):
             return Verdict("almost everywhere" if proved else "refuted", found)
@@ -126,32 +132,39 @@ def _verify(claim: Any, neighbours: Callable[[], list[Any]], truth: Any, positiv
 
 
 def _samples(both: Any, positive: Sequence[Any]) -> Iterator[dict[Any, Any]]:
-    """Values of the symbols that reach as many cases of the two sides as possible.
-
-    Half of the draws are small whole numbers, at which cells touch and cases meet.
-    """
-    random, symbols = Random(0), alphabetical(both.free_symbols)
+    """Values of the symbols that reach as many cases of the two sides as possible."""
+    symbols = alphabetical(both.free_symbols)
+    switches = [x for x in _switches(both) if x.free_symbols <= set(symbols)]
+    drawn = [at for at in _draws(symbols) if holds_at(positive, at)]
+    # Along each symbol from the first draws, every range between the switches' zeros gets a sample.
+    for at, x, way in product(drawn[:_LINES], symbols, (1, -1)):
+        fixed = {y: value for y, value in at.items() if y != x} | {x: way * LENGTH}
+        if ends := _breaks([switch.xreplace(fixed) for switch in switches], LENGTH)[0]:
+            ranges = pairwise([sp.S.Zero, *ends, 4 * ends[-1]])
+            moved = (at | {x: way * _between(lower, upper, sp.Rational(3, 7))} for lower, upper in ranges)
+            drawn += [at for at in moved if holds_at(positive, at)]
     cases: dict[Any, list[dict[Any, Any]]] = {}
-    for draw in range(_DRAWS if symbols else 1):
-        sizes = (
-            random.randint(0, 3)
-            if draw >= _DRAWS // 2
-            else sp.Rational(round(101 * 2 ** random.uniform(-4, 3)), 101)
-            for _ in symbols
-        )
-        at = {
-            x: sp.S(size)
-            * (-1 if x.is_nonpositive else 1 if x.is_nonnegative or not draw else random.choice((1, 1, -1)))
-            for x, size in zip(symbols, sizes, strict=True)
-        }
-        if holds_at(positive, at):
-            signature = tuple(
-                sp.sign(x.xreplace(at).evalf()) for x in _switches(both) if x.free_symbols <= at.keys()
-            )
-            cases.setdefault(signature, []).append(at)
+    for at in drawn:
+        cases.setdefault(tuple(sp.sign(x.xreplace(at).evalf()) for x in switches), []).append(at)
     # The first of each case, then the second of each, and so on.
     ranked = sorted(((k, at) for found in cases.values() for k, at in enumerate(found)), key=lambda x: x[0])
-    return (at for _, at in ranked[: _MOST_SAMPLES[_depth(both)]])
+    return (at for _, at in ranked[: max(_MOST_SAMPLES[_depth(both)], min(len(cases), _MOST_SAMPLES[0]))])
+
+
+def _draws(symbols: Sequence[Any]) -> Iterator[dict[Any, Any]]:
+    """Random values near 1, and then small whole numbers, at which cells touch and cases meet."""
+    random = Random(0)
+    for draw in range(_DRAWS if symbols else 1):
+        at = {}
+        for x in symbols:
+            size = sp.Rational(round(101 * 2 ** random.uniform(-4, 3)), 101)
+            size = sp.S(random.randint(0, 3)) if draw >= _DRAWS // 2 else size
+            at[x] = (
+                -size
+                if x.is_nonpositive or (draw and not x.is_nonnegative and random.random() < 1 / 3)
+                else size
+            )
+        yield at
 
 
 def _switches(e: Any) -> list[Any]:
@@ -163,15 +176,39 @@ def _switches(e: Any) -> list[Any]:
     return sorted({x for x in found if x.free_symbols}, key=sp.default_sort_key)
 
 
-def _breaks(claim: Any) -> list[Any] | None:
-    """The lengths at which the claim may change its case, or None if they cannot be found."""
-    found = []
-    for switch in _switches(claim):
-        for part in sp.fraction(sp.together(switch)):
-            if not part.is_polynomial(LENGTH) or sp.degree(part, LENGTH) > 2:
-                return None
-            found += [x for x in sp.roots(part, LENGTH) if x.is_positive] if part.has(LENGTH) else []
-    return found
+def _breaks(switches: list[Any], length: Any) -> tuple[list[Any], bool]:
+    """The positive lengths at which a switch changes sign, in order; and whether these are exact and all.
+
+    Inner switches come first, so that between their breaks the outer ones are smooth. Where one is then no
+    ratio of polynomials, the points of a grid on both sides of each change stand for its zero.
+    """
+    found, complete = list[Any](), True
+    for switch in sorted((x for x in switches if x.has(length)), key=lambda x: len(_switches(x))):
+        for lower, upper in pairwise([sp.S.Zero, *found, sp.oo]):
+            inside = _between(lower, 2 * lower + 1 if upper is sp.oo else upper, sp.S.Half)
+            for part in sp.fraction(sp.together(_branch(switch, {length: inside}))):
+                if (zeros := _real_zeros(part, length)) is None:
+                    signs = [sp.sign(part.xreplace({length: x}).evalf()) for x in _GRID]
+                    changes = (
+                        pair for pair, (a, b) in zip(pairwise(_GRID), pairwise(signs), strict=True) if a != b
+                    )
+                    zeros, complete = [x for pair in changes for x in pair], False
+                found = _in_order(
+                    [*found, *(x for x in zeros if lower.evalf(30) < x.evalf(30) < upper.evalf(30))]
+                )
+    return found, complete
+
+
+def _real_zeros(e: Any, length: Any) -> list[Any] | None:
+    """The real zeros of a polynomial, or None if it is none or they cannot be found."""
+    if not e.has(length):
+        return []
+    if not e.is_polynomial(length):
+        return None
+    polynomial = sp.Poly(e, length)
+    if polynomial.degree() <= 2:
+        return [x for x in sp.roots(polynomial) if x.is_real]
+    return polynomial.real_roots() if polynomial.domain.is_QQ or polynomial.domain.is_ZZ else None
 
 
 def _in_order(lengths: list[Any]) -> list[Any]:
@@ -216,35 +253,41 @@ def _depth(*expressions: Any) -> int:
     )
 
 
-def _number(e: Any, digits: int) -> Any:
-    """The value to those digits; NaN if it is undefined or not real; None if it cannot be confirmed."""
+def _number(e: Any, digits: int) -> tuple[Any, Any]:
+    """The value to those digits and 0; or, if its terms cancel entirely, 0 and a bound on its size.
+
+    The value is NaN if it is undefined or not real, and None if it cannot be confirmed.
+    """
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always")
         try:
             value = e.evalf(digits, maxn=4 * digits)
         except (ValueError, TypeError, ArithmeticError):
-            return None
+            return None, 0
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-        return sp.nan
-    parts = value.as_real_imag()
-    if doubts or not all(x.is_Number for x in parts):
-        return None
-    # SymPy gives a sum that cancels entirely as a number of one bit, and one that nearly does with few.
-    real, imaginary = (sp.S.Zero if x.is_Float and x._prec <= 1 else x for x in parts)
+        return sp.nan, 0
+    real, imaginary = value.as_real_imag()
+    if doubts or not (real.is_Number and imaginary.is_Number):
+        return None, 0
+    # SymPy gives a sum that cancels entirely as a bound of one bit, and one that nearly does with few.
+    if imaginary.is_Float and imaginary._prec > 1 and abs(imaginary) * 10**digits > abs(real):
+        return sp.nan, 0
     if real.is_Float and real._prec < 3 * digits:
-        return None
-    return sp.nan if abs(imaginary) * 10**digits > abs(real) else real
+        return (sp.S.Zero, 4 * abs(sp.Rational(real))) if real._prec <= 1 else (None, 0)
+    return real, 0
 
 
 def _simplifies_to_zero(difference: Any) -> bool:
+    if holds_calls(difference):
+        return bool(difference == 0)
     hidden = difference.xreplace({x: sp.Dummy(real=True) for x in difference.atoms(sp.Integral)})
-    if hidden == 0 or (hidden := sp.expand(hidden)) == 0:
-        return True
-    if sp.count_ops(hidden) > _MOST_OPERATIONS:
-        return False
-    # Functions that differ only by a constant are brought to one, which `simplify` does not do by itself.
+    # Related functions are brought to one, which `simplify` does slowly or not at all.
     hidden = hidden.replace(sp.asin, lambda x: sp.pi / 2 - sp.acos(x)).replace(
         sp.erfc, lambda x: 1 - sp.erf(x)
     )
-    forms = (hidden, hidden.rewrite(sp.exp), sp.expand_func(hidden).rewrite(sp.log))
-    return any(sp.simplify(form) == 0 for form in dict.fromkeys(forms))
+    hidden = sp.expand(hidden.rewrite([sp.sinh, sp.cosh, sp.tanh], sp.exp))
+    if hidden == 0 or sp.count_ops(hidden) > _MOST_OPERATIONS:
+        return bool(hidden == 0)
+    return any(
+        sp.simplify(form) == 0 for form in dict.fromkeys((hidden, sp.expand_func(hidden).rewrite(sp.log)))
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import ROUNDING, Bools, Floats, InputError, read_floats
+from .._base import ROUNDING, Bools, Floats, InputError, Ints, read_floats
 from .._geometry import PAPER_KINDS, SIMPLICES, Block, magnitudes, tiling, whitening
 
 PARTICLES_AT_ONCE = 2**14  # so that a batch's arrays stay in the CPU's cache
@@ -92,12 +92,7 @@ class LocalCell:
             yield u[:, self.contains(u)]
         # Rejection would waste nearly every draw on a thin ring or scattered parts, so sample a tiling.
         corners = tiling(self.block, self.corners.T[None])[0]
-        edges = corners[:, 1:] - corners[:, :1]
-        volumes = np.abs(np.linalg.det(edges))
-        while True:
-            which = rng.choice(len(volumes), count, p=volumes / volumes.sum())
-            weights = _in_unit_simplex(self.n, count, rng)
-            yield corners[which, 0].T + np.einsum("im,mij->jm", weights, edges[which])
+        yield from (u for _, u in in_simplices(corners, 1, count, rng))
 
     def drawn(self, start: Start, particles: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Endless batches of the points from `start` that lie inside."""
@@ -115,6 +110,21 @@ class LocalCell:
                     " in the coordinates of its vertices"
                 )
             yield u
+
+
+def in_simplices(
+    corners: Floats, density: Floats | float, count: int, rng: np.random.Generator
+) -> Iterator[tuple[Ints, Floats]]:
+    """Endless batches of points (n, count), each with the index of its simplex among `corners` (s, n + 1, n).
+
+    Their density is constant on each simplex, and proportional to `density`.
+    """
+    edges = corners[:, 1:] - corners[:, :1]
+    masses = np.abs(np.linalg.det(edges)) * density
+    while True:
+        which = rng.choice(len(masses), count, p=masses / masses.sum())
+        weights = _in_unit_simplex(corners.shape[2], count, rng)
+        yield which, corners[which, 0].T + np.einsum("im,mij->jm", weights, edges[which])
 
 
 def _in_unit_simplex(n: int, count: int, rng: np.random.Generator) -> Floats:

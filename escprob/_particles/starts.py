@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Floats, InputError, require_derive
 from .._geometry import tiling
-from .local_cell import LocalCell
+from .local_cell import LocalCell, in_simplices
 
 # A start that vanishes on the boundary may be this far below 0, relative to its largest value, at vertices
 # that were rounded to floats.
@@ -32,7 +32,8 @@ class PolynomialStart:
         polynomial = {k: to_fraction(c if c.is_Rational else c.evalf(30)) for k, c in terms.items()}
         corners = tiling(cell.block, cell.block.points)[0].tolist()
         simplices = [[tuple(map(to_fraction, point)) for point in simplex] for simplex in corners]
-        top = upper_bound(polynomial, simplices)
+        bounds = [upper_bound(polynomial, [simplex]) for simplex in simplices]
+        top = max(bounds)
         if place := point_below(polynomial, simplices, -_ROUNDED_ZERO * abs(top)):
             shown = ", ".join(f"{float(x):.6g}" for x in place)
             raise InputError(
@@ -42,11 +43,15 @@ class PolynomialStart:
         origin, *axes = (
             [to_fraction(x) for x in row] for row in np.hstack([cell.origin, cell.frame]).T.tolist()
         )
-        self.cell = cell
         self.terms = {powers: float(c / top) for powers, c in composed(polynomial, origin, axes).items()}
+        self.bounds = np.array([max(float(bound / top), 0) for bound in bounds])
+        self.corners = (np.array(corners) - cell.origin.T) @ cell.inverse.T
 
     def points(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Endless batches of at most `count` points, in local coordinates."""
-        for u in self.cell.uniform(count, rng):
+        """Endless batches of at most `count` points, in local coordinates.
+
+        Each simplex has its own bound, so that few points are rejected however the density is spread.
+        """
+        for which, u in in_simplices(self.corners, self.bounds, count, rng):
             density = sum(c * np.prod(u.T**powers, axis=1) for powers, c in self.terms.items())
-            yield u[:, rng.random(u.shape[1]) < density]
+            yield u[:, rng.random(count) * self.bounds[which] < density]

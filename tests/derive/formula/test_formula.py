@@ -211,3 +211,11 @@ def test_a_formula_shows_itself_briefly():
     assert repr(segment) == "<Formula: overlap volume(dx) = Max(0, w - Abs(dx)), 2 regions, for w > 0>"
     assert r"\max\left(0, w - \left|{\Delta x}\right|\right)" in segment._repr_latex_()
     assert "61 more regions" in neighbours._repr_latex_()
+
+
+@pytest.mark.parametrize(
+    ("cells", "value"), [(["0,0; sqrt(a),0; 0,1"], -1), (["triangle", "1/a,0; 1/a+1,0; 1/a,1"], 0)]
+)
+def test_values_for_which_there_is_no_cell_are_refused(cells, value):
+    with pytest.raises(ValueError, match="not a finite real number"):
+        derive.overlap(*cells)({"dx": 0, "dy": 0, "a": value})

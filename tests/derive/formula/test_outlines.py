@@ -160,3 +160,39 @@ class Quantity(np.ndarray):
 def test_bad_cells_are_refused_with_the_cause(cell, message):
     with pytest.raises(ValueError, match=message):
         derive.overlap(cell)
+
+
+def parts(*rings):
+    return {"type": "MultiPolygon", "coordinates": [[ring] for ring in rings]}
+
+
+@pytest.mark.parametrize(
+    ("rings", "union"),
+    [
+        ([[[0, 0], [2, -1], [1, 0]], [[0, 0], [1, 0], [2, 1]]], [[0, 0], [2, -1], [1, 0], [2, 1]]),
+        ([[[0, 0], [1, 0], [0, 1]], [[0, 0], [-1, 0], [0, 1]]], [[-1, 0], [1, 0], [0, 1]]),
+        (
+            [[[0, 0], [2, 0], [3, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]],
+            [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]],
+        ),
+    ],
+)
+def test_a_side_that_is_passed_both_ways_cancels(rings, union):
+    assert derive.verify(derive.overlap(parts(*rings)).piecewise, derive.overlap(ep.Polygon(union)))
+
+
+@pytest.mark.parametrize("turn", range(4))
+def test_a_dented_face_may_start_at_any_corner_beside_a_coplanar_one(turn):
+    points = [[0, 0, 0], [4, 0, 0], [0, 4, 0], [1, 1, 0], [0, 0, 4]]
+    split = ep.Polyhedron(points, [np.roll([1, 0, 2, 3], turn), [1, 3, 2], [0, 1, 4], [1, 2, 4], [2, 0, 4]])
+    found, truth = (
+        ep.reference.escape_probability(x, ep.FixedStep(1)).value for x in (split, 4 * np.eye(4, 3))
+    )
+    assert abs(found - truth) < 1e-29
+
+
+@pytest.mark.parametrize("near", [None, {"a": 1}])
+def test_parts_that_move_against_each_other_are_refused(near):
+    cell = parts([[0, 0], [1, 0], [1, 1], [0, 1]], [["a", 0], [2, 0], [2, 1], ["a", 1]])
+    with pytest.raises(ValueError, match="two convex cells"):
+        derive.overlap(cell, near=near)

@@ -69,3 +69,28 @@ def test_the_series_of_irrational_and_dented_cells_have_their_known_surface_term
     pentagon = derive.series(derive.conditional_escape(regular(5)), "Wiener(t)")
     perimeter_over_area = 2 / sp.cos(sp.pi / 5)
     assert derive.verify(perimeter_over_area / sp.sqrt(2 * sp.pi), pentagon.expand().coeff(sp.sqrt(time)))
+
+
+@pytest.mark.parametrize(
+    ("claim", "cells", "law", "status"),
+    [
+        (
+            "l/100*(1 - cosh(100/l) + sinh(100/l))",
+            [[0, 100]],
+            "Flight(l)",
+            "proved",
+        ),  # it cancels for small l
+        ("(cosh(200) - sinh(200))*(1 - exp(-1))^2/2", [[0, 1], [201, 202]], "Flight(1)", "proved"),
+        ("0", [[0, 1], [10, 11]], "FixedStep(r)", "refuted"),
+        ("r/100", [[0, 100]], "FixedStep(r)", "refuted"),
+        ("min(l*(1 - exp(-1/l)), 0.95)", [[0, 1]], "Flight(l)", "refuted"),
+        ("min(r, 1) + max(0, 1 - abs(r - 7))", [[0, 1]], None, "refuted"),
+        ("min(r, 1) + max(0, r^3 - 1000 - r)", [[0, 1]], None, "refuted"),
+    ],
+)
+def test_samples_reach_every_case_at_any_scale(claim, cells, law, status):
+    formula = derive.conditional_escape(*cells) if len(cells) == 1 else derive.conditional_transition(*cells)
+    assert (
+        derive.verify(claim, derive.expectation(formula, law) if law else derive.isotropic(formula)).status
+        == status
+    )

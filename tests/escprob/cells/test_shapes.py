@@ -59,7 +59,8 @@ def test_rotated_slivers_keep_the_relative_accuracy_of_their_volume(cell, data):
     if block.kind == "general":
         exact = sum(exact_overlap.size([points[0], *points[facet]]) for facet in block.facets) / (n * (n - 1))
     else:
-        exact = exact_overlap.size(points[: n + 1]) / (n * (n - 1) if len(points) == n + 1 else 1)
+        parts = {"triangle": 2, "tetrahedron": 6, "prism": 2, "pyramid": 3, "square": 1, "cube": 1}
+        exact = exact_overlap.size(points[: n + 1]) / parts[block.kind]
     assert block.volumes[0] == pytest.approx(float(exact), rel=1e-14, abs=0)
 
 

@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
+import shapely
 import sympy as sp
 from formulas import TETRAHEDRON, TRIANGLES, regular, rounded
 
@@ -51,6 +52,7 @@ def test_a_quartic_start_agrees_with_counting_under_each_kind_of_law(law):
     assert abs(value - float(escape)) < 5 * error
 
 
+@pytest.mark.slow
 def test_the_digits_of_a_weighted_tail_hold_at_higher_precision():
     far = np.add(TETRAHEDRON, [12, 1, 0])
     few, many = (
@@ -101,3 +103,12 @@ def test_a_reference_for_algebraic_vertices_has_all_its_digits(law):
 def test_a_reference_refuses_a_transcendental_vertex():
     with pytest.raises(ep.InputError, match="not an algebraic number"):
         ep.reference.escape_probability([0, sp.pi], ep.Wiener(1))
+
+
+def test_a_start_whose_mass_lies_in_a_tiny_part_is_sampled():
+    cell = shapely.MultiPolygon([shapely.box(0, 0, 1, 1), shapely.box(100, 0, 100.001, 0.001)])
+    value, error = ep.monte_carlo(cell, ep.Wiener(0.3), start="x^4", particles=10**4, rng=0)
+    assert (
+        abs(value - float(ep.reference.escape_probability(cell, ep.Wiener(0.3), start="x^4").value))
+        < 5 * error
+    )
