@@ -41,6 +41,7 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Min: min,
     sp.Max: max,
     sp.uppergamma: by_mpmath(mpmath.gammainc),  # MPFR's takes a time proportional to x
+    sp.expint: by_mpmath(mpmath.expint),
     sp.acos: _clipped(gmpy2.acos, -1, 1),
     sp.asin: _clipped(gmpy2.asin, -1, 1),
     **{

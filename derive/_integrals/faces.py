@@ -297,15 +297,13 @@ class Overlap:
         return not self.derived.weight and source == target
 
     def comes_first(self, face: Face) -> bool:
-        """True for one of each two opposite faces: that whose middle is the larger at some shape."""
-        shape = {x: sp.Rational(10 + k, 7) for k, x in enumerate(self.derived.parameters)} | (
-            self.derived.sample or {}
-        )
-        middle = (
-            sp.S(sum(column)).xreplace(shape).evalf(30, chop=True)
-            for column in zip(*face.corners, strict=True)
-        )
-        return bool(next(x for x in middle if not x.is_zero) > 0)
+        """True for the faces in one of each two opposite planes. Only their sum is symmetric, and not each."""
+        if self.box:  # its only planes lie at ± its sides
+            axis = [abs(x) for x in cross(face.axes)].index(1) if face.axes else 0
+            return bool(face.corner[axis] == self.box.knots[axis][-1])
+        normal = cross(face.axes) if face.axes else (1,)
+        foot = (sp.S(x * dot(normal, face.corner)).xreplace(self.derived.sample or {}) for x in normal)
+        return bool(next(x for x in map(sp.expand, foot) if x != 0) > 0)
 
 
 _overlaps: WeakKeyDictionary[Formula, Overlap] = WeakKeyDictionary()

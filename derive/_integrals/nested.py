@@ -13,7 +13,14 @@ from gmpy2 import mpfr
 
 from derive._integrals.definitions import Call
 from derive._integrals.evaluation import Evaluator, by_mpmath, to_float
-from derive._integrals.quadrature import Goal, adaptive_gauss, coarse_grid, double_exponential, term_at
+from derive._integrals.quadrature import (
+    Goal,
+    adaptive_gauss,
+    coarse_grid,
+    double_exponential,
+    over_times,
+    term_at,
+)
 
 # SymPy asks for one integral at several precisions. They are rounded up to a multiple of this many bits, so
 # that they can share a cached result.
@@ -70,6 +77,12 @@ class LineIntegral(Unevaluated):
 
 class EdgeIntegral(LineIntegral):
     """A `LineIntegral` that is analytic at its limits too, and may have a narrow peak at the first."""
+
+    __slots__ = ()
+
+
+class TimeIntegral(LineIntegral):
+    """A `LineIntegral` over all t > 0 of exp(−t) times a bounded function."""
 
     __slots__ = ()
 
@@ -183,6 +196,8 @@ class NestedEvaluator(Evaluator):
         def integral(lower: Any, upper: Any, *others: Any) -> Any:
             if kind is EdgeIntegral:
                 return adaptive_gauss(lambda x: integrand(x, *others), lower, upper, self._goal)
+            if kind is TimeIntegral:
+                return over_times(lambda x: integrand(x, *others), self._goal)
             term, bits = term_at(lambda x: integrand(x, *others), lower, upper), self._goal.bits
             return double_exponential(term, {v: term(v) for v in coarse_grid(bits // 2 + 8)}, bits)
 

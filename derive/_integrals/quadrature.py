@@ -82,6 +82,23 @@ def double_exponential(term: Callable[[float], Any], known: dict[float, Any], bi
     raise NotConverged("the integral does not converge; its steps are too short or too long beside the cell")
 
 
+def over_times(integrand: Integrand, goal: Goal) -> Any:
+    """The integral over t > 0 of a bounded function that falls like exp(−t), and is dear to evaluate.
+
+    It uses t = exp(v − exp(−v)), and asks for fewer digits of the integrand where t is small.
+    """
+    bits = goal.bits
+
+    def term(v: float) -> Any:
+        time = gmpy2.exp(v - (falling := gmpy2.exp(-mpfr(v))))
+        goal.bits = max(8, min(bits, bits + 8 + gmpy2.get_exp(time)))
+        value = time * (1 + falling) * integrand(time)
+        goal.bits = bits
+        return value
+
+    return double_exponential(term, {k / 4: term(k / 4) for k in range(-10, 13)}, bits)
+
+
 @lru_cache(maxsize=64)
 def _gauss(order: int, precision: int) -> list[tuple[Any, Any]]:
     rule = []

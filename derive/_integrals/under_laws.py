@@ -11,7 +11,7 @@ from derive._integrals.definitions import Steps
 from derive._integrals.densities import under_a_density, under_radial
 from derive._integrals.directions import LENGTH, IsotropicFormula, has_shape_symbols, ranges_of_length
 from derive._integrals.lengths import GAUSSIAN
-from derive._integrals.nested import LineIntegral
+from derive._integrals.nested import LineIntegral, TimeIntegral
 from derive._integrals.origins import Origin, remember
 from derive._integrals.over_seams import Coordinates, under_a_length
 from derive._integrals.polygons import local_origin, polygons_at_short_steps
@@ -75,7 +75,7 @@ def _under_a_law(formula: Formula, law: StepLaw) -> Any:
         at_a_time = StepLaw(
             law.name, StepLength(GAUSSIAN, length.n, time * length.scale), tuple(time * x for x in law.shift)
         )
-        mean = LineIntegral(sp.exp(-time) * _under_a_law(formula, at_a_time), (time, 0, sp.oo))
+        mean = TimeIntegral(sp.exp(-time) * _under_a_law(formula, at_a_time), (time, 0, sp.oo))
         return Steps().define("P", [], mean)()
     if derived.boxes and suits_boxes(formula, law):
         return boxes_under(formula, law)
