@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,8 @@ def trace(_: Path | None) -> Iterator[Row]:
         mesh = inputs.grid(cells, count)
         seconds = _traced(mesh, count, repeats=3)[0] / len(mesh)
         yield Row(f"Trace, {cells}: per cell", show(seconds), "", f"{seconds / cubature(3):.2g} units")
+        linear = timed(ep.trace, mesh, ep.Flight(0.3 / count), degree=1, rng=0, repeats=3)[0] / len(mesh)
+        yield slower(f"Trace, {cells}: per cell with `degree=1`, against 0", linear, seconds)
     yield _against_counting("triangles", "triangle", 30, 2)
     yield _against_counting("tetrahedra", "tetra", 6, 3)
     yield from _against_scarabee()
@@ -56,9 +59,9 @@ def _against_counting(name: str, element: str, count: int, n: int) -> Row:
 
 def _against_scarabee() -> Iterator[Row]:
     baseline, truth = timed(baselines.rings_by_scarabee, RADII, RATES, repeats=5)
-    mesh, law = inputs.rings(RADII, sides=48), ep.Flight(1 / RATES, space=3)
+    mesh, law = ep.Mesh.from_cells(pairwise([0, *RADII])), ep.Flight(1 / RATES)
     for atol in (1e-3, 1e-4):
-        seconds, found = timed(ep.trace, mesh, law, atol=atol, rng=0, repeats=3)
+        seconds, found = timed(ep.trace, mesh, law, geometry="axisymmetric", atol=atol, rng=0, repeats=5)
         require(found.matrix.toarray() - truth, 5 * atol)
         yield slower(f"Trace to {atol:.0e}, a pin in three rings, against Scarabée", seconds, baseline)
 

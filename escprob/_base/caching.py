@@ -33,7 +33,10 @@ from numba.core.compiler import CompileResult
 from .errors import notify
 
 # For each package with kernels, every folder besides `_base` from which they take functions or constants.
-_KERNEL_FOLDERS = {"_integrate": ("_integrate/kernels", "_integrate/rules"), "_particles": ("_particles/tracing",)}
+_KERNEL_FOLDERS = {
+    "_integrate": ("_integrate/kernels", "_integrate/rules"),
+    "_particles": ("_particles/tracing",),
+}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _HEARTBEAT_SECONDS = 0.25  # how often a compiling process touches its lock file, and a waiting one looks
 _STALLED_SECONDS = 5.0  # without a heartbeat. Giving up too early only duplicates the compilation

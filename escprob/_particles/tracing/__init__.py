@@ -3,14 +3,35 @@
 The method is ray tracing with an expected-value estimator, averaged by randomised quasi-Monte Carlo.
 docs/trace.md describes it.
 
-surface    a mesh -> its cells' facets as simplices, each with the neighbouring cell
-contacts   facets that no neighbour shares -> those that they touch in part; or an error if cells overlap
-walls      the argument `boundary` -> a boundary condition for each facet
-domain     all three -> the flat arrays for the kernels, of the whole mesh or of a part
-walk       the kernels: paths -> their scores in cells and on boundaries
-rows       one source cell -> as many paths as its tolerance needs -> their means and standard errors
-plan       the rows -> tasks, each with the part of the domain that it reaches
-result     `trace`, which checks its input and assembles the tasks' rows
+Setting up:
+
+surface      a mesh -> its cells' facets as simplices, each with the neighbouring cell
+contacts     facets that no neighbour shares -> those that they touch in part; or an error if cells overlap
+walls        the arguments `boundary` and `emit` -> a boundary condition for each facet, and the emitting ones
+periodic     periodic facets -> their partners, as further contacts
+basis        cells -> their volumes in space and their linear basis functions
+velocities   a law -> antithetic pairs of velocities, and the law's symmetries
+domain       these -> the flat arrays for the kernels, of the whole mesh or of a part
+problem      the arguments of `trace` -> all of the above, checked
+plan         the rows -> tasks, each with the part of the domain that it reaches
+
+The kernels, from the outside in:
+
+lines        a batch of random numbers -> pairs of paths
+starts       uniform numbers -> a weighted point in a cell or on a wall
+walk         one path -> its scores in cells and on boundaries. Read this first
+crossing     a point and a velocity -> the exit from the cell, and the cell beyond
+reflection   a velocity -> that with which a wall sends it back
+tally        scores -> their sums, by row and column
+
+Estimating:
+
+sampling     a task's rows -> their scrambled Sobol points, as batches of lines
+rows         sources -> as many paths as their tolerance needs -> means and standard errors
+assembly     the tasks' rows -> sparse matrices
+reciprocity  the matrix -> one whose flows are symmetric
+times        collisions and tallies -> the time in each cell
+result       `trace`, which runs these stages, and `Trace`
 """
 
 from .result import Trace, trace

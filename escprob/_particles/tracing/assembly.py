@@ -2,34 +2,69 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._base import Floats
 from .reciprocity import SparseRows
-from .rows import Entries
+from .rows import Entries, Rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def gathered(parts: list[Entries], count: int) -> SparseRows:
-    """The entries of `count` rows, each of which lies in one part. The list is emptied, to free memory."""
-    lengths = np.zeros(count, np.int64)
-    for part in parts:
-        np.add.at(lengths, part.rows, 1)
-    total = int(lengths.sum())
-    index = np.int32 if total < 2**31 else np.int64
-    starts = np.append(0, np.cumsum(lengths)).astype(index)
-    moments = np.empty((total, *parts[0].moments.shape[1:]))
-    found = SparseRows(starts, np.empty(total, index), np.empty(total), np.empty(total), moments)
-    while parts:
-        part = parts.pop()
-        at = starts[part.rows] + np.arange(len(part.rows)) - np.searchsorted(part.rows, part.rows)
-        found.columns[at], found.values[at], found.errors[at] = part.columns, part.values, part.errors
-        found.moments[at] = part.moments
-    return found
+class RowStore:
+    """Collects the entries of `count` rows, which arrive in any order, each row in one piece.
+
+    They are appended to a few byte arrays. The system can grow those without copying and take them back
+    whole, whereas the memory of thousands of small arrays would stay with the process.
+    """
+
+    def __init__(self, count: int, functions: int) -> None:
+        self._moments_shape = (functions, functions) if functions > 1 else (0, 0)
+        self._firsts, self._lengths = np.zeros((2, count), np.int64)
+        self._fields = {name: bytearray() for name in ("columns", "values", "errors", "moments")}
+        self.size = 0
+
+    def add(self, entries: Entries) -> None:
+        firsts = np.flatnonzero(np.diff(entries.rows, prepend=-1))
+        self._firsts[entries.rows[firsts]] = self.size + firsts
+        self._lengths[entries.rows[firsts]] = np.diff(firsts, append=len(entries.rows))
+        self.size += len(entries.rows)
+        for name, field in self._fields.items():
+            field += getattr(entries, name).tobytes()
+
+    def take(self) -> SparseRows:
+        """The rows in order. This empties the store."""
+        index: Any = np.int32 if self.size < 2**31 else np.int64
+        starts = np.append(0, np.cumsum(self._lengths)).astype(index)
+        order = np.repeat((self._firsts - starts[:-1]).astype(index), self._lengths)
+        order += np.arange(self.size, dtype=index)
+
+        def ordered(name: str, dtype: type, shape: tuple[int, ...] = ()) -> Any:
+            return np.frombuffer(self._fields.pop(name), dtype).reshape(self.size, *shape)[order]
+
+        columns = ordered("columns", np.int32).astype(index, copy=False)
+        values, errors = ordered("values", float), ordered("errors", float)
+        return SparseRows(starts, columns, values, errors, ordered("moments", float, self._moments_shape))
+
+
+class Assembly:
+    """The cells' rows so far: their entries, their leakage (boundaries, N), and the rest of `Rows`."""
+
+    def __init__(self, count: int, boundaries: int, functions: int) -> None:
+        self.ends, self.exits, self.times = (RowStore(count, functions) for _ in range(3))
+        self.leakage, self.resolutions = np.zeros((boundaries, count)), np.zeros(count)
+        self.errors, self.truncated = np.zeros((2, count))
+        self.finished = np.zeros(count, dtype=bool)
+
+    def add(self, rows: Rows) -> None:
+        for store, entries in ((self.ends, rows.ends), (self.exits, rows.exits), (self.times, rows.times)):
+            store.add(entries)
+        self.leakage[rows.leaks.columns, rows.leaks.rows] = rows.leaks.values
+        self.resolutions[rows.numbers], self.finished[rows.numbers] = rows.resolutions, True
+        self.errors[rows.numbers], self.truncated[rows.numbers] = rows.errors, rows.truncated
 
 
 def as_csr(rows: SparseRows, values: Floats, *, share: bool = False) -> csr_array[np.float64]:

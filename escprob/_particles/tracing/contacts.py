@@ -72,7 +72,8 @@ def contacts_of(surface: CellSurfaces, cells: Batch, neighbours: Neighbours, sid
     probes = np.concatenate([surface.corners[a].mean(axis=1, keepdims=True), surface.corners[a]], axis=1)
     covered = np.tile(surface.beyond[:, None] >= 0, probes.shape[1])
     np.logical_or.at(covered, a, (surface.margins(b, probes) >= -slack[:, None, None]).all(axis=2))
-    _refuse_split_warped_sides(surface, sides, np.flatnonzero(~covered[:, 0]))
+    if cells.dimension == 3:
+        _refuse_split_warped_sides(surface, sides, np.flatnonzero(~covered[:, 0]))
     return Contacts(a, b, slack, np.asarray(~covered.all(axis=1)), tolerances)
 
 
@@ -193,7 +194,7 @@ def _refuse_split_warped_sides(surface: CellSurfaces, sides: Facets, exposed: In
     shared, counts = (members @ members.T).tocoo(), (corners >= 0).sum(axis=1)
     ours, theirs = sides.cells[which[shared.row]], sides.cells[which[shared.col]]
     misfit = (shared.data >= 3) & (shared.data == counts[shared.row]) & (ours != theirs)
-    if len(surface.origin) == 3 and misfit.any():
+    if misfit.any():
         k = misfit.argmax()
         place = surface.place(exposed[first[shared.row[k]]])
         raise InputError(

@@ -19,7 +19,7 @@ from .velocities import Emission, Velocities
 from .walk import PathRules
 
 # A path plays Russian roulette once its weight has fallen by the factor 2 √atol. That adds a variance of at
-# most atol per path, and over 4 / atol paths at most a quarter of the allowed atol². A lower cutoff makes
+# most atol per path, and over 2 / atol paths at most half of the allowed atol². A lower cutoff makes
 # paths longer and rows fuller, for little gain.
 _CUTOFF_FACTOR = 2
 _CROSSING_LIMIT = 1 << 17  # for one path, beyond those of a straight line through every cell: some 5 ms
@@ -108,13 +108,20 @@ class TracePlan:
             sources = wall_source(problem.surface, facets, problem.emitted_speeds[cells])
             task = self._task(np.array([number]), sources, problem.emission, self.whole)
             points = 2 * task.fewest_points << (len(np.unique(cells)) - 1).bit_length()
-            yield (replace(task, rules=rules, fewest_points=min(points, MAX_PATHS // PATHS_PER_POINT)),)
+            yield (
+                replace(
+                    task,
+                    rules=rules,
+                    symmetrised=False,
+                    fewest_points=min(points, MAX_PATHS // PATHS_PER_POINT),
+                ),
+            )
 
     def _task(
         self, numbers: Ints, sources: Sources, velocities: Velocities | Emission, domain: Domain
     ) -> TraceTask:
-        points = min_points(self.atol)
+        points, symmetrised = min_points(self.atol), self.problem.weights is not None
         paths = len(self.cells) * points * PATHS_PER_POINT
         return TraceTask(
-            numbers, sources, velocities, domain, self.rules, points, self.atol, self.seed, paths
+            numbers, sources, velocities, domain, self.rules, symmetrised, points, self.atol, self.seed, paths
         )

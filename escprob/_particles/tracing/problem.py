@@ -23,11 +23,13 @@ from .walls import boundaries_of, emitting_sides, warn_of_walls_inside
 class Problem:
     """What is to be traced. Coordinates are relative to the mesh's `common_origin`.
 
+    functions: the number of basis functions in a cell.
     axis: the first coordinate of the axis of symmetry, or None in a Cartesian mesh.
     volumes: the cells' volumes in space.
     rates: their collision rates, or None for a law that draws the whole step.
     speeds: for each cell, a speed that its paths seldom exceed.
     space: the dimension in which the law draws directions.
+    weights: those of `reciprocity_weights`.
     thick: which cells are many steps across.
     emitters: for each emitting boundary, its facet simplices in `surface`.
     """
@@ -35,6 +37,7 @@ class Problem:
     def __init__(self, mesh: Mesh, law: Any, degree: Any, geometry: Any, boundary: Any, emit: Any) -> None:
         n, count, origin = mesh.dimension, len(mesh), common_origin(mesh._blocks)
         self.degree, self.cells = _read_degree(degree), Batch(mesh._near_origin)
+        self.functions = 1 + self.degree * n
         self.axis = _axis_of(geometry, self.cells, origin, mesh._facets.tolerance)
         self.volumes = self.cells.volumes if self.axis is None else ring_volumes(self.cells, self.axis)
 
@@ -70,6 +73,7 @@ class Problem:
             rates, timed = self.rates, nearly_void(self.rates, self.cells.thicknesses, self.speeds)
             if not rates.all():
                 refuse_closed_voids(surface, contacts, contacts.exposed & (albedos < 1), rates)
+        self.weights = self.reciprocity_weights()
         self.thick = are_thick(self.cells, surface, self.speeds, self.rates)
         self.domain = domain_of(
             surface,
@@ -89,7 +93,7 @@ class Problem:
                 f"only Flight and VelocityJump can be emitted from a wall, not {type(law).__name__}, which "
                 "draws a whole step and no velocity; leave out emit"
             )
-        emitters = {
+        emitters: dict[str, Ints] = {
             name: np.flatnonzero(exposed & np.isin(self.surface.sides, x)) for name, x in sides.items()
         }
         for name, facets in emitters.items():
@@ -105,7 +109,7 @@ class Problem:
         turns_with_start = self.axis is not None and not self.velocities.ignore_the_azimuth
         if turns_with_start or not self.velocities.are_reversible(self.walls_reflect):
             return None
-        return self.volumes / self.volumes.max() * (1 if self.rates is None else self.rates)
+        return np.asarray(self.volumes / self.volumes.max() * (1 if self.rates is None else self.rates))
 
 
 def _read_degree(degree: Any) -> int:

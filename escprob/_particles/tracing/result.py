@@ -22,7 +22,7 @@ from ..._base import (
 from ..._cells import MeshLike, as_mesh
 from ..._laws import Law
 from ..chains import Steps, Visits, count_visits
-from .assembly import as_blocks, as_csr, as_dense, gathered, without_zeros
+from .assembly import Assembly, as_blocks, as_csr, as_dense, without_zeros
 from .plan import TracePlan
 from .problem import Problem
 from .reciprocity import make_reciprocal
@@ -269,37 +269,36 @@ def trace(
     emitted = [
         found[0] for found in run_tasks(trace_rows, plan.emission_tasks(), [1] * walls, workers, False)
     ]
-    _warn_of_errors(rows + emitted, plan)
+    _warn_of_errors(rows, emitted, plan)
     return _assembled(rows, emitted, plan.problem)
 
 
-def _cell_rows(plan: TracePlan, workers: int | Executor, progress: bool) -> list[Rows]:
+def _cell_rows(plan: TracePlan, workers: int | Executor, progress: bool) -> Assembly:
     """Trace each group in its own part of the mesh. Then repeat, in the whole mesh, the rows that left it.
 
     Parts only save sending the mesh to other processes, so without workers the first pass takes the whole.
     """
-    rows: list[Rows] = []
-    groups, entries, unfinished = plan.groups, 0, np.ones(len(plan.cells), dtype=bool)
-    blocks, finished = (1 + plan.problem.degree * plan.cells.dimension) ** 2, 0
+    problem, groups = plan.problem, plan.groups
+    rows = Assembly(len(plan.cells), len(problem.boundaries.names), problem.functions)
     for in_whole in (workers == 1, True):
         sizes = [len(group) for group in groups]
         found = run_tasks(trace_rows, plan.tasks(groups, in_whole), sizes, workers, progress and bool(groups))
         with closing(found):  # stops the workers at once if this loop raises or is interrupted
             for done, parts in enumerate(found, 1):
                 for part in parts:
-                    unfinished[part.numbers] = False
-                    finished += len(part.numbers)
-                    entries += blocks * len(part.ends.values) + len(part.times.values)
-                rows += parts
-                require_memory(entries * (len(plan.cells) / max(finished, 1) if done >= _SAMPLE_TASKS else 1))
-        groups = [group[unfinished[group]] for group in groups if unfinished[group].any()]
+                    rows.add(part)
+                entries = problem.functions**2 * (rows.ends.size + rows.times.size)
+                growth = len(plan.cells) / max(rows.finished.sum(), 1) if done >= _SAMPLE_TASKS else 1
+                require_memory(entries * growth)
+        groups = [left for group in groups if len(left := group[~rows.finished[group]])]
     return rows
 
 
-def _warn_of_errors(rows: list[Rows], plan: TracePlan) -> None:
-    part = max(rows, key=lambda part: part.errors.max())
-    worst = part.errors.argmax()
-    error, truncated, number = part.errors[worst], part.truncated[worst], part.numbers[worst]
+def _warn_of_errors(rows: Assembly, emitted: list[Rows], plan: TracePlan) -> None:
+    errors = np.concatenate([rows.errors, *(row.errors for row in emitted)])
+    number = int(errors.argmax())
+    error = errors[number]
+    truncated = np.concatenate([rows.truncated, *(row.truncated for row in emitted)])[number]
     if error <= plan.atol:
         return
     if truncated > error / 2:
@@ -314,19 +313,12 @@ def _warn_of_errors(rows: list[Rows], plan: TracePlan) -> None:
     warn(f"the tolerance was not reached: {source} has an error of {error:.2g}, {cause}", AccuracyWarning)
 
 
-def _assembled(rows: list[Rows], emitted: list[Rows], problem: Problem) -> Trace:
-    """The result from the cells' rows, which are removed from their list, and those of the emitting walls."""
+def _assembled(rows: Assembly, emitted: list[Rows], problem: Problem) -> Trace:
+    """The result from the cells' rows and those of the emitting walls."""
     count, names = len(problem.cells), problem.boundaries.names
-    functions = 1 + problem.degree * problem.cells.dimension
-    leakage, resolutions = np.zeros((len(names), count)), np.empty(count)
-    for part in rows:
-        leakage[part.leaks.columns, part.leaks.rows] = part.leaks.values
-        resolutions[part.numbers] = part.resolutions
-    parts = [[getattr(part, name) for part in rows] for name in ("ends", "exits", "times")]
-    rows.clear()
-    ends, exits, spent = (gathered(entries, count) for entries in parts)
-    if (weights := problem.reciprocity_weights()) is not None:
-        make_reciprocal(ends, leakage, weights, resolutions)
+    ends, exits, spent = rows.ends.take(), rows.exits.take(), rows.times.take()
+    if problem.weights is not None:
+        make_reciprocal(ends, rows.leakage, problem.weights, rows.resolutions)
         without_zeros(ends)
 
     from_walls = dict(zip(problem.emitters, emitted, strict=True))
@@ -343,9 +335,9 @@ def _assembled(rows: list[Rows], emitted: list[Rows], problem: Problem) -> Trace
         matrix=as_csr(ends, ends.values, share=True),
         error=as_csr(ends, ends.errors),
         exits=as_csr(exits, exits.values, share=True),
-        leakage=dict(zip(names, leakage, strict=True)),
-        moments=as_blocks(ends, functions) if problem.degree else _SAME_AS_MATRIX,
-        emitted={name: as_dense(row.ends, count, functions) for name, row in from_walls.items()},
+        leakage=dict(zip(names, rows.leakage, strict=True)),
+        moments=as_blocks(ends, problem.functions) if problem.degree else _SAME_AS_MATRIX,
+        emitted={name: as_dense(row.ends, count, problem.functions) for name, row in from_walls.items()},
         _volumes=problem.volumes,
         _times=times,
     )

@@ -49,6 +49,7 @@ PATHS_TIMES_ATOL = 4
 # A row stops when its errors are below this fraction of atol. Sixteen scrambles estimate an error only to
 # within a fifth, and the stopping rule favours low estimates.
 _STOPPING_FRACTION = 0.85
+_DIAGONAL_FRACTION = 0.8  # the same for a diagonal entry after symmetrising, whose error is only predicted
 
 # A row's size is counted in Sobol points. Each gives a line in every scramble, and each line two paths.
 PATHS_PER_POINT = 2 * SCRAMBLES
@@ -67,6 +68,7 @@ class TraceTask:
     velocities: Velocities | Emission
     domain: Domain  # the cells that their paths are likely to reach
     rules: PathRules
+    symmetrised: bool  # whether `reciprocity.py` will average these rows with others
     fewest_points: int
     atol: float
     seed: tuple[int, ...]
@@ -157,7 +159,8 @@ class _Tracer:
 
     def run(self) -> list[Rows]:
         task, finished = self.task, []
-        rows, earlier = np.arange(len(task.numbers)), []
+        rows = np.arange(len(task.numbers))
+        earlier: list[_Records] = []  # the sums so far, of the rows that are not finished
         done, wanted = 0, _PILOT_POINTS if task.rules.albedos.any() else task.fewest_points
         while len(rows):
             for start in range(done, wanted, _BATCH_POINTS):
@@ -218,6 +221,9 @@ class _Estimate:
         sums, largest = records.fields[:, :SCRAMBLES], records.fields[:, LARGEST]
         totals = sums.sum(axis=1)
         self.is_leak = (self.kinds == OTHERS) & (self.columns >= LEAKS)
+        self.is_own = (
+            records.columns == ENDS * cells + np.searchsorted(task.domain.numbers, task.numbers)[rows]
+        )
         is_fate, is_exit = (self.kinds == ENDS) | self.is_leak, self.kinds == EXITS
 
         # The fates add up to the starting weight but for rounding. Dividing by their sum makes a row's sum 1.
@@ -236,10 +242,10 @@ class _Estimate:
         variances = np.einsum("ks,ks->k", deviations, deviations) * (SCRAMBLES / (SCRAMBLES - 1))
         largest = largest / self.weights[rows]
         leaving = _row_maxima(rows[is_exit], largest[is_exit], count)
-        if not task.rules.along_chords:  # the roulette's floor is then a fraction of the starting weight
-            floors = task.rules.cutoff * self.started[:, LARGEST] / self.weights
-        else:
-            floors = task.rules.cutoff * leaving
+        # A path that starts at its point meets the roulette with its whole weight.
+        floors = task.rules.cutoff * (
+            leaving if task.rules.along_chords else self.started[:, LARGEST] / self.weights
+        )
         variances += _rare_path_variance(self.values, largest, leaving[rows], floors[rows])
         self.errors = np.where(judged, np.sqrt(variances), 0)
         self.row_errors = _row_maxima(rows, self.errors, count)
@@ -257,8 +263,19 @@ class _Estimate:
         carried = np.where(task.sources.thick, 1, self.leaving)
         has_enough = (self.points >= task.fewest_points) & (paths * atol >= PATHS_TIMES_ATOL * carried)
         converged = has_enough & (self.row_errors + self.truncated <= _STOPPING_FRACTION * atol)
+        if task.symmetrised:
+            converged &= self._diagonal_errors() <= _DIAGONAL_FRACTION * atol
         hopeless = self.truncated > np.maximum(self.row_errors, atol / 2)
         return np.asarray(converged | hopeless | (paths >= MAX_PATHS))
+
+    def _diagonal_errors(self) -> Floats:
+        """What symmetrising would make of the diagonal's errors, if the other rows were like this one."""
+        rows, count, stay = self.records.rows, len(self.task.numbers), self._row_sums(self.is_own)
+        own, others = (
+            summed(rows[chosen], self.errors[chosen] ** 2, count)
+            for chosen in (self.is_own, (self.kinds == ENDS) & ~self.is_own)
+        )
+        return np.asarray(np.sqrt(own + stay**2 * others) / (1 + stay))
 
     def rows(self, chosen: Bools) -> Rows:
         """The chosen rows, numbered as in the whole mesh."""
@@ -293,10 +310,7 @@ class _Estimate:
         )
         if task.sources.on_wall:
             return moments
-        own = (self.kinds == ENDS) & (
-            task.domain.numbers[self.columns * (self.kinds == ENDS)] == task.numbers[rows]
-        )
-        blocks = changes + np.eye(size)
+        own, blocks = self.is_own, changes + np.eye(size)
         blocks[rows[own]] += moments[own]
         # If next to nothing stays, as in a void, the block is smaller than its noise, and is dropped. What
         # its first column held is spread over the row, so that the row still conserves particles.

@@ -97,8 +97,8 @@ def _sobol(start: int, stop: int) -> Ints:
     from scipy.stats import qmc
 
     engine = qmc.Sobol(_SOBOL_DIMENSION, scramble=False)
-    points = (engine.fast_forward(start) if start else engine).random(stop - start)
-    points = (points.T * 2.0**_FRACTION_BITS).astype(np.uint64)
+    fractions = (engine.fast_forward(start) if start else engine).random(stop - start)
+    points = (fractions.T * 2.0**_FRACTION_BITS).astype(np.uint64)
     places = _FRACTION_BITS - 1 - np.arange(_SCRAMBLED_BITS, dtype=np.uint64)[:, None, None]
     coordinates = np.arange(_SOBOL_DIMENSION, dtype=np.uint64)[:, None]
     keys = (places * np.uint64(_SOBOL_DIMENSION) + coordinates) << np.uint64(_FRACTION_BITS)

@@ -9,8 +9,8 @@ it. That takes a dimension out of the integral, which is what quasi-Monte Carlo 
 gains less than it costs, because the line then changes quickly with the direction.
 
 The points are uniform, except in a *thick* cell of any dimension. Nearly all particles stay there, and those
-that leave are uniform over the cell's shadow. So the lines are too, and each has a weight in proportion to its
-chord. In an axisymmetric mesh the weight also has the factor r.
+that leave are uniform over the cell's shadow. So the lines are too, and each has a weight in proportion to
+its chord. In an axisymmetric mesh the weight also has the factor r.
 """
 
 import math

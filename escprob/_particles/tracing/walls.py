@@ -68,7 +68,8 @@ def emitting_sides(mesh: Mesh, emit: Any, boundaries: Boundaries) -> dict[str, I
     """For each name in the argument `emit`, its `Facets` on the boundary, whatever other names they have."""
     if not isinstance(emit, Iterable):
         raise InputError(f"emit must be a list of the names of boundaries, not {emit!r}")
-    sides, found = mesh._facets, {}
+    sides = mesh._facets
+    found: dict[str, Ints] = {}
     for name in [emit] if isinstance(emit, str) else emit:
         _require_boundary(name, boundaries.names, mesh)
         if name == UNNAMED:
