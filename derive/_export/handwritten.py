@@ -2,6 +2,7 @@
 
 - A triangle under a law is one sum over its sides, in its heights and angles.
 - A tetrahedron is one mean over directions, of a sum over its faces.
+- A parallelogram or a parallelepiped is the mean of a product over its pairs of facets.
 - Equal boxes at any offset are a second difference along each axis.
 """
 
@@ -11,10 +12,12 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from derive._export.layout import free_letters, show, width
+from derive._export.standard_cells import spanning_edges
 from derive._formula import Formula
 from derive._integrals import Origin, StepLength, r
+from derive._integrals.read_laws import StepLaw, read_law
 
-_WIDEST_PART = 24  # of a vertex, an offset or a scale that is written into a formula, in `layout`'s units
+_WIDEST_PART = 24  # of an offset or a scale that is written into a formula, in `layout`'s units
 
 NORMAL_DENSITY, NORMAL_DISTRIBUTION = sp.Function("varphi"), sp.Function("Phi")
 
@@ -30,25 +33,28 @@ class Handwritten(NamedTuple):
 def handwritten(formula: Formula, origin: Origin | None) -> Handwritten | None:
     """The formula itself, or with an origin its mean; None if it has none of those symmetries."""
     derived = formula._derivation
-    if derived.weight or (origin and not origin.step):
+    if derived.weight:
         return None
-    source, target = (cell.points for cell in derived.outlines())
-    n = len(source[0])
-    parts = [
-        *(sp.Add(*map(sp.Abs, point)) for point in source),
-        *([origin.step.scale] if origin and origin.step else []),
-    ]
-    if any(width(x) > _WIDEST_PART for x in parts):
-        return None
-    if n > 1 and len(source) == n + 1 and set(source) == set(target):
-        if origin is None:  # for a simpler cell, the formula in its coordinates is shorter
-            return _simplex(formula, None) if len(derived.parameters) >= n * n else None
-        assert origin.step
-        if origin.covariance is not None and formula._kind == "overlap":
-            return None
-        return _simplex(formula, origin) if derived.parameters or not origin.step.is_fixed else None
-    if origin and derived.boxes and not origin.is_series and origin.covariance is None:
+    if origin and derived.boxes and not origin.is_series:
         return _grid(formula, origin)
+    if origin and not origin.step:
+        return None
+    if not (found := spanning_edges(formula)) or (
+        origin and origin.step and width(origin.step.scale) > _WIDEST_PART
+    ):
+        return None
+    edges, is_simplex = found
+    if any(width(x) > _WIDEST_PART for edge in edges for x in edge):
+        return None
+    if origin is None:  # for a simpler cell, the formula in its coordinates is shorter
+        return _simplex(formula, None) if is_simplex and len(derived.parameters) >= len(edges) ** 2 else None
+    assert origin.step
+    if origin.step.is_fixed and not derived.parameters:  # it has a closed form
+        return None
+    if is_simplex:
+        return _simplex(formula, origin) if origin.covariance is None or formula._kind != "overlap" else None
+    if derived.parameters and origin.covariance is None and not origin.is_series:
+        return _parallelepiped(formula, origin.step, edges)
     return None
 
 
@@ -159,6 +165,29 @@ def _simplex(formula: Formula, origin: Origin | None) -> Handwritten:
     return Handwritten(right, definitions, words)
 
 
+def _parallelepiped(formula: Formula, step: StepLength, edges: list[tuple[Any, ...]]) -> Handwritten:
+    n, given = step.n, [step.scale, *(x for edge in edges for x in edge)]
+    h, density, size = (next(free_letters(given, letters)) for letters in ("hHe", "pqf", "ASW"))
+    x = sp.Dummy(next(free_letters(given, "rxuw")), positive=True)
+    length = _factor(step.scale if step.is_fixed else step.scale * x)
+    stay = rf"\prod_{{i=1}}^{{{n}}} \max\Bigl(0,\; 1 - \frac{{{length} |\cos\theta_i|}}{{{h}_i}}\Bigr)"
+    definitions = []
+    if not step.is_fixed:
+        stay = rf"\int_0^\infty {density}({show(x)}) {stay}\, d{show(x)}"
+        definitions.append(f"{density}({show(x)}) = {_sum([step.tail(0, x)])}")
+    stay = rf"\frac{{1}}{{{2 * n - 2}\pi}} \int_{{S^{n - 1}}} {stay}\, d\omega"
+    right = {"escape": f"1 - {stay}", "transition": stay, "overlap": rf"{size}\, {stay}"}[formula._kind]
+    shape, facets, measure = (
+        ("parallelogram", "sides", "area") if n == 2 else ("parallelepiped", "faces", "volume")
+    )
+    listed = ", ".join(f"$({', '.join(map(show, edge))})$" for edge in edges)
+    words = f"The {shape} has the edges {listed}. Its pair $i$ of opposite {facets} is ${h}_i$ apart, "
+    words += r"and the direction $\omega$ makes the angle $\theta_i$ with their normal."
+    return Handwritten(
+        right, definitions, words + f" The {measure} is ${size}$." * (formula._kind == "overlap")
+    )
+
+
 def ramp(step: StepLength, x: Any, deviation: Any) -> Any:
     """E max(0, d − x) for one component d of the step: a Gaussian of that deviation, or else the law's in 1D.
 
@@ -170,46 +199,57 @@ def ramp(step: StepLength, x: Any, deviation: Any) -> Any:
 
 
 def _grid(formula: Formula, origin: Origin) -> Handwritten | None:
-    step, boxes = origin.step, formula._derivation.boxes
-    assert step
+    derived, boxes = formula._derivation, formula._derivation.boxes
     assert boxes
+    try:
+        law = read_law(origin.law, len(derived.step), {x.name: x for x in derived.parameters})
+    except ValueError:  # a density of the user's
+        return None
+    if not isinstance(law, StepLaw) or law.covariance is not None:
+        return None
+    step = law.length
     sides, others = ([sp.expand(b - a) for a, b in box] for box in boxes)
     offsets = [sp.factor(c - a) for (a, _), (c, _) in zip(*boxes, strict=True)]
-    is_mixture = step.n > 1 and not step.is_gaussian
+    is_mixture = law.timed or (step.n > 1 and not step.is_gaussian)
     if (
         sides != others
         or not any(x.free_symbols for x in offsets)
         or (is_mixture and not step.unit.deviations)
     ):
         return None
-    if any(width(x) > _WIDEST_PART / 2 for x in (*sides, *offsets)):
+    if any(width(x) > _WIDEST_PART / 2 for x in (*sides, *offsets, *law.shift, step.scale)):
         return None
-    given = [step.scale, *sides, *offsets]
+    given = [step.scale, *sides, *offsets, *law.shift]
     x, h, t = (sp.Dummy(next(free_letters(given, letters)), real=True) for letters in ("xuw", "hHe", "tvq"))
     share, extra = next(free_letters(given, "pqf")), f", {show(t)}" * is_mixture
+    shifts = [x * (t if law.timed else 1) for x in law.shift]
+    centres = [
+        show(x) + f" - {_term(shift)}" * (shift != 0) for x, shift in zip(offsets, shifts, strict=True)
+    ]
     deviation = step.scale * t if is_mixture else step.scale if step.is_gaussian else None
 
-    def difference(offset: Any, side: Any) -> str:
+    def difference(offset: str, side: Any) -> str:
         places = (
-            rf"\Psi({show(offset)}{change}{extra})"
-            for change in (f" - {_term(side)}", "", f" + {_term(side)}")
+            rf"\Psi({offset}{change}{extra})" for change in (f" - {_term(side)}", "", f" + {_term(side)}")
         )
         text = "{} - 2 {} + {}".format(*places)
         return text if side == 1 or formula._kind == "overlap" else rf"\frac{{{text}}}{{{show(side)}}}"
 
     definitions = [rf"\Psi({show(x)}{extra}) = {_sum(sorted(ramp(step, x, deviation).args, key=str))}"]
     if step.n == 1:
-        right = difference(offsets[0], sides[0])
+        right = difference(centres[0], sides[0])
+        right = rf"\left[{right}\right]" if is_mixture else right
     else:
         side = sides[0] if len(set(sides)) == 1 else h
         names = [share + f"_{{{show(y)}}}" * (side is h) for y in (*sides, h)]
-        right = r"\, ".join(f"{name}({show(y)}{extra})" for name, y in zip(names, offsets, strict=False))
-        definitions.insert(0, f"{names[-1]}({show(x)}{extra}) = {difference(x, side)}")
+        right = r"\, ".join(f"{name}({y}{extra})" for name, y in zip(names, centres, strict=False))
+        definitions.insert(0, f"{names[-1]}({show(x)}{extra}) = {difference(show(x), side)}")
     if is_mixture:
         assert step.unit.deviations
         weight = step.unit.deviations(step.n).xreplace({r: t})
         right = rf"\int_0^\infty {_factor(weight)} {right}\, d{show(t)}"
     words = r"The second derivative of $\Psi$ is the density of one component of the step"
+    words += " about its mean" * law.drifts
     words += f", given the ratio ${show(t)}$ of its deviation to ${show(step.scale)}$." if is_mixture else "."
     if deviation is not None:
         words += r" $\varphi$ and $\Phi$ are the standard normal density and distribution function."

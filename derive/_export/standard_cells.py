@@ -18,7 +18,7 @@ from derive._formula import Formula, alphabetical, by_name
 from derive._integrals import Origin
 
 
-def _edges(formula: Formula) -> tuple[list[tuple[Any, ...]], bool] | None:
+def spanning_edges(formula: Formula) -> tuple[list[tuple[Any, ...]], bool] | None:
     """The n edges from one vertex, and whether the cell is their simplex rather than their parallelepiped."""
     source, target = (cell.points for cell in formula._derivation.outlines())
     n = len(source[0])
@@ -41,7 +41,7 @@ def is_standard(expression: Any, origin: Origin | None) -> bool:
     if not origin or origin.is_series or not origin.step or not expression.free_symbols:
         return False
     derived = origin.formula._derivation
-    if derived.weight or origin.formula._kind == "overlap" or not (found := _edges(origin.formula)):
+    if derived.weight or origin.formula._kind == "overlap" or not (found := spanning_edges(origin.formula)):
         return False
     if found[1] and origin.formula._kind == "escape":
         return bool(derived.parameters) or not origin.step.is_fixed  # which has a closed form in one length
@@ -55,7 +55,7 @@ def is_standard(expression: Any, origin: Origin | None) -> bool:
 
 def standard_program(expression: Any, origin: Origin, summary: str) -> Program:
     """A function of the expression's symbols, in alphabetical order."""
-    found, arguments = _edges(origin.formula), alphabetical(expression.free_symbols)
+    found, arguments = spanning_edges(origin.formula), alphabetical(expression.free_symbols)
     assert found
     assert origin.step
     own, steps = {x.name: x for x in arguments}, Assignments()

@@ -41,7 +41,7 @@ class _Statement:
 
 def _special_functions(text: str) -> list[str]:
     """The definitions of the less known functions that this LaTeX holds."""
-    k, x, t = sp.symbols("k x t")
+    k, x, t = sp.symbols("n x t")
     used = [
         f
         for f in FAMILIES[1:]

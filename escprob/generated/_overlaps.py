@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 _Array = NDArray[np.float64]
 
 
-def _in_chunks(evaluate: Callable[..., _Array], *arguments: ArrayLike) -> _Array:
+def _in_chunks(evaluate: Callable[..., _Array], *arguments: ArrayLike, size: int = 32768) -> _Array:
     """Broadcast the arguments, and evaluate them in chunks that stay in the processor's cache."""
     operands: list[Any] = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    chunks = np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=32768)
+    chunks = np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=size)
     with chunks, np.errstate(all="ignore"):  # underflow and NaN are expected, whatever np.seterr says
         for *inputs, output in chunks:
             output[...] = evaluate(*inputs)

@@ -75,12 +75,8 @@ def loop_entries(show: Printer, total: Sum, pattern: str) -> tuple[str, dict[Any
 
 def chunk_size(program: Program) -> int:
     """How many arguments to evaluate at once, given that each needs an array over the terms of a sum."""
-    programs = [program, *(helper for helper, _ in named_helpers(program, "")[0])]
-    if program.descent:
-        return _TABLE_CHUNK
-    if any(total.panels is not None for x in programs for total in x.sums):
-        return _TABLE_CHUNK
-    return max(1, CHUNK // max((total.count for x in programs for total in x.sums), default=1))
+    terms = max((total.count for total in program.sums), default=1)
+    return max(1, (_TABLE_CHUNK if program.tables else CHUNK) // terms)
 
 
 def start(syntax: Syntax, program: Program, name: str, helpers: dict[str, str]) -> tuple[Printer, list[str]]:

@@ -41,10 +41,10 @@ _PYTHON = Syntax(
 
 
 NUMPY_HELPER = '''
-def _in_chunks(evaluate{function}, *arguments{like}){returns}:
+def _in_chunks(evaluate{function}, *arguments{like}, size{integer}={size}){returns}:
     """Broadcast the arguments, and evaluate them in chunks that stay in the processor's cache."""
     operands{operands} = [*(np.asarray(x, dtype=np.float64) for x in arguments), None]
-    chunks = np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize={size})
+    chunks = np.nditer(operands, ["external_loop", "buffered", "zerosize_ok"], buffersize=size)
     with chunks, np.errstate(all="ignore"):  # underflow and NaN are expected, whatever np.seterr says
         for *inputs, output in chunks:
             output[...] = evaluate(*inputs)
@@ -88,7 +88,8 @@ NUMPY_TYPES = {
     "array": ": _Array",
     "returns": " -> _Array",
     "inner": " -> Any",
-    "size": str(CHUNK),
+    "integer": ": int ",
+    "size": f" {CHUNK}",
 }
 
 
@@ -157,7 +158,8 @@ def numpy_function(
     notes = "\n".join(
         indented(docstring.split("\n") if docstring else opening_comment(show, program))
     ).lstrip()
-    call = [f"return _in_chunks(_evaluate, {', '.join(arguments)})"]
+    size = [f"size={chunk_size(program)}"] * (chunk_size(program) != CHUNK)
+    call = [f"return _in_chunks(_evaluate, {', '.join([*arguments, *size])})"]
     lines = [f'"""{notes}' + "\n    " * ("\n" in notes) + '"""', *tables, ""]
     lines += [f"def _evaluate({inner_names}){types['inner']}:", *indented(body), "", *call]
     lines = lines if arguments else [lines[0], *body]
@@ -174,7 +176,7 @@ def _broken(line: str) -> list[str]:
 
 def numpy(program: Program, name: str) -> str:
     """A module with the function, its helpers and `NUMPY_HELPER`, without annotations."""
-    bare = dict.fromkeys(NUMPY_TYPES, "") | {"size": str(chunk_size(program))}
+    bare = dict.fromkeys(NUMPY_TYPES, "") | {"size": str(CHUNK)}
     head = "import numpy as np\n"
     if special := sorted(program.functions() & {"erf", "erfc"}):
         head += f"from scipy.special import {', '.join(special)}\n"

@@ -33,6 +33,10 @@ DOCUMENTS = {
     "fixed step": lambda: derive.expectation(escape(ANY_TRIANGLE), "FixedStep(r)"),
     "series": lambda: derive.series(escape(ANY_TRIANGLE), "Flight(l)"),
     "tetrahedron": lambda: derive.expectation(escape("0,0,0; a,0,0; b,c,0; d,e,f"), "Wiener(dt)"),
+    "parallelogram": lambda: derive.expectation(escape("0,0; a,0; b,c; a+b,c"), "VelocityJump(k)"),
+    "drifting grid": lambda: derive.expectation(
+        derive.conditional_transition("0; 1", "i; i+1"), "VelocityJump(k, drift=u)"
+    ),
     "grid": lambda: derive.expectation(derive.conditional_transition(*GRID), "Wiener(dt)"),
     "grid of flights": lambda: derive.expectation(derive.conditional_transition(*GRID), "Flight(l, space=3)"),
     "density": lambda: derive.expectation(escape("triangle"), "exp(-dx^2 - dy^2) / pi"),
