@@ -95,4 +95,4 @@ def test_the_derivative_of_an_expectation_is_the_slope_of_the_library_s_value(la
     slope = (8 * (library(h) - library(-h)) - (library(2 * h) - library(-2 * h))) / (12 * h)
     for language in ("numpy", "c"):
         (values,) = evaluate(language, [(found, [[point[x] for x in sorted(point)]])], tmp_path)
-        assert values[0] == pytest.approx(slope, rel=1e-7)
+        assert values[0] == pytest.approx(slope, rel=1e-7, abs=0)

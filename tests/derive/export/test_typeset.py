@@ -128,7 +128,7 @@ def test_the_sum_over_a_triangle_s_sides_is_its_escape_probability(text):
         angles = beta + (np.pi - gamma - beta) * (nodes + 1) / 2
         values = [float(kernel.xreplace({x: sp.Float(2 * height / np.sin(t))})) for t in angles]
         total += (np.pi - gamma - beta) / 2 * weights @ values / np.pi
-    assert total == pytest.approx(ep.escape_probability(corners, LAWS[text](0.5)).value, rel=1e-9)
+    assert total == pytest.approx(ep.escape_probability(corners, LAWS[text](0.5)).value, rel=1e-9, abs=0)
 
 
 def test_the_series_of_a_triangle_in_its_heights_and_angles():
@@ -136,7 +136,7 @@ def test_the_series_of_a_triangle_in_its_heights_and_angles():
     heights, angles = np.array([3, 4, 2.4]), np.array([np.arcsin(0.8), np.arcsin(0.6), np.pi / 2])
     stated = 2 / np.pi * (1 / heights).sum() - (3 / 12 + (angles / heights**2).sum()) / np.pi
     found = derive.series(escape("0,0; 3,0; 0,4"), "Flight(1)")
-    assert float(found) == pytest.approx(stated, rel=1e-13)
+    assert float(found) == pytest.approx(stated, rel=1e-13, abs=0)
     assert r"\frac{3}{2 A} + \sum_{i=1}^{3} \frac{\alpha_i}{h_i^2}" in " ".join(
         derive.export(found, "latex").split()
     )
@@ -152,5 +152,5 @@ def test_the_second_difference_of_the_ramp_is_a_grid_s_transition_probability(te
         value = value.replace(NORMAL_DENSITY, lambda z: sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi))
         total += weight * float(value.replace(NORMAL_DISTRIBUTION, lambda z: sp.erfc(-z / sp.sqrt(2)) / 2))
     assert total == pytest.approx(
-        ep.transition_probability([0, 1], [0.25, 1.25], LAWS[text](0.75)).value, rel=1e-9
+        ep.transition_probability([0, 1], [0.25, 1.25], LAWS[text](0.75)).value, rel=1e-9, abs=0
     )
