@@ -37,7 +37,7 @@ def fitted_program(function: Callable[[Array], Array], summary: str, rise: int =
     )
 
     x, table, steps = sp.Symbol("x", real=True), sp.Dummy("coefficients"), Assignments()
-    root = assign(steps, "root", sp.sqrt(x))
+    root = assign(steps, "root", sp.sqrt(sp.Abs(x)))  # a complex root would be no index in MATLAB
     place = assign(steps, "place", _PANELS - _PANELS / (1 + sp.sqrt(root)))
     row = assign_index(steps, "row", truncated(sp.Min(place, _PANELS - 1, evaluate=False)))
     t = assign(steps, "t", place - row - sp.S.Half)

@@ -61,6 +61,8 @@ def standard_program(expression: Any, origin: Origin, summary: str) -> Program:
     own, steps = {x.name: x for x in arguments}, Assignments()
     edges, is_simplex = [[by_name(x, own) for x in edge] for edge in found[0]], found[1]
     n, positive = len(edges), [x for x in arguments if x.is_positive]
+    scale = by_name(origin.step.scale, own)
+    positive += [x for x in (scale, sp.Abs(determinant(edges))) if not x.is_positive]
     if origin.covariance is not None:  # in the coordinates in which the law is isotropic
         edges = _whitened(edges, by_name(sp.ImmutableMatrix(origin.covariance), own), steps, positive)
     corners = [(0,) * n] + [
@@ -69,8 +71,6 @@ def standard_program(expression: Any, origin: Origin, summary: str) -> Program:
         )
         for k, edge in enumerate(edges, 1)
     ]
-    scale = by_name(origin.step.scale, own)
-    positive += [x for x in (scale, sp.Abs(determinant(corners[1:]))) if not x.is_positive]
     scale = scale if scale.is_Atom else assign(steps, "scale", scale)
     leaves = origin.formula._kind == "escape"
     if is_simplex and leaves:
@@ -93,7 +93,8 @@ def _whitened(
     for i in range(n):
         for j in range(i + 1):
             rest = covariance[i, j] - sum(factor[i, k] * factor[j, k] for k in range(j))
-            value = sp.sqrt(rest) if i == j else rest / factor[j, j]
+            # MATLAB goes on with invalid arguments, and must meet no complex number.
+            value = sp.sqrt(sp.Abs(rest)) if i == j else rest / factor[j, j]
             factor[i, j] = value if value.is_Atom else assign(steps, f"cholesky{i + 1}{j + 1}", value)
     whitened: list[list[Any]] = [[] for _ in edges]
     for edge, found in zip(edges, whitened, strict=True):

@@ -151,9 +151,9 @@ def assign(assignments: Assignments, name: str, value: Any) -> Any:
     return symbol
 
 
-def assign_vector(assignments: Assignments, name: str, values: Iterable[Any]) -> list[Any]:
+def assign_vector(assignments: Assignments, name: str, values: Iterable[Any]) -> tuple[Any, ...]:
     """Append an assignment for each component, whose name ends in its axis."""
-    return [assign(assignments, name + axis, x) for axis, x in zip("xyz", values, strict=False)]
+    return tuple(assign(assignments, name + axis, x) for axis, x in zip("xyz", values, strict=False))
 
 
 def assign_norm(assignments: Assignments, name: str, vector: Sequence[Any]) -> Any:

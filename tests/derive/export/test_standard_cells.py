@@ -94,10 +94,22 @@ def test_a_right_angled_tetrahedron_has_no_singular_edge():
     np.testing.assert_allclose(values, library(np.tile(np.eye(3), (17, 1, 1)), ep.Flight(sizes)), rtol=1e-9)
 
 
-def test_a_covariance_may_hold_symbols():
-    function = derive.function(mean(2, "Gaussian([[a, b], [b, c]])"))
-    truth = ep.escape_probability([[0, 0], [2, 0], [3, 2]], ep.Gaussian([[0.5, 0.2], [0.2, 0.25]])).value
-    np.testing.assert_allclose(function(0.5, [0.2, 0.4], 0.25, 2, 3, 0, 2), [truth, np.nan], rtol=1e-9)
+@pytest.mark.parametrize(
+    "language", ["numpy", *(pytest.param(x, marks=pytest.mark.slow) for x in LANGUAGES[1:])]
+)
+def test_all_vertices_and_a_covariance_may_hold_symbols_and_invalid_ones_give_nan(language, tmp_path):
+    cell, corners = derive.conditional_escape("x0,y0; x1,y1; x2,y2"), [1, 3, 4, 1, 1, 3]
+    jobs = [
+        (
+            derive.expectation(cell, "Gaussian([[a, b], [b, c]])"),
+            [[0.5, b, 0.25, *corners] for b in (0.2, 0.4)],
+        ),
+        (derive.expectation(cell, "Flight(x0 - k)"), [[k, *corners] for k in (0.5, 2)]),
+    ]
+    laws = ep.Gaussian([[0.5, 0.2], [0.2, 0.25]]), ep.Flight(0.5)
+    for law, values in zip(laws, evaluate(language, jobs, tmp_path), strict=True):
+        truth = ep.escape_probability([[0, 0], [2, 0], [3, 2]], law).value
+        np.testing.assert_allclose(values, [truth, np.nan], rtol=1e-9)
 
 
 @pytest.mark.slow
