@@ -16,6 +16,11 @@ from derive._export import choose
 
 ELL = ep.Polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
 FRAME = ep.Polygon([[0, 0], [5, 0], [5, 5], [0, 5]], holes=[[[1, 1], [4, 1], [4, 4], [1, 4]]])
+# A tetrahedron with one face pushed in.
+DENTED = ep.Polyhedron(
+    [[0, 0, 0], [4, 0, 0], [0, 4, 0], [0, 0, 4], [1, 1, 1]],
+    [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 4], [2, 3, 4], [3, 1, 4]],
+)
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 # The second tetrahedron is flat enough that their table shares rows through two jumps.
 FLAT = [[-9, 7, 3], [2, -5, -1], [-6, 5, 0], [-9, -5, 4]], [[0, -2, -5], [-8, 2, 3], [0, 8, 8], [-6, 2, 2]]
@@ -41,6 +46,7 @@ def tilted(points, size):
 # Each formula, and the values of its symbols.
 CASES = {
     "dent": lambda: (escape(ELL), []),
+    "dented solid": lambda: (transition("tetrahedron", DENTED), []),
     "hole": lambda: (transition("triangle", FRAME), []),
     "hole, nearly parallel": lambda: (overlap(turned(SQUARE, 1e-12), FRAME), []),
     "almost a square": lambda: (escape(tilted(SQUARE, 1e-11)), []),
