@@ -53,9 +53,10 @@ class _Comparison:
         (ours, our_error), (theirs, their_error) = _number(claimed, digits), _number(actual, digits)
         if ours is None or theirs is None or theirs is sp.nan:
             return None
-        shown = (number if x.has(sp.Integral) else x for x, number in ((claimed, ours), (actual, theirs)))
+        # An integral is shown by its value.
+        claimed, actual = (y if x.has(sp.Integral) else x for x, y in ((claimed, ours), (actual, theirs)))
         if ours is sp.nan:
-            return Counterexample(ValuesByName(at), sp.nan, [*shown][1])
+            return Counterexample(ValuesByName(at), sp.nan, actual)
         difference, size = abs(ours - theirs), max(abs(ours), abs(theirs))
         if 0 < our_error + their_error >= difference:  # one side has cancelled, and the other is as small
             self.agreed += [digits] * bool((our_error + their_error) * 10**digits < 1)
@@ -68,7 +69,7 @@ class _Comparison:
         # Each decimal may be off by half a unit of its last digit.
         others = (_number(_at(x, values), digits)[0] for x in self.neighbours())
         leeway = sum(abs(x - ours) for x in others if x is not None and x is not sp.nan) / 2
-        return Counterexample(ValuesByName(at), *shown, bool(difference <= leeway))
+        return Counterexample(ValuesByName(at), claimed, actual, bool(difference <= leeway))
 
     def undecided(self) -> Verdict:
         if not self.agreed:

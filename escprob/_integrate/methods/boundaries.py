@@ -1,4 +1,4 @@
-"""Transitions between any two cells, as double integrals over their boundaries.
+"""Transition, stay and escape probabilities of any cells, as double integrals over their boundaries.
 
 Let p be the step's density, mapped so that it is isotropic, and Φ a radial potential with ΔΦ = p. With n and
 n′ the outward normals of the source K and the target L, the divergence theorem in each cell gives
@@ -64,7 +64,8 @@ _MEMO_ENTRIES = {1: 1, 2: 1, 3: 8}
 def over_boundaries(problem: Problem, tolerance: Tolerance, *, strict: bool = False) -> Result:
     """The boundary integral. Each row takes the potential that is smaller at its cells' typical distance."""
     law, profile = problem.profile_law, problem.profile_law.profile
-    typical = np.mean(problem.distances, axis=0) * law.stretches()[problem.i]  # in the law's units
+    # The midpoint of the lower and upper bounds on the distance, in the law's units.
+    typical = np.mean(problem.distances, axis=0) * law.stretches()[problem.i]
     decaying_is_smaller = np.abs(profile.potential(True)(typical)) <= np.abs(
         profile.potential(False)(typical)
     )
@@ -83,7 +84,7 @@ def over_boundaries(problem: Problem, tolerance: Tolerance, *, strict: bool = Fa
 
 
 def _eased(smoothness: int, atol: Floats) -> int:
-    """The class EASY in place of ANALYTIC, if most rows ask for few digits. A sample of the rows decides."""
+    """EASY, which tries a low-order rule first, in place of ANALYTIC if most rows ask for few digits."""
     loose = np.median(atol[:: len(atol) // 64 + 1]) > _FEW_DIGITS
     return EASY if smoothness == ANALYTIC and loose else smoothness
 
@@ -100,11 +101,13 @@ def _probabilities(problem: Problem, integral: Result, with_overlap: bool) -> Re
 
 
 def over_drifting_boundaries(problem: Problem, tolerance: Tolerance) -> Result:
-    """The boundary integral under a drifting velocity jump. It declines 3D, and beams that are too cold.
+    """The boundary integral under a drifting velocity jump.
+
+    It declines, with an infinite error, cells in 3D and drifts of `JUMP_SPEED` thermal speeds or more.
 
     Given its velocity, the step is a flight in one direction, of mean length s. Along that direction it has
-    the potential s exp(−r / s), to which any linear function may be added. Each row takes the smallest that
-    is valid:
+    the potential s exp(−r / s), to which any linear function may be added. With r in units of s, each
+    row takes the smallest that is valid:
 
     decaying   exp(−r), for cells that do not touch.
     level      exp(−r) − 1, for cells that may touch. Their overlap is then added.
@@ -121,8 +124,10 @@ def over_drifting_boundaries(problem: Problem, tolerance: Tolerance) -> Result:
     (low, high), (bottom, top) = source.boxes[:, i], target.boxes[:, j]
     gaps = np.maximum(bottom - high, low - top).max(axis=1) / scale
     farthest = (np.maximum(high, top) - np.minimum(low, bottom)).max(axis=1) * math.sqrt(n) / scale
+    # In these units 1 + speeds is roughly the mean length of a step.
     long_steps, separate = farthest < (1 + speeds) / 2, gaps > _TOUCHING * farthest
     kinds = np.where(long_steps, "growing", np.where(separate, "decaying", "level"))
+    # The overlap is taken at the zero step: the drift is a velocity, and does not shift the target.
     at_rest, accepted = replace(problem, law=replace(law, shift=None)), speeds < JUMP_SPEED
     for kind in np.unique(kinds[accepted]).tolist():
         rows = np.flatnonzero(accepted & (kinds == kind))
@@ -143,14 +148,16 @@ def over_drifting_boundaries(problem: Problem, tolerance: Tolerance) -> Result:
 
 @functools.cache
 def _flight_potentials(kind: str, n: int) -> tuple[tuple[Table, ...], tuple[float, float]]:
-    """Tables of |Φ| / r at unit mean length, and in 2D of its mean over a cone; and the signs of those two.
+    """The tables of a potential, and their signs.
+
+    The first table is |Φ| / r at unit mean length. In 2D a second holds the size of its mean over a cone.
 
     For "level" and "growing", |Φ| / r equals the escape and the stay probability of a segment of length r,
     which the profile has. "decaying" is used only for separate cells, whose differences never reach a cone's
     apex. Its mean over the cone may therefore be integrated from infinity, which keeps it small.
     """
     flight = built_in_profile("flight", n)
-    if kind == "decaying":
+    if kind == "decaying":  # times(k) multiplies by r^k, so these are exp(−r) / r and exp(−r) / r²
         return (flight.tail.times(-1), flight.tail.times(-2))[:n], (1.0, -1.0)
     sign = {"level": -1.0, "growing": 1.0}[kind]
     table = flight.ray((1.0,), escape=kind == "level").mean
@@ -186,6 +193,7 @@ def _reach(problem: Problem, potential: Table, diameter: float, allowed: Floats)
     """
     law = problem.profile_law[problem.i]
     widest = diameter * np.linalg.norm(law.whitening(), 2, axis=(1, 2))  # in the law's units
+    # VIEW_NUMBER converts volumes back from the law's units.
     weight = widest ** (2 * problem.source.dimension - 2) * views_of(law)[:, VIEW_NUMBER]
     shift = 0 if law.shift is None else np.linalg.norm(law.shift, axis=1)
     return np.asarray(shift + law.scale * potential.last_above(allowed / 4 / weight))
