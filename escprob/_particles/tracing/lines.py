@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..._base import check_time_limit, inlined
 from ..._base.triples import Array, Vector, index_of, times
 from .crossing import NO_FACET, OUTSIDE, Cells, across, next_exit
-from .starts import Sources, pick_tile, point_in, velocity_in
+from .starts import THICK, Sources, pick_tile, point_in, velocity_in
 from .tally import NEXT_LINE, SCRAMBLES, Tally, close_row
 from .walk import Path, PathRules, follow
 
@@ -66,7 +66,7 @@ def _follow_pair(
 ) -> int:
     """Score the two paths of line k. Returns the number of facets tested."""
     # Only a thick cell needs its pairs on one line. Other solid cells gain more from two different starts.
-    apart = cells.dimension == 3 and not (sources.on_wall or sources.thick[row])
+    apart = cells.dimension == 3 and not (sources.on_wall or sources.depths[row] > THICK)
     uniforms = _vector(lines, PLACE, k)
     end_quantile, seed = _number(lines, END_QUANTILE, k), int(_number(lines, SEED, k))
     tested, point, weight, first_velocity = 0, uniforms, 0.0, uniforms
@@ -84,7 +84,9 @@ def _follow_pair(
         else:
             # The second path is placed by its reverse, so that with a weak drift it starts near the first.
             direction, within = reverse if second else velocity, (rescaled, uniforms[1], uniforms[2])
-            point, weight = point_in(sources, row, tile, cells.dimension, direction, within)
+            point, weight = point_in(
+                sources, row, tile, cells.dimension, direction, within, rules.along_chords
+            )
             weight *= point[0] - cells.axis if cells.axisymmetric else 1.0
             ahead, first_velocity = next_exit(cells, source, point, velocity), velocity
             if rules.along_chords:

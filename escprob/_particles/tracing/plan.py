@@ -94,7 +94,7 @@ class TracePlan:
             domain = self.whole if in_whole else self._within_reach(group)
             velocities = self.problem.velocities.take(group)
             places = np.searchsorted(domain.numbers, group)
-            sources = cell_sources(self.cells.take(group), places, self.problem.thick[group], velocities)
+            sources = cell_sources(self.cells.take(group), places, self.problem.depths[group], velocities)
             yield (self._task(group, sources, velocities, domain),)
 
     def emission_tasks(self) -> Iterator[tuple[TraceTask]]:

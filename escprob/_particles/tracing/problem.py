@@ -13,7 +13,7 @@ from .basis import bases_of, ring_volumes
 from .contacts import contacts_of
 from .domain import domain_of, refuse_closed_voids
 from .periodic import with_periodic_walls
-from .starts import are_thick
+from .starts import depths_in_steps
 from .surface import surface_of
 from .times import nearly_void
 from .velocities import Emission, law_in_space, velocities_of
@@ -30,7 +30,7 @@ class Problem:
     speeds: for each cell, a speed that its paths seldom exceed.
     space: the dimension in which the law draws directions.
     weights: those of `reciprocity_weights`.
-    thick: which cells are many steps across.
+    depths: how many steps each cell is across.
     emitters: for each emitting boundary, its facet simplices in `surface`.
     """
 
@@ -74,7 +74,7 @@ class Problem:
             if not rates.all():
                 refuse_closed_voids(surface, contacts, contacts.exposed & (albedos < 1), rates)
         self.weights = self.reciprocity_weights()
-        self.thick = are_thick(self.cells, surface, self.speeds, self.rates)
+        self.depths = depths_in_steps(self.cells, surface, self.speeds, self.rates)
         self.domain = domain_of(
             surface,
             contacts,

@@ -17,7 +17,7 @@ from ..._base import Bools, Call, Floats, Ints, run_kernels, summed
 from .domain import Domain
 from .lines import LINE_FIELDS, Lines, follow_lines
 from .sampling import LineSampler
-from .starts import Sources
+from .starts import THICK, Sources
 from .tally import (
     COUNTERS,
     ENDS,
@@ -46,6 +46,9 @@ MAX_PATHS = 1 << 22  # for one row: about half a second
 # cell, a path carries half as much, and half as many paths suffice. A thick cell gets all of them, since a
 # chain of steps needs its small entries to a relative accuracy.
 PATHS_TIMES_ATOL = 4
+# A thick cell needs this many times more if its starts cannot be averaged along chords. Without that, the
+# density in a closed torus with cells of 100 mean free paths was off by 23%.
+_MORE_WITHOUT_CHORDS = 16
 # A row stops when its errors are below this fraction of atol. Sixteen scrambles estimate an error only to
 # within a fifth, and the stopping rule favours low estimates.
 _STOPPING_FRACTION = 0.85
@@ -260,8 +263,9 @@ class _Estimate:
     def should_stop(self) -> Bools:
         """Whether the tolerance is met, or more paths cannot be had, or the bias of truncation dominates."""
         task, atol, paths = self.task, self.task.atol, self.points * PATHS_PER_POINT
-        carried = np.where(task.sources.thick, 1, self.leaving)
-        has_enough = (self.points >= task.fewest_points) & (paths * atol >= PATHS_TIMES_ATOL * carried)
+        in_thick = 1 if task.rules.along_chords else _MORE_WITHOUT_CHORDS
+        needed = PATHS_TIMES_ATOL * np.where(task.sources.depths > THICK, in_thick, self.leaving)
+        has_enough = (self.points >= task.fewest_points) & (paths * atol >= needed)
         converged = has_enough & (self.row_errors + self.truncated <= _STOPPING_FRACTION * atol)
         if task.symmetrised:
             converged &= self._diagonal_errors() <= _DIAGONAL_FRACTION * atol

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Bools, Floats, Ints, inlined, summed
+from ..._base import Floats, Ints, inlined, summed
 from ..._base.triples import (
     TINY,
     Array,
@@ -46,7 +46,7 @@ _VERTICES, _GRADIENTS, _CENTRE, _AXES, _TILE_FIELDS = 0, 12, 24, 27, 36
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (1, 2, 0, 3), (0, 3, 1, 2), (1, 3, 0, 2), (2, 3, 0, 1))
 # A cell is thick if its inscribed ball is more than this many steps across. On triangles with flights of 0.3
 # edges, uniform points gave less than half the error; at 0.1 edges, lines over the shadow gave half.
-_THICK = 4
+THICK = 4
 _FLAT = 1e-14  # a tile with a smaller share of its cell may be flat but for rounding, and is left out
 
 
@@ -55,7 +55,7 @@ class Sources(NamedTuple):
 
     on_wall: whether the tiles are facets of an emitting wall, and not parts of a cell.
     first: row k has the tiles from `first[k]` up to `first[k + 1]`.
-    thick: for each row, whether its cell is thick.
+    depths: for each row, how many steps its cell is across; 0 on a wall.
 
     For each tile:
     below, shares: the fraction of its source that comes before it, and its own.
@@ -65,22 +65,24 @@ class Sources(NamedTuple):
 
     on_wall: bool
     first: Array
-    thick: Array
+    depths: Array
     below: Array
     shares: Array
     places: Array
     tiles: Array
 
 
-def are_thick(cells: Batch, surface: CellSurfaces, speeds: Floats, rates: Floats | None) -> Bools:
-    """Which cells are thick. Either way is unbiased, so rough sizes suffice."""
+def depths_in_steps(cells: Batch, surface: CellSurfaces, speeds: Floats, rates: Floats | None) -> Floats:
+    """Roughly how many steps each cell is across. Any value gives unbiased paths."""
     n = cells.dimension
     widths = 2 * math.factorial(n) * cells.volumes / summed(surface.cells, surface.sizes, len(cells))
-    with np.errstate(over="ignore"):  # a whole step is typically a quarter of its bound, `speeds`
-        return np.asarray(widths * (4 if rates is None else rates) > _THICK * speeds)
+    with np.errstate(
+        over="ignore", divide="ignore"
+    ):  # a whole step is typically a quarter of its bound, `speeds`
+        return np.asarray(widths * (4 if rates is None else rates) / speeds)
 
 
-def cell_sources(cells: Batch, places: Ints, thick: Bools, velocities: Velocities) -> Sources:
+def cell_sources(cells: Batch, places: Ints, depths: Floats, velocities: Velocities) -> Sources:
     """A source for each of these cells, which have those places in the domain and those velocities."""
     parts = []
     for index, tiles, shares in tiles_of(cells):
@@ -96,7 +98,7 @@ def cell_sources(cells: Batch, places: Ints, thick: Bools, velocities: Velocitie
     fields[:, at, :n], fields[:, at + 1 : at + n + 1, :n] = -gradients.sum(axis=1), gradients
     first = np.searchsorted(rows, np.arange(len(cells) + 1))
     return Sources(
-        False, first.astype(np.int64), thick, below, shares, places[rows].astype(np.int64), fields.ravel()
+        False, first.astype(np.int64), depths, below, shares, places[rows].astype(np.int64), fields.ravel()
     )
 
 
@@ -111,9 +113,8 @@ def wall_source(surface: CellSurfaces, facets: Ints, speeds: Floats) -> Sources:
     fields = _tile_fields(surface.corners[facets], np.zeros_like(inward), axes)
     shares = surface.sizes[facets] / surface.sizes[facets].sum()
     first = np.array([0, len(facets)], np.int64)
-    thick = np.zeros(1, dtype=bool)
     return Sources(
-        True, first, thick, np.cumsum(shares) - shares, shares, facets.astype(np.int64), fields.ravel()
+        True, first, np.zeros(1), np.cumsum(shares) - shares, shares, facets.astype(np.int64), fields.ravel()
     )
 
 
@@ -144,15 +145,32 @@ def velocity_in(sources: Sources, tile: int, standard: Vector) -> Vector:
 
 @inlined
 def point_in(
-    sources: Sources, row: int, tile: int, n: int, direction: Vector, uniforms: Vector
+    sources: Sources, row: int, tile: int, n: int, direction: Vector, uniforms: Vector, along_chords: bool
 ) -> tuple[Vector, float]:
     """A point in a tile of an n-dimensional mesh, and its weight, for a path in that direction."""
-    at, thick = _TILE_FIELDS * tile, sources.thick[row]
+    at, thick = _TILE_FIELDS * tile, sources.depths[row] > THICK
     if sources.on_wall:
         return _uniform_point(sources.tiles, at, n - 1, uniforms), 1.0
     if n == 3 and not thick:
         return _uniform_point(sources.tiles, at, n, uniforms), 1.0
-    return _point_by_chords(sources.tiles, at, n, direction, uniforms, thick)
+    along, jacobian = uniforms[2], 1.0
+    if thick and not along_chords:
+        along, jacobian = _near_the_ends(along, 1 / min(sources.depths[row], 1e12))
+    point, weight = _point_by_chords(
+        sources.tiles, at, n, direction, (uniforms[0], uniforms[1], along), thick
+    )
+    return point, weight * jacobian
+
+
+@inlined
+def _near_the_ends(uniform: float, step: float) -> tuple[float, float]:
+    """A number in (0, 1) with a density proportional to 1 / (step + its distance from an end), and a weight.
+
+    A path that starts at its point can leave a thick cell only from within a few steps of its surface.
+    """
+    growth = math.log1p(0.5 / step)
+    distance = step * math.expm1(2 * growth * min(uniform, 1 - uniform))
+    return distance if uniform < 0.5 else 1 - distance, 2 * growth * (distance + step)
 
 
 @inlined

@@ -92,54 +92,71 @@ class Path(NamedTuple):
     seed: int
 
 
+class _Anchor(NamedTuple):
+    """Where step 1 leaves a path: at the exit from its chord, or at its start if the chord is 0.
+
+    start: φ at the start of the particles that get this far. Under a collision law, which has no memory, it
+        holds for every later score.
+    floor: the weight below which the path plays Russian roulette.
+    """
+
+    point: Vector
+    velocity: Vector
+    start: Vector
+    floor: float
+
+
+class _Load(NamedTuple):
+    """What a path carries after step 1.
+
+    expected: what its `weight` would be without roulette.
+    departed: the sum of its scores so far, each times φ at its start.
+    """
+
+    weight: float
+    expected: float
+    departed: Vector
+
+
+class _Segment(NamedTuple):
+    """A path's way through one cell: from `point`, for a `time`.
+
+    clock: the time from the anchor to `point`.
+    speedup: the rate of that clock, which is 1 unless the path is truncated.
+    is_last: whether all weight ends at `point`, because the path finds no exit or must stop.
+    """
+
+    cell: int
+    point: Vector
+    velocity: Vector
+    time: float
+    clock: float
+    speedup: float
+    is_last: bool
+
+
 @inlined
 def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
     """Score a path, by the three steps above. Returns the number of facets tested, as a measure of work."""
-    cell, point, velocity, scramble, seed = path.source, path.point, path.velocity, path.scramble, path.seed
-    started = score(tally, _column(cells, OTHERS, STARTED), scramble, path.weight)
-    time, facet, chord, tested = path.time, path.facet, path.chord, facet_count(cells, cell)
+    cell, point, velocity, time, facet = path.source, path.point, path.velocity, path.time, path.facet
+    started = score(tally, _column(cells, OTHERS, STARTED), path.scramble, path.weight)
 
-    # Step 1. From here on, `back` is the time from the start to the `anchor`: the exit from the chord,
-    # or the start itself if the chord is 0.
-    weight, back = path.weight, 0.0
-    if chord > 0:
+    # Step 1.
+    leaving, back = path.weight, (0.0, 0.0)
+    if path.chord > 0:
         point, velocity = advanced(cells, point, velocity, time)
-        weight, back = _score_chord(cells, rules, tally, path, started, point, velocity)
-    anchor, anchor_velocity = point, velocity
+        leaving, back = _score_chord(cells, rules, tally, path, started, point, velocity)
+    start = _mean_basis(cells, cell, point, velocity, -back[0], -back[1]) if rules.degree else _ORIGIN
+    anchor, load = _Anchor(point, velocity, start, rules.cutoff * leaving), _Load(leaving, leaving, _ORIGIN)
 
-    # `expected` is what the weight would be without roulette. `clock` is the time since the anchor.
-    expected, floor, clock, speedup, crossings = weight, rules.cutoff * weight, 0.0, 1.0, 0
-    # φ at the start of the weight that is being scored, and the sum of the scores times that.
-    start, departed, leaving = _ORIGIN, _ORIGIN, weight
-    if rules.degree:
-        start = _basis_along(cells, path.source, anchor, anchor_velocity, -back)
-
-    while weight > 0:
-        if crossings or chord == 0:
-            # Step 3. A path that finds no exit, or must stop, leaves all its weight where it is.
-            stops = facet == NO_FACET or crossings >= 2 * rules.crossing_limit
-            time = 0.0 if stops else time
-            depth = cells.rates[index_of(cell)] * time * speedup
-            # A whole step is under way if `back` is below `latest`, and ends here if it is above `earliest`.
-            latest, earliest = min(chord, 1 - clock), 1 - clock - time * speedup
-            share = _collided(depth) if rules.collides else _share_above(earliest, latest)
-            if cells.timed[index_of(cell)]:
-                spent = weight * time * (share / depth if depth > 0 else 1.0)
-                _score_time(cells, rules, tally, cell, scramble, spent, start)
-            ending, weight, expected = _reduced(weight, expected, 1.0 if stops else share, floor, path)
-            if ending > 0:
-                record = score(tally, _column(cells, ENDS, cell), scramble, ending)
-                if rules.degree:
-                    if rules.collides:
-                        ahead = time * _collision_place(cells, depth, share, path.end_quantile)
-                    else:
-                        back = latest - path.start_quantile * (latest - min(max(earliest, 0.0), latest))
-                        ahead = min(time, (1 - clock - back) / speedup)
-                        start = _basis_along(cells, path.source, anchor, anchor_velocity, -back)
-                    end = _basis_along(cells, cell, point, velocity, ahead)
-                    add_moments(tally, record, ending, times(ending, start), 1.0, end)
-                    departed = moved(departed, ending, start)
-            if weight == 0:
+    clock, speedup, crossings, seed, tested = 0.0, 1.0, 0, path.seed, facet_count(cells, cell)
+    while load.weight > 0:
+        # Step 3.
+        if crossings or path.chord == 0:
+            is_last = facet == NO_FACET or crossings >= 2 * rules.crossing_limit
+            segment = _Segment(cell, point, velocity, 0.0 if is_last else time, clock, speedup, is_last)
+            load = _score_segment(cells, rules, tally, path, anchor, segment, load)
+            if load.weight == 0:
                 break
             point, velocity = advanced(cells, point, velocity, time)
             clock += time * speedup
@@ -147,24 +164,17 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
         # Step 2.
         beyond, point = across(cells, facet, point)
         if beyond == ABSENT:
-            score(tally, _column(cells, OTHERS, LOST), scramble, weight)
+            score(tally, _column(cells, OTHERS, LOST), path.scramble, load.weight)
             break
         if not crossings:
-            _score_first_exit(cells, tally, path, beyond, weight)
+            _score_first_exit(cells, tally, path, beyond, load.weight)
         if beyond != OUTSIDE:
             cell = beyond
         else:
             check_time_limit()
             boundary = cells.boundaries[facet]
-            leaking, weight, expected = _reduced(weight, expected, 1 - rules.albedos[boundary], floor, path)
-            if leaking > 0:
-                score(tally, _column(cells, OTHERS, LEAKS + boundary), scramble, leaking)
-                if rules.degree:
-                    if not rules.collides:
-                        back = path.start_quantile * min(chord, 1 - clock)
-                        start = _basis_along(cells, path.source, anchor, anchor_velocity, -back)
-                    departed = moved(departed, leaking, start)
-            if weight == 0:
+            load = _score_wall(cells, rules, tally, path, anchor, boundary, clock, load)
+            if load.weight == 0:
                 break
             normal = normal_at(cells.planes, facet)
             velocity, seed = reflected(rules.reflections[boundary], normal, rules.space, velocity, seed)
@@ -172,15 +182,14 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
         crossings += 1
         if crossings >= rules.crossing_limit:
             if crossings == rules.crossing_limit:
-                score(tally, _column(cells, OTHERS, TRUNCATED), scramble, weight)
+                score(tally, _column(cells, OTHERS, TRUNCATED), path.scramble, load.weight)
             speedup *= 1 + _FINAL_SPEEDUP / rules.crossing_limit
         time, facet = next_exit(cells, cell, point, velocity)
         tested += facet_count(cells, cell)
 
-    if rules.degree:  # all that was scored after step 1 has left the source, with the φ of the anchor
-        add_moments(
-            tally, started, leaving, departed, -1.0, times(-1.0, basis_at(cells.bases, path.source, anchor))
-        )
+    if rules.degree:  # whatever was scored after step 1 has taken the anchor's φ out of the source
+        lost = times(-1.0, basis_at(cells.bases, path.source, anchor.point))
+        add_moments(tally, started, leaving, load.departed, -1.0, lost)
     return tested
 
 
@@ -195,6 +204,21 @@ def _basis_along(cells: Cells, cell: int, point: Vector, velocity: Vector, time:
     return basis_at(cells.bases, cell, advanced(cells, point, velocity, time)[0])
 
 
+@inlined
+def _mean_basis(
+    cells: Cells, cell: int, point: Vector, velocity: Vector, mean: float, sample: float
+) -> Vector:
+    """The mean of a cell's φ at a random time along a line, given that time's mean and one sample of it.
+
+    Along a Cartesian line φ is linear, so the mean time suffices. In a ring the sample is needed for an
+    unbiased estimate, but moved along the tangent to the mean time, it has only the curvature's noise.
+    """
+    place, tangent = advanced(cells, point, velocity, mean)
+    if cells.axisymmetric:
+        place = moved(advanced(cells, point, velocity, sample)[0], mean - sample, tangent)
+    return basis_at(cells.bases, cell, place)
+
+
 # The source
 
 
@@ -207,8 +231,8 @@ def _score_chord(
     started: int,
     exit_point: Vector,
     velocity: Vector,
-) -> tuple[float, float]:
-    """Step 1. Returns the weight that leaves, and the time from its start to the exit.
+) -> tuple[float, tuple[float, float]]:
+    """Step 1. Returns the weight that leaves, and the mean and a sample of its time from start to exit.
 
     That time is uniform between 0 and `chord` for all particles. A whole step leaves if it is below 1. Under
     a collision law a particle leaves with probability e^(−rate × time), whose mean is (1 − e^−τ) / τ for
@@ -229,18 +253,17 @@ def _score_chord(
     if stay > 0:
         score(tally, _column(cells, ENDS, source), path.scramble, path.weight * stay)
     if not (rules.degree or cells.timed[source]):
-        return path.weight * leave, 0.0
+        return path.weight * leave, (0.0, 0.0)
 
     # The time from the start to the exit, for those that leave, as a fraction of the chord. φ is linear along
     # a Cartesian chord, so its mean and variance suffice there. Along a ring's chord it is sampled.
     sampled = cells.axisymmetric and rules.degree > 0
+    mean = _collision_mean(depth, collided) if rules.collides else leave / 2
     if sampled:
         quantile, variance = path.start_quantile, 0.0
         back = _collision_quantile(depth, collided, quantile) if rules.collides else leave * quantile
-    elif rules.collides:
-        back, variance = _collision_mean(depth, collided), _collision_variance(depth, collided)
     else:
-        back, variance = leave / 2, leave * leave / 12
+        back, variance = mean, _collision_variance(depth, collided) if rules.collides else leave * leave / 12
 
     # The track in the source consists of all pairs of a start and a later point that the step reaches. Their
     # distance is distributed as `back`, and a pair fits on the chord in the fraction 1 − back of the places.
@@ -254,7 +277,7 @@ def _score_chord(
         add_moments(tally, started, track, times(track, start), 0.0, slope)
     if cells.timed[source]:
         _score_time(cells, rules, tally, source, path.scramble, track, start)
-    return path.weight * leave, back * chord
+    return path.weight * leave, (mean * chord, back * chord)
 
 
 @inlined
@@ -293,25 +316,77 @@ def _projected_area(cells: Cells, facet: int, velocity: Vector) -> float:
     return float(cells.sizes[index_of(facet)] * max(dot(normal_at(cells.planes, facet), velocity), 0.0))
 
 
-# One segment
+# Segments and walls
 
 
 @inlined
-def _reduced(
-    weight: float, expected: float, share: float, floor: float, path: Path
-) -> tuple[float, float, float]:
+def _score_segment(
+    cells: Cells, rules: PathRules, tally: Tally, path: Path, anchor: _Anchor, segment: _Segment, load: _Load
+) -> _Load:
+    """Step 3. Returns what the path carries at the segment's end."""
+    cell, point, velocity, time, clock, speedup, is_last = segment
+    depth = cells.rates[index_of(cell)] * time * speedup
+    # A whole step that started the time `back` before the anchor is still under way if back < `latest`. It
+    # ends in this segment if also back > `earliest`.
+    latest, earliest = min(path.chord, 1 - clock), 1 - clock - time * speedup
+    share = _collided(depth) if rules.collides else _share_above(earliest, latest)
+    if cells.timed[index_of(cell)]:
+        spent = load.weight * time * (share / depth if depth > 0 else 1.0)
+        _score_time(cells, rules, tally, cell, path.scramble, spent, anchor.start)
+    ending, weight, expected = _reduced(load, 1.0 if is_last else share, anchor.floor, path.roulette)
+    start = anchor.start
+    if ending > 0:
+        record = score(tally, _column(cells, ENDS, cell), path.scramble, ending)
+        if rules.degree:
+            if rules.collides:
+                ahead = sample = time * _collision_mean(depth, share)
+                if cells.axisymmetric:
+                    sample = time * _collision_quantile(depth, share, path.end_quantile)
+            else:
+                back = latest - path.start_quantile * (latest - min(max(earliest, 0.0), latest))
+                ahead = sample = min(time, (1 - clock - back) / speedup)
+                start = _basis_along(cells, path.source, anchor.point, anchor.velocity, -back)
+            end = _mean_basis(cells, cell, point, velocity, ahead, sample)
+            add_moments(tally, record, ending, times(ending, start), 1.0, end)
+    return _Load(weight, expected, moved(load.departed, ending, start) if rules.degree else _ORIGIN)
+
+
+@inlined
+def _score_wall(
+    cells: Cells,
+    rules: PathRules,
+    tally: Tally,
+    path: Path,
+    anchor: _Anchor,
+    boundary: int,
+    clock: float,
+    load: _Load,
+) -> _Load:
+    """Score the share that a wall does not send back. Returns the rest."""
+    leaking, weight, expected = _reduced(load, 1 - rules.albedos[boundary], anchor.floor, path.roulette)
+    start = anchor.start
+    if leaking > 0:
+        score(tally, _column(cells, OTHERS, LEAKS + boundary), path.scramble, leaking)
+        if rules.degree and not rules.collides:
+            back = path.start_quantile * min(path.chord, 1 - clock)
+            start = _basis_along(cells, path.source, anchor.point, anchor.velocity, -back)
+    return _Load(weight, expected, moved(load.departed, leaking, start))
+
+
+@inlined
+def _reduced(load: _Load, share: float, floor: float, uniform: float) -> tuple[float, float, float]:
     """Take a share from a path. Returns the weight taken, the weight left, and the new `expected`.
 
     An exponential weight never reaches 0, so below the floor it plays Russian roulette: the path keeps the
     weight `floor` with probability expected / floor, and else none. That is unbiased, and since the caller
     scores whatever the path loses, nothing is created or destroyed.
     """
-    taken = expected * share
-    expected -= taken
+    taken = load.expected * share
+    expected = load.expected - taken
     if expected >= floor:
         return taken, expected, expected
-    left = floor if expected > path.roulette * floor else 0.0
-    return weight - left, left, expected
+    left = floor if expected > uniform * floor else 0.0
+    return load.weight - left, left, expected
 
 
 @inlined
@@ -341,14 +416,6 @@ def _collided(depth: float) -> float:
     if depth < _SMALL_DEPTH:
         return depth * (1 - depth * (1 / 2 - depth * (1 / 6 - depth * (1 / 24 - depth / 120))))
     return 1 - math.exp(-depth) if depth < _OPAQUE else 1.0
-
-
-@inlined
-def _collision_place(cells: Cells, depth: float, collided: float, quantile: float) -> float:
-    """The place at which to take φ: the mean where φ is linear along the path, and else a sample."""
-    if cells.axisymmetric:
-        return _collision_quantile(depth, collided, quantile)
-    return _collision_mean(depth, collided)
 
 
 @inlined

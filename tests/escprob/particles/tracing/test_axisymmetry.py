@@ -20,17 +20,21 @@ def traced(mesh, law, **options):
 def counted(law, count=600_000):
     """The moments (a, i, b, j) in MESH, with each cell's basis taken from its particles."""
     rng = np.random.default_rng(0)
-    starts = np.column_stack([np.sqrt(rng.random(count)), rng.random(count)])
+    starts = rng.random((count, 2))
+    weights = starts[:, 0]  # so that the cell on the axis gets as many particles as the others
     steps = law._sample(count, 3, rng)
     ends = np.column_stack([np.hypot(starts[:, 0] + steps[:, 0], steps[:, 2]), starts[:, 1] + steps[:, 1]])
     sources, targets = CYLINDER.find_simplex(starts), CYLINDER.find_simplex(ends)
     u, v = np.zeros((2, count, 3, len(MESH)))
     for i in range(len(MESH)):
-        own = starts[sources == i]
-        whiten = np.linalg.inv(np.linalg.cholesky(np.cov(own.T))).T
+        own, masses = starts[sources == i], weights[sources == i]
+        whiten = np.linalg.inv(np.linalg.cholesky(np.cov(own.T, aweights=masses))).T
         for values, points, inside in ((u, starts, sources == i), (v, ends, targets == i)):
-            values[inside, 0, i], values[inside, 1:, i] = 1, (points[inside] - own.mean(axis=0)) @ whiten
-    return np.tensordot(u / np.bincount(sources), v, (0, 0))
+            values[inside, 0, i], values[inside, 1:, i] = (
+                1,
+                (points[inside] - masses @ own / masses.sum()) @ whiten,
+            )
+    return np.tensordot(u * weights[:, None, None] / np.bincount(sources, weights), v, (0, 0))
 
 
 @pytest.mark.parametrize(

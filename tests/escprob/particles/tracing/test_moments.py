@@ -131,9 +131,16 @@ def test_thick_cells_give_the_collisions_of_diffusion_theory(depth):
     assert found.visits(np.ones(10)).mean.sum() == pytest.approx(exact, rel=0.04)
 
 
-@pytest.mark.parametrize("geometry", ["cartesian", "axisymmetric"])
-def test_in_very_thick_cells_a_flat_density_stays_flat(geometry):
-    mesh, law = ep.Mesh(*perturbed("triangle", 4)), ep.Flight(1e-3, space=3)
+@pytest.mark.parametrize(
+    ("geometry", "law"),
+    [
+        ("cartesian", ep.Flight(1e-3, space=3)),
+        ("axisymmetric", ep.Flight(1e-3)),
+        ("axisymmetric", ep.VelocityJump(1e3, drift=[0, 0, 1e-6])),
+    ],
+)
+def test_in_very_thick_cells_a_flat_density_stays_flat(geometry, law):
+    mesh = ep.Mesh(*perturbed("triangle", 4))
     found = ep.trace(mesh, law, degree=1, geometry=geometry, boundary="reflecting", rng=0)
     mean = found.visits(np.eye(32)[0], survival=1 - 1e-9, cells=[]).mean
     assert mean / mean.sum() == pytest.approx(found._volumes / found._volumes.sum(), rel=0.05)

@@ -45,8 +45,7 @@ def test_a_hexagon_is_referred_to_trace_which_joins_its_opposite_sides():
 def test_a_stepped_wall_is_joined_by_the_period_that_fits_all_of_it():
     law = ep.Wiener(0.2, drift=[2, 1])
     chevrons = ep.Mesh.from_cells(
-        ep.Polygon(np.add([[0, 0], [2, 0], [2.5, 0.5], [2, 1], [0, 1], [0.5, 0.5]], [0, k]))
-        for k in range(3)
+        ep.Polygon(np.add([[0, 0], [2, 0], [2.5, 0.5], [2, 1], [0, 1], [0.5, 0.5]], [0, k])) for k in range(3)
     )
     found = ep.trace(chevrons, law, boundary="periodic", rng=0)
     # Along y, each of its cells is a layer of a periodic slab.
