@@ -12,6 +12,7 @@ standard_cells  a simplex or a parallelepiped under a law -> a program, by one o
   panels        the Gauss rule of both, and their kernels, which are `fitted` as tables
 descriptions    any of these -> the opening comment
 integrated      a mean over directions, an expectation or a series -> a program, with `rules` and `pieces`
+defined         the same where it calls definitions -> a helper for each, with series for `remainders`
 printer         expressions and names, as one language spells them
 languages       a program -> NumPy, C, Fortran or MATLAB
 layout          expressions -> LaTeX that fits a line, with names for what repeats

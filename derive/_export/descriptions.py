@@ -31,7 +31,8 @@ _RANGES = {
     "simplex": "It is tested to 1e-8 relative for steps from 1e-5 to 1e3 times the cell, and for cells up to "
     "1e4 times thinner than they are long.",
     "integral": "Its integrals are fixed rules. They are tested to 1e-8 relative for steps from 1e-4 to "
-    "30 times the cell and angles down to 10 degrees, and give no warning outside that range.",
+    "30 times the cell and angles down to 10 degrees, and give no warning outside that range. Where cells "
+    "with symbols lie far apart, or touch only at a corner, cancellation costs further digits.",
     "closed": "It is a closed form, evaluated in floats.",
 }
 

@@ -228,7 +228,7 @@ class Builder:
         return rest
 
     def _integral(self, integral: Any) -> Any:
-        """An integral over a deviation or an angle, as sums."""
+        """An integral over a deviation or a time, or over an angle as version 0.2.0 stored it, as sums."""
         x, lower, upper = integral.limits[0]
         if upper is sp.oo:
             return self._by_rule(rules.half_line(), integral.function, x, lower, sp.S.One)
@@ -285,10 +285,10 @@ class Builder:
         if member.func is sp.uppergamma:
             known = order.is_Rational and 0 < order <= _HIGHEST_GAMMA
         else:
-            known = order.is_Integer and order >= (1 if member.func is sp.expint else 0)
+            known = order.is_Integer and order >= (1 if member.func is sp.expint else -1)
         if not known:
             raise ValueError(f"cannot export {member.func.__name__} of the order {order}")
-        name = f"{member.func.__name__}{order}{'_drop' * drop}".replace("/", "_")
+        name = f"{member.func.__name__}{order}{'_drop' * drop}".replace("/", "_").replace("-", "_minus")
         if name not in self.helpers:
             x, inner, builder = sp.Symbol("x", real=True), Assignments(), Builder()
             # The drop is a sum over the whole weight, so its nodes must not cluster as x grows.
@@ -314,8 +314,8 @@ def _require_a_rule(e: Any) -> None:
         isinstance(e, sp.Integral) and not isinstance(e, LineIntegral)
     ):
         raise ValueError(
-            "an integral over this density of your own has no fixed rule that is known to be accurate for all "
-            'values of its symbols; put numbers in for them, name a law such as "Flight(l)", or write the '
+            "an integral over this density has no fixed rule that is known to be accurate for all "
+            'values of its symbols; put in numbers, name a law such as "Flight(l)", or write the '
             "density as polynomials in the step times terms c r^a exp(-b r^p) in its length"
         )
 

@@ -26,12 +26,13 @@ class _Statement:
     otherwise: Any
     numbered: bool = False  # as in `pieces` and in the pictures
     notes: list[Any] = field(default_factory=list)  # LaTeX, or relations
+    has_own_names: bool = False  # for what repeats, so that none are added
 
     def typeset(self) -> tuple[list[tuple[str, str]], str, list[str]]:
         """The cases, `otherwise` and the notes, with further notes for the names that they are given."""
         relations = [x for x in self.notes if not isinstance(x, str)]
         given = [self.otherwise, *(x for case in self.cases for x in case), *relations]
-        short, names = abbreviated(given)
+        short, names = (given, []) if self.has_own_names else abbreviated(given)
         text = dict(zip(given, map(show, short), strict=True))
         notes = [f"{show(name)} = {show(meaning)}" for name, meaning in names]
         notes += [x if isinstance(x, str) else text[x] for x in self.notes]
@@ -87,7 +88,7 @@ def _statement(formula: Any, name: str | None) -> _Statement:
             formula, given = formula.xreplace({abs(x): x for x in sides}), list(origin.formula.given)
         if holds_calls(formula):
             formula, notes = written_out(formula)
-            return _Statement(left, [], formula, notes=[*notes, *given])
+            return _Statement(left, [], formula, notes=[*notes, *given], has_own_names=True)
         *cases, (otherwise, last) = (
             [x.args for x in formula.args] if formula.is_Piecewise else [(formula, sp.true)]
         )

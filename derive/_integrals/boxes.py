@@ -94,7 +94,7 @@ def suits_boxes(formula: Formula, law: StepLaw) -> bool:
 
 
 def boxes_under(formula: Formula, law: StepLaw) -> Any:
-    """A closed form on a line or under a Gaussian; for a mixture, one integral over the standard deviation."""
+    """A closed form on a line or under a Gaussian; for a mixture, one integral over the deviation."""
     length = law.length
     if length.n > 1 and not length.is_gaussian:
         assert length.unit.deviations

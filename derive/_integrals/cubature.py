@@ -1,15 +1,15 @@
 """Integrals of any piecewise smooth function over polytopes, to the digits asked for.
 
 Each polytope is cut at the planes on which the function has a kink, a jump or a singularity, and then into
-simplices. A simplex is the image of a cube, collapsed at an apex; a point singularity is made that apex, which
-removes it. On the cubes, product Gauss rules are refined wherever their Legendre coefficients show the largest
-error. A curved kink is found on each ray from the apex.
+simplices. A simplex is the image of a cube, collapsed at an apex. A point singularity is made that apex,
+which removes it. On the cubes, product Gauss rules are refined wherever their Legendre coefficients show the
+largest error. A curved kink is found on each ray from the apex.
 """
 
 import heapq
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from itertools import combinations, count, pairwise
 from typing import Any
 
@@ -158,7 +158,7 @@ def _on_a_box(
 
 
 class _OnArrays(NestedEvaluator):
-    """Evaluates at arrays of gmpy2's numbers, which is several times as fast as at one point after another."""
+    """Evaluates at arrays of gmpy2's numbers, so that each operation's overhead is shared."""
 
     def _operation(self, e: Any) -> tuple[Callable[..., Any] | None, Sequence[Any]]:
         operation, arguments = super()._operation(e)
@@ -231,13 +231,13 @@ def _singularities(function: Any, variables: Sequence[Any]) -> tuple[list[Point]
 def _cut(
     region: Convex, function: Any, variables: Sequence[Any], planes: list[Point]
 ) -> Iterator[tuple[Convex, Any]]:
-    """The parts of a region between the planes and the function's flat kinks, each with the function there."""
+    """The parts of a region between the planes and the flat kinks, each with the function there."""
     corners = region.vertices()
     while True:
         for plane in planes:
             if min(sides := [dot(plane, (*x, 1)) for x in corners]) < 0 < max(sides):
-                for form in (plane, negate(plane)):
-                    yield from _cut(region.where(primitive(form)), function, variables, planes)
+                for part in filter(None, (region.where(primitive(x)) for x in (plane, negate(plane)))):
+                    yield from _cut(part, function, variables, planes)
                 return
         flat = {}
         for switch in (x for x in function.atoms(*_SWITCHES) if x.has(*variables)):
@@ -323,7 +323,9 @@ def _simplices(
             )
 
         if kinks:
-            return (np.frompyfunc(along_ray, n - 1, 1), n - 1) if n > 1 else (lambda _, x=along_ray(): x, 1)
+            return (
+                (np.frompyfunc(along_ray, n - 1, 1), n - 1) if n > 1 else (partial(_constant, along_ray()), 1)
+            )
         return graded if is_graded else plain, n
 
     for facet in cell.facets:
@@ -332,10 +334,16 @@ def _simplices(
             yield from (on_cube([first, *ring[k : k + n - 1]]) for k in range(len(ring) - n + 2))
 
 
+def _constant(value: Any, _: Any) -> Any:
+    return value
+
+
 def _zeros(function: Callable[[Any], Any]) -> Iterator[Any]:
     """The zeros in (0, 1): at most one between two extrema of an interpolant."""
     fit = Chebyshev.interpolate(np.vectorize(lambda s: float(function(mpfr(s)))), 20, domain=[0, 1])
-    turns = fit.trim(1e-13 * np.abs(fit.coef).max()).deriv().roots() if np.isfinite(fit.coef).all() else []
+    turns: Any = (
+        fit.trim(1e-13 * np.abs(fit.coef).max()).deriv().roots() if np.isfinite(fit.coef).all() else []
+    )
     places = [mpfr(x) for x in (0, *sorted(x.real for x in turns if 0 < x.real < 1), 1)]
     for (a, fa), (b, fb) in pairwise((x, function(x)) for x in places):
         if fa * fb < 0:

@@ -235,6 +235,7 @@ def written_out(expression: Any) -> tuple[Any, list[Any]]:
 
     if isinstance(expression, Call) and expression.args[1:] == expression.args[0].variables:
         main, notes = plain(expression.args[0].body), equations(expression.args[0].steps)
+        taken |= {x.lhs.name for x in notes}  # so that a function's own names differ from these
     else:
         main, notes = plain(expression), []
     while pending:

@@ -165,7 +165,7 @@ def ranges_of_length(
             shift = tuple(-dot(row, [from_sympy(sp.S(x)) for x in coordinates.centre]) for row in rows)
             numbers = {powers: from_sympy(c) for powers, c in factor.items()}
             moved = (seam.converted(as_surd).placed(list(zip(*rows, strict=True)), shift) for seam in seams)
-            seams = [replace(seam, jump=multiplied(seam.jump, numbers)) for seam in moved]  # noqa: PLW2901
+            seams = [replace(seam, jump=multiplied(seam.jump, numbers)) for seam in moved]
         for inner, outer, line, terms in mean_over_spheres(find_edges(seams), origin, scale, 0, _EXACT):
             shells.append((inner, outer, {(meaning, line, *key): value for key, value in terms.items()}))
     for inner, outer, terms in overlay(shells):

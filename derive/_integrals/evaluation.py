@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import gmpy2
@@ -33,9 +34,20 @@ def by_mpmath(function: Callable[..., Any]) -> Callable[..., Any]:
     return converted
 
 
+def _product(*factors: Any) -> Any:
+    return math.prod(factors)
+
+
+def plain_sum(first: Any, *others: Any) -> Any:
+    """Faster than the sum with one rounding that an `Evaluator` uses."""
+    return sum(others, first)
+
+
+_INFIX = {_product: " * ", plain_sum: " + ", operator.pow: " ** "}
+_MOST_INFIX = 100  # operands; Python's compiler would recurse too deeply for very many
 _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Add: lambda *terms: gmpy2.fsum(terms),
-    sp.Mul: lambda *factors: math.prod(factors),
+    sp.Mul: _product,
     sp.Pow: operator.pow,
     sp.Abs: abs,
     sp.Min: min,
@@ -60,16 +72,27 @@ class Evaluator:
     """
 
     def __init__(self, expression: Any, *variables: Any) -> None:
-        self._places = {x: k for k, x in enumerate(variables)}
+        self._count, self._places = len(variables), {x: k for k, x in enumerate(variables)}
         self._values: list[Any] = [None] * len(variables)  # None for values that depend on the variables
         self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
         self._result = self._place(expression)
 
     def __call__(self, *arguments: Any) -> Any:
-        values = [*arguments, *self._values[len(arguments) :]]
+        return self.compiled(*arguments)
+
+    @cached_property
+    def compiled(self) -> Callable[..., Any]:
+        """The steps as one Python function. Its source holds only indices and operators."""
+        names = {f"v{k}": value for k, value in enumerate(self._values) if value is not None}
+        lines = [f"def evaluate({', '.join(f'v{k}' for k in range(self._count))}):"]
         for place, operation, operands in self._steps:
-            values[place] = operation(*[values[k] for k in operands])
-        return values[self._result]
+            names[f"f{place}"], given = operation, [f"v{k}" for k in operands]
+            sign = _INFIX.get(operation) if len(given) < _MOST_INFIX else None
+            lines.append(
+                f"v{place} = {sign.join(given)}" if sign else f"v{place} = f{place}({', '.join(given)})"
+            )
+        exec("\n    ".join([*lines, f"return v{self._result}"]), names)
+        return names["evaluate"]  # type: ignore[no-any-return]
 
     def _place(self, e: Any) -> int:
         """The index of a subexpression's value. Constants are computed now, and the rest at each call."""

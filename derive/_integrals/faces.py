@@ -50,7 +50,11 @@ class Face(NamedTuple):
     @property
     def corners(self) -> list[Vector]:
         """In order, counter-clockwise."""
-        rings = {0: [()], 1: [(0,), (1,)], 2: [(0, 0), (1, 0), (1, 1), (0, 1)]}
+        rings: dict[int, list[tuple[int, ...]]] = {
+            0: [()],
+            1: [(0,), (1,)],
+            2: [(0, 0), (1, 0), (1, 1), (0, 1)],
+        }
         return [
             tuple(
                 x
@@ -297,7 +301,7 @@ class Overlap:
         return not self.derived.weight and source == target
 
     def comes_first(self, face: Face) -> bool:
-        """True for the faces in one of each two opposite planes. Only their sum is symmetric, and not each."""
+        """True for the faces in one of two opposite planes. Only a plane's sum of jumps is symmetric."""
         if self.box:  # its only planes lie at ± its sides
             axis = [abs(x) for x in cross(face.axes)].index(1) if face.axes else 0
             return bool(face.corner[axis] == self.box.knots[axis][-1])

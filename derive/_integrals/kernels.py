@@ -177,11 +177,11 @@ def _place(piece: tuple[Any, Any, Any]) -> tuple[float, float]:
 
 
 def _singular_lengths(function: Any) -> list[Any]:
-    """The positive numbers at which a polynomial vanishes that stands under a root, a fraction bar or a log."""
+    """The positive zeros of the polynomials under a root, a fraction bar or a logarithm."""
     bases = [x.base for x in function.atoms(sp.Pow) if not (x.exp.is_Integer and x.exp > 0)]
     found = set()
     for base in (*bases, *(x.args[0] for x in function.atoms(sp.log))):
-        base = base.replace(sp.Abs, lambda x: x)  # noqa: PLW2901
+        base = base.replace(sp.Abs, lambda x: x)
         if base.free_symbols == {R} and base.is_polynomial(R) and sp.degree(base, R) <= _MOST_DEGREE:
             found |= {x for x in sp.roots(base, R, cubics=False, quartics=False) if x.is_positive}
     return sorted(found)
@@ -256,8 +256,8 @@ def under_a_kernel(formula: Formula, kernel: Kernel) -> Any:
             and pieces[0][1] == 0
         ):
             raise ValueError(
-                "for cells with symbols, a kernel that is not integrable at its centre must be a sum of powers "
-                "of the length; give numbers for the cells"
+                "for cells with symbols, a kernel that is not integrable at its centre must be a sum of "
+                "powers of the length; give numbers for the cells"
             )
         for weight in weights or [InPieces(_on_spheres(polynomial, pieces))]:
             volume.append(total.integral(weight, polynomial))

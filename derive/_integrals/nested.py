@@ -3,7 +3,7 @@
 import operator
 import warnings
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import gmpy2
@@ -12,7 +12,7 @@ import sympy as sp
 from gmpy2 import mpfr
 
 from derive._integrals.definitions import Call
-from derive._integrals.evaluation import Evaluator, by_mpmath, to_float
+from derive._integrals.evaluation import Evaluator, by_mpmath, plain_sum, to_float
 from derive._integrals.quadrature import (
     Goal,
     adaptive_gauss,
@@ -28,23 +28,15 @@ _GRAIN = 16
 _MOST_GUARD_BITS = 1 << 13
 _SPARE_BITS = 64  # of working precision beyond the goal, which cost little, for cancellation in an integrand
 _MOST_LOST_BITS = 320  # to cancellation between integrals. A sum that is smaller than that is taken for 0
+_TABLE_END, _TABLE_STEPS = 24, 16  # of the table of erfc: where it ends, and its points for each unit
 
 
-class Unevaluated(sp.Integral):  # type: ignore[misc]
-    """An integral that has its own method of evaluation."""
+class LineIntegral(sp.Integral):  # type: ignore[misc]
+    """An integral in one variable whose integrand is analytic between the limits."""
 
     __slots__ = ()
     # SymPy evaluates whatever calls itself a number, merely to sort the terms of a sum that it prints.
     is_number = False
-
-    def _sympyrepr(self, printer: Any) -> str:
-        return f"Integral({', '.join(map(printer._print, self.args))})"
-
-
-class LineIntegral(Unevaluated):
-    """An integral in one variable whose integrand is analytic between the limits."""
-
-    __slots__ = ()
 
     def __new__(cls, function: Any, limits: Any) -> Any:
         # SymPy's constructor would move every Piecewise to the outside, and merge nested integrals.
@@ -56,6 +48,9 @@ class LineIntegral(Unevaluated):
         """Leave it unevaluated: SymPy would search for minutes, and find no antiderivative."""
         return self
 
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"Integral({', '.join(map(printer._print, self.args))})"
+
     def _eval_is_zero(self) -> bool | None:
         return self.limits[0][1] == self.limits[0][2] or None
 
@@ -66,7 +61,9 @@ class LineIntegral(Unevaluated):
             for sign, end in ((-1, lower), (1, upper))
             if (rate := end.diff(symbol)) != 0
         )
-        inner = sp.S.Zero if symbol == x else self.function.diff(symbol)
+        # A mean over directions stays a factor, which an export integrates at high precision.
+        same, varying = self.function.as_independent(symbol, as_Add=False)
+        inner = sp.S.Zero if symbol == x else same * varying.diff(symbol)
         return sp.Add(self.func(inner, self.limits[0]) if inner != 0 else 0, *ends)
 
     def _eval_evalf(self, prec: int) -> Any:
@@ -94,7 +91,7 @@ class KernelIntegral(LineIntegral):
 
 
 class Elementary(sp.Expr):  # type: ignore[misc]
-    """A closed form, with the integrand and limits of an equal `EdgeIntegral` that keeps its digits in floats."""
+    """A closed form, then the integrand and limits of an equal `EdgeIntegral` that cancels less."""
 
     __slots__ = ()
     is_commutative = True
@@ -123,10 +120,28 @@ def in_grains(bits: int) -> int:
     return _GRAIN * (bits // _GRAIN + 1)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=4)  # the terms of a Gaussian's integrand each ask for it at the same point
 def _erfc(x: Any, precision: int) -> Any:
-    """It is the dearest part of a Gaussian's integrand, whose terms each ask for it at the same point."""
-    return gmpy2.erfc(x)
+    """From a table of Taylor series, since MPFR's own takes ten times as long between 2 and 20."""
+    if not 0 < x < _TABLE_END:
+        return gmpy2.erfc(x)
+    place = int(x * _TABLE_STEPS)
+    offset, total = x - mpfr(place) / _TABLE_STEPS, 0
+    for c in _scaled_erfc(place, 128 * (precision // 128 + 1)):  # several precisions share a table
+        total = total * offset + c
+    return total * gmpy2.exp(-x * x)
+
+
+@lru_cache(maxsize=4096)
+def _scaled_erfc(place: int, precision: int) -> list[Any]:
+    """The coefficients of y = exp(x²) erfc(x) about a point, the highest first: y′ = 2 x y − 2 / √π."""
+    with gmpy2.context(precision=precision + 32):
+        x = mpfr(place) / _TABLE_STEPS
+        terms = [gmpy2.erfc(x) * gmpy2.exp(x * x)]
+        terms.append(2 * x * terms[0] - 2 / gmpy2.sqrt(gmpy2.const_pi()))
+        while abs(terms[-1]) > gmpy2.mul_2exp(terms[0], -precision) * _TABLE_STEPS ** (len(terms) - 1):
+            terms.append(2 * (x * terms[-1] + terms[-2]) / len(terms))
+    return terms[::-1]
 
 
 _FURTHER: dict[Any, Callable[..., Any]] = {
@@ -147,7 +162,7 @@ _FURTHER: dict[Any, Callable[..., Any]] = {
     sp.Heaviside: lambda x, at_zero: mpfr(x > 0) if x else at_zero,
     sp.atan2: gmpy2.atan2,
     sp.erfc: lambda x: _erfc(x, gmpy2.get_context().precision),
-    sp.Add: lambda first, *others: sum(others, first),
+    sp.Add: plain_sum,
 }
 
 
@@ -164,8 +179,8 @@ class NestedEvaluator(Evaluator):
         self._goal, self._functions = goal, {} if functions is None else functions
         super().__init__(expression, *variables)
 
-    def _inner(self, expression: Any, variables: Sequence[Any]) -> Evaluator:
-        return NestedEvaluator(expression, variables, self._goal, self._functions)
+    def _inner(self, expression: Any, variables: Sequence[Any]) -> Callable[..., Any]:
+        return NestedEvaluator(expression, variables, self._goal, self._functions).compiled
 
     def _operation(self, e: Any) -> tuple[Callable[..., Any] | None, Sequence[Any]]:
         if isinstance(e, Elementary):
@@ -177,7 +192,7 @@ class NestedEvaluator(Evaluator):
         if e.is_Piecewise:  # only the case that holds is evaluated
             symbols = list(e.free_symbols)
             pairs = [[self._inner(x, symbols) for x in pair.args] for pair in e.args]
-            return lambda *at: next((value for value, test in pairs if test(*at)), _undefined)(*at), symbols
+            return partial(_first_case, pairs), symbols
         if isinstance(e, LineIntegral):
             ((x, *ends),) = e.limits
             symbols = list(e.function.free_symbols - {x})
@@ -192,7 +207,7 @@ class NestedEvaluator(Evaluator):
             operation = by_mpmath(sp.lambdify(stand_ins, e.func(*stand_ins), "mpmath"))
         return operation, arguments
 
-    def _integrated(self, integrand: Evaluator, kind: type) -> Callable[..., Any]:
+    def _integrated(self, integrand: Callable[..., Any], kind: type) -> Callable[..., Any]:
         def integral(lower: Any, upper: Any, *others: Any) -> Any:
             if kind is EdgeIntegral:
                 return adaptive_gauss(lambda x: integrand(x, *others), lower, upper, self._goal)
@@ -216,13 +231,16 @@ class NestedEvaluator(Evaluator):
                     raise ValueError(reason)
             return body(*arguments)
 
-        return checked if checks else body
+        return checked if checks else body.compiled
 
 
 _RENAMED = ("ceiling", "Ei", "Si", "Ci", "Shi", "Chi", "LambertW", "lowergamma", "elliptic_k", "elliptic_e")
 
 
-def _undefined(*_: Any) -> Any:
+def _first_case(pairs: list[list[Callable[..., Any]]], *at: Any) -> Any:
+    for value, test in pairs:
+        if test(*at):
+            return value(*at)
     return gmpy2.nan()
 
 

@@ -60,7 +60,7 @@ class SeamSum:
         return [face for face in self.overlap.faces if self.placement.level(face) != 0]
 
     def faces(self, degree: int | None) -> tuple[list[Placed], int]:
-        """The faces, and how often each counts under an isotropic weight times a polynomial of this degree."""
+        """The faces, and how often each counts for a polynomial factor of this degree, if there is one."""
         faces, count = self._faces, 1
         if (
             degree is not None
@@ -109,14 +109,23 @@ def constant_factor(n: int) -> Polynomial:
     return {(0,) * n: 1}
 
 
+def for_either_order(formula: Formula) -> tuple[Any, list[Condition]]:
+    """A factor for the signed cones, and the conditions that are left.
+
+    For boxes with a uniform start the factor makes them right for either order of an interval's bounds, as
+    the closed forms of `boxes` are.
+    """
+    if not (boxes := formula._derivation.boxes) or formula._derivation.weight:
+        return sp.S.One, conditions_of(formula)
+    signed = boxes if formula._kind == "overlap" else boxes[1:]
+    return sp.Mul(*(sp.sign(sp.expand(b - a)) for box in signed for a, b in box)), []
+
+
 def under_a_length(formula: Formula, length: StepLength, coordinates: Coordinates) -> Any:
     """The mean of a formula for a step that is isotropic in these coordinates."""
-    total, boxes = SeamSum(Overlap.of(formula), coordinates), formula._derivation.boxes
-    volume = total.integral(
-        OneLength(length.scale) if length.is_fixed else Decaying(length), constant_factor(length.n)
-    )
-    conditions = conditions_of(formula)
-    if boxes and length.is_fixed and not formula._derivation.weight:  # either order of the bounds will do
-        signed = boxes if formula._kind == "overlap" else boxes[1:]
-        volume, conditions = volume * sp.Mul(*(sp.sign(b - a) for box in signed for a, b in box)), []
+    total = SeamSum(Overlap.of(formula), coordinates)
+    weight = OneLength(length.scale) if length.is_fixed else Decaying(length)
+    # The other weights rely on where the cells touch, which depends on the order of a box's bounds.
+    sign, conditions = for_either_order(formula) if length.is_fixed else (1, conditions_of(formula))
+    volume = sign * total.integral(weight, constant_factor(length.n))
     return total.result(formula._outside + formula._per_volume * volume, conditions)

@@ -44,7 +44,7 @@ def node(v: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
 
 
 def coarse_grid(bits: int) -> list[float]:
-    """Steps of 1/4 in v. The nodes come within 2^(−2 bits) of the ends, for steps far shorter than the cell."""
+    """Steps of 1/4 in v. The nodes come within 2^(−2 bits) of the ends, for very short steps."""
     reach = math.ceil(4 * math.asinh(2 * bits * math.log(2) / math.pi))
     return [k / 4 for k in range(-reach, reach + 1)]
 
@@ -122,7 +122,7 @@ def gauss(order: int) -> list[tuple[Any, Any]]:
 
 def adaptive_gauss(integrand: Integrand, lower: Any, upper: Any, goal: Goal) -> Any:
     """The integral, by panels that are divided where two Gauss rules differ. A peak may lie at `lower`."""
-    order = goal.bits // 8 + 3
+    order = goal.bits // 6 + 3
     total, pending, panels = mpfr(0), [(lower, upper - lower)], 0
     while pending and lower != upper:
         start, width = pending.pop()

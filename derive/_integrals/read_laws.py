@@ -59,7 +59,7 @@ def names_a_law(law: Any) -> bool:
 
 
 def read_law(law: Any, n: int, parameters: Mapping[str, Any]) -> StepLaw | RadialLaw:
-    """Symbols in a drift or a mean are real, those among the cells' `parameters` stay, and others are positive."""
+    """A new symbol is real in a drift or a mean, and else positive. The cells' `parameters` stay."""
     name, given = _arguments(law)
     if name == "Radial":
         return _radial(_RADIAL | given, n, parameters)

@@ -99,7 +99,7 @@ def _region_integrals(density: Any, formula: Formula) -> Iterator[Any]:
 
 
 def _cone_integrals(density: Any, formula: Formula) -> Iterator[Any]:
-    """For shape parameters, which move the regions: integrals over the signed simplices from 0 to the seams."""
+    """Where shape parameters move the regions: over the signed simplices from 0 to the seams."""
     n = len(formula.step)
     shares = sp.symbols(f"lambda:{n}", cls=sp.Dummy, real=True)
     limits = [(x, 0, 1 - sum(shares[k + 1 :])) for k, x in enumerate(shares)]

@@ -18,7 +18,7 @@ from derive._integrals.definitions import Steps, in_full, local, unless_zero
 from derive._integrals.faces import Overlap, unit_vectors
 from derive._integrals.lengths import sphere_area
 from derive._integrals.nested import EdgeIntegral
-from derive._integrals.over_seams import Coordinates, SeamSum, conditions_of, constant_factor
+from derive._integrals.over_seams import Coordinates, SeamSum, constant_factor, for_either_order
 from derive._integrals.read_laws import StepLaw
 from derive._integrals.signed_cones import (
     COS,
@@ -60,7 +60,7 @@ class _OnTheSphere:
         let, inner, n = Steps(), Steps(), len(next(iter(jump)))
         sign, height = sp.sign(H, evaluate=False), sp.Abs(H, evaluate=False)
         # It is mirrored so that the face lies above the centre, and in 3D turned to each edge's frame.
-        axes = {
+        axes: Any = {
             1: [(sign,)],
             2: [(0, 0), (1, 0), (0, sign)],
             3: [(SIN, -COS, 0), (COS, SIN, 0), (0, 0, sign)],
@@ -127,15 +127,17 @@ def general_series(formula: Formula, law: StepLaw) -> Any:
     drift = [dot(row, law.shift) / length.scale for row in coordinates.rows]
     total = SeamSum(overlap, coordinates)
     degree = max(sum(powers) for face in overlap.faces for powers in face.jump)
-    # Sums of arctangents are short enough to be written out in the plane, and for boxes.
-    is_short = n == 1 or (not formula._derivation.parameters and (n == 2 or formula._derivation.boxes))
+    sign, conditions = for_either_order(formula)
+    # The terms are short enough to be written out on a line; and without symbols, in the plane and for boxes.
+    derived = formula._derivation
+    is_short = not conditions and (n == 1 or (not derived.parameters and (n == 2 or derived.boxes)))
 
     def mean(cone: Any, factor: Polynomial, parity: int | None) -> Any:
         faces, count = total.faces(parity)
-        body = count * formula._per_volume * over_faces(faces, factor, total.let, cone)
+        body = count * sign * formula._per_volume * over_faces(faces, factor, total.let, cone)
         if body == 0 or not is_short or (parity is None and n > 1):
-            return total.result(body, conditions_of(formula), "c") if body != 0 else body
-        return sp.factor_terms(sp.expand(in_full(total.result(body))))
+            return total.result(body, conditions, "c") if body != 0 else body
+        return sp.factor_terms(_without_signs(sp.expand(in_full(total.result(body))), derived.assumed()))
 
     def terms(k: int) -> Iterator[Any]:
         if not law.drifts or not k:
@@ -143,7 +145,7 @@ def general_series(formula: Formula, law: StepLaw) -> Any:
         elif law.timed or law.name == "Gaussian":  # the drift shrinks in proportion to the scale
             time = factorial(k) if law.timed else 1
             yield time * mean(_UnderAGaussian(k), affine(drift, 0), None) * length.scale**k
-        else:  # the shift is scale² u, which multiplies the density of z by exp(scale u · z − scale² |u|² / 2)
+        else:  # a shift of scale² u multiplies the density of z by exp(scale u · z − scale² |u|² / 2)
             u, last = [x / length.scale for x in drift], degree + _EXTRA_ORDERS
             for j in range(last - k + 1):
                 c = mean(_OnTheSphere(k), raised((*u, 0), j), j) * length.moment(k + j) / factorial(j)
@@ -151,6 +153,19 @@ def general_series(formula: Formula, law: StepLaw) -> Any:
                     yield c * (-dot(u, u) / 2) ** i / factorial(i) * length.scale ** (k + j + 2 * i)
 
     orders = [k for k in range(degree + 1) if k >= total.contact.order]
-    if total.contact == (0, True) and all(x.is_Rational for x in total.centre):
-        return sp.Add(sp.factor(formula([0] * n)), *(x for k in orders[1:] for x in terms(k)))
-    return sp.Add(formula._outside, *(x for k in orders for x in terms(k)))
+    source, target = derived.outlines()
+    if source == target and formula._kind != "overlap":
+        constant, orders = 1 - formula._outside, [k for k in orders if k]
+    elif not derived.parameters:
+        constant, orders = formula([0] * n), [k for k in orders if k]
+    else:
+        constant = formula._outside
+    return sp.Add(constant, *(x for k in orders for x in terms(k)))
+
+
+def _without_signs(expression: Any, sides: list[Any]) -> Any:
+    """With the powers of the signs of the cells' sides, which are not 0, reduced."""
+    for side in sides:
+        powers = [x for x in expression.atoms(sp.Pow) if x.base == sp.sign(side) and x.exp.is_Integer]
+        expression = expression.xreplace({x: x.base ** (x.exp % 2) for x in powers})
+    return expression

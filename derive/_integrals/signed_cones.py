@@ -49,7 +49,7 @@ X, Y, T, RHO = map(local, ["x", "y", "t", "rho"])
 
 
 class Placed(NamedTuple):
-    """A face in an orthonormal frame about the centre, whose first axis is the face's and whose last is normal.
+    """A face in an orthonormal frame about the centre. The first axis is the face's, and the last normal.
 
     `jump` is a polynomial in the coordinates along the face, and then the distance z − h from its plane.
     """
@@ -130,17 +130,19 @@ def chosen_form(weight: Weight, contact: Contact, gap: Any, distances: list[Any]
     scale, farthest = weight.scale, let("far", greatest(*distances))
     if isinstance(weight, OneLength):  # use only the rays that end between the sphere and the nearer end
         long = at_most(let("near", least(*distances)) + farthest, 2 * scale)
-        return let("form", cases((WHOLE, long), (WHOLE, at_most(gap, 0)), (BEYOND, sp.true)))
+        return let("mu", cases((WHOLE, long), (WHOLE, at_most(gap, 0)), (BEYOND, sp.true)))
     touching = [(REDUCED, sp.true)] if contact.order else [(REDUCED, at_most(0, gap)), (WHOLE, sp.true)]
     return let(
-        "form",
+        "mu",
         cases((WHOLE, at_most(farthest, 2 * scale)), (BEYOND, at_most(_APART * scale, gap)), *touching),
     )
 
 
 def coefficients(letter: str, monomials: Monomials) -> Polynomial:
     """A polynomial with a variable for each coefficient."""
-    return {powers: local(f"{letter}_{'_'.join(map(str, powers))}") for powers in monomials}
+    return {
+        powers: local(f"{letter}_{('_' * (max(powers) > 9)).join(map(str, powers))}") for powers in monomials
+    }
 
 
 def over_faces(

@@ -130,7 +130,7 @@ def series(formula: Formula, law: str | LawObject) -> sp.Expr:
     polynomial = _at_short_steps(formula, length := sp.Dummy(positive=True)) if is_plain else None
     if polynomial is None:
         return remember(general_series(formula, named), _origin(formula, law, named, True))
-    step, terms = named.length, []
+    step, terms = named.length, list[Any]()
     while polynomial != 0:
         k = len(terms)
         terms.append(sp.factor_terms(polynomial.subs(length, 0) * step.moment(k)) * step.scale**k)
