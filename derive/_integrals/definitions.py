@@ -5,6 +5,7 @@ angle occurs many times. A `Definition` states it as one would by hand: a body, 
 is an expression like any other, which can be substituted into, differentiated, evaluated and exported.
 """
 
+import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -67,8 +68,17 @@ class Definition(sp.Basic):  # type: ignore[misc]
     def _xreplace(self, rule: Any) -> tuple[Any, bool]:
         return self, False
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _as_stored, (type(self), pickle.dumps(self.args, protocol))
+
     def sort_key(self, order: Any = None) -> Any:
         return sp.Symbol(self.name).sort_key()
+
+
+def _as_stored(kind: type[Definition], arguments: bytes) -> Definition:
+    """Unpickle a definition as it was. SymPy would simplify each part again, slowly, and into other forms."""
+    with sp.evaluate(False):
+        return kind(*pickle.loads(arguments))
 
 
 class Remainder(Definition):

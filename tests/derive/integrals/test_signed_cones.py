@@ -11,6 +11,7 @@ from tools import LANGUAGES, evaluate
 
 import derive
 import escprob as ep
+from derive._integrals import holds_calls
 
 UNIT, SHIFTED = "0,0; 1,0; 0,1", "i,j; i+1,j; i,j+1"
 PRISM = "0,0,0; 1,0,0; 0,1,0; 0,0,h; 1,0,h; 0,1,h"
@@ -21,9 +22,11 @@ slow = pytest.mark.slow
 def compare(cells, text, law, shapes, rtol=1e-8, start=None, **options):
     """The first shape to 17 digits, and all of them in floats."""
     found = derive.expectation(derive.conditional_transition(*cells, start=start, **options), text)
-    function = pickle.loads(pickle.dumps(derive.function(pickle.loads(pickle.dumps(found)))))
+    stored = pickle.loads(pickle.dumps(found))
+    assert stored == found or not holds_calls(found)
+    function = pickle.loads(pickle.dumps(derive.function(stored)))
     for k, shape in enumerate(shapes):
-        weight = start and str(at(sp.sympify(start), **shape))
+        weight = start and str(at(sp.sympify(start), x="x", y="y", **shape))
         exact = (vertices(cell, **shape) for cell in cells)
         truth = ep.reference.transition_probability(*exact, law, start=weight, digits=12 if k else 18).value
         assert k or abs(at(found, **shape).evalf(18) - sp.Float(truth, 20)) <= 1e-17 * truth
