@@ -1,7 +1,6 @@
 """The benchmark's cells and meshes, generated from fixed seeds."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import shapely
@@ -86,11 +85,3 @@ def outline(count: int) -> ep.Polygon:
     spectrum = np.append(1, 0.05 * waves**-1.5 * np.exp(2j * np.pi * rng.random(len(waves))))
     shore = count * np.fft.irfft(spectrum, count) * np.exp(2j * np.pi * np.arange(count) / count)
     return ep.Polygon(np.column_stack([shore.real, shore.imag]))
-
-
-def rings(radii: Any, sides: int) -> ep.Mesh:
-    """A disc and the rings around it, as regular polygons of the circles' areas."""
-    angle = 2 * np.pi / sides
-    corners = np.column_stack([f(angle * np.arange(sides)) for f in (np.cos, np.sin)])
-    circles = [radius * np.sqrt(angle / np.sin(angle)) * corners for radius in radii]
-    return ep.Mesh.from_cells(ep.Polygon(x, holes=circles[:k][-1:]) for k, x in enumerate(circles))

@@ -9,7 +9,8 @@ given the path's line. This is the expected-value estimator of particle transpor
    moves to the exit with the rest of its weight. A path that must start at its point, as on a wall, has a
    chord of 0, and begins with step 3.
 2. Cross the facet. If a cell lies beyond it, enter that. A wall takes a share of the weight as leakage, which
-   is all of it if the wall is open, and sends the rest back.
+   is all of it if the wall is open, and sends the rest back. If the cell is ABSENT from this task's part of
+   the mesh, the path stops, and its whole row is traced again in the whole mesh.
 3. Score in the current cell the share of the weight whose step ends before the next facet, and move there
    with the rest. Repeat from 2 until no weight is left.
 
@@ -20,9 +21,13 @@ There are two kinds of law:
 - A *collision* law (`Flight`, `VelocityJump`) ends the step at the collision rate of the current cell.
 - Any other law draws the *whole step*, which serves as the velocity and lasts for the time 1.
 
-With degree 1, each score also has a start and an end, at which it takes the basis functions φ. In the
-source the walk tallies only the *change* of φ, and `rows.py` adds the exact identity: in a thick cell, the
-noise of a sampled identity would swamp the diffusion. docs/trace.md derives the scores.
+With degree 1, each score is also tallied times φₐ(start) φ_b(end), for the basis functions of `basis.py`.
+The particles that stay on their chord are an exception. For them the walk uses the identity
+
+    φ(end) 1{stays} = φ(start) + ∫ v·∇φ dt − φ(exit) 1{leaves},
+
+with the integral over the track in the source. It tallies only the last two terms, times φₐ(start). The first
+gives the identity matrix, which `rows.py` adds exactly: in a thick cell, its noise would swamp the diffusion.
 """
 
 import math
@@ -49,7 +54,7 @@ class PathRules(NamedTuple):
     along_chords: whether the start may be averaged along its chord. It may not on a wall, nor in an
         axisymmetric mesh if the law's drift or axes turn with the start.
     space: the dimension in which a diffuse wall draws directions. It may exceed the mesh's, as for a slab.
-    cutoff: the fraction of its weight after step 1 below which a path plays Russian roulette.
+    cutoff: a path plays Russian roulette once its weight is below cutoff × the weight that left the source.
     crossing_limit: the number of crossings after which a path is truncated, as in a nearly closed void. Its
         clock then runs exponentially faster, which spreads the remaining weight over the cells that follow,
         and at twice the limit it stops. This is biased, so that weight is added to the error.
@@ -141,7 +146,7 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
     cell, point, velocity, time, facet = path.source, path.point, path.velocity, path.time, path.facet
     started = score(tally, _column(cells, OTHERS, STARTED), path.scramble, path.weight)
 
-    # Step 1.
+    # Step 1. `leaving` is the weight that it passes on, and `back` the time from its start to the anchor.
     leaving, back = path.weight, (0.0, 0.0)
     if path.chord > 0:
         point, velocity = advanced(cells, point, velocity, time)
@@ -151,7 +156,7 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
 
     clock, speedup, crossings, seed, tested = 0.0, 1.0, 0, path.seed, facet_count(cells, cell)
     while load.weight > 0:
-        # Step 3.
+        # Step 3. A path that has crossed its chord skips it at first, and goes on with step 2.
         if crossings or path.chord == 0:
             is_last = facet == NO_FACET or crossings >= 2 * rules.crossing_limit
             segment = _Segment(cell, point, velocity, 0.0 if is_last else time, clock, speedup, is_last)
@@ -187,7 +192,7 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
         time, facet = next_exit(cells, cell, point, velocity)
         tested += facet_count(cells, cell)
 
-    if rules.degree:  # whatever was scored after step 1 has taken the anchor's φ out of the source
+    if rules.degree:  # subtract E[φₐ(start) φ_b(exit); leaves] from the source's block
         lost = times(-1.0, basis_at(cells.bases, path.source, anchor.point))
         add_moments(tally, started, leaving, load.departed, -1.0, lost)
     return tested
@@ -256,7 +261,8 @@ def _score_chord(
         return path.weight * leave, (0.0, 0.0)
 
     # The time from the start to the exit, for those that leave, as a fraction of the chord. φ is linear along
-    # a Cartesian chord, so its mean and variance suffice there. Along a ring's chord it is sampled.
+    # a Cartesian chord, so that time's mean and variance suffice there. In an axisymmetric mesh φ is not
+    # linear along the chord, and the time is sampled.
     sampled = cells.axisymmetric and rules.degree > 0
     mean = _collision_mean(depth, collided) if rules.collides else leave / 2
     if sampled:
@@ -265,11 +271,14 @@ def _score_chord(
     else:
         back, variance = mean, _collision_variance(depth, collided) if rules.collides else leave * leave / 12
 
-    # The track in the source consists of all pairs of a start and a later point that the step reaches. Their
-    # distance is distributed as `back`, and a pair fits on the chord in the fraction 1 − back of the places.
+    # `track` is the mean time spent on the chord. It is an integral over pairs of a start and a later point,
+    # weighted by the probability that the step lasts from one to the other. That is also the weight of a
+    # start `back` before the exit, so a pair's distance is distributed as `back`. The pair's start can then
+    # lie anywhere in the first 1 − back of the chord, its `room`.
     room = 1 - back
     track, start = path.weight * leave * chord * room, _ORIGIN
     if rules.degree:
+        # Where the pair starts: uniform in the room, whose mean place is E[room²] / (2 E[room]).
         offset = (path.track_quantile if sampled else 0.5) * (room + variance / (room + TINY))
         start = _basis_along(cells, source, exit_point, velocity, (offset - 1) * chord)
         later_velocity = advanced(cells, exit_point, velocity, (offset - room) * chord)[1]
@@ -287,7 +296,8 @@ def _score_first_exit(cells: Cells, tally: Tally, path: Path, beyond: int, weigh
     For a given direction, the chords of a Cartesian simplex have the same distribution of lengths whichever
     facet they end on. So the weight can be split among its facets in proportion to their projected areas,
     which has far less variance than scoring the one facet that the path hits. That needs one neighbour for
-    each facet, so a simplex with contacts, like any other cell, scores only the facet that is hit.
+    each facet, so a simplex with non-conforming or periodic facets, like any other cell, scores only the
+    facet that is hit.
     """
     source = index_of(path.source)
     first, last = index_of(cells.first[source]), index_of(cells.first[source + 1])
@@ -326,10 +336,10 @@ def _score_segment(
     """Step 3. Returns what the path carries at the segment's end."""
     cell, point, velocity, time, clock, speedup, is_last = segment
     depth = cells.rates[index_of(cell)] * time * speedup
-    # A whole step that started the time `back` before the anchor is still under way if back < `latest`. It
-    # ends in this segment if also back > `earliest`.
-    latest, earliest = min(path.chord, 1 - clock), 1 - clock - time * speedup
-    share = _collided(depth) if rules.collides else _share_above(earliest, latest)
+    # A whole step that started the time `back` before the anchor is still under way if back < max_back. A
+    # larger `back` is an earlier start, so the step ends in this segment if also back > min_back.
+    max_back, min_back = min(path.chord, 1 - clock), 1 - clock - time * speedup
+    share = _collided(depth) if rules.collides else _share_above(min_back, max_back)
     if cells.timed[index_of(cell)]:
         spent = load.weight * time * (share / depth if depth > 0 else 1.0)
         _score_time(cells, rules, tally, cell, path.scramble, spent, anchor.start)
@@ -343,7 +353,7 @@ def _score_segment(
                 if cells.axisymmetric:
                     sample = time * _collision_quantile(depth, share, path.end_quantile)
             else:
-                back = latest - path.start_quantile * (latest - min(max(earliest, 0.0), latest))
+                back = max_back - path.start_quantile * (max_back - min(max(min_back, 0.0), max_back))
                 ahead = sample = min(time, (1 - clock - back) / speedup)
                 start = _basis_along(cells, path.source, anchor.point, anchor.velocity, -back)
             end = _mean_basis(cells, cell, point, velocity, ahead, sample)
@@ -390,11 +400,11 @@ def _reduced(load: _Load, share: float, floor: float, uniform: float) -> tuple[f
 
 
 @inlined
-def _share_above(earliest: float, latest: float) -> float:
-    """The probability that a uniform number between 0 and `latest` is above `earliest`."""
-    if earliest <= 0:
+def _share_above(min_back: float, max_back: float) -> float:
+    """The probability that a uniform number between 0 and `max_back` is above `min_back`."""
+    if min_back <= 0:
         return 1.0
-    return 1 - earliest / latest if earliest < latest else 0.0
+    return 1 - min_back / max_back if min_back < max_back else 0.0
 
 
 @inlined

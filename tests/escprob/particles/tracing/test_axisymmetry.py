@@ -65,7 +65,7 @@ def test_a_pin_in_rings_has_the_escape_probability_of_a_cylinder():
     i0, i1, k0, k1 = iv(0, 1), iv(1, 1), kv(0, 1), kv(1, 1)
     escape = 2 / 3 * (2 * (k1 * i1 + k0 * i0 - 1) + k1 * i1 - k0 * i1 + k1 * i0)
     found = traced(layers([0, 0.3, 0.8, 1]), ep.Flight(1), atol=ATOL / 5)
-    assert found._volumes == pytest.approx(np.pi * np.diff([0, 0.09, 0.64, 1]))
+    assert found._volumes == pytest.approx(np.pi * np.diff([0, 0.09, 0.64, 1]), rel=1e-12, abs=0)
     assert found._volumes @ found.leakage["*"] / np.pi == pytest.approx(escape, abs=ATOL / 2)
 
 

@@ -46,7 +46,7 @@ def test_emission_from_all_walls_is_the_reverse_of_leakage(name, geometry, kind)
 def test_the_mean_track_through_a_void_is_cauchys_mean_chord():
     cube = ep.Mesh(*perturbed("tetra", 1))
     found = ep.trace(cube, ep.Flight(np.inf), emit=["*"], rng=0)
-    assert found.visits("*").time == pytest.approx(4 * cube.volumes / 6, rel=0.02)
+    assert found.visits("*").time == pytest.approx(4 * cube.volumes / 6, rel=0.02, abs=0)
 
 
 def test_the_covered_part_of_a_facet_does_not_emit():

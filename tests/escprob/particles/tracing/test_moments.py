@@ -128,7 +128,7 @@ def test_thick_cells_give_the_collisions_of_diffusion_theory(depth):
     found = ep.trace(layers(np.arange(11) * depth), ep.Flight(1, space=3), degree=1, rng=0)
     width = 10 * depth + 2 * 0.7104  # with Milne's extrapolation length
     exact = (3 * width**2 - (10 * depth) ** 2) / 8
-    assert found.visits(np.ones(10)).mean.sum() == pytest.approx(exact, rel=0.04)
+    assert found.visits(np.ones(10)).mean.sum() == pytest.approx(exact, rel=0.04, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_in_very_thick_cells_a_flat_density_stays_flat(geometry, law):
     mesh = ep.Mesh(*perturbed("triangle", 4))
     found = ep.trace(mesh, law, degree=1, geometry=geometry, boundary="reflecting", rng=0)
     mean = found.visits(np.eye(32)[0], survival=1 - 1e-9, cells=[]).mean
-    assert mean / mean.sum() == pytest.approx(found._volumes / found._volumes.sum(), rel=0.05)
+    assert mean / mean.sum() == pytest.approx(found._volumes / found._volumes.sum(), rel=0.05, abs=0)
 
 
 def test_the_time_in_a_void_is_the_limit_of_that_in_a_thin_material():
@@ -152,8 +152,8 @@ def test_the_time_in_a_void_is_the_limit_of_that_in_a_thin_material():
         found = ep.trace(layers([0, 1, 1.5, 2]), law, degree=1, atol=ATOL / 5, rng=0)
         return found.visits([1, 0, 0], survival=[0.9, 1, 0.9]).time
 
-    assert time(np.inf) == pytest.approx(time(1e9), rel=0.005)
-    assert time(49) == pytest.approx(time(51), rel=0.01)  # on both sides of where the time is tallied
+    assert time(np.inf) == pytest.approx(time(1e9), rel=0.005, abs=0)
+    assert time(49) == pytest.approx(time(51), rel=0.01, abs=0)  # on both sides of where the time is tallied
 
 
 def test_moments_are_the_matrix_without_a_degree_and_survive_pickling():

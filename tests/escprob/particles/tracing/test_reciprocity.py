@@ -53,5 +53,5 @@ def test_rows_add_up_even_if_no_scaling_can_make_them():
     found = ep.trace(layers([0, 1, 2 + 1e-6]), ep.FixedStep(1), boundary="periodic", atol=0.05, rng=0)
     flows = np.c_[found._volumes] * found.matrix.toarray()
     assert flows == pytest.approx(np.array([[0, 1], [1, 0]]), abs=1e-5)
-    assert flows[0, 1] == pytest.approx(flows[1, 0], rel=1e-14)
+    assert flows[0, 1] == pytest.approx(flows[1, 0], rel=1e-14, abs=0)
     assert conserves(found)
