@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import sympy as sp
-from formulas import TETRAHEDRON, TRIANGLES, at
+from formulas import TRIANGLES, at
 
 import derive
 import escprob as ep
@@ -101,7 +101,7 @@ def test_a_radial_law_must_be_a_density_for_a_probability():
     [
         (TRIANGLES, "exp(-sqrt(dx^2 + dy^2))"),
         pytest.param(TRIANGLES, "Piecewise((1, (dx - 1)^2 + 4*dy^2 < 1))", marks=pytest.mark.slow),
-        pytest.param([TETRAHEDRON], f"exp(-{SQUARE}) / sqrt{SQUARE}", marks=pytest.mark.slow),
+        pytest.param([CUBE], f"exp(-{SQUARE}) / sqrt{SQUARE}", marks=pytest.mark.slow),
     ],
 )
 def test_region_by_region_agrees_with_the_cones(cells, density):
