@@ -4,6 +4,7 @@ import inspect
 import re
 
 import pytest
+import sympy as sp
 
 import derive
 import escprob as ep
@@ -24,6 +25,7 @@ METHODS = {
     if base.__module__.partition(".")[0] in ("escprob", "derive")
     for name in vars(base)
     if not name.startswith("_") and callable(method := getattr(base, name))
+    if not (issubclass(base, sp.Function) and hasattr(sp.Function, name))  # SymPy documents its own hooks
     if inspect.signature(method).parameters.keys() - {"self"}
 }
 

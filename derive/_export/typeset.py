@@ -48,7 +48,7 @@ def _special_functions(text: str) -> list[str]:
         for f in FAMILIES[1:]
         if re.search(re.escape(f.letters) + r"_\{-?\d+\}(\^\{\d+\})?(\\left)?\(", text)
     ]
-    return [f"{show(family(k, x))} = {show(family.definition(k, x, t))}" for family in used]
+    return [f"{show(family(k, x))} = {show(family._definition(k, x, t))}" for family in used]
 
 
 def _as_text(character: str) -> str:

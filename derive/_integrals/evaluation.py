@@ -114,7 +114,7 @@ class Evaluator:
         """The function that gives a subexpression, or None if there is none; and its arguments."""
         if e.is_Pow and e.exp is sp.S.Half:
             return _ROOT, [e.base]
-        return getattr(e, "at_precision", None) or _OPERATIONS.get(e.func), e.args
+        return getattr(e, "_at_precision", None) or _OPERATIONS.get(e.func), e.args
 
 
 def _constant(e: Any) -> Any:

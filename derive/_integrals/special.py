@@ -36,7 +36,7 @@ class Mixture(NamedTuple):
 
 
 class _Family(sp.Function):  # type: ignore[misc]
-    """A function f(k, x). A subclass gives its `definition`, its value `at_zero`, and its `order_zero`.
+    """A function f(k, x). A subclass gives its `_definition`, its value `_at_zero`, and its `_order_zero`.
 
     The last is the series of f(0, x), from which those of the higher orders follow.
     """
@@ -45,16 +45,16 @@ class _Family(sp.Function):  # type: ignore[misc]
     letters: str
 
     @classmethod
-    def eval(cls, k: Any, x: Any) -> Any:
+    def eval(cls, k: sp.Expr, x: sp.Expr) -> sp.Expr | None:
         if k.is_number and not (k - sp.floor(k)).is_zero:
             raise ValueError(f"the order of {cls.__name__} must be an integer, not {k}")
-        return cls.at_zero(k) if x.is_zero else sp.S.Zero if x is sp.oo else None
+        return cls._at_zero(k) if x.is_zero else sp.S.Zero if x is sp.oo else None
 
     def fdiff(self, argindex: int = 2) -> Any:
         return -self.func(self.args[0] - 1, self.args[1]) if argindex == 2 else super().fdiff(argindex)
 
     def _eval_rewrite_as_Integral(self, k: Any, x: Any, **_: Any) -> Any:
-        return self.definition(k, x, sp.Dummy("t", positive=True))
+        return self._definition(k, x, sp.Dummy("t", positive=True))
 
     def _eval_evalf(self, prec: int) -> Any:
         if not (self.is_number and self.args[1].is_positive):
@@ -74,10 +74,10 @@ class _Family(sp.Function):  # type: ignore[misc]
         """For `lambdify`, in float64."""
         import numpy as np
 
-        return np.vectorize(lambda k, x: float(cls.at_precision(mpfr(int(k)), mpfr(float(x)))))(k, x)[()]
+        return np.vectorize(lambda k, x: float(cls._at_precision(mpfr(int(k)), mpfr(float(x)))))(k, x)[()]
 
     @classmethod
-    def at_precision(cls, k: Any, x: Any) -> Any:
+    def _at_precision(cls, k: Any, x: Any) -> Any:
         """The value at gmpy2's working precision."""
         family: Any = cls
         bits = gmpy2.get_context().precision
@@ -119,15 +119,15 @@ class bickley(_Family):
     letters = r"\operatorname{Ki}"
 
     @staticmethod
-    def definition(k: Any, x: Any, t: Any) -> Any:
+    def _definition(k: Any, x: Any, t: Any) -> Any:
         return sp.Integral(sp.exp(-x * sp.cosh(t)) / sp.cosh(t) ** k, (t, 0, sp.oo))
 
     @staticmethod
-    def at_zero(k: Any) -> Any:
+    def _at_zero(k: Any) -> Any:
         return sp.sqrt(sp.pi) * sp.gamma(k / 2) / sp.gamma((k + 1) / 2) / 2
 
     @staticmethod
-    def order_zero() -> Iterator[Term]:
+    def _order_zero() -> Iterator[Term]:
         """Ki_0 is the Bessel function K_0, for which x f″ + f′ = x f."""
         first = [(mpfr(-1), gmpy2.const_log2() - gmpy2.const_euler()), (mpfr(0), mpfr(0))]
         return _two_step_recurrence(first, lambda n, a, b: (a / n**2, (b - 2 * a / n) / n**2))
@@ -155,15 +155,15 @@ class abramowitz(_Family):
     letters = "J"
 
     @staticmethod
-    def definition(k: Any, x: Any, t: Any) -> Any:
+    def _definition(k: Any, x: Any, t: Any) -> Any:
         return sp.Integral(t**k * sp.exp(-(t**2) - x / t), (t, 0, sp.oo))
 
     @staticmethod
-    def at_zero(k: Any) -> Any:
+    def _at_zero(k: Any) -> Any:
         return sp.gamma((k + 1) / 2) / 2
 
     @staticmethod
-    def order_zero() -> Iterator[Term]:
+    def _order_zero() -> Iterator[Term]:
         """J_0 obeys x f‴ + f″ + 2 f = 0. Its first terms follow from Abramowitz and Stegun, 27.5.4."""
 
         def later(n: int, a: Any, b: Any) -> Term:
@@ -238,7 +238,7 @@ def family_series(family: Any, k: int, bits: int, octave: int) -> list[Term]:
         below = enumerate(family_series(family, k - 1, bits, octave), 1)
         return [(mpfr(0), Evaluator(family(k, 0))()), *((-a / n, (a / n - b) / n) for n, (a, b) in below)]
     terms: list[Term] = []
-    for n, term in enumerate(family.order_zero()):
+    for n, term in enumerate(family._order_zero()):
         terms.append(term)
         size = max(abs(x) for pair in terms[-2:] for x in pair)
         if n > 2 and gmpy2.mul_2exp(size, n * octave + bits + _SERIES_GUARD // 2) < 1:

@@ -103,7 +103,7 @@ def test_a_symbolic_simplex_is_decided_in_its_own_frame_for_either_orientation()
 
 def test_running_out_of_cases_is_never_a_proof(monkeypatch):
     formula = overlap("triangle")
-    claim = formula.piecewise
+    claim = sp.Piecewise(*formula.pieces[::-1], (0, True), evaluate=False)
     assert derive.verify(claim, formula)
     monkeypatch.setattr(decide, "MAX_CASES", 5)
     assert derive.verify(claim, formula).status == "undecided"

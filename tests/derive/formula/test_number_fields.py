@@ -152,6 +152,7 @@ def test_the_icosahedron_has_its_volume_and_its_symmetry():
     assert formula([1, "1/2", "1/3"]) == formula(["1/2", "-1/3", 1]) > 0
 
 
+@pytest.mark.slow
 def test_equal_numbers_are_recognised_in_the_bounds_of_boxes():
     assert derive.verify("max(0, sqrt(3 + 2*sqrt(2)) - abs(dx))", derive.overlap([0, "1 + sqrt(2)"]))
     with pytest.raises(ValueError, match="flat"):

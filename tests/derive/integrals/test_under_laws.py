@@ -125,7 +125,7 @@ def test_the_special_functions_are_their_integrals(family, x):
     t, x = sp.Symbol("t"), sp.Rational(x)
     value = family(3, x).evalf(30)
     with mp.workdps(32):
-        integrand = sp.lambdify(t, family.definition(3, x, t).function / value, "mpmath")
+        integrand = sp.lambdify(t, family._definition(3, x, t).function / value, "mpmath")
         assert abs(mp.quad(integrand, [0, 0.01, 0.3, 1, 2, 4, 8, 30]) - 1) < 1e-28
     assert sp.lambdify(t, family(3, t))(float(x)) == pytest.approx(float(value), rel=1e-13, abs=0)
 

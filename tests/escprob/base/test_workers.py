@@ -73,7 +73,7 @@ def test_progress_goes_to_standard_error_with_the_time_left():
     code = "import escprob as ep; ep.escape_probability([0, 1], ep.Wiener([1] * 10**5), progress=True)"
     done = subprocess.run(
         [sys.executable, "-c", code],
-        env=os.environ | {"TQDM_MININTERVAL": "0"},
+        env=os.environ | {"TQDM_MININTERVAL": "0", "TQDM_DELAY": "0"},
         capture_output=True,
         text=True,
         check=True,
