@@ -101,9 +101,6 @@ class Gaussian(BuiltInLaw):
         steps = rng.standard_normal((count, n)) @ self._axes.T
         return steps if self.mean is None else steps + self.mean
 
-    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        return _displacement(self.mean) + self._axes @ normals_from(uniforms, n)
-
     def _speeds(self, n: int) -> Floats:
         return np.asarray(
             _largest_component(self.mean) + MAX_DEVIATIONS * np.sqrt(self.cov.max(axis=(-2, -1)))
@@ -153,9 +150,6 @@ class VelocityJump(BuiltInLaw):
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         velocities = rng.normal(0 if self.drift is None else self.drift, self.sigma, (count, n))
         return velocities * rng.exponential(1 / self.rate, (count, 1))
-
-    def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        return _displacement(self.drift) + self.sigma * normals_from(uniforms, n)
 
     @property
     def _rates(self) -> Floats:
