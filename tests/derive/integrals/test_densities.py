@@ -100,7 +100,7 @@ def test_unevaluated_integrals_have_the_right_limits_and_jacobian():
     assert derive.expectation(formula, dx).subs({a: 2, b: -3, c: 5}) == 5 * 3 * 3
     found = derive.expectation(formula, abs(dx)).subs({a: 2, b: -3, c: 5})
     assert found.has(sp.Integral)
-    assert float(found) == pytest.approx(5 * 3 * 3, rel=1e-15)
+    assert float(found) == pytest.approx(5 * 3 * 3, rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize(

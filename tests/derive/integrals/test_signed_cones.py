@@ -138,7 +138,9 @@ def test_a_result_prints_its_definitions_and_can_be_written_out():
     assert r"\int" in sp.latex(found)
     again = sp.sympify(sp.srepr(found), locals={"bickley": derive.bickley})
     assert (again.free_symbols, again.has(derive.bickley)) == (found.free_symbols, True)
-    assert float(at(found.rewrite(sp.Integral), a=2)) == pytest.approx(float(at(found, a=2)), rel=1e-14)
+    assert float(at(found.rewrite(sp.Integral), a=2)) == pytest.approx(
+        float(at(found, a=2)), rel=1e-14, abs=0
+    )
 
 
 @pytest.mark.parametrize(
@@ -173,5 +175,5 @@ def test_a_mean_over_directions_takes_a_start_with_symbols(cell):
 
 def test_an_exported_mean_may_change_its_sign():
     mean = derive.isotropic(derive.overlap("square", start="x - 1/2", end="x - 1/2"))
-    assert mean.function(0.9) == pytest.approx(float(mean("9/10")), rel=1e-10)
+    assert mean.function(0.9) == pytest.approx(float(mean("9/10")), rel=1e-10, abs=0)
     assert mean.function(0.9) < 0

@@ -46,4 +46,4 @@ def test_means_of_any_degree_integrate_to_the_second_moment_of_the_simplex(power
                 r = gmpy2.sqrt(t * t + line)
                 value = sum(v * factor_value(*f, t, r, gmpy2.atan) * r**k for (f, k), v in terms.items())
                 total += weight * (b - a) / 2 * t * r**n * value * 2 * (n - 1) * numbers.pi
-    assert float(total) == pytest.approx(float(exact), rel=1e-8)
+    assert float(total) == pytest.approx(float(exact), rel=1e-8, abs=0)
