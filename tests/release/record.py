@@ -108,6 +108,12 @@ def objects(inputs):
     repr(shown), shown.piecewise  # a formula that has been used also stores its cached results
     warped = [*CUBE[:6], [1, 1, 1.5], CUBE[7]]
     named = ep.Mesh.read(inputs[0]).with_boundaries({"top": lambda centres: centres[:, 1] > 0.9})
+    ell = ep.Polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]])
+    any_triangle = derive.expectation(derive.conditional_escape("0,0; 1,0; a,b", start="1 + x"), "Wiener(t)")
+    walls = {"top": ("diffuse", 0.5)}
+    linear = ep.trace(
+        named, ep.Flight(1), degree=1, geometry="axisymmetric", emit=["top"], boundary=walls, atol=0.03, rng=0
+    )
     return {
         "segment": ep.Cell(["1/3", Fraction(7, 3)]),
         "triangle": ep.Cell(TRIANGLE),
@@ -146,6 +152,22 @@ def objects(inputs):
         ),
         "expectation-bickley": derive.expectation(derive.conditional_escape("square"), "Flight(l, space=3)"),
         "trace": ep.trace(named, ep.Flight([np.inf, 1, 2]), boundary={"top": "diffuse"}, atol=0.03, rng=0),
+        "cell-algebraic": ep.Cell([[0, 0], [1, 0], ["1/2", "sqrt(3)/2"]]),
+        "formula-dented": derive.conditional_escape(ell),
+        "formula-algebraic": derive.overlap(sp.RegularPolygon((0, 0), 1, 5)),
+        "formula-near": derive.overlap("0,0; 1,0; a,1; 0,1", near={"a": "1/3"}),
+        "formula-weighted": derive.overlap("triangle", start="a + x", end="y"),
+        "verdict-undecided": derive.verify(
+            "max(0, 1 - r) + 10^-70*max(0, 1 - r)", derive.isotropic(derive.overlap("segment"))
+        ),
+        "expectation-cones": any_triangle,
+        "expectation-drift": derive.expectation(
+            derive.conditional_escape(TRIANGLE), "Wiener(1/10, drift=[1, 0])"
+        ),
+        "expectation-kernel": derive.expectation(derive.overlap("square"), "Radial(kernel=1/r)"),
+        "generated-function": derive.function(any_triangle),
+        "trace-linear": linear,
+        "visits": linear.visits("top", 0.9),
         "mesh-named": named,
         "void": ep.VelocityJump([0, 1]),
         "input-error": ep.InputError("the cell is flat"),
@@ -166,16 +188,21 @@ def behaviour(thing):
         return [float(thing.xreplace(dict.fromkeys(thing.free_symbols, sp.S.Half)))], ""
     if isinstance(thing, ep.Trace):
         arrays = [x.toarray() for x in (thing.matrix, thing.error, thing.exits)]
-        return np.vstack([*arrays, *thing.leakage.values()]).ravel().tolist(), " ".join(thing.leakage)
+        numbers = np.vstack([*arrays, *thing.leakage.values()]).ravel().tolist()
+        for row in thing.emitted.values():
+            numbers += [*row.ravel(), *thing.moments.toarray().ravel(), *thing.visits([1, 0, 0], 0.5).time]
+        return numbers, " ".join(thing.leakage)
     if isinstance(thing, derive.Verdict):
         found = thing.counterexample
         return [
             float(x) for x in (found.at["dx"], found.claimed, found.actual)
         ] if found else [], thing.status
-    if isinstance(thing, ep.Estimate):
+    if isinstance(thing, ep.Estimate | ep.Visits):
         return np.array(thing, dtype=float).ravel().tolist(), ""
     if isinstance(thing, Exception):
         return [], str(thing)
+    if callable(thing):
+        return [float(thing(0.5, 0.5, 0.1))], ""
     if isinstance(thing, ep.Mesh):
         escape = ep.escape_probability(thing, ep.Wiener(0.1)).value
         return [*thing.volumes, *escape, *thing[-1].vertices.flat], str(len(thing))
@@ -210,6 +237,9 @@ def record(folder):
         for suffix in (".csv", ".vtu", ".msh"):
             cells, matrix = (folder / "traces" / name for name in (f"cells{suffix}", "matrix.npz"))
             command("trace", inputs[0], "--law", "Flight(1)", "--seed", 0, "-o", matrix, "--cells", cells)
+        cells, matrix = (folder / "traces" / name for name in ("visits.vtu", "moments.npz"))
+        options = "--degree", 1, "--source", "fuel", "--survival", 0.9, "-o", matrix, "--cells", cells
+        command("trace", inputs[0], "--law", "Flight(1)", "--seed", 0, *options)
     for name, thing in (stored | {"functions": functions()}).items():
         (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(thing))
     documents = {

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from release import record
 from scipy.sparse import load_npz
@@ -15,7 +16,7 @@ from scipy.sparse import load_npz
 import derive
 import escprob as ep
 
-RELEASES = [Path(__file__).with_name(name) for name in ("a72e200", "0.2.0")]
+RELEASES = [Path(__file__).with_name(name) for name in ("a72e200", "0.2.0", "0.3.0")]
 PICKLES = [path for release in RELEASES for path in sorted(release.glob("pickles/*.pickle"))]
 PUBLIC_CLASSES = {name: getattr(package, name) for package in (ep, derive) for name in package.__all__}
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
@@ -133,6 +134,14 @@ def test_the_stored_cells_of_a_trace_open_with_their_escape_and_leakage(release,
     assert fields["escape_probability"] == pytest.approx(1 - matrix.diagonal(), rel=0, abs=1e-15)
     lost = fields["leakage:pump"] + fields["leakage:*"]
     assert lost == pytest.approx(1 - matrix.sum(axis=1), rel=0, abs=1e-14)
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda path: path.name)
+def test_the_stored_visits_of_a_trace_follow_from_its_stored_moments(release):
+    moments = load_npz(release / "traces" / "moments.npz").toarray()
+    mean = ep.Mesh.read(release / "traces" / "visits.vtu").fields["visits"]
+    truth = np.linalg.solve(np.eye(len(moments)) - 0.9 * moments.T, moments[0])
+    assert mean == pytest.approx(truth[: len(mean)], rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
