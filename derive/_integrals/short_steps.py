@@ -38,9 +38,8 @@ from derive._integrals.signed_cones import (
 from derive._integrals.sphere import edge_antiderivatives
 from derive._integrals.surds import to_sympy
 
-_EXTRA_ORDERS = (
-    2  # of √dt under a drift, so that each term of the series without one gets its first correction
-)
+# Of √dt under a drift, so that each term of the series without one gets its first correction.
+_EXTRA_ORDERS = 2
 
 
 def _of_degree(jump: Polynomial, k: int, let: Steps) -> Polynomial:
