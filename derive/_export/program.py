@@ -15,7 +15,7 @@ from derive._export.rows import Piece
 from derive._export.statements import Assignments, Program, as_probability, assign, clipped
 from derive._export.tabulated import ROUNDED_BITS, Lookup, centre_and_radius, lookup, rational
 from derive._export.weighted import weighted_boxes
-from derive._formula import Formula, Product
+from derive._formula import Formula, Product, symbolic
 from derive._text import to_fraction
 
 
@@ -69,7 +69,7 @@ def _compact(formula: Formula, product: Product, assignments: Assignments) -> An
     )
     corners = [] if derived.family else [vertex for region in derived.regions for vertex in region.vertices]
     centres = [centre_and_radius(list(map(rational, column)))[0] for column in zip(*corners, strict=True)]
-    for x, centre in zip(derived.step, map(sp.Rational, centres), strict=False):
+    for x, centre in zip(derived.step, map(symbolic, centres), strict=False):
         if centre:  # the cells' distance then costs no digits
             local[x] = assign(assignments, x.name[1], local[x] - centre) + centre
     return _product(product, local, assignments, is_escape) * scale

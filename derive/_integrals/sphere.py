@@ -146,7 +146,7 @@ def around(polynomial: Any, x: Any, y: Any, square: Any) -> tuple[Any, Any]:
     mean, periodic = [], []
     for powers, coefficient in sp.Poly(polynomial, x, y).terms():
         for (k, m, q), number in _on_circle(*powers).items():
-            term = coefficient * sp.Rational(number.numerator, number.denominator) * square**q
+            term = coefficient * sp.Rational(int(number.numerator), int(number.denominator)) * square**q
             if m is None:
                 mean.append(term)
             else:
