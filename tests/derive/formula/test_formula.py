@@ -198,6 +198,7 @@ def test_too_many_regions_are_refused(monkeypatch):
         derive.overlap("tetrahedron")
 
 
+@pytest.mark.usefixtures("prompt_progress")
 def test_progress_goes_to_standard_error_only_when_asked(capsys):
     derive.overlap("square")
     assert capsys.readouterr() == ("", "")

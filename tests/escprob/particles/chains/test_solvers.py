@@ -163,6 +163,7 @@ def test_the_separators_of_a_shuffled_grid_cut_it_nearly_straight():
 
 
 @pytest.mark.parametrize("cells", [[], None])
+@pytest.mark.usefixtures("prompt_progress")
 def test_progress_is_shown_on_request(methods, capsys, monkeypatch, cells):
     monkeypatch.setattr(tqdm, "tqdm", partial(tqdm.tqdm, delay=0))  # the command line's tests set a delay
     matrix, source = closed_chain(50)
