@@ -1,10 +1,7 @@
 """The sparse solvers against dense inverses, on chains that are written down without tracing."""
 
-from functools import partial
-
 import numpy as np
 import pytest
-import tqdm
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -164,8 +161,7 @@ def test_the_separators_of_a_shuffled_grid_cut_it_nearly_straight():
 
 @pytest.mark.parametrize("cells", [[], None])
 @pytest.mark.usefixtures("prompt_progress")
-def test_progress_is_shown_on_request(methods, capsys, monkeypatch, cells):
-    monkeypatch.setattr(tqdm, "tqdm", partial(tqdm.tqdm, delay=0))  # the command line's tests set a delay
+def test_progress_is_shown_on_request(methods, capsys, cells):
     matrix, source = closed_chain(50)
     visits(matrix, source, 0.5, cells)
     assert capsys.readouterr().err == ""
