@@ -387,9 +387,10 @@ def _score_wall(
 def _reduced(load: _Load, share: float, floor: float, uniform: float) -> tuple[float, float, float]:
     """Take a share from a path. Returns the weight taken, the weight left, and the new `expected`.
 
-    An exponential weight never reaches 0, so below the floor it plays Russian roulette: the path keeps the
-    weight `floor` with probability expected / floor, and else none. That is unbiased, and since the caller
-    scores whatever the path loses, nothing is created or destroyed.
+    An exponential weight never reaches 0, so below the floor it plays Russian roulette. `uniform` is the same
+    at every call for a path, which keeps the weight `floor` until `expected` falls to uniform × floor. So it
+    is alive with probability expected / floor, and each score has the right mean. Since the caller scores
+    whatever the path loses, nothing is created or destroyed.
     """
     taken = load.expected * share
     expected = load.expected - taken
