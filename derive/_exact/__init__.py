@@ -14,7 +14,7 @@ partition    those seams -> regions, for cells that are not convex
 """
 
 from derive._exact.algebraic import RATIONALS, Algebraic, NumberField, rounded
-from derive._exact.bernstein import point_below, upper_bound
+from derive._exact.bernstein import require_nonnegative, upper_bound
 from derive._exact.cones import Weight
 from derive._exact.halfspaces import Convex, apply, side
 from derive._exact.jumps import (
@@ -104,10 +104,10 @@ __all__ = [
     "overlap_at",
     "overlay",
     "partition",
-    "point_below",
     "primitive",
     "quotient",
     "raised",
+    "require_nonnegative",
     "rounded",
     "side",
     "sign",

@@ -55,6 +55,15 @@ def point_below(polynomial: Polynomial, simplices: Iterable[Sequence[Point]], le
     return None
 
 
+def require_nonnegative(start: Polynomial, simplices: Sequence[Sequence[Point]], tolerance: Number) -> None:
+    """Refuse a start that is found to be negative, by more than `tolerance` times its upper bound."""
+    if place := point_below(start, simplices, -tolerance * abs(upper_bound(start, simplices))):
+        shown = ", ".join(f"{float(x):.6g}" for x in place)
+        raise ValueError(
+            f"the start is negative at ({shown}); a density must be 0 or more throughout the cell"
+        )
+
+
 def _in_basis(polynomial: Polynomial, corners: Sequence[Point]) -> _Simplex:
     first, *others = (tuple(map(fast, corner)) for corner in corners)
     local, degree = composed(polynomial, first, [minus(x, first) for x in others]), max(map(sum, polynomial))

@@ -6,6 +6,7 @@ Reading
   solids              those, in exact numbers -> a convex polytope or a checked boundary
   weights             a start or an end -> its polynomial, checked
   samples             `near`: the sample shape, and the search for others
+  problems            cells of `escprob` and a start -> exact boundaries and a weight, for its reference
 Number types
   number_fields       SymPy's algebraic numbers <-> the elements of one field
   rational_functions  ratios of polynomials in the shape parameters
@@ -22,6 +23,7 @@ Presenting
   formula             a derivation -> SymPy expressions and exact values
   functions           `overlap` and the two conditional probabilities
 Checking
+  proofs              an expression and a derivation -> a proof of their equality, in any number type
   claims              a claim and a formula -> a proof or a counterexample
   published           the paper's formulas as printed, and the verdict on each
 """
@@ -34,6 +36,7 @@ from derive._formula.formula import Formula, require_formula
 from derive._formula.functions import conditional_escape, conditional_transition, overlap
 from derive._formula.number_fields import Tower, rationalised, symbolic
 from derive._formula.polynomials import as_expression, as_pieces
+from derive._formula.problems import NumericStart, exact_problem
 from derive._formula.published import verdicts
 from derive._formula.samples import SampleNeeded, holds_at
 from derive._formula.symmetry import Folded, folded_cases
@@ -46,7 +49,7 @@ from derive._formula.vertices import (
     exact,
     without_floats,
 )
-from derive._formula.weights import POSITION, Symbolic, exact_problem
+from derive._formula.weights import POSITION, Symbolic
 
 __all__ = [
     "MAX_TERMS",
@@ -56,6 +59,7 @@ __all__ = [
     "Family",
     "Folded",
     "Formula",
+    "NumericStart",
     "Product",
     "SampleNeeded",
     "Symbolic",

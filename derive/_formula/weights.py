@@ -3,30 +3,23 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import sympy as sp
 
-from derive._exact import (
-    Boundary,
-    Number,
-    Polynomial,
-    Weight,
-    hull,
-    point_below,
-    quotient,
-    simplices_in,
-    upper_bound,
-)
+from derive._exact import Number, Polynomial, Weight, hull, quotient, require_nonnegative, simplices_in
 from derive._formula.number_fields import Tower, rationalised, symbolic
-from derive._formula.outlines import Outline, outline_of
+from derive._formula.outlines import Outline
 from derive._formula.solids import boundary
 from derive._formula.vertices import MAX_TERMS, by_name, count_terms
-from derive._text import read_polynomial
+from derive._text import CANCELLED_DIGITS, read_polynomial
 
 POSITION = sp.symbols("x y z", real=True)
-_DIGITS = 60  # to which irrational numbers are rounded when the sign of a start is checked
-_NEGLIGIBLE = sp.Rational(1, 10**45)  # times its largest value: what that rounding cannot exceed
+# The sign of a start is checked in rationals. Irrational numbers are rounded for that, so a negative value
+# counts only if it is not negligible beside the largest one.
+_NEGLIGIBLE = Fraction(1, 10**45)
+_DIGITS = 45 + CANCELLED_DIGITS
 
 
 @dataclass(frozen=True)
@@ -71,33 +64,20 @@ def require_density(densities: Densities, source: Outline) -> None:
         return
     points = [tuple(rationalised(x, _DIGITS) for x in point) for point in source.points]
     start = _polynomial(densities.start, source.dimension, lambda x: rationalised(x, _DIGITS))
-    # The hull is quick to divide into simplices, and mostly settles the matter.
-    whole = hull(points).simplices()
-    level = -abs(upper_bound(start, whole)) * rationalised(_NEGLIGIBLE, _DIGITS)
-    place = point_below(start, whole, level)
-    if place and source.shells:
-        place = point_below(start, simplices_in(boundary(source, points)), level)
-    if place:
-        shown = ", ".join(f"{float(x):.6g}" for x in place)
-        raise ValueError(f"the start is negative at ({shown}), so it is no density in this cell; add to it")
+    if source.shells:
+        with suppress(ValueError):  # the hull is far quicker to divide into simplices, and usually suffices
+            return require_nonnegative(start, hull(points).simplices(), _NEGLIGIBLE)
+    simplices = simplices_in(boundary(source, points)) if source.shells else hull(points).simplices()
+    require_nonnegative(start, simplices, _NEGLIGIBLE)
 
 
-def exact_problem(source: Any, target: Any, start: Any = None) -> tuple[Boundary, Boundary, Weight | None]:
-    """The boundaries of two cells of `escprob`, and the weight of a start, over one number field."""
-    tower, outlines = Tower(), (outline_of(source), outline_of(target))
-    ours, theirs = (boundary(cell, tower.points(cell.points)) for cell in outlines)
-    densities = read_densities(start, None, outlines[0].dimension, normalised=True)
-    if densities.symbols:
-        raise ValueError(
-            f"start holds {', '.join(map(str, densities.symbols))}; give numbers for its coefficients"
-        )
-    require_density(densities, outlines[0])
-    return ours, theirs, exact_weight(densities, outlines[0].dimension, tower.number)
+def coefficients_of(density: Any, n: int) -> dict[tuple[int, ...], Any]:
+    """The SymPy coefficients of a polynomial in the position, by their exponents."""
+    return dict(sp.Poly(density, *POSITION[:n], domain="EX").terms())
 
 
-def _polynomial(expression: Any, n: int, number: Callable[[Any], Number]) -> Polynomial:
-    terms = sp.Poly(expression, *POSITION[:n], domain="EX").terms()
-    return {powers: value for powers, c in terms if (value := number(c))}
+def _polynomial(density: Any, n: int, number: Callable[[Any], Number]) -> Polynomial:
+    return {powers: value for powers, c in coefficients_of(density, n).items() if (value := number(c))}
 
 
 def exact_weight(densities: Densities, n: int, number: Callable[[Any], Number]) -> Weight | None:

@@ -17,9 +17,10 @@ from derive._text.expressions import parse_expression
 from derive._text.laws import find_law, parse_law
 from derive._text.limits import MAX_EXPONENT, check_size, quote
 from derive._text.numbers import parse_number, parse_vertices, refuse_units, split_vertices, to_fraction
-from derive._text.starts import read_polynomial
+from derive._text.starts import CANCELLED_DIGITS, read_polynomial, refuse_symbols
 
 __all__ = [
+    "CANCELLED_DIGITS",
     "MAX_EXPONENT",
     "Expression",
     "Name",
@@ -32,6 +33,7 @@ __all__ = [
     "parse_vertices",
     "quote",
     "read_polynomial",
+    "refuse_symbols",
     "refuse_units",
     "split_vertices",
     "to_fraction",

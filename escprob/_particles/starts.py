@@ -13,6 +13,7 @@ from .local_cell import LocalCell, in_simplices
 # A start that vanishes on the boundary may be this far below 0, relative to its largest value, at vertices
 # that were rounded to floats.
 _ROUNDED_ZERO = Fraction(1, 10**12)
+_FLOAT_DIGITS = 17
 
 
 class PolynomialStart:
@@ -20,26 +21,25 @@ class PolynomialStart:
 
     def __init__(self, start: Any, cell: LocalCell) -> None:
         require_derive()
-        from derive._exact import composed, point_below, upper_bound
-        from derive._text import read_polynomial, to_fraction
+        from derive._exact import composed, require_nonnegative, upper_bound
+        from derive._text import CANCELLED_DIGITS, read_polynomial, refuse_symbols, to_fraction
 
         try:
             terms = read_polynomial(start, cell.n, "start")
         except ValueError as error:
             raise InputError(f"{error}; or give a function (count, rng) -> positions") from None
-        if symbols := sorted({str(x) for c in terms.values() for x in c.free_symbols}):
-            raise InputError(f"start holds {', '.join(symbols)}; give numbers for its coefficients")
-        polynomial = {k: to_fraction(c if c.is_Rational else c.evalf(30)) for k, c in terms.items()}
         corners = tiling(cell.block, cell.block.points)[0].tolist()
         simplices = [[tuple(map(to_fraction, point)) for point in simplex] for simplex in corners]
+        digits = _FLOAT_DIGITS + CANCELLED_DIGITS
+        try:
+            refuse_symbols(x for c in terms.values() for x in c.free_symbols)
+            polynomial = {k: to_fraction(c if c.is_Rational else c.evalf(digits)) for k, c in terms.items()}
+            require_nonnegative(polynomial, simplices, _ROUNDED_ZERO)
+        except ValueError as error:
+            raise InputError(str(error)) from None
         bounds = [upper_bound(polynomial, [simplex]) for simplex in simplices]
         top = max(bounds)
-        if place := point_below(polynomial, simplices, -_ROUNDED_ZERO * abs(top)):
-            shown = ", ".join(f"{float(x):.6g}" for x in place)
-            raise InputError(
-                f"the start is negative at ({shown}), so it is no density in this cell; add to it"
-            )
-        # Moving the polynomial exactly keeps its digits in a cell far from the origin.
+        # The change to local coordinates is exact, which avoids cancellation in a cell far from the origin.
         origin, *axes = (
             [to_fraction(x) for x in row] for row in np.hstack([cell.origin, cell.frame]).T.tolist()
         )

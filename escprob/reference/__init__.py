@@ -176,7 +176,7 @@ def _probability(
     require_derive()
     from mpmath import mp
 
-    from derive._formula import exact_problem
+    from derive._formula import NumericStart, exact_problem
 
     from ._expectation import Expectation, confirm
     from ._laws import average, require_exact
@@ -187,14 +187,15 @@ def _probability(
     require_exact(law)
     law._check_dimension(source.dimension)
     try:
-        ours, theirs, weight = exact_problem(source, target, start)
+        cells = exact_problem(source, target)
+        density = NumericStart(start, source, cells)
     except ValueError as fault:
         raise InputError(str(fault)) from None
     values, errors = np.empty(law._shape, object), np.empty(law._shape, object)
     with precision(4 * int(digits) + 32):  # a digit takes 3.3 bits, and the rest are guard bits
         promised = mp.mpf(10) ** -int(digits) / 2
         tolerance = promised / _TOLERANCE_MARGIN
-        over = Expectation(ours, theirs, weight, escape, tolerance)
+        over = Expectation(cells, density.weight, density.is_rounded, escape, tolerance)
         for index in np.ndindex(law._shape):
             if law._voids[index]:
                 values[index], errors[index] = mp.mpf(int(escape)), mp.zero

@@ -10,6 +10,7 @@ from mpmath import mp
 
 from derive._exact import (
     Boundary,
+    Edge,
     Vector,
     Weight,
     adjugate,
@@ -67,21 +68,40 @@ def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:
         bits, previous = min(bits + lacking + _RETRY_GUARD_BITS, limit), rounding_error
 
 
+class _Overlap:
+    """The overlap g of two cells under a weight, by its jumps. `mass` is the start's integral."""
+
+    def __init__(self, source: Boundary, target: Boundary, weight: Weight | None) -> None:
+        self.seams, self.is_weighted = find_seams(source, target, weight), weight is not None
+        self.mass = integral(weight.start, source) if weight else enclosed_volume(source)
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        return find_edges(self.seams)
+
+
 class Expectation:
     """The probability of a step from the source landing in the target, or with `escape` of its not doing so.
 
     That is E[g(d)] / vol(source), or one minus it, where g is the overlap volume. Each `of_...` method takes
     the expectation for one kind of step d, at the working precision.
+
+    `weight(bits)` gives the start. If that `is_rounded`, it is taken anew at each precision, so its error is
+    within the bound on the other rounding errors.
     """
 
     def __init__(
-        self, source: Boundary, target: Boundary, weight: Weight | None, escape: bool, tolerance: Any
+        self,
+        cells: tuple[Boundary, Boundary],
+        weight: Callable[[int], Weight | None],
+        is_rounded: bool,
+        escape: bool,
+        tolerance: Any,
     ) -> None:
-        self.cells, self.weight, self.escape, self.tolerance = (source, target), weight, escape, tolerance
-        self.origin = (mpq(0),) * len(source[0])
-        self.scale = (-1 if escape else 1) / (
-            integral(weight.start, source) if weight else enclosed_volume(source)
-        )
+        self.cells, self.weight, self.is_rounded = cells, weight, is_rounded
+        self.escape, self.tolerance = escape, tolerance
+        self.origin = (mpq(0),) * len(cells[0][0])
+        self._overlap_at = cache(lambda bits: _Overlap(*cells, weight(bits)))
 
     def mapped(self, matrix: Sequence[Vector]) -> "Expectation":
         """The same problem in the coordinates matrix · x."""
@@ -89,21 +109,27 @@ class Expectation:
             [[tuple(dot(row, x) for row in matrix) for x in facet] for facet in cell] for cell in self.cells
         )
         inverse = [[x / determinant(matrix) for x in column] for column in adjugate(matrix)]
-        weight = self.weight and Weight(*(composed(x, self.origin, inverse) for x in self.weight))
-        return Expectation(source, target, weight, self.escape, self.tolerance)
 
-    @cached_property
-    def _seams(self) -> Any:
-        return find_seams(*self.cells, self.weight)
+        def weight(bits: int) -> Weight | None:
+            before = self.weight(bits)
+            return before and Weight(*(composed(x, self.origin, inverse) for x in before))
 
-    @cached_property
-    def _edges(self) -> Any:
-        return find_edges(self._seams)
+        return Expectation((source, target), weight, self.is_rounded, self.escape, self.tolerance)
+
+    @property
+    def _overlap(self) -> _Overlap:
+        return self._overlap_at(mp.prec if self.is_rounded else 0)
+
+    @property
+    def _scale(self) -> Any:
+        """What the result gains for each unit of overlap."""
+        return (-1 if self.escape else 1) / self._overlap.mass
 
     def of_step(self, step: Vector) -> Integral:
-        """For a deterministic step."""
-        exact = self.escape + self.scale * sum_of_jumps(self._seams, step)
-        return Integral(to_mpf(exact), mp.zero, mp.zero)
+        """For a deterministic step. The result is exact unless the start is rounded."""
+        overlap = sum_of_jumps(self._overlap.seams, step)
+        value = self.escape + self._scale * overlap
+        return Integral(to_mpf(value), mp.zero, +mp.eps if self.is_rounded and overlap and value else mp.zero)
 
     def of_length(self, length: Any) -> Integral:
         """For a uniform direction and a fixed length."""
@@ -148,10 +174,12 @@ class Expectation:
         They are the mean time, the time at which steps begin to reach the nearest seam, and the times around
         each crossing of a seam by a narrow beam, where the integrand changes abruptly.
         """
-        nearest = min(square for seam in self._seams if (square := seam.squared_distance(self.origin)))
+        nearest = min(
+            square for seam in self._overlap.seams if (square := seam.squared_distance(self.origin))
+        )
         yield from (1, root(nearest / (dot(drift, drift) + 16 * sigma**2)) / 2)
         reach = math.sqrt(1.4 * mp.prec)  # in standard deviations: exp(−reach² / 2) is about 2^−prec
-        for seam in self._seams:
+        for seam in self._overlap.seams:
             if (speed := dot(seam.normal, drift)) and (time := seam.offset / speed) > 0:
                 width = sigma * root(dot(seam.normal, seam.normal)) / abs(speed)
                 gap = seam.squared_distance(along(self.origin, drift, time))
@@ -159,28 +187,25 @@ class Expectation:
                     yield from (time * (1 + k * width) for k in (-reach, -4, 4, reach))
 
     def _parts(self, centre: Vector) -> Sequence[Part]:
-        return spherical_mean(self._edges, centre, rounded(self.scale), self.escape)
+        return spherical_mean(self._overlap.edges, centre, rounded(self._scale), self.escape)
 
     def _magnitude(self, centre: Vector) -> Any:
         """A bound on the sum of the terms' magnitudes in the spherical mean, which limits cancellation."""
-        farthest = max(dot(x, x) for seam in self._seams for x in seam.corners)
+        farthest = max(dot(x, x) for seam in self._overlap.seams for x in seam.corners)
         size, total = 2 * root(farthest + dot(centre, centre)), 0
-        size *= 2 if self.weight else 1  # expanding a jump about the centre doubles the bound for each degree
-        for edge in self._edges:
+        if self._overlap.is_weighted:  # expanding a jump about the centre doubles the bound for each degree
+            size *= 2
+        for edge in self._overlap.edges:
             x, y, z = (size * root(dot(axis, axis)) for axis in edge.axes)
             total += sum(abs(value) * x**a * y**b * z**c for (a, b, c), value in edge.jump.items())
-        return 1 + total * abs(self.scale)
+        return 1 + total * abs(self._scale)
 
     def _shells(self, centre: Vector) -> list[tuple[Any, Any]]:
         """The ranges of squared distance from the centre outside which the overlap is exactly 0."""
-        shells, start, end = [], mpq(0), mpq(0)
-        for near, far in sorted(
-            (
-                seam.squared_distance(centre),
-                max(dot(minus(x, centre), minus(x, centre)) for x in seam.corners),
-            )
-            for seam in self._seams
-        ):
+        seams, shells, start, end = self._overlap.seams, [], mpq(0), mpq(0)
+        nearest = (seam.squared_distance(centre) for seam in seams)
+        farthest = (max(dot(minus(x, centre), minus(x, centre)) for x in seam.corners) for seam in seams)
+        for near, far in sorted(zip(nearest, farthest, strict=True)):
             if near > end and self._is_empty(centre, end, near):
                 shells.append((start, end))
                 start = near
@@ -192,4 +217,6 @@ class Expectation:
         radius = mpq(root((inner + outer) / 2))
         # With no seam in it, one step decides for a connected shell. A 1D shell has two parts.
         steps = ((centre[0] + sign * radius, *centre[1:]) for sign in (1, -1))
-        return inner < radius**2 < outer and not any(sum_of_jumps(self._seams, step) for step in steps)
+        return inner < radius**2 < outer and not any(
+            sum_of_jumps(self._overlap.seams, step) for step in steps
+        )

@@ -7,6 +7,7 @@ import shapely
 import sympy as sp
 from formulas import TETRAHEDRON, TRIANGLES, regular, rounded
 
+import derive
 import escprob as ep
 
 UNIT = [[0, 0], [1, 0], [0, 1]]
@@ -70,12 +71,53 @@ def test_a_start_far_from_the_origin_is_sampled_rightly():
     assert abs(value - 19 / 64) < 5 * error
 
 
+@pytest.mark.parametrize(
+    "start", ["pi + x", "sqrt(2) + x", "exp(1)*x + log(2)", "(x - pi/4)^2", "2^(1/17) + x"]
+)
+def test_any_real_constant_may_stand_in_a_start(start):
+    x = sp.Symbol("x")
+    density = sp.sympify(start)
+    right, left, whole = (sp.integrate(density, (x, *sp.S(ends))) for ends in ("0, 3/4", "1/4, 1", "0, 1"))
+    truth, law = ((right + left) / 2 / whole).evalf(50), ep.FixedStep("1/4")
+    found = ep.reference.stay_probability([0, 1], law, start=start, digits=40)
+    assert abs(sp.Float(found.value, 50) - truth) <= sp.Float(found.error) < 1e-40
+    formula = derive.conditional_transition("segment", "segment", start=start)
+    assert abs((formula("1/4") + formula("-1/4")).evalf(50) / 2 - truth) < 1e-45
+    value, error = ep.monte_carlo([0, 1], law, start=start, particles=10**5, rng=0)
+    assert abs(1 - value - truth) < 5 * error
+
+
+@pytest.mark.parametrize(
+    "law",
+    [ep.Wiener("1e-80"), ep.FixedStep("1e-40"), ep.Gaussian([["1e-80"]])],
+    ids=repr,
+)
+def test_a_rounded_start_keeps_the_digits_of_a_tiny_probability_at_its_zero(law):
+    rounded, exact = (
+        ep.reference.transition_probability([0, 1], [1, 2], law, start=start, digits=15)
+        for start in ("pi * (1 - x)^4", "(1 - x)^4")
+    )
+    assert 0 < exact.value < 1e-190
+    assert abs(rounded.value - exact.value) <= rounded.error + exact.error < 1e-15 * exact.value
+
+
+def test_the_terms_of_an_irrational_start_may_cancel_far_from_the_origin():
+    cell, start, law = [314159265, 314159266], "(x - 10^8*pi)^4", ep.FixedStep("1/4")
+    truth = ep.reference.escape_probability([0, 1], law, start="(x + 314159265 - 10^8*pi)^4").value
+    assert abs(ep.reference.escape_probability(cell, law, start=start).value - truth) < 1e-30
+    value, error = ep.monte_carlo(cell, law, start=start, particles=10**5, rng=0)
+    assert abs(value - truth) < 5 * error
+
+
 @pytest.mark.parametrize("function", [ep.reference.escape_probability, ep.monte_carlo])
 @pytest.mark.parametrize(
     ("start", "message"),
     [
         ("x - 1e-6", "negative at"),
         ("a*x", "holds a"),
+        ("e + x", r"exp\(1\)"),
+        ("asin(2) + x", "not a real number"),
+        ("pi*x - 1e-6", "negative at"),
         ("z", "holds z"),
         ("sin(x)", "polynomial"),
         ([1], "polynomial"),
