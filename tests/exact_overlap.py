@@ -44,13 +44,18 @@ def volume(cell):
     return Fraction(str(sum(signed for _, signed in _cones(cell)))) / factorial(cell.dimension)
 
 
-def transition(source, target, step):
-    """The conditional transition probability, as a Fraction."""
-    total, n = mpq(0), source.dimension
-    others = _cones(target)
-    for cone, signed in _cones(source):
-        moved = [[x + mpq(float(d)) for x, d in zip(point, step, strict=True)] for point in cone]
-        for other, scale in others:
+def overlap(source, target, step):
+    """vol(source ∩ (target − step)) as a Fraction, for cells given as simplices with their signed sizes."""
+    total, n = mpq(0), len(step)
+    for cone, signed in source:
+        moved = [[x + mpq(d) for x, d in zip(point, step, strict=True)] for point in cone]
+        for other, sign in target:
+            scale = size(other)
             weights = [[size([*other[:i], p, *other[i + 1 :]]) / scale for i in range(n + 1)] for p in moved]
-            total += (signed if scale > 0 else -signed) * _share(weights)
-    return Fraction(str(total)) / factorial(n) / volume(source)
+            total += (signed if sign > 0 else -signed) * _share(weights)
+    return Fraction(str(total)) / factorial(n)
+
+
+def transition(source, target, step):
+    """The conditional transition probability between two float cells, as a Fraction."""
+    return overlap(_cones(source), _cones(target), [float(d) for d in step]) / volume(source)

@@ -1,12 +1,11 @@
 """Cells, steps and an independent exact overlap, for the tests of `derive`."""
 
 import itertools
-import math
 import random
 from fractions import Fraction
 
 import sympy as sp
-from exact_overlap import _share, size
+from exact_overlap import overlap, size
 from gmpy2 import mpq
 from hypothesis import assume
 from hypothesis import strategies as st
@@ -22,23 +21,13 @@ TRIANGLES = [[0, 0], [2, 0], [3, 2]], [[2, 0], [3, 2], [5, -1]]
 def simplices(cell):
     """A convex cell, by name or by rational vertices, cut into simplices."""
     polytope = hull(REFERENCE_CELLS[cell] if isinstance(cell, str) else cell)
-    points, n = [[mpq(x) for x in point] for point in polytope.vertices], polytope.dimension
-    rings = [facet.vertices for facet in polytope.facets if 0 not in facet.vertices]
-    sides = [(ring[0], *ring[i : i + n - 1]) for ring in rings for i in range(1, len(ring) - n + 2)]
-    return [[points[0], *(points[i] for i in side)] for side in sides]
+    return [[[mpq(x) for x in point] for point in simplex] for simplex in polytope.simplices()]
 
 
 def clipped(source, target, step):
     """vol(source ∩ (target − step)), by clipping simplices."""
-    total, n, others = mpq(0), len(step), simplices(target)
-    for simplex in simplices(source):
-        moved = [[x + mpq(Fraction(d)) for x, d in zip(point, step, strict=True)] for point in simplex]
-        for other in others:
-            weights = [
-                [size([*other[:i], p, *other[i + 1 :]]) / size(other) for i in range(n + 1)] for p in moved
-            ]
-            total += abs(size(simplex)) * _share(weights)
-    return Fraction(str(total)) / math.factorial(n)
+    cells = ([(simplex, abs(size(simplex))) for simplex in simplices(cell)] for cell in (source, target))
+    return overlap(*cells, [Fraction(d) for d in step])
 
 
 def steps(formula, count, seed=0):

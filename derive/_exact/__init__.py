@@ -34,6 +34,7 @@ from derive._exact.linear import adjugate, along, cross, determinant, dot, minus
 from derive._exact.numbers import (
     FieldElement,
     Number,
+    RingElement,
     UnknownSign,
     Vector,
     as_fraction,
@@ -72,6 +73,7 @@ __all__ = [
     "Polynomial",
     "Polytope",
     "Region",
+    "RingElement",
     "Seam",
     "Share",
     "UnknownSign",

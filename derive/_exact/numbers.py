@@ -20,8 +20,8 @@ class UnknownSign(ValueError):
     """A sign is needed that the field cannot tell, as one that depends on a parameter may be."""
 
 
-class FieldElement(ABC):
-    """An element of an ordered field that is not rational. Subclasses define the abstract operations."""
+class RingElement(ABC):
+    """A number that is not rational. Subclasses define + and ×, from which the other operators follow."""
 
     __slots__ = ()
 
@@ -32,23 +32,8 @@ class FieldElement(ABC):
     def __mul__(self, other: Number) -> Number: ...
 
     @abstractmethod
-    def __float__(self) -> float: ...
-
-    @abstractmethod
     def _sympy_(self) -> Any:
         """The element as an expression. SymPy looks for this name when it meets a foreign object."""
-
-    @abstractmethod
-    def inverse(self) -> Number:
-        """1 / self."""
-
-    @abstractmethod
-    def sign(self) -> int:
-        """1 or −1; or 0 for a function that is assumed to vanish. It may raise `UnknownSign`."""
-
-    @abstractmethod
-    def normalised(self, vector: Sequence[Number]) -> Vector:
-        """`primitive`, for a vector that holds this element."""
 
     def __radd__(self, other: Number) -> Number:
         return self.__add__(other)
@@ -67,6 +52,30 @@ class FieldElement(ABC):
 
     def __truediv__(self, other: Number) -> Number:
         return self * quotient(1, other)
+
+    def __repr__(self) -> str:
+        return str(self._sympy_())
+
+
+class FieldElement(RingElement):
+    """An element of an ordered field that is not rational. It also has an inverse and a sign."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def __float__(self) -> float: ...
+
+    @abstractmethod
+    def inverse(self) -> Number:
+        """1 / self."""
+
+    @abstractmethod
+    def sign(self) -> int:
+        """1 or −1; or 0 for a function that is assumed to vanish. It may raise `UnknownSign`."""
+
+    @abstractmethod
+    def normalised(self, vector: Sequence[Number]) -> Vector:
+        """`primitive`, for a vector that holds this element."""
 
     def __rtruediv__(self, other: Number) -> Number:
         return self.inverse() * other
@@ -92,9 +101,6 @@ class FieldElement(ABC):
 
     def __ge__(self, other: Number) -> bool:
         return sign(self - other) >= 0
-
-    def __repr__(self) -> str:
-        return str(self._sympy_())
 
 
 def is_rational(number: Number) -> bool:

@@ -24,9 +24,9 @@ tables          the cells' corners and cones, and the laws and their lengths -> 
 generator       writes the reference cells' functions and those tables into `escprob/generated`
 """
 
-from derive._export.choose import export, numpy_callable
+from derive._export.choose import export
 from derive._export.generator import generate
-from derive._export.loading import function
+from derive._export.loading import function, numpy_callable
 from derive._export.typeset import display
 
 __all__ = ["display", "export", "function", "generate", "numpy_callable"]

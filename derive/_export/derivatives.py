@@ -12,19 +12,18 @@ import sympy as sp
 from derive._exact import Convex, primitive
 from derive._export.rows import Piece
 from derive._export.statements import (
-    CONDITION_ERROR,
     TINY,
     Assignments,
     Case,
     Choice,
     Program,
     assign,
+    assign_rounding_error,
     if_positive,
     size_of_terms,
 )
-from derive._export.tabulated import ROUNDED_BITS, lookup, rational
+from derive._export.tabulated import lookup, rational
 from derive._formula import STEP, alphabetical
-from derive._text import to_fraction
 
 _ELEMENTARY = (sp.Abs, sp.Min, sp.Max, sp.sign, sp.sin, sp.cos, sp.tan, if_positive)
 _Cases = list[tuple[Any, list[Any]]]  # each value, and the expressions that must be at least 0 for it
@@ -65,7 +64,7 @@ def piecewise_program(expression: Any, arguments: tuple[Any, ...], summary: str)
     positive = [x for x in arguments if x.is_positive]
     if tabulated := _as_pieces(cases, step):
         pieces, factors = tabulated
-        outside = [rational(to_fraction(otherwise)) * (x == 1) for x in factors]
+        outside = [rational(otherwise) * (x == 1) for x in factors]
         named = {x.name[1]: x for x in step}
         found = lookup(pieces, outside, list(map(_without_signs, factors)), named, assignments, in_order=True)
         return found.joined(Program(summary, arguments, positive, assignments, None, found.value))
@@ -96,10 +95,6 @@ def _without_signs(expression: Any) -> Any:
     return expression.replace(sp.sign, lambda x: if_positive(x, 1, if_positive(-x, -1, 0)))
 
 
-def _rational(number: Any) -> Any:
-    return to_fraction(number if number.is_Rational else sp.Rational(number.evalf(ROUNDED_BITS // 3)))
-
-
 def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[Any]] | None:
     """The regions and the factors of their polynomials, if the cases are polynomials on fixed polytopes."""
     forms: dict[Any, Any] = {}
@@ -108,7 +103,7 @@ def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[
             return None
         if linear.total_degree() != 1:
             return None
-        forms[margin] = primitive([_rational(linear.coeff_monomial(x)) for x in (*step, 1)])
+        forms[margin] = primitive([rational(linear.coeff_monomial(x)) for x in (*step, 1)])
     regions = []
     for value, margins in cases:
         convex = Convex.space(len(step)).where(*(forms[x] for x in margins))
@@ -126,7 +121,7 @@ def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[
             factor, monomial = rest.as_independent(*step, as_Add=False)
             powers = tuple(int(monomial.as_powers_dict().get(x, 0)) for x in step)
             part = parts.setdefault(factor, {})
-            part[powers] = part.get(powers, 0) + rational(_rational(number))
+            part[powers] = part.get(powers, 0) + rational(number)
         regions.append((parts, convex))
     factors = sorted({sp.S.One, *(x for parts, _ in regions for x in parts)}, key=str)
     pieces = [
@@ -141,9 +136,7 @@ def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[
 
 def _choice(cases: _Cases, otherwise: Any, arguments: tuple[Any, ...], assignments: Assignments) -> Choice:
     """The cases in turn. Each condition is widened by its rounding error, so that none leaves a gap."""
-    # This is the constant, unless an argument is NaN.
-    total = sp.Add(1, *map(sp.Abs, arguments))
-    rounding_error = assign(assignments, "rounding_error", CONDITION_ERROR * sp.Min(1, total, evaluate=False))
+    rounding_error = assign_rounding_error(assignments, arguments)
     distinct = list(dict.fromkeys(x for _, margins in cases for x in margins))
     relative = [_without_signs(x / (size_of_terms(x) + TINY)) for x in distinct]
     shared, values = sp.cse(relative, (sp.Dummy(f"c{k}", real=True) for k in count(1)), order="none")

@@ -93,7 +93,7 @@ def _text(expression: Any) -> str:
 def _subject(formula: Formula, step: str, is_mean: bool) -> list[str]:
     """What is computed, and for which cells."""
     derived = formula._derivation
-    start, end = derived.weight_expressions
+    start, end = derived.densities.start, derived.densities.end
     begins = f"with a density proportional to {_brief(_text(start))}" if derived.weight else "uniformly"
     if formula._kind == "overlap":
         what = (
@@ -136,8 +136,8 @@ def _role(symbol: Any, formula: Formula) -> str:
     derived = formula._derivation
     places = {
         "the vertices": [x for cell in derived.outlines() for x in cell.coordinates],
-        "the start": derived.weight_expressions[:1],
-        "the end": derived.weight_expressions[1:],
+        "the start": [derived.densities.start],
+        "the end": [derived.densities.end],
     }
     found = [key for key, parts in places.items() if symbol.name in map(str, sp.Tuple(*parts).free_symbols)]
     return f"in {' and '.join(found)}" * bool(found)

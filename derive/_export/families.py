@@ -31,13 +31,13 @@ from derive._exact import (
     side,
 )
 from derive._export.statements import (
-    CONDITION_ERROR,
     TINY,
     Assignments,
     Case,
     Choice,
     Program,
     assign,
+    assign_rounding_error,
     clipped,
     size_of_terms,
 )
@@ -65,9 +65,7 @@ def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str,
         return assign(assignments, f"{stem}{counts[stem]}", value)
 
     step = [assign(assignments, x.name[1], clipped(x, -_FAR, _FAR)) for x in derived.step]
-    # This is the constant, unless an argument is NaN.
-    total = sp.Add(1, *map(sp.Abs, (*step, *derived.parameters)))
-    rounding_error = assign(assignments, "rounding_error", CONDITION_ERROR * sp.Min(1, total, evaluate=False))
+    rounding_error = assign_rounding_error(assignments, (*step, *derived.parameters))
     margins: dict[Vector, Any] = {}
 
     def margin(form: Vector) -> Any:

@@ -13,10 +13,9 @@ from derive._exact import Polynomial, weighted_sum
 from derive._export.families import family_choice
 from derive._export.rows import Piece
 from derive._export.statements import Assignments, Program, as_probability, assign, clipped
-from derive._export.tabulated import ROUNDED_BITS, Lookup, centre_and_radius, lookup, rational
+from derive._export.tabulated import Lookup, centre_and_radius, lookup, rational
 from derive._export.weighted import weighted_boxes
 from derive._formula import Formula, Product, symbolic
-from derive._text import to_fraction
 
 
 def program(formula: Formula, summary: str) -> Program:
@@ -95,10 +94,7 @@ def _tabulated(formula: Formula, assignments: Assignments) -> tuple[Lookup, Any]
             term.as_independent(*placeholders, as_Add=False) if placeholders else (term, sp.S.One)
         )
         whole[factor] = whole.get(factor, 0) + number
-    whole = {
-        factor: rational(to_fraction(x if x.is_Rational else sp.Rational(x.evalf(ROUNDED_BITS // 3))))
-        for factor, x in whole.items()
-    }
+    whole = {factor: rational(x) for factor, x in whole.items()}
     is_escape, is_share = formula._kind == "escape", formula._kind != "overlap" or not derived.weight
     factors = sorted({x for parts in (*polynomials, *[whole] * is_escape) for x in parts}, key=str)
     # A constant divisor goes into the table.

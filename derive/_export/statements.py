@@ -166,6 +166,12 @@ def assign_index(assignments: Assignments, name: str, value: Any) -> Index:
     return symbol
 
 
+def assign_rounding_error(assignments: Assignments, arguments: Iterable[Any]) -> Any:
+    """The `rounding_error` of a `Choice`. It equals `CONDITION_ERROR`, unless an argument is NaN."""
+    total = sp.Add(1, *map(sp.Abs, arguments))
+    return assign(assignments, "rounding_error", CONDITION_ERROR * sp.Min(1, total, evaluate=False))
+
+
 def horner(terms: dict[tuple[int, ...], Any], variables: Sequence[Any]) -> Any:
     """A polynomial, given by the coefficient of each tuple of exponents, in nested form."""
     if not variables:

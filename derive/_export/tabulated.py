@@ -15,13 +15,7 @@ import numpy as np
 import sympy as sp
 from gmpy2 import mpq
 
-from derive._exact import (
-    Algebraic,
-    Number,
-    Polynomial,
-    dot,
-    evaluate,
-)
+from derive._exact import Algebraic, Number, Polynomial, dot, evaluate
 from derive._export.rows import (
     OWN_REACH,
     SHORT_TABLE,
@@ -47,8 +41,9 @@ from derive._export.statements import (
     horner,
 )
 from derive._export.trees import Array, decision_tree
+from derive._formula import rationalised, symbolic
 
-ROUNDED_BITS = 192  # of an irrational number: float64's 53, and room for the cancellation in a thin region
+_ROUNDED_BITS = 192  # of an irrational number: float64's 53, and room for the cancellation in a thin region
 _AGREEMENT = 5e-14  # of two leaves' values, relative to the largest value: half of the error that is allowed
 _LONGEST_TABLE = 60_000  # entries. By default gfortran takes no constant array of more than 65,535
 
@@ -68,8 +63,10 @@ class Lookup(NamedTuple):
 
 @cache
 def rational(x: Number) -> Any:
-    """A rational of gmpy2's, rounded if the number is irrational."""
-    return mpq(x.approximation(ROUNDED_BITS) if isinstance(x, Algebraic) else x)
+    """A number of `derive._exact` or of SymPy as a rational of gmpy2's, rounded if it is irrational."""
+    if isinstance(x, sp.Expr):
+        return mpq(rationalised(x, _ROUNDED_BITS // 3))
+    return mpq(x.approximation(_ROUNDED_BITS) if isinstance(x, Algebraic) else x)
 
 
 def centre_and_radius(values: Sequence[Any]) -> tuple[Any, Any]:
@@ -100,7 +97,7 @@ def lookup(
     units = [mpq(2) ** ceil(log2(radius) + 0.1) for radius in radii]
     # All regions lie well within ±1, so the clip changes no value, and keeps a huge step finite.
     point = [
-        assign(assignments, name, clipped((x - _sympy(c)) / _sympy(unit), -1, 1))
+        assign(assignments, name, clipped((x - symbolic(c)) / symbolic(unit), -1, 1))
         for (name, x), c, unit in zip(step.items(), centre, units, strict=True)
     ]
     regions = [ScaledRegion.of(piece, centre, units) for piece in pieces]
@@ -132,10 +129,6 @@ def lookup(
     variables = _variables(rows, row, point, tables, final)
     value += _polynomials(rows, row, variables, factors, tables, final)
     return Lookup(Descent(leaf, tested, planes, nodes), tables, final, value)
-
-
-def _sympy(number: Any) -> Any:
-    return sp.Rational(int(number.numerator), int(number.denominator))
 
 
 def _jumps(

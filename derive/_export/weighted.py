@@ -37,11 +37,11 @@ def weight_integral(
     measured from the target's origin. Each density is expanded about its cell's origin, so that distant cells
     keep their digits.
     """
-    n = len(offset)
+    n, given = len(offset), formula._derivation.densities
     position = POSITION[:n]
     densities = [
         sp.Poly(density.xreplace({x: x + c for x, c in zip(position, origin, strict=True)}), *position)
-        for density, origin in zip(formula._derivation.weight_expressions, origins, strict=True)
+        for density, origin in zip((given.start, given.end), origins, strict=True)
     ]
     passed: dict[Any, Any] = {}  # the helper's further arguments, and the caller's values for them
 

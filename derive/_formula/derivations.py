@@ -1,5 +1,6 @@
 """What is known of the overlap of two cells: its regions in local variables, and what those stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from pkgutil import resolve_name
@@ -19,7 +20,6 @@ from derive._exact import (
     Weight,
     boundary_of,
     dot,
-    find_seams,
     hull,
     negate,
     primitive,
@@ -27,6 +27,7 @@ from derive._exact import (
 from derive._formula.families import Family
 from derive._formula.number_fields import symbolic
 from derive._formula.outlines import Outline
+from derive._formula.solids import cached_seams
 from derive._formula.weights import Densities
 from derive._text import to_fraction
 
@@ -58,9 +59,14 @@ class Derivation:
     weight: Weight | None = None  # the start and the end in local coordinates, unless both are uniform
     coefficients: dict[Any, Any] | None = None  # what the placeholders in the weight stand for
     densities: Densities = _UNIFORM  # the start and the end, as they were given
-    # Formulas that were stored before version 0.3 lack these two, which are then found from the bounds.
-    stored_outlines: tuple[Outline, Outline] | None = None
-    stored_boundaries: tuple[Boundary, Boundary] | None = None
+    stored_outlines: tuple[Outline, Outline] | None = None  # see `outlines`; set in the last stage
+    stored_boundaries: tuple[Boundary, Boundary] | None = None  # of the local cells, unless there are `terms`
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before version 0.3 lacks its cells, which are rebuilt from the bounds."""
+        vars(self).update(state)
+        if "stored_outlines" not in state:
+            vars(self).update(_cells_from_bounds(self))
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A family is stored as its input, since SymPy's polynomial rings do not pickle reliably."""
@@ -73,11 +79,6 @@ class Derivation:
         """A local expression in terms of the step and the parameters."""
         moved = {symbol: value for symbol, value in self.local.items() if symbol != value}
         return expression.xreplace(moved | (self.coefficients or {}))
-
-    @property
-    def weight_expressions(self) -> tuple[Any, Any]:
-        """The start and the end, in the actual position."""
-        return self.densities.start, self.densities.end
 
     def assumed(self) -> list[Any]:
         """The expressions in the parameters that must be positive for the formula to hold."""
@@ -95,39 +96,44 @@ class Derivation:
             tuple(x.xreplace(origin) for x in frame),
         ]
 
-    def seams(self) -> list[Seam]:
-        """The seams of the local overlap, in the numbers of the regions. Boxes with `terms` have none."""
-        source, target = self.stored_boundaries or map(boundary_of, self._cells())
-        return find_seams(source, target, self.weight)
+    def seams(self) -> Sequence[Seam]:
+        """The seams of the local overlap, in the numbers of the regions. Not for boxes with `terms`."""
+        assert self.stored_boundaries
+        return cached_seams(*self.stored_boundaries, self.weight)
 
     def outlines(self) -> tuple[Outline, Outline]:
         """The source and the target, in terms of the parameters."""
-        if self.stored_outlines:
-            return self.stored_outlines
-        if self.boxes:
-            source, target = (Outline(tuple(product(*box))) for box in self.boxes)
-            return source, target
-        *axes, shift = self.placement()
-        rows = list(zip(*axes, strict=True))
-        source, target = (
-            Outline(
-                tuple(
-                    tuple(dot(row, map(symbolic, u)) + moved * x for row, x in zip(rows, shift, strict=True))
-                    for u in cell.vertices
-                )
-            )
-            for moved, cell in enumerate(self._cells())
-        )
-        return source, target
+        assert self.stored_outlines
+        return self.stored_outlines
 
-    def _cells(self) -> tuple[Polytope, Polytope]:
-        """The source and the target in local variables, where those are convex and rational."""
-        forms: tuple[list[Vector], list[Vector]] = [], []
-        for normal, bounds in self.bounds.items():
-            for bound in bounds:  # the target's bounds move with the step
-                offset = to_fraction(bound.as_coeff_Add()[0])
-                forms[bound.has(*self.step)].append(primitive((*negate(normal), offset)))
-        source, target = (Convex.space(len(self.step)).where(*cell) for cell in forms)
-        assert source is not None
-        assert target is not None
-        return hull(source.vertices()), hull(target.vertices())
+    def _cells(self) -> list[Polytope]:
+        return _local_cells(self)
+
+
+def _cells_from_bounds(derived: Derivation) -> dict[str, Any]:
+    """The fields that an old derivation lacks. Its local cells are boxes, or convex and rational."""
+    cells = [] if derived.terms() else _local_cells(derived)
+    if derived.boxes:
+        outlines = [Outline(tuple(product(*box))) for box in derived.boxes]
+    else:
+        *axes, shift = derived.placement()
+        rows = list(zip(*axes, strict=True))
+
+        def placed(vertex: Vector, origin: Sequence[Any]) -> tuple[Any, ...]:
+            return tuple(dot(row, map(symbolic, vertex)) + x for row, x in zip(rows, origin, strict=True))
+
+        outlines = [
+            Outline(tuple(placed(vertex, origin) for vertex in cell.vertices))
+            for cell, origin in zip(cells, ((0,) * len(shift), shift), strict=True)
+        ]
+    return {"stored_outlines": tuple(outlines), "stored_boundaries": tuple(map(boundary_of, cells)) or None}
+
+
+def _local_cells(derived: Derivation) -> list[Polytope]:
+    forms: tuple[list[Vector], list[Vector]] = [], []
+    for normal, bounds in derived.bounds.items():
+        for bound in bounds:  # the target's bounds move with the step
+            offset = to_fraction(bound.as_coeff_Add()[0])
+            forms[bound.has(*derived.step)].append(primitive((*negate(normal), offset)))
+    cells = (Convex.space(len(derived.step)).where(*cell) for cell in forms)
+    return [hull(cell.vertices()) for cell in cells if cell]

@@ -22,7 +22,6 @@ from derive._exact import (
     dot,
     enclosed_volume,
     find_regions,
-    find_seams,
     integral,
     partition,
 )
@@ -40,7 +39,7 @@ from derive._formula.samples import (
     require_convex,
     require_family,
 )
-from derive._formula.solids import solid
+from derive._formula.solids import cached_seams, solid
 from derive._formula.vertices import STEP, alphabetical
 from derive._formula.weights import POSITION, Coefficients, Densities, exact_weight, moved
 
@@ -150,7 +149,9 @@ def _in_numbers(
         found = replace(found, boxes=(ours, theirs) if ours and theirs else None)
     else:
         source, target = (boundary_of(x) if isinstance(x, Polytope) else x for x in (source, target))
-        found = _assembled(partition(find_seams(source, target, weight), progress), (source, target), weight)
+        found = _assembled(
+            partition(cached_seams(source, target, weight), progress), (source, target), weight
+        )
     return replace(found, field=tower.field, coefficients=numbers.meanings)
 
 

@@ -228,7 +228,12 @@ class Formula:
         derived = self._derivation
         if values.keys() & {x.name for x in derived.parameters}:
             source, target = derived.outlines()
-            for x in (*source.coordinates, *target.coordinates, *derived.weight_expressions):
+            for x in (
+                *source.coordinates,
+                *target.coordinates,
+                derived.densities.start,
+                derived.densities.end,
+            ):
                 if (value := by_name(x, values)).has(sp.zoo, sp.nan, sp.I) or value.is_real is False:
                     raise ValueError(f"with these values {x} is not a finite real number")
         for positive in derived.assumed():

@@ -130,6 +130,7 @@ def _is_sequence(value: Any) -> bool:
 
 
 def _from_geojson(geometry: Mapping[str, Any]) -> Outline:
+    """`escprob` has a reader of its own, so that each package takes polygons without importing the other."""
     try:
         parts = _polygons(geometry)
     except (KeyError, TypeError, AttributeError):

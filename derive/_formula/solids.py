@@ -3,12 +3,16 @@
 import inspect
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations, takewhile
+from typing import Any
 
 from derive._exact import (
     Boundary,
     Point,
     Polytope,
+    Seam,
+    Weight,
     boundary_of,
     cross,
     dot,
@@ -47,6 +51,17 @@ def _simplices(ring: list[Point]) -> Iterator[Sequence[Point]]:
         yield from ((ring[0], *ring[k : k + 2]) for k in range(1, len(ring) - 1))
 
 
+def cached_seams(source: Boundary, target: Boundary, weight: Weight | None) -> Sequence[Seam]:
+    """`find_seams`, remembered: a cell's check, its regions and its integrals all need the same seams."""
+    cells = (tuple(map(tuple, cell)) for cell in (source, target))
+    return _seams(*cells, weight and tuple(tuple(polynomial.items()) for polynomial in weight))
+
+
+@lru_cache(maxsize=8)
+def _seams(source: Boundary, target: Boundary, terms: Any) -> Sequence[Seam]:
+    return tuple(find_seams(source, target, terms and Weight(*map(dict, terms))))
+
+
 def solid(outline: Outline, points: Sequence[Point]) -> Polytope | Boundary:
     """The cell, checked: a polytope if it is convex, and else its boundary."""
     convex = hull(points)
@@ -57,7 +72,7 @@ def solid(outline: Outline, points: Sequence[Point]) -> Polytope | Boundary:
     # With w the boundary's winding number, the volume is ∫ w and the overlap at rest is ∫ w².
     # They are equal only if w is 0 or 1 everywhere.
     volume = enclosed_volume(found)
-    if not volume or sum_of_jumps(find_seams(found, found), (0,) * convex.dimension) != volume:
+    if not volume or sum_of_jumps(cached_seams(found, found, None), (0,) * convex.dimension) != volume:
         raise ValueError(
             "the cell is flat or its boundary crosses itself; list each ring in order, with holes inside it "
             "and parts apart"

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import Number, Polynomial, Weight, hull, quotient, require_nonnegative, simplices_in
+from derive._exact import Number, Polynomial, RingElement, Weight, hull, require_nonnegative, simplices_in
 from derive._formula.number_fields import Tower, rationalised, symbolic
 from derive._formula.outlines import Outline
 from derive._formula.solids import boundary
@@ -114,7 +114,7 @@ class Coefficients:
         return Symbolic({placeholder: Tower().number(content)})
 
 
-class Symbolic:
+class Symbolic(RingElement):
     """A polynomial in placeholders, Σ terms[product of them] × product, with exact numbers for coefficients.
 
     The overlap is linear in each density, so such coefficients pass through a derivation without being
@@ -139,20 +139,6 @@ class Symbolic:
             return self.mapped(lambda c: c * other)
         return sum(Symbolic({a * b: c * d for b, d in other.terms.items()}) for a, c in self.terms.items())
 
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __neg__(self) -> Number:
-        return self * -1
-
-    def __sub__(self, other: Number) -> Number:
-        return self + -other
-
-    def __rsub__(self, other: Number) -> Number:
-        return -self + other
-
-    def __truediv__(self, other: Number) -> Number:
-        return self * quotient(1, other)
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Symbolic) and self.terms == other.terms
 
@@ -161,9 +147,6 @@ class Symbolic:
 
     def _sympy_(self) -> Any:
         return sp.Add(*(key * symbolic(c) for key, c in self.terms.items()))
-
-    def __repr__(self) -> str:
-        return str(self._sympy_())
 
 
 def _terms(number: Number) -> dict[Any, Number]:

@@ -10,16 +10,16 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import gmpy2
-import numpy as np
 from gmpy2 import mpfr
 from mpmath import mp
 
 from derive._exact import rounded
+from derive._integrals import gauss, node
 
 from ._sphere import Part
 
@@ -227,7 +227,7 @@ class _Piece:
     def _apply(self, order: int) -> None:
         self.truncation_error, start, width = mp.zero, self.span[0], self.span[1] - self.span[0]
         if self.smooth:
-            terms = [self._term(start + width * x) * weight for x, weight in _gauss(order, mp.prec)]
+            terms = [self._term(start + width * x) * weight for x, weight in gauss(order)]
         else:
             terms = list(self._tanh_sinh(mpfr(1) / order))
         value, self.size = (self.unit * to_mpf(width * sum(x)) for x in (terms, map(abs, terms)))
@@ -250,34 +250,16 @@ class _Piece:
 
         The last term on each side estimates what is left out, and is added to the truncation error.
         """
-        (a, b), pi, largest = self.span, gmpy2.const_pi(), mpfr(0)
+        (a, b), largest = self.span, mpfr(0)
         halves = (a, b - a, self.rough[0]), (b, a - b, self.rough[1])
         for first, (end, width, singular) in enumerate(halves):  # the middle node belongs to the first half
             term = mpfr(0)
             for k in range(first, int(_TANH_SINH_RANGE / spacing)):
-                sinh, cosh = gmpy2.sinh_cosh(k * spacing)
-                gap = 1 / (1 + gmpy2.exp(pi * sinh))
+                gap, slope = node(-k * spacing, mpfr(0), mpfr(1))  # from the end, as a fraction of the width
                 if singular is not None and _among(self._locate(end + width * gap)[0], [singular]):
                     break
-                yield (term := self._term(end + width * gap) * spacing * pi * cosh * gap * (1 - gap))
+                yield (term := self._term(end + width * gap) * spacing * slope)
                 largest = max(largest, abs(term))
                 if gap < 1e-20 and abs(term) <= gmpy2.div_2exp(largest, mp.prec):
                     break
             self.truncation_error += self.unit * to_mpf(abs(term * width) / spacing)
-
-
-@lru_cache(maxsize=256)
-def _gauss(order: int, bits: int) -> list[tuple[Any, Any]]:
-    """Gauss–Legendre nodes and weights on [0, 1]: NumPy's, polished by Newton's method."""
-    rule = []
-    with gmpy2.context(precision=bits + 32):
-        for start in np.polynomial.legendre.leggauss(order)[0][order // 2 :]:
-            x = mpfr(float(start))
-            for _ in range(2 + (bits // 40).bit_length()):
-                before, value = 1, x
-                for k in range(1, order):
-                    before, value = value, ((2 * k + 1) * x * value - k * before) / (k + 1)
-                slope = order * (before - x * value) / (1 - x * x)
-                x -= value / slope
-            rule += [((1 + y) / 2, 1 / ((1 - x * x) * slope**2)) for y in {x, -x}]
-    return rule

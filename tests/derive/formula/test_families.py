@@ -179,18 +179,22 @@ def test_subs_takes_some_or_all_values():
 )
 def test_subs_serves_boxes_and_affine_images_even_from_earlier_releases(cells, values):
     formula = derive.overlap(*cells)
-    old = pickle.loads(pickle.dumps(formula))
-    for name in (
-        "stored_outlines",
-        "stored_boundaries",
-        "field",
-        "family",
-        "sample",
-        "weight",
-        "coefficients",
-        "densities",
-    ):
-        del old._derivation.__dict__[name]
+    stripped = pickle.loads(pickle.dumps(formula))
+    released = {
+        "step",
+        "local",
+        "regions",
+        "bounds",
+        "volume",
+        "given",
+        "parameters",
+        "jacobian",
+        "frame",
+        "boxes",
+    }
+    for name in vars(stripped._derivation).keys() - released:
+        del vars(stripped._derivation)[name]
+    old = pickle.loads(pickle.dumps(stripped))
     truth = derive.overlap(*(vertices(cell, **values) for cell in cells))
     assert formula.subs(values).pieces == old.subs(values).pieces == truth.pieces
 
