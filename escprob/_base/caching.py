@@ -7,6 +7,9 @@ machine code to LLVM unchecked, and raises when it cannot write. This one takes 
 
 Each file starts with the SHA-256 of the rest, and is replaced atomically, so reading it needs no lock. A file
 that fails the check is compiled again. If nothing can be written, each process compiles for itself.
+
+Numba has no public interface for this. We set a dispatcher's `_cache`, and use `CompileResult._reduce` and
+`_rebuild` as its own cache does. tests/escprob/base/test_caching.py fails if a release changes those.
 """
 
 import contextlib

@@ -82,7 +82,7 @@ def _unit_of(item: Any) -> object | None:
 
         return min(item.atoms(Quantity), key=str, default=None)
     for name in ("unit", "units"):
-        # The static look-up passes over a DataFrame's column of that name.
+        # The static look-up ignores a DataFrame's column of that name.
         if hasattr(item, name) and inspect.getattr_static(item, name, None) is not None:
             return getattr(item, name)  # type: ignore[no-any-return]
     return None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 _lock = threading.Lock()
-_users: list[None] = []  # one item for each `with` block that is running, in any thread
+_users = 0  # the `with` blocks that are running, in all threads
 _limit = contextlib.ExitStack()
 
 
@@ -21,14 +21,15 @@ def _controller() -> Any:
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is process-wide, so the first block to enter sets it and the last to exit lifts it."""
+    global _users
     with _lock:
         if not _users:
             _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _users.append(None)
+        _users += 1
     try:
         yield
     finally:
         with _lock:
-            _users.pop()
+            _users -= 1
             if not _users:
                 _limit.close()

@@ -42,15 +42,15 @@ def times(factor: float, a: Vector) -> Vector:
 
 
 @inlined
-def moved(a: Vector, share: float, way: Vector) -> Vector:
-    """a + share × way."""
-    return a[0] + share * way[0], a[1] + share * way[1], a[2] + share * way[2]
+def moved(a: Vector, factor: float, b: Vector) -> Vector:
+    """a + factor × b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
 @inlined
-def between(a: Vector, b: Vector, share: float) -> Vector:
-    """Linear interpolation, (1 − share) a + share b. It is exact at both ends."""
-    return moved(times(1 - share, a), share, b)
+def between(a: Vector, b: Vector, t: float) -> Vector:
+    """Linear interpolation, (1 − t) a + t b. It is exact at both ends."""
+    return moved(times(1 - t, a), t, b)
 
 
 @inlined

@@ -91,8 +91,8 @@ def _submitted(
     tasks: Iterable[tuple[Any, ...]],
     ahead: int,
     cancel: bool = True,
-) -> Any:
-    """The results in order, with at most `ahead` tasks outstanding."""
+) -> Generator[T, None, None]:
+    """The results in order, with at most `ahead` tasks outstanding. If `cancel`, closing cancels those."""
     waiting: deque[Future[T]] = deque()
     try:
         for task in tasks:
@@ -106,7 +106,9 @@ def _submitted(
             future.cancel()
 
 
-def _on_processes(count: int, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Any:
+def _on_processes(
+    count: int, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]
+) -> Generator[T, None, None]:
     """The results from a pool of loky's, whose workers accept lambdas and need no `__main__` guard.
 
     The pool is our own, and serves one call at a time. loky's reusable executor would be shared with the

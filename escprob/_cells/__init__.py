@@ -17,7 +17,7 @@ outlines     a 2D mesh -> the rings of its cells
 """
 
 from .conversion import CellLike, as_cell, as_pair, polygon_parts
-from .elements import element_type, is_inside_out
+from .elements import FROM_VOXEL, element_type, is_inside_out
 from .facets import Facets, facet_centres
 from .labels import SET_PREFIX, Fields, Labels, groups_among, of_features
 from .mesh import Mesh, MeshLike, as_mesh, is_mesh
@@ -27,6 +27,7 @@ from .points import Coordinates
 from .shapes import AnyCell, Cell, Polygon, Polyhedron
 
 __all__ = [
+    "FROM_VOXEL",
     "SET_PREFIX",
     "AnyCell",
     "Cell",

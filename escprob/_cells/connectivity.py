@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Floats, InputError, Ints, warn
-from .elements import element_type, naming_cell
+from .elements import FROM_VOXEL, element_type, naming_cell
 from .points import rows_of
 from .shapes import AnyCell, Polyhedron
 
@@ -44,7 +44,7 @@ def read_runs(points: Floats, cells: Connectivity) -> tuple[list[Run], int]:
         for nodes in _connectivity(name, data, start, len(points)):
             if count and nodes.shape[1] > count:
                 curved.add(name)
-            order = [0, 1, 3, 2, 4, 5, 7, 6][:count] if family in ("pixel", "voxel") else slice(count)
+            order = FROM_VOXEL[:count] if family in ("pixel", "voxel") else slice(count)
             runs.append(np.array(nodes[:, order]))
     if curved:
         warn(
@@ -73,8 +73,10 @@ def _highest(cells: Any) -> list[tuple[str, Any]]:
 def _connectivity(name: str, data: Any, start: int, points: int) -> Iterator[Ints]:
     """Checked arrays of node indices. Polygons give one array for each run with the same number of nodes."""
     count = element_type(name)[2]
+    expected = None if "lagrange" in name.lower() else count  # None allows any number of nodes
     digits = name[len(name.rstrip("0123456789")) :]
-    expected = int(digits) if digits and count else None if "lagrange" in name.lower() else count
+    if digits and count:  # the name gives the number of nodes, as in "triangle6"
+        expected = int(digits)
     try:
         is_table = isinstance(data, np.ndarray) and data.ndim == 2
         arrays = [np.asarray(data)] if is_table else [np.array(list(run)) for _, run in groupby(data, len)]

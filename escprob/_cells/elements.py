@@ -55,6 +55,8 @@ _FACES: dict[int, list[Face]] = {
     6: [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     8: [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
 }
+# The corners of a voxel, or of a pixel, in the order of a hexahedron's, or of a quadrilateral's.
+FROM_VOXEL = [0, 1, 3, 2, 4, 5, 7, 6]
 # An element's corners in the order of its reference cell's.
 _AS_STANDARD = {
     "square": [0, 1, 3, 2],

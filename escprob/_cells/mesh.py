@@ -103,9 +103,8 @@ class Mesh:
         return self._blocks_about(origin) if origin.any() else self._blocks
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in self.__dict__.items() if name not in ("_facets", "_near_origin")
-        }
+        cached = ("_facets", "_near_origin")
+        return {name: value for name, value in self.__dict__.items() if name not in cached}
 
     @classmethod
     @with_default_settings
@@ -187,10 +186,8 @@ class Mesh:
         if isinstance(cells, np.ndarray) and cells.ndim == 3 and cells.size and cells.shape[2] <= 3:
             m, k, n = cells.shape
             if k == n + 1:  # simplices need no hull, so all are built at once
-                return cls(
-                    cells.reshape(-1, n),
-                    {("line", "triangle", "tetra")[n - 1]: np.arange(m * k).reshape(m, k)},
-                )
+                family = ("line", "triangle", "tetra")[n - 1]
+                return cls(cells.reshape(-1, n), {family: np.arange(m * k).reshape(m, k)})
         if not (run := as_cells(cells)):
             raise InputError("the mesh is empty: give at least one cell")
         mesh = cls.__new__(cls)
@@ -198,9 +195,8 @@ class Mesh:
         if collection and "features" in collection:
             mesh._labels = of_features(collection["features"])
             points = np.concatenate([block.points.reshape(-1, 2) for block in mesh._blocks])
-            warn_of_projection(
-                np.array([points.min(axis=0), points.max(axis=0)]), crs or collection.get("crs")
-            )
+            box = np.array([points.min(axis=0), points.max(axis=0)])
+            warn_of_projection(box, crs or collection.get("crs"))
         return mesh
 
     @property

@@ -21,6 +21,7 @@ def warn_of_projection(box: Floats, crs: Any) -> None:
         given = crs.get("properties") or {}
         crs = f"EPSG:{given['code']}" if "code" in given else given.get("name")
     system = _recognised(crs)
+    # Only a map that names its system may count longitude from 0 to 360. The extra 0.001 allows for rounding.
     fits_the_globe = (np.abs(box) <= [360.001 if crs else 180.001, 90.001]).all()
     # A map that names no coordinate system and has its corner at (0, 0) is taken to be in local units.
     if fits_the_globe and (system.is_geographic if system else crs or box[0].any()):

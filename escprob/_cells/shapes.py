@@ -24,18 +24,12 @@ from .._geometry import (
     standard_block,
     surface,
 )
-from .points import (
-    Coordinates,
-    ExactPoint,
-    as_typed,
-    exact_points,
-    read_points,
-    rows_of,
-)
+from .points import Coordinates, ExactPoint, as_typed, exact_points, read_points, rows_of
 
 # A polyhedron with a standard cell's corners is that cell if their volumes agree to this relative error. It
 # lies far above the defect that recognition allows, and far below the volume of a dent.
 _SAME_VOLUME = 1e-6
+_MOST_SHOWN = 12  # vertices in a repr. A larger cell is summarised
 
 
 class _Shape:
@@ -103,7 +97,7 @@ class _Shape:
     @with_default_settings
     def __repr__(self) -> str:
         name, count = type(self).__name__, len(self._typed)
-        if count <= 12 and (arguments := self._arguments()):
+        if count <= _MOST_SHOWN and (arguments := self._arguments()):
             return f"{name}({arguments})"
         return f"<{name}: {count} vertices in {self.dimension}D, volume {self.volume:.6g}>"
 

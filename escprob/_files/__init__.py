@@ -8,14 +8,15 @@ vertices     a table or JSON -> one cell's vertices
 geojson      maps, read and written
 gis          shapefiles and GeoPackages -> GeoJSON
 meshes/      the mesh formats, read and written
-output       chooses the writer, and replaces the file atomically
+output       matrices and results for each cell -> files
+atomic       `Output`: checks a path early, and replaces its file atomically
 """
 
+from .atomic import Output
 from .decode import load_json
 from .output import (
     CELL_SUFFIXES,
     MATRIX_SUFFIXES,
-    Output,
     result_fields,
     visit_fields,
     write_cells,

@@ -1,72 +1,19 @@
-"""Write results to files. An output is checked before the computation, and is then replaced atomically."""
+"""Writing matrices, and results for each cell, in the format that a file's extension names."""
 
 import csv
 import json
-import os
-import shutil
-import tempfile
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import Estimate, Floats, InputError, chunks, warn
+from .._base import Estimate, Floats, chunks, warn
 from .._cells import Fields, Mesh
 from .geojson import write_geojson
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-Writer = Callable[[Path], None]
-
-
-class Output:
-    """A file that will be written later. The constructor checks that it can be written."""
-
-    def __init__(self, name: str, suffixes: Collection[str], inputs: Collection[str] = ()) -> None:
-        self._name, self.path = name, Path(os.path.realpath(os.path.expanduser(name)))
-        if Path(name).suffix.lower() not in suffixes:
-            raise InputError(
-                f"cannot write {name}: that format would not hold the result; use one of {' '.join(suffixes)}"
-            )
-        with self._draft():
-            if self.path.exists():
-                if not self.path.is_file() or not os.access(self.path, os.W_OK):
-                    raise InputError("it is a folder or is write-protected; choose another name")
-                if any(os.path.exists(other) and self.path.samefile(other) for other in inputs):
-                    raise InputError("that would replace the input; choose another name")
-
-    @contextmanager
-    def _draft(self) -> Iterator[Path]:
-        """A temporary path on the output's own file system, so that renaming it is atomic."""
-        try:
-            with tempfile.TemporaryDirectory(prefix=".escprob-", dir=self.path.parent) as folder:
-                yield Path(folder, Path(self._name).name)
-        except FileNotFoundError:
-            raise InputError(f"cannot write {self._name}: its folder does not exist; make it first") from None
-        except (OSError, InputError) as error:
-            raise InputError(
-                f"cannot write {self._name}: {getattr(error, 'strerror', None) or error}"
-            ) from None
-
-    def rehearse(self, write: Writer) -> None:
-        """Run the writer on a temporary file, to find out early whether the format can hold the result."""
-        with self._draft() as draft:
-            write(draft)
-
-    def write(self, write: Writer) -> None:
-        """Run the writer on a temporary file, and move that into place with the old file's permissions."""
-        with self._draft() as draft:
-            write(draft)
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            if self.path.exists():
-                shutil.copymode(self.path, draft)
-            os.replace(draft, self.path)
-
 
 MATRIX_SUFFIXES = (".npz", ".mtx", ".csv")
 CELL_SUFFIXES = (".csv", ".vtu", ".vtk", ".xdmf", ".xmf", ".msh", ".geojson")
@@ -144,7 +91,7 @@ def write_cells(path: Path, mesh: Mesh, results: Fields, appended: Fields | None
 
 
 def write_csv(file: TextIO, mesh: Mesh, results: Fields, appended: Fields | None = None) -> None:
-    """The cell's index, the results and the fields; the file's id, the groups and the volume; the rest."""
+    """The columns are the cell's index, `results`, the mesh's fields, id, groups, volume and `appended`."""
     fields = results | dict(mesh.fields)
     last = {"id": mesh._labels.ids, "groups": _group_lists(mesh), "volume": mesh.volumes}
     for name, values in last.items():

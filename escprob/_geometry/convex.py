@@ -4,7 +4,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from .._base import EPS, ROUNDING, Floats, InputError, Ints, warn
+from .._base import EPS, ROUNDING, Floats, InputError, Ints, numbered, warn
 from .blocks import LARGEST_DEFECT, WHITENED_ROUNDING, Block, is_affine, is_flat, make_block, whitening
 from .compensated import transform
 from .standard import KIND_WITH, SIMPLICES, reference_corners
@@ -53,7 +53,7 @@ def standard_block(points: Floats) -> Block | None:
 def convex_block(points: Floats, checked: bool = False) -> Block:
     """The hull of points (k, n), which must all lie on its boundary. `checked` skips that test."""
     n = points.shape[1]
-    distinct = points[sorted({tuple(p): i for i, p in reversed(list(enumerate(points.tolist())))}.values())]
+    distinct = points[numbered(points)[0]]
     if len(distinct) <= n:
         raise flat_error(n)
     if n == 1 and len(distinct) > 2:
@@ -69,11 +69,14 @@ def convex_block(points: Floats, checked: bool = False) -> Block:
 
 
 def _inside_error(points: Floats, i: int) -> InputError:
-    advice = ["give only the two ends, or use Polygon or Polyhedron in 2D or 3D", "use Polygon(ring)"]
-    advice.append("use Polyhedron(points, faces)")
+    advice = {
+        1: "give only the two ends. For a cell with a dent in 2D or 3D, use Polygon or Polyhedron",
+        2: "leave it out, or for a cell with a dent use Polygon(ring)",
+        3: "leave it out, or for a cell with a dent use Polyhedron(points, faces)",
+    }
     return InputError(
         f"vertex {i}, {points[i].tolist()}, lies strictly inside the hull of the others, but a Cell is"
-        f" convex: leave it out, or for a cell with a dent {advice[points.shape[1] - 1]}"
+        f" convex: {advice[points.shape[1]]}"
     )
 
 
@@ -100,7 +103,8 @@ def _hull_block(points: Floats, checked: bool) -> Block:
             raise _inside_error(points, int(i))
 
     def tolerance(directions: Floats) -> Floats:
-        return np.minimum(np.abs(directions @ rounding_error.T).sum(axis=-1), LARGEST_DEFECT)  # type: ignore[no-any-return]
+        """How far rounding may have moved a point along each of those unit vectors."""
+        return np.asarray(np.minimum(np.abs(directions @ rounding_error.T).sum(axis=-1), LARGEST_DEFECT))
 
     corners: Ints = np.sort(hull.vertices)
     # A vertex is not a corner if it lies within rounding of the hull of the others.

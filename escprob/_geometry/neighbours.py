@@ -8,6 +8,7 @@ import numpy as np
 from .._base import Bools, Floats, Ints, chunks
 
 _MARGIN = 1.001  # on the radius of a search, against rounding. An exact test follows
+_TYPICAL_MATCHES = 128  # of one box. It only sizes the chunks of `pairs`
 
 
 class Neighbours:
@@ -39,7 +40,7 @@ class Neighbours:
     def pairs(self, boxes: Floats) -> Iterator[tuple[Ints, Ints]]:
         """Each of many boxes (2, k, n) with each cell whose box meets it, in chunks."""
         centres, halves = boxes.mean(axis=0), (boxes[1] - boxes[0]).max(axis=1) / 2
-        for rows, (cells, tree, half) in product(chunks(len(centres), 128), self._trees):
+        for rows, (cells, tree, half) in product(chunks(len(centres), _TYPICAL_MATCHES), self._trees):
             near = tree.query_ball_point(centres[rows], (halves[rows] + half) * _MARGIN, p=np.inf)
             i = np.repeat(np.arange(rows.start, rows.stop), list(map(len, near)))
             j = cells[np.fromiter(chain.from_iterable(near), np.intp, len(i))]

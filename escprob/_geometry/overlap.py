@@ -26,6 +26,9 @@ _SLIVER_RATIO = 256
 # two limits both are accurate, and clipping is the faster one only for a cell of few facets.
 _MOST_SWEPT_FEW_FACETS, _MOST_SWEPT_MANY_FACETS = 1 / 64, 16
 _NEGLIGIBLE_SHARE = ROUNDING / 64  # of a cell's volume: a smaller simplex of its tiling is flat
+# Fractions of a cell's volume that the rounding of the clipped pieces can leave where cells only touch, and
+# can take from an escape that is certain.
+_TOUCHING, _CERTAIN = 8 * ROUNDING, 4 * ROUNDING
 _NEGLIGIBLE_FLUX = 1e-30  # of a facet's area: below this, the facet is parallel to the step
 _LARGEST_SQUARES = 1e150  # steps whose squares add up to more may overflow in a formula
 
@@ -56,7 +59,7 @@ def overlap_volume(source: Block, target: Block, steps: Floats, *, snap: bool = 
             cells = _rows(cut, rows)
             fractions = _overlap_fraction(cells, _rows(cutter, rows), sign * steps[rows])
             if snap:
-                fractions[(fractions < 8 * ROUNDING) & ~steps[rows].any(axis=1)] = 0
+                fractions[(fractions < _TOUCHING) & ~steps[rows].any(axis=1)] = 0
             volumes[rows] = cells.volumes * fractions
     return volumes
 
@@ -81,7 +84,7 @@ def escape_fraction(block: Block, steps: Floats) -> Floats:
     if len(rest := np.flatnonzero(np.isnan(fractions))):
         cells = _rows(block, rest)
         fractions[rest] = 1 - overlap_volume(cells, cells, steps[rest]) / cells.volumes
-    return np.where(fractions < 1 - 4 * ROUNDING, fractions, 1)
+    return np.where(fractions < 1 - _CERTAIN, fractions, 1)
 
 
 def _standard_escape(block: Block, steps: Floats) -> Floats:
@@ -240,7 +243,7 @@ def _swept_fraction(block: Block, steps: Floats, most: float) -> Floats:
 
     low, high = _box(corners)
     reach = low + np.minimum(moves, 0)[:, None], high + np.maximum(moves, 0)[:, None]
-    reach[0][~short] = np.inf
+    reach[0][~short] = np.inf  # these rows then meet no facet
     for batch in _meeting(reach, (low, high), 16):
         rows, i, j = batch
         rows, i, j = np.compress((i != j) & (flux[rows, i] != 0) & (flux[rows, j] != 0), batch, axis=1)

@@ -31,9 +31,9 @@ def sides(face: Sequence[int]) -> list[tuple[int, int]]:
 def centres(corners: Floats) -> Floats:
     """Centres of faces (..., k, 3). For k = 4, two cells that share a face get bitwise the same."""
     if corners.shape[-2] != 4:
-        return corners.mean(axis=-2)  # type: ignore[no-any-return, unused-ignore]
+        return np.asarray(corners.mean(axis=-2))
     a, b, c, d = np.moveaxis(corners, -2, 0)
-    return ((a + c) + (b + d)) / 4  # type: ignore[no-any-return, unused-ignore]
+    return np.asarray(((a + c) + (b + d)) / 4)
 
 
 def is_warped(corners: Floats) -> Bools:
@@ -47,7 +47,8 @@ def is_warped(corners: Floats) -> Bools:
         normal = cross(local, np.roll(local, -1, axis=-2)).sum(axis=-2)
         warp = np.ptp(dot(local, normal[..., None, :]), axis=-1)
     rounding = ROUNDING * dot(np.abs(normal), magnitudes(corners))
-    return warp > np.minimum(rounding, LARGEST_DEFECT * dot(normal, normal) ** 0.75)  # type: ignore[no-any-return, unused-ignore]
+    # `warp` is a height times |normal|, and the face's width is about √|normal|. Hence the power 3/4.
+    return np.asarray(warp > np.minimum(rounding, LARGEST_DEFECT * dot(normal, normal) ** 0.75))
 
 
 def split_face(face: Face, centre: int | None) -> list[Face]:
@@ -57,7 +58,7 @@ def split_face(face: Face, centre: int | None) -> list[Face]:
     return [(centre, *side) for side in sides(face)]
 
 
-def triangulate(points: Floats, faces: Sequence[Face], warped: Sequence[bool]) -> tuple[list[Face], Ints]:
+def _triangulate(points: Floats, faces: Sequence[Face], warped: Sequence[bool]) -> tuple[list[Face], Ints]:
     """Split faces into triangles. Returns the faces that need a point at their centre, and all triangles.
 
     The centres are numbered from len(points), in the order of those faces.
@@ -142,9 +143,8 @@ def _shells(faces: list[Face]) -> list[list[int]]:
 
 def surface(points: Floats, faces: Sequence[Face]) -> tuple[Floats, Ints]:
     """Points with the centres of warped faces appended, and the triangles of all faces."""
-    split, triangles = triangulate(
-        points, faces, [len(f) > 3 and bool(is_warped(points[list(f)])) for f in faces]
-    )
+    warped = [len(face) > 3 and bool(is_warped(points[list(face)])) for face in faces]
+    split, triangles = _triangulate(points, faces, warped)
     return np.vstack([points, *(centres(points[list(face)]) for face in split)]), triangles
 
 
@@ -156,8 +156,8 @@ def outward_faces(points: Floats, given: Sequence[Face]) -> list[Face]:
         matrix = whitening(points[None])
     except np.linalg.LinAlgError:
         raise flat_error(3) from None
-    rounding_error = ROUNDING * (magnitudes(points) @ np.abs(matrix[0])).max()
-    if not EPS * (rounding_error / ROUNDING) < 1:  # the solid is no thicker than its rounding
+    whitened_magnitude = (magnitudes(points) @ np.abs(matrix[0])).max()
+    if not EPS * whitened_magnitude < 1:  # the solid is no thicker than its rounding
         raise flat_error(3)
     parts = []
     for shell in shells:
@@ -172,7 +172,7 @@ def outward_faces(points: Floats, given: Sequence[Face]) -> list[Face]:
             parts[s] = parts[s][:, ::-1]
             for i in shell:
                 faces[i] = faces[i][::-1]
-    if _is_tangled(np.concatenate(parts), WHITENED_ROUNDING + rounding_error):
+    if _is_tangled(np.concatenate(parts), WHITENED_ROUNDING + ROUNDING * whitened_magnitude):
         raise InputError("the surface is tangled: it passes through itself; check the order of the points")
     return faces
 

@@ -45,9 +45,9 @@ class Route:
 
 
 def solve(problem: Problem, tolerance: Tolerance) -> Result:
-    """The probabilities to within the tolerance if possible, with errors that cover in any case."""
+    """The probabilities, within the tolerance if possible. Their errors cover the true ones in any case."""
     if isinstance(problem.law, ProfileLaw) and np.isinf(problem.law.scale).any():
-        return _beside_voids(problem, tolerance)
+        return _with_voids(problem, tolerance)
     problem, clamped = within_tables(problem)
     value, error = np.empty(len(problem.i)), np.empty(len(problem.i))
     for cells, family, rows in alike(problem):
@@ -75,7 +75,7 @@ def _along(route: Route, problem: Problem, tolerance: Tolerance) -> Result:
     return value, error + (in_proportion(swept, value) if problem.target is None else swept)
 
 
-def _beside_voids(problem: Problem, tolerance: Tolerance) -> Result:
+def _with_voids(problem: Problem, tolerance: Tolerance) -> Result:
     """From a void, escape is 1 and every transition 0. The other rows are solved as usual."""
     law, void = problem.profile_law, np.isinf(problem.profile_law.scale)
     value, error = np.full(len(problem.i), float(problem.escape)), np.zeros(len(problem.i))

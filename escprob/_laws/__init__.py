@@ -18,13 +18,15 @@ from .density import Density
 from .distributions import KernelEstimate, known_breaks
 from .functions import MASS_TOLERANCE, evaluated, refuse_values
 from .law import BUILT_IN_LAWS, BuiltInLaw, Law, as_law, require_one_per_cell
-from .lengths import wrong_mass
+from .lengths import NO_MASS, UNBOUNDED, extrapolated, wrong_mass
 from .radial import SPHERE, Radial
 
 __all__ = [
     "BUILT_IN_LAWS",
     "MASS_TOLERANCE",
+    "NO_MASS",
     "SPHERE",
+    "UNBOUNDED",
     "BuiltInLaw",
     "Density",
     "FixedStep",
@@ -37,6 +39,7 @@ __all__ = [
     "Wiener",
     "as_law",
     "evaluated",
+    "extrapolated",
     "known_breaks",
     "refuse_values",
     "require_one_per_cell",

@@ -9,6 +9,7 @@ from .._base import Floats, InputError
 
 # Rounding moves an eigenvalue by about 1e-16 of the largest, so above this ratio its sign is certain.
 _SURELY_POSITIVE = 1e-12
+_SYMMETRIC = 1e-12  # the largest asymmetry of a correlation that is put down to rounding, as of R C Rᵀ
 
 
 def check_covariance(cov: Floats) -> None:
@@ -17,7 +18,7 @@ def check_covariance(cov: Floats) -> None:
     if not 1 <= n <= 3:
         raise InputError(f"cov is {n} by {n}, but cells have 1, 2 or 3 dimensions")
     deviation = np.sqrt(np.abs(np.einsum("...ii->...i", cov)))
-    if (np.abs(cov - cov.mT) > 1e-12 * deviation[..., :, None] * deviation[..., None, :]).any():
+    if (np.abs(cov - cov.mT) > _SYMMETRIC * deviation[..., :, None] * deviation[..., None, :]).any():
         raise InputError("cov is not symmetric; give (cov + cov.T) / 2 if that is what you mean")
     matrices = ((cov + cov.mT) / 2).reshape(-1, n, n)
     spectrum = np.linalg.eigvalsh(matrices)

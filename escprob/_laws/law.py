@@ -16,6 +16,8 @@ Numbers: TypeAlias = (
     ArrayLike | SupportsFloat | Sequence[SupportsFloat | str] | Sequence[Sequence[SupportsFloat | str]]
 )
 BUILT_IN_LAWS: dict[str, type[BuiltInLaw]] = {}  # by name; each class adds itself
+# `_speeds` of a user's law is the largest component among this many sampled steps, times a margin.
+_SPEED_SAMPLE, _SPEED_MARGIN = 1 << 14, 1.5
 
 
 class Law(ABC):
@@ -87,7 +89,8 @@ class Law(ABC):
 
     def _speeds(self, n: int) -> Floats:
         """For each law, a bound that its `_velocities` seldom exceed. It affects only the run time."""
-        return np.asarray(1.5 * np.abs(self._sample(1 << 14, n, np.random.default_rng(0))).max())
+        steps = self._sample(_SPEED_SAMPLE, n, np.random.default_rng(0))
+        return np.asarray(_SPEED_MARGIN * np.abs(steps).max())
 
     @property
     def _voids(self) -> Bools:

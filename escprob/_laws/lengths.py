@@ -2,8 +2,8 @@
 
 The integrators tabulate the same density by Gauss rules, while this uses adaptive Simpson's rule on a grid of
 its own. A fault in either quadrature therefore shows as a difference between the integrals and Monte Carlo.
-That does not hold for the mass beside a singularity or beyond the grid: both extrapolate it by the same power
-law, so the tests check that against known distributions.
+That does not hold for the mass beside a singularity or beyond the grid: both take it from `extrapolated`, so
+the tests check that against known distributions.
 """
 
 import itertools
@@ -20,6 +20,14 @@ _PER_OCTAVE = 128  # initial intervals. Each is sampled at four points
 _CORE = 32  # within a fraction 2**-32 of a listed radius, floats are too coarse to follow a singularity
 _ACCURACY = 1e-14  # the error allowed in an interval's mass; 1e5 of them stay far below MASS_TOLERANCE
 _MOST_SPLITS = 100_000  # in one round; where a function is only rounding noise, splitting never converges
+# The flank of a narrow peak has almost no mass, but is steep: the two rules differ by more than this fraction
+# of the interval's mass. It is bisected down to this relative width, about ten times, to find the peak.
+_STEEP, _NARROWEST_FLANK = 1e-3, 2.0**-18
+_LARGEST_ERROR = 1e-2  # of the survey, that may excuse a total mass other than 1
+
+UNBOUNDED = 0.26  # a bounded density has a quarter of a ring's mass in the next; more shows a singularity
+NO_MASS = 1e-40  # a mass that no tolerance can notice, and below which a ratio of masses may be noise
+_DECAYING = 1.000001  # the least ratio of two rings' masses that is told from 1, a divergent series
 
 _Density = Callable[[Floats], Floats]
 
@@ -55,19 +63,15 @@ def length_distribution(density: _Density, breaks: Sequence[float]) -> LengthDis
     for radius, side in itertools.product(breaks, (-1, 1)):
         *around, core = rings(radius * (1 + side * np.append(np.exp2(np.arange(6, -1, -2) - _CORE), 0)))
         outer, middle, inner = (masses[ring].sum() for ring in around)
-        if 0.26 * middle < inner < middle < outer:  # for a bounded density the ratio is 1/4
-            mass = _extrapolated(middle, inner)
-            error += abs(_extrapolated(outer, middle) - inner - mass)
+        if UNBOUNDED * middle < inner < middle < outer:
+            mass = extrapolated(middle, inner)
+            error += abs(extrapolated(outer, middle) - inner - mass)
             masses[core] = mass / (core.stop - core.start)
     # The mass beyond each end of the survey, extrapolated from the last two rings of eight octaves.
-    below, above = (
-        _extrapolated(
-            *(masses[ring].sum() for ring in rings(np.exp2(side * (_OCTAVES - np.array([16, 8, 0])))))
-        )
-        for side in (-1, 1)
-    )
+    outermost = (rings(np.exp2(side * (_OCTAVES - np.array([16, 8, 0])))) for side in (-1, 1))
+    below, above = (extrapolated(masses[before].sum(), masses[last].sum()) for before, last in outermost)
     total = below + masses.sum() + above
-    if not abs(total - 1) <= MASS_TOLERANCE + min(error, 1e-2):
+    if not abs(total - 1) <= MASS_TOLERANCE + min(error, _LARGEST_ERROR):
         raise wrong_mass(total)
     return LengthDistribution(radii, np.cumsum(np.append(below, masses)) / total)
 
@@ -80,11 +84,11 @@ def wrong_mass(total: float) -> InputError:
     )
 
 
-def _extrapolated(before: float, last: float) -> float:
+def extrapolated(before: float, last: float) -> float:
     """The mass beyond two rings under a power law: the rest of the geometric series of their masses."""
-    if last < 1e-40:
+    if last < NO_MASS:
         return 0.0
-    return float(last**2 / (before - last)) if before > 1.000001 * last else np.inf
+    return float(last**2 / (before - last)) if before > _DECAYING * last else np.inf
 
 
 def _surveyed(density: _Density, edges: Floats) -> tuple[Floats, Floats, float]:
@@ -98,8 +102,8 @@ def _surveyed(density: _Density, edges: Floats) -> tuple[Floats, Floats, float]:
         f = np.nan_to_num(density(nodes), posinf=0, neginf=0)
         halves = np.array([f[0] + 4 * f[1] + f[2], f[2] + 4 * f[3] + f[4]]) * width / 12
         change = np.abs(halves.sum(axis=0) - (f[0] + 4 * f[2] + f[4]) * width / 6)
-        # The flank of a narrow peak has almost no mass but is steep. Refine it ten times, to find the peak.
-        steep = (change > 1e-3 * np.abs(halves).sum(axis=0) + 1e-300 * upper) & (width > 2.0**-18 * upper)
+        steep = change > _STEEP * np.abs(halves).sum(axis=0) + 1e-300 * upper
+        steep &= width > _NARROWEST_FLANK * upper
         split = ((change > _ACCURACY) | steep) & (width > 64 * EPS * upper)
         if split.sum() > _MOST_SPLITS:
             split &= change > np.sort(change)[-_MOST_SPLITS // 10]
@@ -118,6 +122,7 @@ def _check_values(density: _Density, radii: Floats, masses: Floats) -> None:
     Far from all the mass a correct formula may overflow, and rounding may leave it slightly below 0.
     """
     size, middles = np.abs(masses).sum(), (radii[:-1] + radii[1:]) / 2
+    # Values are checked up to a factor of 10 beyond the outermost intervals that hold any noticeable mass.
     heavy = middles[np.abs(masses) > 1e-22 * size]
     # The narrowest intervals close in on a singularity, and may well hit it.
     matters = np.diff(radii) > 2.0**-_CORE * middles

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from sympy import Expr
 
 SPHERE = {1: 2.0, 2: 2 * math.pi, 3: 4 * math.pi}  # the measure of the unit sphere
+# Where a formula overflows in NumPy between these distances, mpmath evaluates it again. Over the whole range
+# of the tables that would take too long.
+_RETRIED_FROM, _RETRIED_TO = 1e-9, 1e9
 
 
 class Radial(Law):
@@ -178,7 +181,7 @@ def _compiled(expression: Any) -> Callable[[Floats], Any]:
             values = np.broadcast_to(fast(x), x.shape).astype(complex)
         except (NameError, OverflowError, TypeError):
             return [slow(point) for point in x]
-        again = ~np.isfinite(values) & (x > 1e-9) & (x < 1e9)
+        again = ~np.isfinite(values) & (x > _RETRIED_FROM) & (x < _RETRIED_TO)
         values[again] = [slow(point) for point in x[again]]
         return values
 

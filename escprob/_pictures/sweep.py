@@ -15,12 +15,7 @@ from .._laws import Law
 from .canvas import BLUE, ORANGE, axes
 
 # The decades that are swept on each side of the law's value. A Wiener step grows only as √dt.
-_DECADES = {
-    "dt": 3,
-    "rate": 1.5,
-    "mean_free_path": 1.5,
-    "length": 1.5,
-}
+_DECADES = {"dt": 3, "rate": 1.5, "mean_free_path": 1.5, "length": 1.5}
 _PARTICLES = 2000  # few enough that the error bars can be seen
 
 

@@ -206,10 +206,11 @@ def _task(
         return solve(problem, Tolerance(rtol, np.full(len(cells), atol)))
     if not ((method := method_at_once(law, walls)) and method.fills_domain()):
         return _with_images(cells, law, escape, rtol, atol, walls)
+    # The step is wide compared with the box, so the low-rank method sums the images within its kernel.
     groups = (cells.take(part) for part in np.array_split(rows, math.ceil(len(rows) / _FOLDED_AT_ONCE)))
     stay, error = np.hstack([[x.diagonal() for x in method.transitions(group, group, 0)] for group in groups])
     value, error = (1 - stay if escape else stay), error + EPS * escape
-    # That method's error is absolute, and a drift along an open axis can make the value much smaller.
+    # That method's error is absolute, so a value that a drift along an open axis makes tiny may miss `rtol`.
     if (short := np.flatnonzero(error > np.maximum(atol, max(rtol, _FOLDED_RTOL) * value))).size:
         with contextlib.suppress(InputError):  # there may be too many images
             found, found_error = _with_images(cells.take(short), law[short], escape, rtol, atol, walls)

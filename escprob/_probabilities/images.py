@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import EPS, Floats, InputError, Ints, Result, summed, warn
+from .._base import ROUNDING, Floats, InputError, Ints, Result, summed, warn
 from .._geometry import WALL_KINDS, Batch, Walls
 from .._integrate import PreparedLaw, Problem, Tolerance, solve
 from .._laws import Law, Wiener
@@ -15,6 +15,9 @@ Entries = tuple[Ints, Ints, Floats, Floats]  # sources, targets, values and erro
 
 _FACET_PAIRS = 1 << 22  # in one problem, which bounds its memory
 _IMAGES_AT_ONCE = 1 << 16  # pairs of a cell and an image that are tested in one array
+# Cells fill their box if the volumes agree to this relative error, plus the rounding of the box's corners. It
+# is the default `rtol`, since a gap of that size changes a probability by about as much.
+_FILLED = 1e-10
 
 
 def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
@@ -36,16 +39,13 @@ def walls_around(cells: Batch, boundary: Any, law: Law) -> Walls | None:
     corners = enclosing(cells.boxes)
     sides = corners[1] - corners[0]
     filled = cells.volumes.sum() / sides.prod()
-    if abs(filled - 1) > 1e-10 + 8 * EPS * (np.abs(corners).max(axis=0) / sides).sum():
+    if abs(filled - 1) > _FILLED + ROUNDING * (np.abs(corners).max(axis=0) / sides).sum():
         raise InputError(
             f"walls need cells that fill a box along the axes, but these have {filled:.10g} times the "
             "volume of their bounding box; escprob.trace takes walls of any shape"
         )
-    if (
-        isinstance(law, Wiener)
-        and law.drift is not None
-        and law.drift[..., np.equal(kinds, "reflecting")].any()
-    ):
+    mirrors = np.equal(kinds, "reflecting")
+    if isinstance(law, Wiener) and law.drift is not None and law.drift[..., mirrors].any():
         warn(
             "a Wiener drift across a reflecting wall: the straight step is mirrored, which is not "
             "reflected diffusion"
@@ -57,12 +57,11 @@ def imaged(cells: Batch, which: Ints, maps: Floats) -> Batch:
     """The images of the cells `which`, each under its own map x -> sign x + offset, given as (2, m, n)."""
     blocks = []
     for rows, block in cells.grouped(which):
-        for parity in (1, -1):
+        for parity in (1, -1):  # the cells of a block must all have one orientation
             if (some := maps[0, rows].prod(axis=1) == parity).any():
                 signs, offsets = maps[:, rows[some], None]
-                blocks.append(
-                    replace(block[some].mapped(block.points[some] * signs + offsets), index=rows[some])
-                )
+                image = block[some].mapped(block.points[some] * signs + offsets)
+                blocks.append(replace(image, index=rows[some]))
     return Batch(blocks)
 
 
@@ -104,9 +103,8 @@ def into_own_images(cells: Batch, law: PreparedLaw, walls: Walls, atol: Floats) 
     parts = min(count, math.ceil((count * maps.shape[1] + 1) / _IMAGES_AT_ONCE))
     for part in np.array_split(np.arange(count), parts):
         boxes = np.sort(cells.boxes[:, part, None] * maps[0] + maps[1], axis=0)
-        i, k = np.nonzero(
-            ((boxes[0] <= reach[1, part, None]) & (boxes[1] >= reach[0, part, None])).all(axis=2)
-        )
+        in_reach = (boxes[0] <= reach[1, part, None]) & (boxes[1] >= reach[0, part, None])
+        i, k = np.nonzero(in_reach.all(axis=2))
         if len(i := part[i]):
             problem = Problem(cells, imaged(cells, i, maps[:, k]), i, np.arange(len(i)), law)
             tolerance = Tolerance(0, atol[i] / np.bincount(i)[i], atol.min())

@@ -98,11 +98,10 @@ def transition_matrix(
     atol = check_matrix_tolerance(atol, "sets how far to look")
     check_workers(workers)
     partition = planned(mesh, law, atol, boundary)
-    found = run_tasks(
-        entries, zip(partition.tasks()), [len(group) for group in partition.groups], workers, progress
-    )
+    sizes = [len(group) for group in partition.groups]
+    found = run_tasks(entries, ((task,) for task in partition.tasks()), sizes, workers, progress)
     matrix, entry_error, row_errors = assembled(found, partition.cells.volumes, partition.symmetric, atol)
-    # `rows` divides the 10 atol of a row's sum: 2 for the entries that are left out, and 8 for the others.
+    # The entries that are out of reach or dropped add up to at most 2 atol; see the budget in `rows`.
     row_error = float(row_errors.max()) + 2 * atol
     if entry_error > atol or row_error > 10 * atol:
         warn_inaccurate(f": an entry may be off by {entry_error:.2g}, and a row's sum by {row_error:.2g}")
@@ -111,10 +110,11 @@ def transition_matrix(
     short = np.flatnonzero((sums < 1 - allowed) & ~law._voids)
     if sums.max() > 1 + allowed:
         warn(f"row {sums.argmax()} sums to {sums.max():.9g}, more than 1: some cells overlap")
-    elif len(short) and len(short := short[_enclosed(mesh, partition, short)]):
-        worst = short[sums[short].argmin()]
+    elif len(short) and len(leaking := short[_enclosed(mesh, partition, short)]):
+        worst = leaking[sums[leaking].argmin()]
+        deficit = 1 - sums[worst]
         warn_inaccurate(
-            f": no step from cell {worst} leaves the mesh, but its row lacks {1 - sums[worst]:.2g} to 1"
+            f": no step from cell {worst} leaves the mesh, but its row is {deficit:.2g} short of 1"
         )
     return matrix
 

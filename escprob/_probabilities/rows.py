@@ -47,7 +47,7 @@ class RowGroup:
 
 
 def entries(task: RowGroup, negligible: float | None = None) -> Entries:
-    """The task's entries, numbered as in the mesh. A row may omit `negligible` in all, or else atol."""
+    """The task's entries, numbered as in the mesh. A row omits at most `negligible`, by default atol."""
     negligible = negligible or task.atol
     i, columns, value, error = (
         _by_low_rank(task, task.low_rank, negligible) if task.low_rank else _by_pairs(task, negligible)

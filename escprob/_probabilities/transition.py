@@ -67,7 +67,7 @@ def transition_probability(
     value, error = np.empty(count), np.empty(count)
     for start in range(0, count, _LAWS_AT_ONCE):
         rows = np.arange(start, min(start + _LAWS_AT_ONCE, count))
-        copies = rows - start  # the source is repeated for each law
-        problem = Problem(ours.take(0 * rows), theirs, copies, 0 * rows if theirs else copies, prepared[rows])
+        copies, only = rows - start, np.zeros_like(rows)  # the source is repeated for each law
+        problem = Problem(ours.take(only), theirs, copies, copies if theirs is None else only, prepared[rows])
         value[rows], error[rows] = solve(problem, Tolerance(rtol, np.full(len(rows), atol)))
     return checked_estimate(value, error, law._shape, rtol, atol)

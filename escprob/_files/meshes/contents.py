@@ -103,7 +103,7 @@ class Contents:
         names = np.repeat([name for name, _ in added], [len(nodes) for _, nodes in added])
         sets = {name: padded(mask, len(names)) for name, mask in self.sets.items()}
         for name in named:
-            sets[name] = np.append(self.sets.get(name, self.dimensions < 0), names == name)
+            sets[name] = np.append(self.sets.get(name, np.zeros(len(self.dimensions), bool)), names == name)
         return replace(
             self,
             runs=self.runs + [Elements(_BY_CORNERS[nodes.shape[1]], nodes) for _, nodes in added],

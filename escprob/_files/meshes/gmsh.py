@@ -116,7 +116,7 @@ class _File(Cursor):
         if int(self.version) != 2 and self.version not in (4, 4.1):
             raise InputError(f"version {version} of Gmsh's format is not supported; save it as 2.2 or 4.1")
         if version == "4" and re.search(rb"\$Nodes\s+\d+ \d+ \d+ \d+", self.data):
-            self.version = 4.1
+            self.version = 4.1  # four counts open its nodes, where version 4.0 has two
         if binary not in ("0", "1"):
             raise ValueError(f"its file type is {binary}, and not 0 for text or 1 for binary")
         if binary == "1":

@@ -71,10 +71,12 @@ def _cards(path: Path) -> Iterator[list[str]]:
             if name.startswith("=") or ((name in _ELEMENTS or name == "GRID") and re.search(r"[=(]", line)):
                 raise unsupported("a deck whose cards replicate the one before", _REMEDY)
             if name[:1].isalpha():
-                yield from [card] * bool(card)
+                if card:
+                    yield card
                 card = [name.rstrip("* ")]
             card += fields
-    yield from [card] * bool(card)
+    if card:
+        yield card
 
 
 def _split(line: str) -> tuple[str, list[str]]:

@@ -35,6 +35,7 @@ def read_netgen(path: Path) -> Contents:
     last = next(reversed(sections))
 
     def rows(name: str) -> _Rows:
+        # An absent section has no rows. One that lacks even its count is incomplete.
         count, *found = sections.get(name, [["0"]]) or [["1"]]
         if name == "edgesegmentsgi2" and len(found) == 2 * int(count[0]):
             found = found[::2]

@@ -16,17 +16,9 @@ _TYPES = {
 }  # fmt: skip
 # Keywords for the solver: zones, angles of attack, periodic maps and free-form deformation boxes.
 _IGNORED = (
-    "NZONE",
-    "IZONE",
-    "AOA_OFFSET",
-    "AOS_OFFSET",
-    "NPERIODIC",
-    "PERIODIC_INDEX",
-    "FFD_",
-    "BSPLINE_ORDER",
-    "NCHUNK",
-    "CHUNK_",
-)
+    "NZONE", "IZONE", "AOA_OFFSET", "AOS_OFFSET", "NPERIODIC", "PERIODIC_INDEX", "FFD_", "BSPLINE_ORDER",
+    "NCHUNK", "CHUNK_",
+)  # fmt: skip
 
 
 def _sections(text: str) -> list[tuple[str, str, list[list[str]]]]:

@@ -49,11 +49,8 @@ def read_tecplot(path: Path) -> Contents:
             raise unsupported("an ordered Tecplot zone that is only a list of points")
         nodes, cells, corners = math.prod(sizes), math.prod(max(size - 1, 1) for size in sizes), 0
     elif shape in _SHAPES:
-        nodes, cells, corners = (
-            int(zone.get("N") or zone["I"]),
-            int(zone.get("E") or zone["J"]),
-            _SHAPES[shape][1],
-        )
+        nodes, cells = int(zone.get("N") or zone["I"]), int(zone.get("E") or zone["J"])
+        corners = _SHAPES[shape][1]
     else:
         raise unsupported(f"a Tecplot zone of type {zone.get('ET', 'FE')}")
 
@@ -62,9 +59,8 @@ def read_tecplot(path: Path) -> Contents:
         raise unsupported("a Tecplot file whose coordinates are not named X, Y and Z, or not at the nodes,")
     counts = [cells if k in centred else nodes for k in range(len(names))]
     values = exactly(_numbers(data), sum(counts) + cells * corners, "the zone", last=True)
-    packing = (zone.get("F") or ("BLOCK" if centred else _packing(data, nodes, len(names)))).removeprefix(
-        "FE"
-    )
+    stated = zone.get("F", "").removeprefix("FE")
+    packing = stated or ("BLOCK" if centred else _packing(data, nodes, len(names)))
     if packing == "BLOCK":
         columns = np.split(values, np.cumsum(counts))[:-1]
     elif packing == "POINT" and not centred:

@@ -37,9 +37,8 @@ def _table(path: Path) -> tuple[list[int], Floats]:
     if len(header := [int(word) for word in first.split()]) < 2:
         raise ValueError(f"{path.name} does not open with its counts")
     count, width = header[0], 1 + sum(header[1:])
-    return [*header, 0], exactly(fortran_numbers(rest), count * width, path.name, last=True).reshape(
-        -1, width
-    )
+    values = exactly(fortran_numbers(rest), count * width, path.name, last=True)
+    return [*header, 0], values.reshape(-1, width)  # a count that the header omits is 0
 
 
 def _references(columns: Floats) -> Fields:

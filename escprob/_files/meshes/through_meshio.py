@@ -16,7 +16,7 @@ from meshio._mesh import topological_dimension
 from meshio.ugrid import _ugrid
 
 from ..._base import Bools, InputError
-from ..._cells import element_type
+from ..._cells import FROM_VOXEL, element_type
 from ..decode import MARKS
 from .containers import open_hdf5
 from .contents import UNKNOWN_ORDER, Contents, Elements
@@ -154,7 +154,7 @@ def _elements(block: meshio.CellBlock) -> Elements:
         return Elements(family, list(block.data))
     nodes = np.asarray(block.data)
     nodes = nodes.astype(np.intp) if nodes.dtype.kind == "u" else nodes
-    run = Elements("quad", nodes[:, [0, 1, 3, 2]]) if family == "pixel" else Elements(family, nodes)
+    run = Elements("quad", nodes[:, FROM_VOXEL[:4]]) if family == "pixel" else Elements(family, nodes)
     if has_known_order(run) and "LAGRANGE" not in block.type:
         return run
     return Elements(family, nodes, UNKNOWN_ORDER)
@@ -165,20 +165,16 @@ def _sets(original: meshio.Mesh, contents: Contents) -> dict[str, Bools]:
     sets: dict[str, Bools] = {}
     for name, members in original.cell_sets.items():
         if not name.startswith("gmsh:"):
-            given: list[Any] = [
-                [] if rows is None else rows for rows in [*members, *[None] * len(contents.runs)]
-            ]
-            sets[name] = np.concatenate(
-                [mask_of(rows, len(run)) for rows, run in zip(given, contents.runs, strict=False)]
-            )
+            by_block = {k: rows for k, rows in enumerate(members) if rows is not None}
+            masks = [mask_of(by_block.get(k, []), len(run)) for k, run in enumerate(contents.runs)]
+            sets[name] = np.concatenate(masks)
     named_tags = {name: pair for name, pair in original.field_data.items() if np.shape(pair) == (2,)}
     for label in {"gmsh:physical", "netgen:index"} & set(contents.fields):
         for name, (number, dimension) in named_tags.items():
             # meshio's indices of Netgen's facets do not match these names.
             if label == "gmsh:physical" or dimension == contents.dimensions.max():
-                sets[name] = sets.get(name, False) | (
-                    (contents.fields[label] == number) & (contents.dimensions == dimension)
-                )
+                tagged = (contents.fields[label] == number) & (contents.dimensions == dimension)
+                sets[name] = sets.get(name, False) | tagged
     for number, names in getattr(original, "cell_tags", {}).items():
         for name in names if "cell_tags" in contents.fields else ():
             sets[name] = sets.get(name, False) | (contents.fields["cell_tags"] == number)

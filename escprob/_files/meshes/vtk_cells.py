@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import Bools, Floats, InputError, Ints, warn
-from ..._cells import Fields, element_type
+from ..._cells import FROM_VOXEL, Fields, element_type
 from .contents import Contents, Elements, blank
 from .node_orders import has_known_order
 from .records import exactly, stretches
@@ -175,9 +175,7 @@ def _runs(piece: Piece, cells: Ints, start: int) -> Iterator[Elements]:
         elif number in _PRISMS:
             yield Elements("polyhedron", [_prism_faces(row) for row in nodes])
         elif number in (_PIXEL, _VOXEL):
-            yield Elements(
-                "quad" if number == _PIXEL else "hexahedron", nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]]
-            )
+            yield Elements("quad" if number == _PIXEL else "hexahedron", nodes[:, FROM_VOXEL[:size]])
         elif number in _CURVED:
             yield Elements(_CURVED[number], nodes, ("vtk", number))
         else:

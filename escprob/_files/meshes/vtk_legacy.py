@@ -121,12 +121,10 @@ class _File(Cursor):
             self.line()
         if kind in ("string", "utf8_string"):
             values = np.array([self._string() for _ in range(count)], dtype=object)
+        elif kind == "bit" and self.byte_order:
+            values = np.unpackbits(self.take("u1", -(-count // 8)), count=count)
         elif kind == "bit":
-            values = (
-                np.unpackbits(self.take("u1", -(-count // 8)), count=count)
-                if self.byte_order
-                else self.take("u1", count)
-            )
+            values = self.take("u1", count)
         elif kind in DTYPES:
             values = self.take(DTYPES[kind], count)
         else:
@@ -171,9 +169,8 @@ def read_vtk_legacy(path: Path) -> Contents:
         raise ValueError(f"it has no {error.args[0]}") from None
     piece.fields, piece.point_fields = file.fields["CELL_DATA"], file.fields["POINT_DATA"]
     if "BLANKING" in file.parts:  # old structured grids have 0 there for a hidden point
-        piece.point_fields["vtkGhostType"] = np.where(file.parts["BLANKING"], 0, HIDDEN_POINT).astype(
-            np.uint8
-        )
+        flags = np.where(file.parts["BLANKING"], 0, HIDDEN_POINT)
+        piece.point_fields["vtkGhostType"] = flags.astype(np.uint8)
     return contents_of([piece])
 
 

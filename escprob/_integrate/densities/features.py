@@ -23,8 +23,8 @@ from ..rules.gauss import gauss, to_legendre
 # A rule that spans this many times a feature's size cannot miss it. A Gaussian peak is resolved by boxes of
 # about 4 deviations, and over 12 of them the rule's nodes lie 1.2 deviations apart.
 _SPAN = 3
-# Across a kink an interpolant is off by up to this many times its highest coefficients, which its rule
-# reports.
+# Across a kink an interpolant is off by up to this many times its highest Legendre coefficients. A misfit of
+# that size is already in the rule's own error.
 _KINKED = 16
 _GROUP = 32  # features that are searched together
 
@@ -97,10 +97,10 @@ def cube_corners(n: int) -> Floats:
 
 
 def _blend(places: Floats) -> Floats:
-    """The weights (..., 2ⁿ) of the corners at places (..., n) in the unit cube."""
+    """The multilinear interpolation weights (..., 2ⁿ) of the corners, at places (..., n) in the unit cube."""
     weights = [np.ones(places.shape[:-1])]
     for t in np.moveaxis(places, -1, 0):
-        weights = [part for weight in weights for upper in [weight * t] for part in (weight - upper, upper)]
+        weights = [part for weight in weights for part in (weight - weight * t, weight * t)]
     return np.stack(weights, axis=-1)
 
 
@@ -119,7 +119,7 @@ def _nearest(corners: Floats) -> Floats:
     def offsets() -> Floats:
         return (_blend(places)[:, None] @ corners).mT
 
-    # Newton's method is exact after n steps, since each coordinate needs only those before.
+    # These maps are triangular: each coordinate follows from those before. So Newton's method needs n steps.
     for _ in range(n):
         slopes = _slopes(corners, places)
         normal = slopes @ slopes.mT

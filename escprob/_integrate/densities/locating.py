@@ -26,6 +26,9 @@ _SAMPLE = 4096  # steps that are drawn to locate a distribution that has no quan
 _NEIGHBOURS = 32  # under 1% of _SAMPLE, so a box that reaches that many is narrower than a peak of that mass
 _CDF_ERROR = 1e-12  # many of SciPy's distribution functions are themselves no more accurate than this
 _LIGHT_TAIL = 1e3  # a tail is cut off at its 1e-300 quantile if that lies within this factor of the others
+_AT_A_BREAK = 2**10  # an interval that is this many times narrower than it began lies at a jump or a kink
+_JUST_BEYOND = 1e-8  # of the bounds' width: how far outside its outline a density is probed for a jump
+_KERNEL_REACH = 9  # standard deviations of a kernel estimate's Gaussians. Beyond lies 1e-19 of the mass
 
 
 def _planes(ticks: list[Floats]) -> Floats:
@@ -34,9 +37,13 @@ def _planes(ticks: list[Floats]) -> Floats:
     return np.column_stack([axes, -np.concatenate([np.sort(t) for t in ticks])])
 
 
-def _is_whole(found: Survey, mass: float) -> bool:
-    """Whether the survey found that mass, to within its own error."""
-    return abs(found.mass - mass) <= min(found.error, MASS_TOLERANCE) + 8 * ROUNDING
+def _whole_space(n: int) -> Floats:
+    return np.outer([-np.inf, np.inf], np.ones(n))
+
+
+def _is_whole(found: Survey) -> bool:
+    """Whether the survey found a mass of 1, to within its own error."""
+    return abs(found.mass - 1) <= min(found.error, MASS_TOLERANCE) + 8 * ROUNDING
 
 
 def _most_in_the_tails(density: DensityLaw, ticks: list[Floats]) -> float:
@@ -49,23 +56,26 @@ def _most_in_the_tails(density: DensityLaw, ticks: list[Floats]) -> float:
 
 
 def _search(
-    density: DensityLaw, grids: Iterable[list[Floats]], mass: float, known: Features | None = None
+    density: DensityLaw, grids: Iterable[list[Floats]], known: Features | None = None
 ) -> tuple[Survey, list[Floats]]:
-    """The survey on the first grid that finds that mass, or as much as the grid before; and that grid."""
+    """Survey on each grid in turn until the whole mass is found. Returns the last survey and its grid.
+
+    The search also ends if a finer grid finds no more, and a tail beyond the bounds explains the rest.
+    """
     before = -1.0
     for ticks in grids:
         found = survey(density, ticks, known)
-        for _ in range(_FOLLOWED * (len(ticks) > 1)):
-            if found.mass + found.error >= mass or not (features := found.features(density)):
+        for _ in range(_FOLLOWED if len(ticks) > 1 else 0):
+            if found.mass + found.error >= 1 or not (features := found.features(density)):
                 break
             last, found = found, survey(density, ticks, features)
             if found.mass <= last.mass + found.error:
                 found = last
                 break
-        if found.mass + min(found.error, _COARSE) + 8 * ROUNDING >= mass:
+        if found.mass + min(found.error, _COARSE) + 8 * ROUNDING >= 1:
             break
         # Bounds that cut a tail short leave the same small gap on every grid. Any other may be a faint peak.
-        gap, unchanged = mass - found.mass, abs(found.mass - before) <= 2 * found.error
+        gap, unchanged = 1 - found.mass, abs(found.mass - before) <= 2 * found.error
         if unchanged and gap <= MASS_TOLERANCE and gap <= _most_in_the_tails(density, ticks):
             break
         before = found.mass
@@ -82,7 +92,7 @@ def _cuts_on_a_line(density: DensityLaw, found: Survey, ticks: Floats) -> Floats
     widths = np.pad(np.diff(edges), 1, constant_values=np.inf)
     start = np.diff(ticks)[np.searchsorted(ticks, edges[:-1], side="right").clip(1, len(ticks) - 1) - 1]
     finest = np.flatnonzero(
-        (widths[1:-1] < 1.5 * np.minimum(widths[:-2], widths[2:])) & (widths[1:-1] < start / 2**10)
+        (widths[1:-1] < 1.5 * np.minimum(widths[:-2], widths[2:])) & (widths[1:-1] < start / _AT_A_BREAK)
     )
     if len(finest):
         again = survey(density, [np.union1d(ticks, edges[np.append(finest, finest + 1)])])
@@ -101,7 +111,7 @@ def from_function(pdf: Callable[[Floats], Any], box: Floats, breaks: Floats) -> 
         [np.union1d(np.linspace(x[:2], x[1:], count + 1), listed) for x in halves] for count in _GRIDS[n]
     )
     raw = DensityLaw(pdf, box, np.empty((0, n + 1)), 0.0)
-    found, ticks = _search(raw, grids, 1)
+    found, ticks = _search(raw, grids)
     if not abs(found.mass - 1) <= MASS_TOLERANCE + min(found.error, _COARSE):
         raise InputError(
             f"the density integrates to {found.mass:.9g}, not 1, within its bounds; normalise it, and give "
@@ -122,7 +132,7 @@ def from_function(pdf: Callable[[Floats], Any], box: Floats, breaks: Floats) -> 
     if abs(found.mass - 1) > found.error:
         return replace(located, mass=found.mass, mass_error=mass_error + found.error)
     # A mass within its error of 1 is taken to be 1. A large gap may still be a peak that was not found.
-    return replace(located, mass_error=mass_error + abs(found.mass - 1) * (not _is_whole(found, 1)))
+    return replace(located, mass_error=mass_error + abs(found.mass - 1) * (not _is_whole(found)))
 
 
 def _ends_in_jumps(found: Survey, density: DensityLaw) -> list[Floats]:
@@ -130,7 +140,7 @@ def _ends_in_jumps(found: Survey, density: DensityLaw) -> list[Floats]:
     n, jumps = density.box.shape[1], []
     for axis, sides in enumerate(density.box.T):
         ends = found.outline[:, [found.outline[axis].argmin(), found.outline[axis].argmax()]]
-        beyond = ends[:n] + np.outer(np.eye(n)[axis], [-1e-8, 1e-8]) * np.ptp(sides)
+        beyond = ends[:n] + np.outer(np.eye(n)[axis], [-_JUST_BEYOND, _JUST_BEYOND]) * np.ptp(sides)
         inside = (beyond[axis] > sides[0]) & (beyond[axis] < sides[1])
         stops = density(np.where(inside, beyond, ends[:n])) < density(ends[:n]) / 2
         jumps.append(ends[axis, stops])
@@ -149,16 +159,15 @@ def from_distribution(frozen: Any, breaks: Floats) -> DensityLaw:
 
 
 def _from_kernels(estimate: KernelEstimate) -> DensityLaw:
-    """Each kernel is a feature, out to 9 deviations: past those lies 1e-19 of it."""
-    n, reach = estimate.dim, 9 * np.sqrt(estimate.cov.diagonal())
+    """A kernel density estimate, with one feature for each of its Gaussians."""
+    n, reach = estimate.dim, _KERNEL_REACH * np.sqrt(estimate.cov.diagonal())
     # The conditional standard deviations: the width along each axis when the other coordinates are fixed.
     narrowest = 1 / np.sqrt(np.linalg.inv(estimate.cov).diagonal())
     boxes = np.array([estimate.centres - reach, estimate.centres + reach])
     box = np.array([boxes[0].min(axis=0), boxes[1].max(axis=0)])
     features = Features(boxes, np.tile(4 * narrowest, (len(estimate.weights), 1)), estimate.centres)
-    return DensityLaw(
-        estimate.pdf, box, np.empty((0, n + 1)), float(np.ptp(box, axis=0).min() / 16), features=features
-    )
+    width = float(np.ptp(box, axis=0).min() / 16)  # for a single kernel, about its standard deviation
+    return DensityLaw(estimate.pdf, box, np.empty((0, n + 1)), width, features=features)
 
 
 def _from_t(frozen: Any) -> DensityLaw:
@@ -167,16 +176,12 @@ def _from_t(frozen: Any) -> DensityLaw:
 
     n, (variances, axes) = frozen.dim, np.linalg.eigh(frozen.shape)
     widths = stdtrit(frozen.df, 0.75) * np.sqrt(variances)
-    cuts = _planes(
-        list((frozen.loc @ axes)[:, None] + np.outer(widths, np.outer([-1, 1], 16.0 ** np.arange(1, 9))))
-    )
+    offsets = np.outer(widths, np.outer([-1, 1], 16.0 ** np.arange(1, 9)))
+    cuts = _planes(list((frozen.loc @ axes)[:, None] + offsets))
     cuts[:, :n] = cuts[:, :n] @ axes.T
-    quantiles = frozen.loc + np.multiply.outer(
-        np.outer(stdtrit(frozen.df, TAILS / n), [1, -1]), np.diag(frozen.shape) ** 0.5
-    )
-    return DensityLaw(
-        frozen.pdf, np.outer([-np.inf, np.inf], np.ones(n)), cuts, widths.min(), quantiles=quantiles
-    )
+    standard = np.outer(stdtrit(frozen.df, TAILS / n), [1, -1])  # each axis gets an equal share of a tail
+    quantiles = frozen.loc + np.multiply.outer(standard, np.diag(frozen.shape) ** 0.5)
+    return DensityLaw(frozen.pdf, _whole_space(n), cuts, widths.min(), quantiles=quantiles)
 
 
 def _from_sample(frozen: Any, sample: Floats) -> DensityLaw:
@@ -187,17 +192,16 @@ def _from_sample(frozen: Any, sample: Floats) -> DensityLaw:
     spread = np.abs(sample - centre).max(axis=0)
     radii = KDTree(sample / spread).query(sample / spread, [_NEIGHBOURS], p=np.inf)[0] * spread
     known = Features(np.array([sample - radii, sample + radii]), np.maximum(2 * radii, 1e-100), sample)
-    raw = DensityLaw(frozen.pdf, np.outer([-np.inf, np.inf], np.ones(n)), np.empty((0, n + 1)), 0.0)
+    raw = DensityLaw(frozen.pdf, _whole_space(n), np.empty((0, n + 1)), 0.0)
     # Each grid reaches further into the tails than the one before.
     shells = (np.union1d(np.outer([-1, 1], 8.0 ** np.arange(count)), 0) for count in (2, 4, 7))
-    found, ticks = _search(
-        raw, ([c + s * shell for c, s in zip(centre, spread, strict=True)] for shell in shells), 1, known
-    )
+    grids = ([c + s * shell for c, s in zip(centre, spread, strict=True)] for shell in shells)
+    found, ticks = _search(raw, grids, known)
     return replace(
         raw,
         box=np.array([[t[0] for t in ticks], [t[-1] for t in ticks]]),
         width=float(np.median(np.abs(sample - centre), axis=0).min()),
-        mass_error=0.0 if _is_whole(found, 1) else abs(found.mass - 1) + found.error,
+        mass_error=0.0 if _is_whole(found) else abs(found.mass - 1) + found.error,
         features=found.features(raw),
     )
 
@@ -227,9 +231,8 @@ def _from_quantiles(frozen: Any, breaks: Floats) -> DensityLaw:
         searched, worst = ticks, np.flatnonzero(gaps > max(_CDF_ERROR, gaps.max() / 100))[:32]
         finer = [np.linspace(x[worst], x[worst + 1], 17)[1:-1].ravel() for x in (below, ticks)]
         with np.errstate(all="ignore"):
-            ticks = np.union1d(
-                ticks, np.append(np.clip(np.nan_to_num(frozen.ppf(finer[0])), ticks[0], ticks[-1]), finer[1])
-            )
+            by_probability = np.clip(np.nan_to_num(frozen.ppf(finer[0])), ticks[0], ticks[-1])
+        ticks = np.union1d(ticks, np.append(by_probability, finer[1]))
     else:
         ticks = searched
     cuts = _planes([np.union1d(_cuts_on_a_line(raw, found, ticks), 0)])

@@ -94,10 +94,8 @@ def _one_sided(ours: Floats, facets: Ints, theirs: Floats, others: Ints) -> list
     fan = others[(others != 0).all(axis=1)]
     solid = np.column_stack([np.zeros(len(fan), np.intp), fan])
     if n == 1:
-        sizes = np.abs(theirs[:, 1:] - theirs[:, :1])
-        return [
-            (facets, np.array([[0, 1]]), _scaled(sizes, _product(np.array([-1.0, 1.0]).reshape(1, 2, 1, 1))))
-        ]
+        lengths, outward_normals = np.abs(theirs[:, 1:] - theirs[:, :1]), np.array([-1.0, 1.0])
+        return [(facets, np.array([[0, 1]]), _scaled(lengths, _product(outward_normals.reshape(1, 2, 1, 1))))]
     edges = facets[:, None] if n == 2 else np.stack([facets, np.roll(facets, -1, axis=1)], axis=-1)
     runs = ours[:, edges[..., 1]] - ours[:, edges[..., 0]]  # (m, facet, edge, n)
     normal, across = _unit(normals(ours[:, facets]))[:, :, None], normals(theirs[:, others])
@@ -173,8 +171,8 @@ def standard_pieces(block: Block, escape: bool, extent: Floats) -> Pieces:
 
     def weight(simplices: Ints, p: Floats) -> Result:
         value = formula(*p) / whole
+        # An overlap vanishes like the nth power of the distance to the base, so its slope is value^(1 − 1/n).
         return value, ROUNDING * (value if escape else np.cbrt(value * value) if n == 3 else np.sqrt(value))
 
-    return Pieces(
-        places[row, k] @ frames[row], places[row, k], mass[row, k] * volumes / math.factorial(n), row, weight
-    )
+    kept = places[row, k]
+    return Pieces(kept @ frames[row], kept, mass[row, k] * volumes / math.factorial(n), row, weight)

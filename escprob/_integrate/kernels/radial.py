@@ -6,23 +6,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base import Floats
-from ..._laws import MASS_TOLERANCE, wrong_mass
+from ..._laws import MASS_TOLERANCE, NO_MASS, UNBOUNDED, extrapolated, wrong_mass
 from ..rules.tables import Table, adapted_grid
 from .profiles import Profile
 
 # `adapted_grid` estimates each panel's misplaced mass from two Legendre terms. The sum is reported with this
 # margin, unless it is as small as the rounding of the total mass.
 _MASS_MARGIN, _ROUNDED_MASS = 10, 1e-14
-_NO_MASS = 1e-40  # a mass that no tolerance can notice, and below which a ratio of masses may be noise
 
-# Three rings beside a break, by their relative distances from it. Each is a quarter as wide as the one
-# before. They lie close enough for a power law to dominate, and far enough for r − break to keep half its
-# digits.
+# The edges of three rings beside a break, as relative distances from it. Each ring is a quarter as wide as
+# the one before. They lie close enough for a power law to dominate, and far enough for r − break to keep
+# half of its digits.
 _RINGS = 2.0 ** -np.arange(22, 29, 2)
-_UNBOUNDED = 0.26  # a bounded density has a quarter of a ring's mass in the next; more shows a singularity
-
-_END_OCTAVES = 8  # the two stretches at an end of the tables whose masses are extrapolated
-_DECAYING = 1.000001  # the least ratio of those masses that is told from 1, a divergent series
+_END_OCTAVES = 8  # the width of the two rings at an end of the tables whose masses are extrapolated
 
 # Panels that `adapted_grid` has halved to these relative widths mark an unlisted break: a few halvings below
 # the unsplit width a narrow peak, and some 25 halvings a jump or a kink.
@@ -49,7 +45,7 @@ def radial_profile(density: Callable[[Floats], Floats], n: int, known: list[floa
     head, tail = table.integral().values + below, above - table.integral(np.inf).values
     mass_error = _MASS_MARGIN * float(mass_errors.sum()) if mass_errors.sum() > _ROUNDED_MASS else 0.0
     table, below_r, above_r = (Table(grid, values / total) for values in (table.values, head, tail))
-    return Profile(n, table, below_r, above_r, _with_hidden(known, grid.edges, masses), mass_error)
+    return Profile(n, table, below_r, above_r, _with_unlisted(known, grid.edges, masses), mass_error)
 
 
 def _complete_spike(table: Table, masses: Floats, mass_errors: Floats, radius: float, side: int) -> None:
@@ -58,13 +54,12 @@ def _complete_spike(table: Table, masses: Floats, mass_errors: Floats, radius: f
     marks = np.searchsorted(edges, radius * (1 + side * np.append(_RINGS, 0)))
     *rings, core = (slice(*sorted(pair)) for pair in itertools.pairwise(marks))
     outer, middle, inner = (masses[ring].sum() for ring in rings)
-    if _UNBOUNDED * middle < inner < middle < outer:
+    if UNBOUNDED * middle < inner < middle < outer:
         # At a power law the rings' masses fall geometrically, and the core holds the rest of that series.
         mass = inner**2 / (middle - inner)
         table.values[:, core] *= mass / masses[core].sum()
         mass_errors[core] = 0
-        # The error is the change from extrapolating one ring earlier, and a small part of the next-order
-        # term.
+        # The error is the change from extrapolating one ring earlier, plus an allowance for the next order.
         change = abs(middle**2 / (outer - middle) - inner - mass)
         mass_errors[core.start] = change / _MASS_MARGIN + _RINGS[-1] * mass / 1000
 
@@ -75,12 +70,10 @@ def _beyond(masses: Floats, octaves: Floats) -> float:
     `octaves` is each panel's distance from that end.
     """
     last, before = (masses[octaves // _END_OCTAVES == k].sum() for k in (0, 1))
-    if last < _NO_MASS:
-        return 0.0
-    return float(last**2 / (before - last)) if before > _DECAYING * last else np.inf
+    return extrapolated(before, last)
 
 
-def _with_hidden(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
+def _with_unlisted(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
     """Add the breaks that were not listed: jumps, kinks and narrow peaks show as fine panels."""
     fineness = np.diff(edges) / edges[1:]
     fine = np.concatenate([[False], fineness < _FINE, [False]])
@@ -91,7 +84,7 @@ def _with_hidden(breaks: list[float], edges: Floats, masses: Floats) -> Floats:
             continue
         around = np.pad(fineness[run], 1, constant_values=1)
         tips = (fineness[run] < _SHARP) & (fineness[run] <= np.minimum(around[:-2], around[2:]))
-        sharp = edges[run][tips & (masses[run] > _NO_MASS)]
+        sharp = edges[run][tips & (masses[run] > NO_MASS)]
         found += list(sharp) if sharp.size else [edges[first], edges[last]]
     kept = sorted(set(breaks))
     for radius in found[:_MOST_BREAKS]:

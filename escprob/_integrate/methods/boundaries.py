@@ -66,9 +66,8 @@ def over_boundaries(problem: Problem, tolerance: Tolerance, *, strict: bool = Fa
     law, profile = problem.profile_law, problem.profile_law.profile
     # The midpoint of the lower and upper bounds on the distance, in the law's units.
     typical = np.mean(problem.distances, axis=0) * law.stretches()[problem.i]
-    decaying_is_smaller = np.abs(profile.potential(True)(typical)) <= np.abs(
-        profile.potential(False)(typical)
-    )
+    decaying_size, growing_size = (np.abs(profile.potential(x)(typical)) for x in (True, False))
+    decaying_is_smaller = decaying_size <= growing_size
     entry = triangle_sums if profile.n == 3 else edge_sums
     value, error = np.zeros(len(typical)), np.zeros(len(typical))
     for decaying in (True, False):
@@ -85,7 +84,7 @@ def over_boundaries(problem: Problem, tolerance: Tolerance, *, strict: bool = Fa
 
 def _eased(smoothness: int, atol: Floats) -> int:
     """EASY, which tries a low-order rule first, in place of ANALYTIC if most rows ask for few digits."""
-    loose = np.median(atol[:: len(atol) // 64 + 1]) > _FEW_DIGITS
+    loose = np.median(atol[:: len(atol) // 64 + 1]) > _FEW_DIGITS  # a sample of the rows will do
     return EASY if smoothness == ANALYTIC and loose else smoothness
 
 
@@ -220,9 +219,8 @@ def _facet_sums(
         diameter = 2 * max(facets.balls[RADIUS::BALL].max() for facets in (ours, theirs))
         reach[many] = _reach(problem[many], decaying, diameter, allowed[many])
     i, targets = i.astype(np.int64), targets.astype(np.int64)
-    rows, calls = in_calls(
-        counts, Pairs(i, targets, ours.starts[i], ours.starts[i + 1], allowed, reach, mirrored)
-    )
+    all_pairs = Pairs(i, targets, ours.starts[i], ours.starts[i + 1], allowed, reach, mirrored)
+    rows, calls = in_calls(counts, all_pairs)
     views = views_of(problem.profile_law).ravel()
 
     def job(call: Call) -> Result:

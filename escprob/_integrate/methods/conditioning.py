@@ -12,7 +12,7 @@ from .problem import Problem
 # The largest ratio of step to cell, either way. The tables span 2**±200, or 1e±60; the rest is a margin,
 # since their integrals are inaccurate near their ends.
 _WIDEST = 1e36
-_FIRST_ORDER = 0.02  # standard deviations. Over a longer way the farthest tail changes by more than twofold
+_FIRST_ORDER = 0.02  # standard deviations. A larger shift can change the far tail more than twofold
 
 
 def within_tables(problem: Problem) -> tuple[Problem, Bools]:

@@ -12,7 +12,6 @@ _FEW = 8  # with fewer rows, the search costs more than it can save
 # matched cells are measured afterwards, so the value affects only how many matches are found.
 _LATTICE = 2.0**-36
 MISFIT_SHARE = 1 / 8  # of the tolerance, for the differences between matched rows
-_LATTICE = 2.0**-36
 
 
 def _shapes(cells: Batch, labels: Ints, spacing: float) -> tuple[Ints, Floats, Floats]:

@@ -86,9 +86,8 @@ def _crossings(
     coordinates = numerators.clip(0, volume) / (volume + 1e-300)
     distance = start + dot(coordinates, runs)
     width = angle[:, None] * np.abs(distance)
-    meets = (inside >= -width) & (volume[..., 0] > 0)  # a seam along the beam ends on others
+    meets = (inside >= -width) & (volume[..., 0] > 0)  # a seam parallel to the beam needs no cut of its own
     grazes = meets & (inside <= width)
     rows = [np.nonzero(chosen)[0] for chosen in (meets, grazes, grazes)]
-    return np.concatenate(rows), np.concatenate(
-        [distance[meets], (distance - width)[grazes], (distance + width)[grazes]]
-    )
+    distances = [distance[meets], (distance - width)[grazes], (distance + width)[grazes]]
+    return np.concatenate(rows), np.concatenate(distances)

@@ -29,6 +29,7 @@ _FACET_PAIRS_AT_ONCE = 2048  # times the dimension. It bounds the memory that th
 # Near a singular origin, the two rules whose difference estimates the error converge almost equally slowly.
 # `make calibrate` checks that this factor covers that.
 _SINGULAR = 4
+_TAIL_RATIO = 100  # a profile is cut off where the mass beyond is this many times below `atol`
 
 
 @dataclass(frozen=True)
@@ -48,26 +49,26 @@ class _MappedDensity:
 
 
 def _mapped_density(law: PreparedLaw, n: int, atol: Floats) -> _MappedDensity:
-    """The laws of m rows. A profile is cut off where a hundredth of `atol` (m,) lies beyond."""
+    """The laws of m rows, for the tolerances `atol` (m,)."""
     one, zero = np.ones(len(atol)), np.zeros((len(atol), n))
     if isinstance(law, DensityLaw):
         extent = np.linalg.norm(np.abs(law.box).max(axis=0))
         matrix, box = np.multiply.outer(one, np.eye(n)), np.multiply.outer(one, law.box)
         slope = np.array(1 / law.width)
         return _MappedDensity(
-            lambda z: (law(z), slope),
-            matrix,
-            zero,
-            box,
-            law.cuts,
-            one * law.mass_error,
-            one * extent,
-            one * law.width,
+            pdf=lambda z: (law(z), slope),
+            matrix=matrix,
+            shift=zero,
+            box=box,
+            cuts=law.cuts,
+            truncation_error=one * law.mass_error,
+            extent=one * extent,
+            width=one * law.width,
             rough=True,
             features=law.features,
         )
-    profile, radius = law.profile, law.profile.reach(atol / 100)
-    peaked = profile.name != "gaussian"
+    profile, radius = law.profile, law.profile.reach(atol / _TAIL_RATIO)
+    peaked = profile.name != "gaussian"  # any other density may be singular at 0
 
     def pdf(z: Floats) -> Result:
         r = np.maximum(norm(z), 1e-50)
@@ -76,14 +77,14 @@ def _mapped_density(law: PreparedLaw, n: int, atol: Floats) -> _MappedDensity:
 
     shift = zero if law.shift is None else law.shift
     return _MappedDensity(
-        pdf,
-        law.whitening(),
-        shift,
-        np.multiply.outer(radius, np.outer([-1, 1], np.ones(n))),
-        np.eye(n * peaked, n + 1),
-        np.abs(profile.tail(radius)),
-        np.linalg.norm(shift, axis=1) + math.sqrt(n) * radius * law.scale,
-        profile.median * law.scale,
+        pdf=pdf,
+        matrix=law.whitening(),
+        shift=shift,
+        box=np.multiply.outer(radius, np.outer([-1, 1], np.ones(n))),
+        cuts=np.eye(n if peaked else 0, n + 1),  # the coordinate planes, which make the peak a vertex
+        truncation_error=np.abs(profile.tail(radius)),
+        extent=np.linalg.norm(shift, axis=1) + math.sqrt(n) * radius * law.scale,
+        width=profile.median * law.scale,
         rough=n == 1,
     )
 

@@ -73,9 +73,7 @@ def _is_short(value: Floats, error: Floats, tolerance: Tolerance) -> Bools:
 
 def _request(value: Floats, error: Floats, tolerance: Tolerance) -> Floats:
     """The absolute tolerance to ask for. It is halved where it depends on the value found so far."""
-    if (
-        not tolerance.rtol and tolerance.atol.min(initial=1) >= 4 * EPS
-    ):  # it is then independent of the values
+    if not tolerance.rtol and tolerance.atol.min(initial=1) >= 4 * EPS:  # independent of the values
         return tolerance.atol * (1 - _FOR_ROUNDING)
     known = np.isinf(error) | (np.abs(value) > 2 * error)
     size = np.where(known, np.abs(value), _LEAP * np.minimum(error, 1) ** _LEAP_POWER)

@@ -111,9 +111,8 @@ class WideGaussian:
         """A lower bound on `seconds`, however those sources are grouped: that of their own moments."""
         accuracy = self._expected_accuracy(cells.volumes[sources], atol)
         lengths = (np.ptp(cells.boxes[:, sources], axis=0) @ np.abs(self.whitening).T).min(axis=0)
-        return _CALL_SECONDS + self._moment_seconds(
-            cells, sources, lengths, _ranks(lengths, accuracy), accuracy
-        )
+        ranks = _ranks(lengths, accuracy)
+        return _CALL_SECONDS + self._moment_seconds(cells, sources, lengths, ranks, accuracy)
 
     def _expected_accuracy(self, volumes: Floats, atol: float) -> float:
         """About the relative accuracy that `transitions` will need of the kernel, ignoring any walls."""
@@ -162,6 +161,7 @@ class WideGaussian:
             _Factor.of(*parts, accuracy / len(matrix)) for parts in zip(kernels, ranges, peaks, strict=True)
         ]
         sizes = np.asarray(math.prod(np.ix_(*(factor.sizes for factor in factors))))
+        # Leave out the smallest products, as many as together stay below `accuracy`.
         rising = np.sort(sizes, axis=None)
         least = rising[min(int(np.searchsorted(np.cumsum(rising), accuracy)), len(rising) - 1)]
         kept = np.nonzero(sizes >= least)
@@ -183,9 +183,9 @@ class WideGaussian:
             ]
             products, their_errors = (np.hstack(column) for column in zip(*found, strict=True))
         products *= stretch / source.volumes[:, None]
-        errors = (our_errors + 2 * len(matrix) * source.defects)[:, None] + (
-            their_errors + 2 * len(matrix) * target.defects + kernel_error
-        )
+        faces = 2 * len(matrix)  # each may sweep a cell's defect, as in `conditioning.shape_error`
+        our_errors, their_errors = our_errors + faces * source.defects, their_errors + faces * target.defects
+        errors = our_errors[:, None] + (their_errors + kernel_error)
         errors *= weights
         return products, errors
 

@@ -37,8 +37,8 @@ def over_time(problem: Problem, tolerance: Tolerance, *, solve: _Solver) -> Resu
         law = replace(law, scale=law.scale * t, shift=law.shift * t[:, None], timed=False)
         targets = each if problem.target is None else j[every]
         at_times = Problem(source.take(i[every]), problem.target, each, targets, law, problem.escape)
-        # Late times have little weight, so they may be less accurate: exp(−t) exp(t / 2) / 4 integrates to
-        # 1/2.
+        # Late times have little weight, so they may be less accurate. Weighted by exp(−t), these tolerances
+        # integrate to atol / 2.
         allowed = np.minimum(atol[every] * np.exp(t / 2) / 4, 1)
         value, error = solve(at_times, Tolerance(rtol / 4, allowed, float(atol.min())))
         weight = np.exp(-t).reshape(nodes[0].shape) * first[rows] * np.cosh(nodes[0])

@@ -132,7 +132,7 @@ def _rays(
 
 
 def _determinant(frames: Floats) -> Floats:
-    """Of frames (component, edge, cell)."""
+    """The determinants (m,) of frames (component, edge, cell) in 2D or 3D."""
     area = cross(frames[:, 0], frames[:, 1])
     return area[0] if len(frames) == 2 else dot(area, frames[:, 2])
 
@@ -159,18 +159,15 @@ def _swept_bases(
             )
             return volume * found[0].reshape(nodes[0].shape), volume * found[1].reshape(nodes[0].shape)
 
-        return np.array(
-            integrate(
-                fan, cells, np.zeros(m), np.ones(m), cells, np.full(m, atol / len(bases)), rtol, rough=True
-            )
-        )
+        allowed = np.full(m, atol / len(bases))
+        return np.array(integrate(fan, cells, np.zeros(m), np.ones(m), cells, allowed, rtol, rough=True))
 
     value, error = np.sum(list(map(swept, bases, triangles)), axis=0)
     return value, error
 
 
 def _edges(cones: Cones, frames: Floats, profile: Profile, escape: bool, rtol: float, atol: float) -> Result:
-    """The 3D probability by edge integrals, of whichever of escape and stay is the smaller."""
+    """The 3D probability by edge integrals. They compute the smaller of escape and stay."""
     inverse = cross(frames.take([1, 2, 0], axis=1), frames.take([2, 0, 1], axis=1))  # the cofactors
     inverse /= dot(inverse[:, 0], frames[:, 0])  # the transposed inverse
     normals = cones.covectors @ inverse  # (3, w, m), of length 1 / height

@@ -82,9 +82,13 @@ def in_calls(counts: Ints, pairs: Pairs) -> tuple[Ints, list[tuple[slice, Pairs]
     if counts.max() > MANY:
         parts = np.minimum(-(-counts // _FACET_PAIRS_AT_ONCE), pairs.last - pairs.first)
         rows, k = enumerated(parts)
-        whole = Pairs(*(x[rows] for x in pairs[:-1]), pairs.mirrored)  # type: ignore[call-arg]
+        whole = _rows_of(pairs, rows)
         first, last = (whole.first + (whole.last - whole.first) * (k + end) // parts[rows] for end in (0, 1))
         pairs, counts = whole._replace(first=first, last=last), (counts // parts)[rows]
     stops = np.flatnonzero(np.diff(np.cumsum(counts) // _FACET_PAIRS_AT_ONCE)) + 1
     slices = [slice(a, b) for a, b in zip([0, *stops], [*stops, len(rows)], strict=True)]
-    return rows, [(part, Pairs(*(x[part] for x in pairs[:-1]), pairs.mirrored)) for part in slices]  # type: ignore[call-arg]
+    return rows, [(part, _rows_of(pairs, part)) for part in slices]
+
+
+def _rows_of(pairs: Pairs, rows: Ints | slice) -> Pairs:
+    return Pairs._make([*(array[rows] for array in pairs[:-1]), pairs.mirrored])

@@ -30,12 +30,10 @@ _MAX_DEPTH = 150  # halvings of one box: 50 along each of three axes, beyond whi
 # is up to 2.2 times the null rules' estimate; for a jump, up to 1.0 times.
 KINK = 4
 # For an analytic integrand the interpolant's relative error e falls geometrically with the degree, and the
-# Gauss rule's is about e². We report e × SQUARING × √e, but at least e × MOST_GAIN. `make calibrate` checks
-# that.
+# Gauss rule's is about e². We report e × max(SQUARING √e, MOST_GAIN), which `make calibrate` checks.
 SQUARING, MOST_GAIN = 3, 1e-3
 # If a bisection reduces the error by less than STALLED_FALL, and the error is within NEAR_ROUNDING times the
 # declared rounding error, it is taken for undeclared rounding and the panel is not bisected again.
-STALLED_FALL, NEAR_ROUNDING = 3, 1e4
 STALLED_FALL, NEAR_ROUNDING = 3, 1e4
 
 
@@ -111,9 +109,8 @@ def _apply(
             rounding_error[part] = functionals[0] @ errors
     if dimension == 1:
         error, axis = np.abs(sums[1:]).sum(axis=0) * (KINK if rough else 1), np.zeros(count, np.intp)
-        error *= np.where(
-            analytic[owner], (SQUARING * np.sqrt(error / (size + 1e-300))).clip(MOST_GAIN, 1), 1
-        )
+        gain = (SQUARING * np.sqrt(error / (size + 1e-300))).clip(MOST_GAIN, 1)
+        error *= np.where(analytic[owner], gain, 1)
     else:
         nulls = np.abs(sums[1:-1]).reshape(dimension, (len(sums) - 2) // dimension, count)
         tail, before, misfit = (nulls[:, part].sum(axis=1) for part in (slice(2), slice(2, 4), slice(4, 6)))

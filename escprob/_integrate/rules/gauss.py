@@ -33,8 +33,6 @@ def simplex_rule(dimension: int, order: int) -> tuple[Floats, Floats]:
     for k in range(dimension):  # join the rule so far to one more vertex
         x, w = roots_jacobi(order, 0, k)
         s = np.repeat((x + 1) / 2, len(nodes))[:, None]
-        nodes, weights = (
-            np.hstack([1 - s, s * np.tile(nodes, (order, 1))]),
-            np.outer(w / w.sum(), weights).ravel(),
-        )
+        nodes = np.hstack([1 - s, s * np.tile(nodes, (order, 1))])
+        weights = np.outer(w / w.sum(), weights).ravel()
     return nodes, weights

@@ -202,9 +202,8 @@ class Table:
         """The integral from `start`, rounded to a panel's edge, to r. Negative for r below `start`."""
         masses = self.masses().astype(np.longdouble)
         k = min(int(np.searchsorted(self.grid.edges, start)), len(masses))
-        above = (
-            np.cumsum(np.append(0, masses[k:]))[:-1] + _RUNNING @ self.values[:, k:] * self.grid.widths[k:]
-        )
+        above = np.cumsum(np.append(0, masses[k:]))[:-1]
+        above = above + _RUNNING @ self.values[:, k:] * self.grid.widths[k:]
         below = np.cumsum(np.append(0, masses[:k][::-1]))[-2::-1]
         below = below + _RUNNING[::-1, ::-1] @ self.values[:, :k] * self.grid.widths[:k]
         return Table(self.grid, np.hstack([-below, above]).astype(float))

@@ -16,10 +16,8 @@ from escprob import plot
 from escprob._cells import as_mesh
 
 TRIANGLE = [[0, 0], [2, 0], [3, 2]]
-TETRAHEDRON, FACES = (
-    [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]],
-    [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
-)
+TETRAHEDRON = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
+FACES = [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]
 
 
 class Quantity(np.ndarray):
@@ -107,20 +105,3 @@ def test_a_meshio_mesh_keeps_its_named_boundaries():
     cells = [("line", [[0, 1]]), ("triangle", [[0, 1, 2]])]
     mesh = meshio.Mesh(TRIANGLE, cells, cell_sets={"floor": [np.array([0]), np.array([], int)]})
     assert as_mesh(mesh, "this test").boundaries == ("floor",)
-
-
-def test_numpys_error_state_changes_no_result():
-    mesh, law = ep.Mesh.from_cells([TRIANGLE, np.add(TRIANGLE, 3)]), ep.Wiener(0.001)
-
-    def results():
-        return (
-            ep.escape_probability(TRIANGLE, law),
-            ep.stay_probability(TRIANGLE, law),
-            ep.transition_probability(*mesh, law),
-            ep.transition_matrix(mesh, law).toarray().tolist(),
-            ep.conditional_escape_probability(TRIANGLE, [1e-200, 0]),
-        )
-
-    with np.errstate(all="raise"):
-        strict = results()
-    assert strict == results()

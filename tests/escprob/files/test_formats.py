@@ -201,30 +201,27 @@ XYZ = "0 0 0|1.5 0 0|1.5 2 0|0 2 0|4 0 0"
 
 
 @pytest.mark.parametrize(
-    ("name", "text", "others"),
+    ("name", "text"),
     [
         (
             "a.obj",
             f"o a|v {XYZ.replace('|', ' 1 0 0|v ')}|vn 0 0 1|s 0|f 1//1 2//1 \\|3//1 4//1|f -4 -1 -3",
-            {},
         ),
-        ("a.off", f"# a comment|COFF|5  2 0||{XYZ}|4 0 1 2 3 255 0 0|3 1 4 2", {}),
+        ("a.off", f"# a comment|COFF|5  2 0||{XYZ}|4 0 1 2 3 255 0 0|3 1 4 2"),
         (
             "a.inp",
             "# AVS|5 2 0 0 0|1 0 0 0|2 1.5 0 0|3 1.5 2 0|4 0 2 0|5 4 0 0||1 1 quad 1 2 3 4|2 1 tri 2 5 3",
-            {},
         ),
         (
             "a.mesh",
             f"MeshVersionFormatted|1|Dimension 3|Vertices 5|{XYZ.replace('|', ' 0|')} 0|RequiredEdges 0|"
             "Quadrilaterals 1 1 2 3 4 0|Triangles|1|2 5 3 0|End",
-            {},
         ),
     ],
     ids=["obj", "off", "ucd", "medit"],
 )
-def test_a_quadrilateral_and_a_triangle_are_read_from_each_plain_format(read, name, text, others):
-    assert read(name, text, **others).volumes.tolist() == [3, 2.5]
+def test_a_quadrilateral_and_a_triangle_are_read_from_each_plain_format(read, name, text):
+    assert read(name, text).volumes.tolist() == [3, 2.5]
 
 
 def test_triangle_files_are_read_with_their_regions(read):

@@ -133,9 +133,6 @@ def test_every_invalid_feature_is_listed_at_once():
 
 @pytest.mark.parametrize("part", ["shp", "shx", "dbf"])
 def test_a_shapefile_with_a_truncated_part_is_refused(tmp_path, part):
-    import geopandas
-    import shapely
-
     squares = [shapely.box(x, 500, x + 100, 600) for x in (500, 600)]
     geopandas.GeoDataFrame({"a": [1, 2]}, geometry=squares, crs=32631).to_file(tmp_path / "a.shp")
     assert len(Mesh.read(tmp_path / "a.shp")) == 2
@@ -145,8 +142,6 @@ def test_a_shapefile_with_a_truncated_part_is_refused(tmp_path, part):
 
 
 def test_a_cell_of_several_parts_is_written_as_a_multipolygon(rewritten):
-    import shapely
-
     ring = shapely.box(500, 500, 530, 530).difference(shapely.box(510, 510, 520, 520))
     cells = [ring, shapely.MultiPolygon([shapely.box(600, 500, 610, 510), shapely.box(620, 500, 640, 510)])]
     assert Mesh.read(rewritten(Mesh.from_cells(cells), ".geojson")).volumes.tolist() == [800, 300]

@@ -243,7 +243,7 @@ def test_med_fields_follow_their_cells(tmp_path, plate):
     assert mesh.fields["flow"][np.argsort(mesh.volumes)].tolist() == [[0.1, -0.1], [0.2, -0.2], [0.3, -0.3]]
 
 
-def test_a_mesh_of_meshios_keeps_its_groups_and_boundaries(plate):
+def test_a_meshio_mesh_keeps_its_groups_and_boundaries(plate):
     plate.cell_sets = {"wide": [[], [], [0]], "floor": [[], [0, 1], []]}
     mesh = mesh_from_meshio(plate)
     assert (mesh.groups["wide"].tolist(), mesh.boundaries) == ([False, False, True], ("floor",))

@@ -8,7 +8,7 @@ import scipy.io
 import scipy.sparse
 
 from escprob import Estimate, InputError, Mesh
-from escprob._files.output import CELL_SUFFIXES, Output, result_fields, write_cells, write_matrix
+from escprob._files import CELL_SUFFIXES, Output, result_fields, write_cells, write_matrix
 
 SETS = (
     "*NODE\n1,0,0\n2,1,0\n3,0,1\n4,1,1\n*ELEMENT,TYPE=CPS3\n7,1,2,3\n3,2,4,3\n"

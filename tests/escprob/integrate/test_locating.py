@@ -86,10 +86,8 @@ MIXTURES = st.one_of(
 @settings(max_examples=12)
 def test_the_error_covers_mixtures_and_plumes(mixture, size, name):
     cell = size * np.eye(mixture.dim + 1, mixture.dim)
-    function, cells = (
-        getattr(ep, f"{name}_probability"),
-        [cell, size / 2 - cell][: 1 + (name == "transition")],
-    )
+    function = getattr(ep, f"{name}_probability")
+    cells = [cell, size / 2 - cell] if name == "transition" else [cell]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ep.AccuracyWarning)
         value, error = function(*cells, mixture.bounded(), rtol=1e-6, atol=1e-9)
@@ -144,10 +142,8 @@ def test_a_histogram_of_a_thousand_bins_is_followed_bin_by_bin():
     counts, edges = np.histogram(np.random.default_rng(0).lognormal(0, 0.7, 10**5), 1000)
     below = np.minimum(edges, 3) - np.minimum(edges, 3) ** 2 / 6
     expected = counts / counts.sum() @ (np.diff(below) / np.diff(edges))
-    measured, heights = (
-        stats.rv_histogram((counts, edges), density=False),
-        counts / counts.sum() / np.diff(edges),
-    )
+    measured = stats.rv_histogram((counts, edges), density=False)
+    heights = counts / counts.sum() / np.diff(edges)
     halved = stats.rv_histogram((counts, edges / 2), density=False)(scale=2)
     bare = ep.Density(lambda x: heights[np.searchsorted(edges[1:-1], x)], bounds=edges[[0, -1]])
     for law in (ep.Radial(length_pdf=measured), ep.Density(halved), bare):

@@ -47,10 +47,8 @@ def test_a_packed_table_has_the_values_of_the_table(name):
 
 def test_cones_and_sweeps_give_the_mean_over_two_triangles():
     law, other = kernels(), np.array([[0.2, 0.1, 0.9], [1.1, 0.3, 1.5], [0.1, 1, 1.2]])
-    d, expected = (
-        differences(FLAT, other),
-        by_quadrature(built_in_profile("flight", 3).potential(True), FLAT, other),
-    )
+    d = differences(FLAT, other)
+    expected = by_quadrature(built_in_profile("flight", 3).potential(True), FLAT, other)
     assert holds(cones.triangles(law, memoryview(new_memo(64)), d, NUMBERS, ATOL), expected)
     assert holds(sweeps.swept_triangles(law, d, ATOL), expected)
 
@@ -59,11 +57,8 @@ def test_cones_and_sweeps_give_the_mean_over_two_triangles():
     "other", [FLAT, [[1, 1, 0], [0.2, 0.9, 0], [1.3, -0.2, 0]]], ids=["translate", "turned"]
 )
 def test_parallel_facets_have_a_closed_form(other):
-    law, other, potential = (
-        kernels(),
-        np.add(other, [0.1, 0.2, 0.7]),
-        built_in_profile("flight", 3).potential(True),
-    )
+    law, potential = kernels(), built_in_profile("flight", 3).potential(True)
+    other = np.add(other, [0.1, 0.2, 0.7])
     d = differences(FLAT, other)
     assert holds(parallel.parallel_triangles(law, d, ATOL), by_quadrature(potential, FLAT, other))
     assert holds(

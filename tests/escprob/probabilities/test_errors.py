@@ -49,10 +49,8 @@ def test_a_distant_parallelogram_keeps_its_kind_and_a_distant_mesh_its_digits():
 
 
 def test_the_error_covers_a_sliver_that_is_taken_for_a_parallelogram():
-    points, law = (
-        np.array([[0, 0], [0.6, 0.8], [0.6 - 8e-6, 0.8 + 6e-6 + 1e-15], [-8e-6, 6e-6]]),
-        ep.Wiener(1),
-    )
+    points = np.array([[0, 0], [0.6, 0.8], [0.6 - 8e-6, 0.8 + 6e-6 + 1e-15], [-8e-6, 6e-6]])
+    law = ep.Wiener(1)
     assert ep.Cell(points).kind == "square"
     value, error = ep.stay_probability(points, law, rtol=1e-7)
     miss = abs(value - ep.reference.stay_probability(exactly(points), law, digits=16).value)

@@ -70,9 +70,8 @@ def problems(kind, count=1, law=laws):
 
 
 def probability(source, *rest, module=ep, **options):
-    return (module.transition_probability if len(rest) == 2 else module.escape_probability)(
-        source, *rest, **options
-    )
+    function = module.transition_probability if len(rest) == 2 else module.escape_probability
+    return function(source, *rest, **options)
 
 
 def agrees_with_monte_carlo(value, source, *rest, seed):
@@ -162,9 +161,8 @@ def test_escape_and_stay_add_up_to_one(problem):
 @given(st.data(), convex_cells() | standard_cells(), isotropic(8))
 def test_escape_ignores_rigid_motions_and_the_order_of_vertices(data, cell, law):
     n = cell.dimension
-    moved = np.array(data.draw(st.permutations(cell.vertices.tolist()))) @ data.draw(
-        rotations(n)
-    ) + data.draw(lattice(n))
+    shuffled = np.array(data.draw(st.permutations(cell.vertices.tolist())))
+    moved = shuffled @ data.draw(rotations(n)) + data.draw(lattice(n))
     assert ep.escape_probability(moved, law).value == pytest.approx(
         ep.escape_probability(cell, law).value, rel=2e-10, abs=0
     )
@@ -183,10 +181,8 @@ def test_escape_ignores_a_common_scale(cell, path, power):
 @given(problems(convex_cells, 2, lambda n: isotropic() | gaussians(n, drift=False)))
 def test_symmetric_laws_are_reciprocal(problem):
     source, target, law = problem
-    there, back = (
-        ep.transition_probability(source, target, law),
-        ep.transition_probability(target, source, law),
-    )
+    there = ep.transition_probability(source, target, law)
+    back = ep.transition_probability(target, source, law)
     assert close(np.multiply(there, source.volume), np.multiply(back, target.volume))
 
 

@@ -22,7 +22,7 @@ _COARSE_MARGIN = 8  # times the gain: the fraction of the difference between two
 
 
 @inlined
-def distances(a: Simplex, b: Simplex, vertices: int) -> tuple[float, float, float, float]:
+def _distances(a: Simplex, b: Simplex, vertices: int) -> tuple[float, float, float, float]:
     """Two simplices' gap, the distance of their centres, their farthest vertices' distance, and longest edge.
 
     The gap is measured along the line through the centres, so it is a lower bound on their distance.
@@ -62,9 +62,8 @@ def _gauss(law: Kernels, a: Simplex, b: Simplex, vertices: int, order: int) -> f
             from_x, from_y, inner = x - data[p] * ours[0][0], y - data[p] * ours[0][1], 0.0
             for q in range(first, last, NODE):
                 dx, dy = from_x + data[q] * theirs[0][0], from_y + data[q] * theirs[0][1]
-                inner += data[q + _WEIGHT] * look_up_in_place(
-                    data, law.potential, math.sqrt(dx * dx + dy * dy)
-                )
+                r = math.sqrt(dx * dx + dy * dy)
+                inner += data[q + _WEIGHT] * look_up_in_place(data, law.potential, r)
             total += data[p + _WEIGHT] * inner
         return total
     for p in range(first, last, NODE):
@@ -89,7 +88,7 @@ def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, ato
     curvature across that direction. If no order suffices, the result is the kernel's value at the distance of
     the centres, and the error is its whole range.
     """
-    gap, middle, far, longest = distances(a, b, vertices)
+    gap, middle, far, longest = _distances(a, b, vertices)
     inner = look_up_in_place(law.data, law.potential, gap)
     outer = look_up_in_place(law.data, law.potential, far)
     spread, size = abs(inner - outer) + ROUNDING * abs(outer), max(abs(inner), abs(outer))
@@ -110,7 +109,6 @@ def apart(law: Kernels, a: Simplex, b: Simplex, vertices: int, highest: int, ato
                 coarse = fine = 0.0
                 for k in range(order - 1, order + 1):
                     coarse, fine = fine, _gauss(law, a, b, vertices, k)
-                return fine, bound + abs(fine - coarse) * min(_COARSE_MARGIN * gain, 1.0) + ROUNDING * abs(
-                    fine
-                )
+                observed = abs(fine - coarse) * min(_COARSE_MARGIN * gain, 1.0)
+                return fine, bound + observed + ROUNDING * abs(fine)
     return look_up_in_place(law.data, law.potential, middle), spread

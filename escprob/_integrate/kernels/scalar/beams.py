@@ -10,8 +10,8 @@ from .lines import Line, LineIntegrand, along_part, part_of
 from .quadrature import Goal
 
 STRONG = 3.0  # thermal speeds. A stronger drift is a beam, which a rule over a whole line could miss
-# Where lines are cut, in units of the beam's angular width 1 / drift. Beyond the outer cuts it is below
-# 1e-17.
+# The angles from the beam's axis at which lines are cut, in units of its width 1 / drift. Beyond the outer
+# cuts, the beam's density is below 1e-17 of its peak.
 _BEAM = (-9.0, -3.0, 3.0, 9.0)
 
 
@@ -35,7 +35,7 @@ def ray_of(drift: Vector, towards: Vector, tangent: Vector) -> Ray:
 
 @inlined
 def direction(ray: Ray, cosine: float, sine: float) -> tuple[float, float]:
-    """u · ω and |u × ω|², for the direction ω at that angle from the way to the line's nearest point."""
+    """u · ω and |u × ω|², for the direction ω at that angle from the line's nearest point."""
     across = ray.towards * sine - ray.along * cosine
     return ray.towards * cosine + ray.along * sine, across * across + ray.off
 

@@ -47,8 +47,6 @@ EDGES, ITSELF, NUMBERS = 3, 6, 7  # the places of the first edge and of the face
 # rounding in two nested cones, so beyond this hardly a digit would be left.
 FARTHEST = 1e7
 _NEAR_APEX = 4  # twice the least possible sum. Up to this, cones are tried without predicting their rounding
-
-
 # The rounding error, relative to the result, below which no other way could do better. It leaves room for the
 # sum of a few dozen terms.
 _ATTAINABLE = 32 * ROUNDING

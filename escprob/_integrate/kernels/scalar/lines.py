@@ -14,8 +14,7 @@ from ..lines import FINEST, FINEST_IN_2D, LONGEST
 from .quadrature import Goal, adaptive
 from .tables import SMOOTH, Kernels, breaks_up_to
 
-# (its own arguments, the position t, the distance r, the fraction of the way from the start) -> value and
-# error
+# (its own arguments, the position t, the distance r, the fraction of the segment before t) -> value, error
 LineIntegrand = Callable[[Any, float, float, float], Found]
 
 

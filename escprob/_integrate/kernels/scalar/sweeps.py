@@ -41,13 +41,10 @@ from .tables import SMOOTH, Kernels, breaks_up_to, look_up
 
 _SAME_CUT = 2.0**-46  # cuts that differ by less than this fraction of their position differ only by rounding
 _STATIONARY = 1e-140  # a feature that moves less than this needs no cut, and its square could underflow
-# These trade the number of panels against halvings within them. `make calibrate` checks that nothing is
-# missed.
-_FIRST_WIDTH, _GRADING = (
-    4,
-    16,
-)  # the first panel in lengths of the feature or the law, and the growth from there
-_CLOSE = 0.05  # of its travel: a feature that stays longer than this is smooth on the whole segment
+# The next five trade the number of panels against the bisections within them. `make calibrate` checks them.
+_FIRST_WIDTH = 4  # of the panel nearest to a feature, in units of the feature's or the law's length
+_GRADING = 16  # the ratio of the distances of successive cuts from there
+_CLOSE = 0.05  # a feature whose length stays above this fraction of its change needs no cut at its minimum
 _WIDEST_GRADED = 0.25  # of the segment. A wider panel needs no further cut
 _LEAST_SHARE = 0.05  # of the tolerance, for a short panel: near a feature it may hold most of the integral
 _NO_SLOPE = (0.0, 0.0, 0.0)

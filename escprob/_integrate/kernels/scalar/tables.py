@@ -16,11 +16,12 @@ from ...rules.tables import BITS, FIRST_PANEL, LARGEST, OCTAVES, PLACE_BITS, SMA
 # The header's slots for the antiderivatives Ψ of r f, from 0 and from infinity, and likewise Ψ₂ of r Ψ.
 HEAD, TAIL, SECOND_HEAD, SECOND_TAIL = 1, 2, 3, 4
 HEADER = 8
-# Classes of integrand. Between its breaks a law may have kinks in unknown places (ROUGH), have none (SMOOTH),
-# or be ANALYTIC. The last two classes are analytic too. EASY is for loose tolerances, and tries a rule of low
-# order first. NESTED takes a rule of high order, since bisection is expensive when each value is itself an
-# integral.
-ROUGH, SMOOTH, ANALYTIC, EASY, NESTED = 0, 1, 2, 3, 4
+# Classes of integrand, which select the quadrature rule and its error estimate.
+ROUGH = 0  # it may have kinks in unknown places
+SMOOTH = 1  # it has kinks only at the law's breaks
+ANALYTIC = 2
+EASY = 3  # analytic, at a loose tolerance: a rule of low order is tried first
+NESTED = 4  # analytic, with values that are themselves integrals: a rule of high order saves bisections
 
 
 class Kernels(NamedTuple):
@@ -60,7 +61,7 @@ def _unsplit_panel(r: float) -> tuple[int, float]:
 
 
 @inlined
-def count_up_to(data: Array, first: int, count: int, r: float) -> int:
+def _count_up_to(data: Array, first: int, count: int, r: float) -> int:
     """How many of the `count` sorted numbers from `data[first]` on are at most r."""
     low, high = 0, count
     while low < high:
@@ -86,7 +87,7 @@ def look_up_in_place(data: Array, table: int, r: float) -> float:
             x -= int(x)
         else:
             edges = int(data[int(data[table]) - 1])
-            panel += count_up_to(data, edges + panel + 1, int(data[index + 2]) - panel - 1, r)
+            panel += _count_up_to(data, edges + panel + 1, int(data[index + 2]) - panel - 1, r)
             x = (r - data[edges + panel]) / (data[edges + panel + 1] - data[edges + panel])
     k, square = index_of(table + HEADER + TERMS * panel), x * x
     # Estrin's scheme, whose halves the processor evaluates in parallel.
@@ -104,7 +105,7 @@ def look_up(data: Array, table: int, r: float) -> float:
 @inlined
 def breaks_up_to(law: Kernels, r: float) -> int:
     """How many of the law's breaks are r or less."""
-    return count_up_to(law.data, law.breaks, law.break_count, r)
+    return _count_up_to(law.data, law.breaks, law.break_count, r)
 
 
 @kernel
