@@ -162,14 +162,11 @@ def _expression_in_r(given: Any) -> Any:
 def _compiled(expression: Any) -> Callable[[Floats], Any]:
     """An expression in r as a float64 function. Where NumPy fails or overflows, it uses mpmath."""
     import mpmath
-    import scipy.special
     import sympy
 
     r = sympy.Symbol("r", positive=True)
-    fast, exact = (
-        sympy.lambdify(r, expression, modules)
-        for modules in ([{"expint": scipy.special.expn}, "scipy", "numpy"], "mpmath")
-    )
+    fast = sympy.lambdify(r, expression, [{"expint": _expint}, "scipy", "numpy"])
+    exact = sympy.lambdify(r, expression, "mpmath")
 
     def slow(x: float) -> complex:
         with contextlib.suppress(ArithmeticError, TypeError, ValueError), mpmath.workprec(53):
@@ -186,3 +183,12 @@ def _compiled(expression: Any) -> Callable[[Floats], Any]:
         return values
 
     return function
+
+
+def _expint(order: Any, x: Floats) -> Floats:
+    """SciPy's exponential integral. It would truncate a fractional order, so that is left to mpmath."""
+    from scipy.special import expn
+
+    if np.any(np.mod(order, 1)):
+        raise TypeError("SciPy has the exponential integral only for integer orders")
+    return np.asarray(expn(order, x))

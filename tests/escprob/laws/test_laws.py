@@ -1,6 +1,7 @@
 import pickle
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -145,3 +146,11 @@ def test_a_constant_density_is_read_the_same_under_any_print_options():
     with np.printoptions(legacy="1.13"):
         law = ep.Radial(length_pdf=np.float64(1 / 3), support=(0, 3))
     assert law._expression == sp.Rational(repr(1 / 3))
+
+
+@pytest.mark.parametrize("order", [Fraction(2), Fraction(4, 3)], ids=str)
+def test_an_exponential_integral_keeps_its_order(order):
+    r = np.array([1e-12, 0.5, 30])
+    expected = [float(mpmath.expint(float(order), x)) for x in r]
+    found = ep.Radial(kernel=f"expint({order}, r)")._function(r)
+    assert np.real(found) == pytest.approx(expected, rel=1e-13, abs=0)
