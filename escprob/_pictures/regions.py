@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from itertools import combinations
 from typing import Any, SupportsFloat
@@ -21,7 +22,8 @@ from .canvas import axes
 
 _MOST_LISTED = 24  # polynomials; more do not fit in the legend
 _MOST_LINES = 30  # of the legend, which would otherwise be taller than the figure
-_POWERS = {"**2": "²", "**3": "³", "*": " ", "-": "−"}
+_GRAPH_POINTS = 41  # on each piece of a 1D formula, which is curved if the start is not uniform
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @with_default_settings
@@ -92,12 +94,13 @@ def regions(formula: Formula, ax: Axes | None = None, *, dz: SupportsFloat | str
         polynomial, points = formula.pieces[i][0], corners[i].astype(float)
         color = colormaps["Set3"](count % 12)
         if n == 1:
-            x = np.linspace(points.min(), points.max(), 2)  # in 1D every piece is linear
-            y = np.array([float(polynomial.subs({formula.step[0]: end, **sample})) for end in x])
+            x = np.linspace(points.min(), points.max(), _GRAPH_POINTS)
+            y = np.array([float(polynomial.subs({formula.step[0]: step, **sample})) for step in x])
             panel.plot(x, y, color="0.2")
-            points = np.column_stack([[*x, *x], [*y, 0, 0]])
+            points = np.column_stack([[*x, x[-1], x[0]], [*y, 0, 0]])  # the area under the graph
         shape = shapely.MultiPoint(points).convex_hull
-        panel.add_patch(Polygon(shapely.get_coordinates(shape), facecolor=color, edgecolor="0.3", lw=0.7))
+        ring = points if n == 1 else shapely.get_coordinates(shape)
+        panel.add_patch(Polygon(ring, facecolor=color, edgecolor="0.3", lw=0.7))
         size = 11 if len(shown) <= _MOST_LISTED else 6
         panel.text(shape.centroid.x, shape.centroid.y, str(i), ha="center", va="center", fontsize=size)
     level_only = {} if n < 3 else {formula.step[2]: sympy.Rational(level)}
@@ -137,6 +140,6 @@ def _labels(polynomials: list[Any], sample: dict[Any, Any]) -> list[str]:
 
 def _spelled(polynomial: Any) -> str:
     text = min(str(sympy.expand(polynomial)), str(sympy.factor(polynomial)), key=len)
-    for code, sign in _POWERS.items():
-        text = text.replace(code, sign)
+    text = re.sub(r"\*\*(\d+)", lambda power: power[1].translate(_SUPERSCRIPTS), text)
+    text = text.replace("**", "^").replace("*", " ").replace("-", "−")
     return textwrap.fill(text, 52, subsequent_indent="     ")

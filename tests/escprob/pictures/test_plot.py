@@ -127,3 +127,13 @@ def test_what_cannot_be_drawn_is_refused_with_the_cause(ax, draw, cause):
 def test_the_regions_of_irrational_cells_are_drawn_in_place(ax, cell, reach):
     plot.regions(derive.overlap(cell), ax)
     assert max(abs(patch.get_xy()[:, 0]).max() for patch in ax.patches) == pytest.approx(reach, abs=1e-12)
+
+
+def test_a_weighted_overlap_on_a_line_is_drawn_curved_and_listed_with_its_powers(ax):
+    formula = derive.overlap("0; 1", start="x^3")
+    plot.regions(formula, ax)
+    for x, y in np.vstack([line.get_xydata() for line in ax.lines]):
+        assert y == pytest.approx((min(1, 1 - x) ** 4 - max(0, -x) ** 4) / 4, abs=1e-14)
+    shaded = sum(shapely.Polygon(patch.get_xy()).area for patch in ax.patches)
+    assert shaded == pytest.approx(1 / 4, abs=1e-3)
+    assert {text.get_text()[4:] for text in ax.get_legend().texts} == {"(dx − 1)⁴/4", "1/4 − dx⁴/4"}
