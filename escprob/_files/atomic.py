@@ -25,7 +25,8 @@ class Output:
             if self.path.exists():
                 if not self.path.is_file() or not os.access(self.path, os.W_OK):
                     raise InputError("it is a folder or is write-protected; choose another name")
-                if any(os.path.exists(other) and self.path.samefile(other) for other in inputs):
+                paths = map(os.path.expanduser, inputs)  # as the readers do
+                if any(os.path.exists(other) and self.path.samefile(other) for other in paths):
                     raise InputError("that would replace the input; choose another name")
 
     @contextmanager

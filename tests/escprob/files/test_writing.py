@@ -144,3 +144,11 @@ def test_a_matrix_as_csv_lists_its_entries(tmp_path):
     write_matrix(tmp_path / "a.csv", scipy.sparse.csr_array([[0.1, 0], [1 / 3, 0.5]]))
     lines = ["source,target,probability", "0,0,0.1", f"1,0,{1 / 3}", "1,1,0.5"]
     assert (tmp_path / "a.csv").read_text().splitlines() == lines
+
+
+def test_an_input_that_is_named_with_a_tilde_is_not_replaced(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "a.csv").touch()
+    with pytest.raises(InputError, match="would replace the input"):
+        Output("~/a.csv", [".csv"], inputs=["~/a.csv"])
