@@ -47,7 +47,7 @@ class RowPartition:
         if len(rest):
             if walls is not None:
                 self.pairs = max(1.0, finder.mean_count(rest[:_SAMPLED_ROWS], distinct=False))
-                self._warn_of_images(walls, rest, entries)
+                self._warn_of_images(rest, entries)
             self.groups += finder.neighbours.groups(self._fits_one_task, np.sort(rest))
         self.ranks = np.argsort(np.concatenate(self.groups))
 
@@ -60,9 +60,9 @@ class RowPartition:
     def reach(self, boxes: Floats) -> None:
         self.finder.reach = boxes
 
-    def _warn_of_images(self, walls: Walls, sources: Ints, entries: float) -> None:
+    def _warn_of_images(self, sources: Ints, entries: float) -> None:
         tasks = cost_in_tasks(self.cells, sources, self.pairs, self.law)
-        if self.pairs > _MANY_IMAGES * entries and tasks > _MANY_TASKS and "periodic" not in walls.kinds:
+        if self.pairs > _MANY_IMAGES * entries and tasks > _MANY_TASKS:
             warn(
                 f"these steps are long compared with the box, so each row adds up about {self.pairs:,.0f} "
                 "images of cells, which is slow; for three or four digits, escprob.trace is far faster"

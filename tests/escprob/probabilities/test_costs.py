@@ -59,3 +59,12 @@ def test_the_matrix_is_the_same_by_either_method_or_a_mixture(monkeypatch, devia
         assert low_rank_share(mesh, law, boundary=boundary) == share
         found.append(ep.transition_matrix(mesh, law, boundary=boundary).toarray())
     assert np.ptp(found, axis=0).max() < 1e-8
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("boundary", ["reflecting", "periodic"])
+def test_tracing_is_suggested_only_where_steps_reach_many_images(boundary):
+    mesh = ep.Mesh(*perturbed("triangle", 10))
+    matrix.planned(mesh, ep.Flight(0.01), 1e-8, boundary)
+    with pytest.warns(UserWarning, match="trace is far faster"):
+        matrix.planned(mesh, ep.Flight(0.5), 1e-8, boundary)
