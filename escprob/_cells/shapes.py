@@ -181,7 +181,7 @@ class Polygon(_Shape):
         self._join([[ring, *holes]])
 
     def _join(self, parts: list[list[Any]]) -> None:
-        """Initialise as the union of disjoint parts, each an outer ring followed by its holes."""
+        """Initialise as the union of parts that do not overlap, each an outer ring followed by its holes."""
         arrays: list[Floats] = []
         typed: list[tuple[Any, ...]] = []
         layout: list[list[range]] = [[] for _ in parts]
@@ -202,8 +202,10 @@ class Polygon(_Shape):
         block = standard_block(points) if len(points) == 3 else None
         if len(points) == 4 and is_affine("square", square := points[None, [0, 1, 3, 2]])[0]:
             block = make_block("square", square)
-        if block is None:
-            _require_simple([[points[ring] for ring in rings] for rings in layout])
+        if block is None and (merged := _merged([[points[ring] for ring in rings] for rings in layout])):
+            as_given = dict(zip(map(tuple, points.tolist()), typed, strict=True))
+            self._join([[[as_given[point] for point in ring] for ring in part] for part in merged])
+            return
         self.__dict__.update(_vertices=points, _layout=tuple(map(tuple, layout)))
         block = block or make_block("general", points[None], np.array(self._faces()))
         self._store(points, tuple(typed), self._layout, block)
@@ -224,15 +226,26 @@ class Polygon(_Shape):
         return f"{ring}, holes=[{', '.join(holes)}]" if holes else ring
 
 
-def _require_simple(parts: list[list[Floats]]) -> None:
+def _merged(parts: list[list[Floats]]) -> list[list[list[tuple[float, ...]]]] | None:
+    """The parts with those that share a side merged, or None if they are valid as they are.
+
+    Any other fault is refused. Merging adds no vertex, since no sides cross.
+    """
     import shapely
 
     shape = shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in parts])
-    if not shape.is_valid:
-        raise InputError(
-            f"the polygon is flat or tangled, not simple ({shapely.is_valid_reason(shape)}): list each ring"
-            " in order, with holes inside it and parts apart; shapely.make_valid can repair it"
-        )
+    if shape.is_valid:
+        return None
+    pieces = shapely.get_parts(shape)
+    if shapely.is_valid(pieces).all():
+        i, j = shapely.STRtree(pieces).query(pieces, predicate="intersects")
+        if shapely.touches(pieces[i[i < j]], pieces[j[i < j]]).all():
+            union = shapely.get_parts(shapely.union_all(pieces))
+            return [[list(ring.coords) for ring in shapely.get_rings(part)] for part in union]
+    raise InputError(
+        f"the polygon is flat or tangled, not simple ({shapely.is_valid_reason(shape)}): list each ring in"
+        " order, with holes inside it and no parts that overlap; shapely.make_valid can repair it"
+    )
 
 
 class Polyhedron(_Shape):

@@ -168,6 +168,34 @@ def test_geometries_are_cells():
             as_cell(geometry)
 
 
+def multipolygon(*rings):
+    return {"type": "MultiPolygon", "coordinates": [[ring] for ring in rings]}
+
+
+def test_parts_that_share_a_side_are_one_cell_with_its_exact_vertices():
+    left, right = [[0, 0], ["1/3", 0], ["1/3", 1], [0, 1]], [["1/3", 0], ["4/3", 0], ["4/3", 1], ["1/3", 1]]
+    cell, whole, law = multipolygon(left, right), [[0, 0], ["4/3", 0], ["4/3", 1], [0, 1]], ep.Wiener(0.1)
+    assert {x for x, _ in as_cell(cell)._exact_faces()[0]} == {0, Fraction(1, 3), Fraction(4, 3)}
+    found, expected = (ep.escape_probability(x, law) for x in (cell, whole))
+    assert abs(found.value - expected.value) <= found.error + expected.error
+
+
+@given(st.sets(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1), st.sampled_from([0, 0.5]))
+def test_bricks_that_share_all_or_part_of_their_sides_are_their_union(places, stagger):
+    bricks = [shapely.box(i + stagger * j, j, i + stagger * j + 1, j + 1) for i, j in places]
+    union, step = shapely.union_all(bricks), np.array([0.25, -0.625])
+    stay = (union & shapely.transform(union, lambda points: points + step)).area / len(bricks)
+    cell = as_cell(shapely.MultiPolygon(bricks))
+    assert cell.volume == len(bricks)
+    assert ep.conditional_escape_probability(cell, step) == pytest.approx(1 - stay, abs=1e-13)
+
+
+@pytest.mark.parametrize("other", [(1, 1, 3, 3), (0, 0, 1, 1), (0.5, 0.5, 1, 1), (0, 0, 2, 2)])
+def test_parts_that_overlap_are_refused(other):
+    with pytest.raises(ep.InputError, match="no parts that overlap"):
+        as_cell(shapely.MultiPolygon([shapely.box(0, 0, 2, 2), shapely.box(*other)]))
+
+
 @given(st.lists(st.booleans(), min_size=10, max_size=10), cases.rotations(3))
 def test_each_face_may_run_either_way(flips, rotation):
     points, faces = cases.extrusion(cases.U_SHAPE)
