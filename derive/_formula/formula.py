@@ -15,6 +15,7 @@ from derive._exact import Convex, Number, Point, Region, dot, overlap_at, primit
 from derive._formula.compact import Product, proved_product
 from derive._formula.derivations import Derivation
 from derive._formula.deriving import derivation
+from derive._formula.inequalities import without_implied
 from derive._formula.number_fields import Tower, rationalised, symbolic
 from derive._formula.polynomials import as_pieces
 from derive._formula.rational_functions import value_at
@@ -107,8 +108,13 @@ class Formula:
         >>> overlap("0,0; 1,0; a,1; 0,1", near={"a": 2}).given
         (a > 1,)
         """
-        positive = self._derivation.assumed()
-        needed = (x for x in positive if not (isinstance(x, sp.Abs) and x.args[0] in positive))
+        derived = self._derivation
+        positive = derived.assumed()
+        needed = [x for x in positive if not (isinstance(x, sp.Abs) and x.args[0] in positive)]
+        if (
+            derived.densities.normalised and derived.weight
+        ):  # the start adds a condition to those of the cells
+            needed = without_implied(tuple(needed))
         return tuple(x for x in map(as_relation, needed) if x is not sp.true)
 
     @property
@@ -216,7 +222,7 @@ class Formula:
             if sample is None:
                 conditions = " and ".join(map(str, self.given))
                 raise ValueError(
-                    f"the formula holds for {conditions}; no shape with these values was found to"
+                    f"the formula holds for {conditions}; no such shape was found with these values"
                 )
         moved = derived.densities.with_values(named)
         densities = read_densities(moved.start, moved.end, source.dimension, moved.normalised)

@@ -8,12 +8,15 @@ degree of the products is bounded, so a true implication may be missed; a false 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from derive._exact import UnknownSign, sign, solve
+from derive._exact import RATIONALS, UnknownSign, sign, solve
+from derive._formula.number_fields import sympy_domain
 from derive._formula.rational_functions import Ring
 
 _EXTRA_DEGREES = 2  # of the products, beyond the largest degree that the simplest certificate would have
@@ -62,10 +65,29 @@ def irredundant(ring: Ring, positive: Iterable[Any]) -> list[Any]:
     return _thinned(ring, kept, _EXTRA_DEGREES)
 
 
-def _thinned(ring: Ring, positive: list[Any], extra_degrees: int) -> list[Any]:
+@lru_cache(maxsize=256)
+def without_implied(positive: tuple[Any, ...]) -> list[Any]:
+    """Some of the SymPy expressions, whose being positive implies that all are. The first are preferred.
+
+    Whatever is not a ratio of polynomials, such as π or |a|, counts as one more variable.
+    """
+    if len(positive) < 2:
+        return list(positive)
+    # A ratio has the sign of its numerator times its denominator.
+    found, options = sp.parallel_poly_from_expr([sp.Mul(*x.as_numer_denom()) for x in positive], domain=sp.QQ)
+    ring = Ring(options.gens, sympy_domain(RATIONALS), [1] * len(options.gens))
+    polynomials = [ring.polynomials.from_dict(x.rep.to_dict()) for x in found]
+    variables = zip(options.gens, ring.polynomials.gens, strict=True)
+    known = [g if x.is_positive else -g for x, g in variables if x.is_positive or x.is_negative]
+    kept = _thinned(ring, polynomials, 0, known)
+    return [x for x, p in zip(positive, polynomials, strict=True) if any(p is other for other in kept)]
+
+
+def _thinned(ring: Ring, positive: list[Any], extra_degrees: int, known: Sequence[Any] = ()) -> list[Any]:
+    """The polynomials without those that follow from the others and the `known` ones. The last go first."""
     for polynomial in positive[::-1]:
         others = [p for p in positive if p is not polynomial]
-        if implies(ring, others, polynomial, extra_degrees):
+        if implies(ring, [*others, *known], polynomial, extra_degrees):
             positive = others
     return positive
 

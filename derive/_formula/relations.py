@@ -12,7 +12,7 @@ def as_relation(positive: Any) -> Any:
         return sp.Ne(sp.Mul(*(x.args[0] for x in bases)), 0)
     if (plain := sp.Gt(positive, 0)) in (sp.true, sp.false):
         return plain
-    above, below = _sides(positive)
+    above, below = _sides(positive.as_content_primitive()[1])
     return sp.Lt(below, above, evaluate=False) if above.is_number else sp.Gt(above, below, evaluate=False)
 
 

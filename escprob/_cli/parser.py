@@ -21,8 +21,8 @@ A list of values is a sweep. With a mesh file, a parameter may be a field, arith
 on fields, Flight(1/sigma_t), or a value for each group, Flight({fuel: 0.1, gap: inf})."""
 
 _FORMULA_LAWS = """\
---law takes Wiener(dt), Flight(l), Flight(l, space=3), VelocityJump(rate, sigma)
-or FixedStep(r), with numbers or positive symbols; or a density in dx, dy and dz."""
+--law takes the laws of escprob escape, whose parameters may be symbols, as in Flight(l),
+Wiener(dt, drift=[u, 0]) or Radial(kernel=1/r); or a density in dx, dy and dz."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -107,7 +107,8 @@ _MATRIX_FILES = ".npz (SciPy), .mtx (Matrix Market) or .csv"
 _ONE_CELL = "--law --digits --monte-carlo --seed --start --rtol --atol --json"
 
 
-def _build() -> _Parser:
+def _build() -> tuple[_Parser, dict[str, _Parser]]:
+    """The program's parser, and each command's by its name."""
     parser = _Parser(
         prog="escprob",
         description="The probability that one random step, from a uniform start in a cell,\n"
@@ -188,7 +189,7 @@ def _build() -> _Parser:
     formula.add_argument("--fragment", action="store_true", help="with --to latex: only the mathematics")
     verify = command(
         "verify", ".formulas", "prove or refute a claimed formula; exit 1 unless proved",
-        "--of --near --start --quiet", _CELLS,
+        "--of --near --start --quiet", f"{_CELLS}\n\n{_FORMULA_LAWS}",
         'segment --claim "max(0, 1 - abs(dx))"', "--published",
     )  # fmt: skip
     what = verify.add_mutually_exclusive_group(required=True)
@@ -213,26 +214,36 @@ def _build() -> _Parser:
         "python -m derive does the same.", "--check",
     )  # fmt: skip
     sub.add_argument("--check", action="store_true", help="write nothing; exit 1 if the code is stale")
-    return parser
+    return parser, commands.choices
+
+
+def _protected(words: Sequence[str], command: _Parser) -> list[str]:
+    """The words, changed so that argparse takes no value with a leading minus sign for an option."""
+    options = command._option_string_actions
+    found: list[str] = []
+    for word in words:
+        action = options.get(found[-1]) if found else None
+        if not word.startswith("-") or word.startswith("--"):
+            found.append(word)
+        elif action and action.nargs is None and (word not in options or action.dest in ("claim", "start")):
+            found[-1] += f"={word}"
+        elif re.match(r"-[\d.]|-.*[,;]", word) and not (word.startswith("-o") and "-o" in options):
+            found.append(f" {word}")  # vertices, which may begin with a space
+        else:
+            found.append(word)
+    return found
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
-    """Parse the arguments. Vertices and claims may begin with a minus sign, and cells may follow options."""
-    # A leading space keeps argparse from taking such a word for an option.
-    guarded = [
-        f" {word}"
-        if re.match(r"-[\d.]|-(?![-o]).*[,;]", word) or (before == "--claim" and word[:2] != "--")
-        else word
-        for before, word in zip(["", *words], words, strict=False)
-    ]
-    parser = _build()
-    options, rest = parser.parse_known_args(guarded)
+    """Parse the arguments. Values and vertices may begin with a minus sign, and cells may follow options."""
+    parser, commands = _build()
+    command = commands.get(words[0], parser) if words else parser
+    options, rest = parser.parse_known_args(_protected(words, command))
     for name in ("source", "target"):  # argparse gives up on an optional positional at the first option
         if rest and not rest[0].startswith("-") and getattr(options, name, "") is None:
             setattr(options, name, rest.pop(0))
     if rest:
-        parser.prog += f" {options.command}"
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        command.error(f"unrecognized arguments: {' '.join(rest)}")
     return options
 
 

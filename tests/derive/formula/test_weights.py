@@ -148,6 +148,22 @@ def test_with_symbols_a_positive_integral_is_a_condition():
 
 
 @pytest.mark.parametrize(
+    ("cell", "near", "start", "conditions"),
+    [
+        ("0,0; 1,0; a,1; 0,1", {"a": 2}, "1 + y", ["a > 1"]),
+        ("0,0; 1,0; a,1; 0,1", {"a": 2}, "pi + y", ["a > 1"]),
+        ("0,0; 1,0; a,1; 0,1", {"a": 3}, "a - 2", ["a > 1", "(a - 2)*(a + 1) > 0"]),
+        ("0; h", None, "1 + x", ["h > 0"]),
+        ("0; h", None, "1 - x", ["h > 0", "h < 2"]),
+        ("0; h", None, "h - 1", ["h > 1"]),
+        ("0; 1/h", None, "1 + x", ["1/h > 0"]),
+    ],
+)
+def test_a_condition_that_the_others_imply_is_left_out(cell, near, start, conditions):
+    assert list(map(str, derive.conditional_escape(cell, near=near, start=start).given)) == conditions
+
+
+@pytest.mark.parametrize(
     ("cell", "start"),
     [
         ("triangle", "1 - x - y"),

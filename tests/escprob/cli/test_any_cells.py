@@ -46,6 +46,26 @@ def test_a_start_serves_the_reference_and_the_simulation(run):
 
 
 @pytest.mark.parametrize(
+    ("line", "printed"),
+    [
+        ('escape segment --law "FixedStep(1/4)" --start "-x+1" --digits 5', "0.25000"),
+        ('escape "-1; 0" --start -x --law "FixedStep(1/4)" --digits 5', "0.25000"),
+        ('verify "-omega;0" --claim "-min(0,abs(dx)-omega)"', "proved"),
+        ('formula "-h;0" --start -h', "-h*"),
+    ],
+)
+def test_a_value_may_begin_with_a_minus_sign(run, line, printed):
+    status, out, _ = run(line)
+    assert (status, out[: len(printed)]) == (0, printed)
+
+
+@pytest.mark.parametrize("name", ["-1.csv", "-a.csv"])
+def test_an_output_s_name_may_begin_with_a_minus_sign(run, name):
+    assert run(f'matrix segment --law "Wiener(1)" -o {name}').status == 0
+    assert [path.name for path in Path().iterdir()] == [name]
+
+
+@pytest.mark.parametrize(
     ("line", "message"),
     [
         (f"formula {TRAPEZOID} --near a=1", "it has a = 1"),
@@ -55,6 +75,8 @@ def test_a_start_serves_the_reference_and_the_simulation(run):
         ("formula square --fragment", "without --to latex"),
         ('formula square --of escape --start "x - 1"', "negative at"),
         ('escape square --law "Wiener(1)" --start x', "with --digits or --monte-carlo"),
+        ("escape square --law -o a.csv", "--law: expected one argument"),
+        ("formula square --to c --name -x", "not an identifier"),
         ("verify --published --start x", "has no effect"),
     ],
 )
