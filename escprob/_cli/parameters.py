@@ -1,11 +1,12 @@
 """A law's parameter from the fields of a mesh, from arithmetic on them, or from a value for each group."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from derive._text import Expression, Name, parse_number, quote
+from derive._text import Expression, Name, parse_expression, parse_number, quote
 
 from .._base import Floats, InputError
 from .._cells import Mesh
@@ -23,8 +24,11 @@ def parameter_value(key: str, value: Any, mesh: Mesh | None) -> Any:
         arrays = [item for item in items if isinstance(item, np.ndarray)]
         if not arrays:
             return items
-        components = [np.broadcast_to(np.asarray(item, dtype=float), arrays[0].shape) for item in items]
-        return np.stack(components, axis=1)
+        components = [x if isinstance(x, np.ndarray) else _floats(key, x) for x in items]
+        try:
+            return np.stack([np.broadcast_to(x, arrays[0].shape) for x in components], axis=1)
+        except ValueError:
+            raise InputError(f"the components of {key} differ in shape; give them all the same") from None
     if isinstance(value, dict):
         return _by_group(key, value, mesh)
     if not isinstance(value, Name | Expression | str):
@@ -35,12 +39,21 @@ def parameter_value(key: str, value: Any, mesh: Mesh | None) -> Any:
     if mesh and isinstance(value, Expression) and value.operator in _OPERATIONS:
         return _arithmetic(key, value, mesh)
     try:
-        return parse_number(str(value))
+        return _constant(str(value))
     except ValueError:
         known = f"the mesh has {listed(mesh.fields)}" if mesh else "only a mesh file has fields"
         if mesh and match_name(str(value), mesh.groups):
             known = f"it is a group, so give each group a value, as in {{{value}: 0.1, ...}}"
         raise InputError(f"{key}={quote(str(value))} is neither a number nor a field; {known}") from None
+
+
+def _constant(text: str) -> Any:
+    """A number, or an expression without variables such as pi/4. Raises ValueError for any other text."""
+    with suppress(ValueError):
+        return parse_number(text)
+    if (expression := parse_expression(text, None)).free_symbols:
+        raise ValueError(f"{text} is not a constant")
+    return expression
 
 
 def match_name(name: str, known: Iterable[str]) -> str | None:
@@ -68,9 +81,14 @@ def _per_cell(key: str, value: Any, mesh: Mesh) -> Floats:
     resolved = parameter_value(key, value, mesh)
     if isinstance(resolved, np.ndarray):
         return resolved
+    constant = _floats(key, resolved)
+    return np.full((len(mesh), *constant.shape), constant)
+
+
+def _floats(key: str, constant: Any) -> Floats:
     try:
-        return np.full((len(mesh), *np.shape(resolved)), np.array(resolved, dtype=float))
-    except (ValueError, OverflowError):
+        return np.array(constant, dtype=float)
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{key} has a value that is not a number or vector in float64; correct it") from None
 
 

@@ -1,6 +1,7 @@
 """Shape parameters, dents, irrational vertices and starts on the command line."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -36,6 +37,19 @@ def test_irrational_vertices_serve_every_method(run):
     line = 'escape "0; sqrt(2)" --law "FixedStep(1)"'
     assert run(line).out.startswith("0.7071067811")
     assert run(f"{line} --digits 25").out.startswith("0.7071067811865475244008444")
+
+
+def test_a_parameter_may_be_a_constant_expression(run, square):
+    assert run('escape "0; 3/2" --law "FixedStep(pi/4)"').out.startswith("0.5235987755")
+    scaled = run(f'escape square.vtu --law "Flight({math.pi}*mfp)"')
+    assert (scaled.status, run('escape square.vtu --law "Flight(pi*mfp)"').out) == (0, scaled.out)
+    assert "neither a number nor a field" in run('escape square.vtu --law "Flight(E)"').err
+
+
+@pytest.mark.parametrize("component", ["1e400", "asin(2)", "[1, 2, 3]"])
+def test_a_bad_component_beside_a_field_is_refused_by_name(run, square, component):
+    status, _, err = run(f'escape square.vtu --law "Wiener(1, drift=[u, {component}])"')
+    assert (status, "drift" in err) == (2, True)
 
 
 def test_a_start_serves_the_reference_and_the_simulation(run):
