@@ -2,7 +2,7 @@
 
 Each folder is a stage, and may use those above it:
 
-_exact       rational vertices -> regions of steps, each with the overlap's polynomial
+_exact       exact vertices -> regions of steps, each with the overlap's polynomial
 _text        users' text -> numbers, calls and expressions
 _proof       two piecewise expressions -> the sets on which they may differ
 _formula     cells as users give them, symbols included -> a `Formula`; a claim -> a `Verdict`

@@ -25,8 +25,8 @@ def _cones(cell):
     return [(cone, signed) for cone in cones if (signed := size(cone))]
 
 
-def _share(weights):
-    """The share of a simplex in which all the affine functions, given at its vertices, are positive."""
+def _fraction(weights):
+    """The fraction of a simplex in which all the affine functions, given at its vertices, are positive."""
     columns = list(zip(*weights, strict=True))
     if any(max(column) <= 0 for column in columns):
         return 0
@@ -36,7 +36,7 @@ def _share(weights):
             t = column[i] / (column[i] - column[j])
             cut = [a + t * (b - a) for a, b in zip(weights[i], weights[j], strict=True)]
             halves = ([cut if v == end else row for v, row in enumerate(weights)] for end in (j, i))
-            return t * _share(next(halves)) + (1 - t) * _share(next(halves))
+            return t * _fraction(next(halves)) + (1 - t) * _fraction(next(halves))
     return 1
 
 
@@ -52,7 +52,7 @@ def overlap(source, target, step):
         for other, sign in target:
             scale = size(other)
             weights = [[size([*other[:i], p, *other[i + 1 :]]) / scale for i in range(n + 1)] for p in moved]
-            total += (signed if sign > 0 else -signed) * _share(weights)
+            total += (signed if sign > 0 else -signed) * _fraction(weights)
     return Fraction(str(total)) / factorial(n)
 
 

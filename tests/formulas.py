@@ -1,6 +1,7 @@
 """Cells, steps and an independent exact overlap, for the tests of `derive`."""
 
 import itertools
+import math
 import random
 from fractions import Fraction
 
@@ -99,3 +100,9 @@ def rounded(points):
 def regular(sides):
     """The regular polygon in the unit circle."""
     return [[sp.cos(2 * sp.pi * k / sides), sp.sin(2 * sp.pi * k / sides)] for k in range(sides)]
+
+
+def turned(points, angle):
+    """Points rotated about the z axis, in floats."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return [[cos * x - sin * y, sin * x + cos * y, *rest] for x, y, *rest in points]

@@ -4,7 +4,7 @@ numbers      what such a field must offer
 algebraic    real number fields
 linear       vectors and determinants
 polynomials  polynomials in the step
-bernstein    a polynomial -> its bounds on simplices
+bernstein    a polynomial -> its bounds on simplices, and the check that a start is not negative
 polytope     points -> a convex hull with its facets
 halfspaces   intersections of half-spaces, and their parts on each side of a plane
 cones        a vertex of the overlap -> its term in the volume, or in the integral of a weight

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from itertools import count, zip_longest
+from itertools import zip_longest
 from math import gcd, lcm
 from typing import Any
 
@@ -54,7 +54,7 @@ class NumberField:
         The coefficients run from the constant one upwards, and `root` is its value for the basis.
         """
         order = len(polynomial) - 1
-        # powers[m] is root^m, in the powers below `order`.
+        # powers[m] is root^m, as a combination of the powers below `order`.
         powers: list[list[Number]] = [[int(k == 0) for k in range(order)]]
         for _ in range(2 * order - 2):
             *lower, top = 0, *powers[-1]
@@ -149,11 +149,12 @@ class Algebraic(FieldElement):
     def _scaled(self, accuracy: int) -> tuple[int, int]:
         """Two integers whose ratio is this number, with a relative error below 2^−accuracy."""
         error = 2 * sum(map(abs, self.integers))  # each approximation of the basis is off by less than 2
-        for bits in (_FIRST_BITS << k for k in count()):
+        bits = _FIRST_BITS
+        while True:
             total = sum(a * b for a, b in zip(self.integers, _approximations(self.field, bits), strict=False))
             if abs(total) > error << accuracy:
                 return total, self.divisor << bits
-        raise AssertionError
+            bits *= 2
 
     def approximation(self, bits: int) -> Fraction:
         """A rational with a relative error below 2^−bits."""

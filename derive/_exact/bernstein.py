@@ -35,8 +35,20 @@ def upper_bound(polynomial: Polynomial, simplices: Iterable[Sequence[Point]]) ->
     return max(max(_in_basis(polynomial, corners).coefficients.values()) for corners in simplices)
 
 
-def point_below(polynomial: Polynomial, simplices: Iterable[Sequence[Point]], level: Number) -> Point | None:
-    """A point of the simplices at which the polynomial is below the level, or None if none is found."""
+def require_nonnegative(start: Polynomial, simplices: Sequence[Sequence[Point]], tolerance: Number) -> None:
+    """Refuse a start that is found to be negative, by more than `tolerance` times its upper bound."""
+    if place := _point_below(start, simplices, -tolerance * abs(upper_bound(start, simplices))):
+        shown = ", ".join(f"{float(x):.6g}" for x in place)
+        raise ValueError(
+            f"the start is negative at ({shown}); a density must be 0 or more throughout the cell"
+        )
+
+
+def _point_below(polynomial: Polynomial, simplices: Iterable[Sequence[Point]], level: Number) -> Point | None:
+    """A point of the simplices at which the polynomial is below the level, or None if none is found.
+
+    Each descent takes the simplex with the lowest bound, and keeps bisecting its lower half.
+    """
     order = count()
     pending = [(x.least, next(order), x) for x in (_in_basis(polynomial, corners) for corners in simplices)]
     heapify(pending)
@@ -55,16 +67,8 @@ def point_below(polynomial: Polynomial, simplices: Iterable[Sequence[Point]], le
     return None
 
 
-def require_nonnegative(start: Polynomial, simplices: Sequence[Sequence[Point]], tolerance: Number) -> None:
-    """Refuse a start that is found to be negative, by more than `tolerance` times its upper bound."""
-    if place := point_below(start, simplices, -tolerance * abs(upper_bound(start, simplices))):
-        shown = ", ".join(f"{float(x):.6g}" for x in place)
-        raise ValueError(
-            f"the start is negative at ({shown}); a density must be 0 or more throughout the cell"
-        )
-
-
 def _in_basis(polynomial: Polynomial, corners: Sequence[Point]) -> _Simplex:
+    """The simplex, with the polynomial's Bernstein coefficients on it."""
     first, *others = (tuple(map(fast, corner)) for corner in corners)
     local, degree = composed(polynomial, first, [minus(x, first) for x in others]), max(map(sum, polynomial))
     coefficients = {}

@@ -41,7 +41,10 @@ class MovingPoint(NamedTuple):
 def vertex_term(
     vertex: MovingPoint, edges: Sequence[Vector], size: Number, direction: Vector, weight: Weight | None
 ) -> Polynomial:
-    """The term of a cone, with `size` for |det e|. Raises ZeroDivisionError if the direction does not do."""
+    """The term of a cone, with `size` for |det e|.
+
+    Raises ZeroDivisionError if an edge is orthogonal to the direction.
+    """
     n, gamma = len(edges), [-dot(direction, edge) for edge in edges]
     scale = prod((quotient(1, x) for x in gamma), start=size)
     height = [dot(direction, x) for x in (*vertex.axes, vertex.origin)]

@@ -21,7 +21,7 @@ def apply(form: Vector, generator: Vector) -> Number:
 
 @lru_cache(maxsize=1 << 18)
 def side(form: Vector, generator: Vector) -> int:
-    """The sign of that value. Neighbouring sets ask for the same signs, which in a large field are slow."""
+    """The sign of that value. It is cached: neighbouring sets share signs, and number fields are slow."""
     return sign(apply(form, generator))
 
 

@@ -49,7 +49,7 @@ class Seam:
         return dot(self.normal, step) - self.offset
 
     def upright(self) -> "Seam":
-        """The same seam, with that one of its two normals whose first non-zero component is positive."""
+        """The same seam, oriented so that its normal's first non-zero component is positive."""
         if next(x for x in self.normal if x) > 0:
             return self
         return Seam(negate(self.normal), -self.offset, self.corners[::-1], weighted_sum([(-1, self.jump)]))
@@ -217,7 +217,7 @@ def _identity(n: int) -> list[Vector]:
 
 
 def _canonical(vector: Vector) -> Vector:
-    """One vector for all its non-zero multiples; in a number type without `primitive`, for its opposite."""
+    """One representative for all non-zero multiples of an exact vector. Floats only get a fixed sign."""
     if all(is_rational(x) or isinstance(x, FieldElement) for x in vector):
         vector = tuple(map(fast, primitive(vector)))
     return max(vector, negate(vector))
@@ -245,7 +245,7 @@ class _Face(NamedTuple):
 
 
 def _faces(cell: Boundary) -> list[_Face]:
-    """The cell itself, and then its boundary's faces, without the diagonals of flat sides."""
+    """The cell itself, and then its boundary's faces. An edge between two coplanar triangles is left out."""
     n = len(cell[0])
     found: dict[frozenset[Vector], _Face] = {}
     for corners, normal in facets_of(cell):

@@ -19,7 +19,7 @@ from derive._exact.polynomials import Polynomial, weighted_sum
 from derive._exact.polytope import Point, hull
 from derive._exact.regions import Region, counted, region_of, simplified
 
-_MOST_WEIGHT = 1000  # of a vertex in a sample point. Larger weights hit a seam less often, but cost more
+_MOST_WEIGHT = 1000  # of a vertex in a sample point. With larger ones, fewer points fall on a seam
 _CANDIDATES = 8  # planes that are compared for each cut. It trades the time of a cut against their number
 
 
@@ -44,6 +44,7 @@ def simplices_in(cell: Boundary) -> list[tuple[Point, ...]]:
 
 
 def _piece(seam: Seam) -> _Piece:
+    """A whole seam as a piece."""
     seam = seam.upright()
     plane = primitive((*seam.normal, -seam.offset))
     n = len(seam.normal)
@@ -58,6 +59,7 @@ def _piece(seam: Seam) -> _Piece:
 
 
 def _parts(seams: Sequence[Seam]) -> Iterator[Region]:
+    """The leaves of the partition on which the polynomial is not 0."""
     random, n = Random(0), len(seams[0].normal)
     pieces = [_piece(seam) for seam in seams]
     outer = hull(corner for seam in seams for corner in seam.corners)
@@ -85,7 +87,7 @@ def _parts(seams: Sequence[Seam]) -> Iterator[Region]:
 
 
 def _best_plane(pieces: list[_Piece]) -> Vector:
-    """The plane that cuts the fewest seams in two, among those with the most seams in them."""
+    """The plane that cuts the fewest seams in two, among those that contain the most seams."""
     counts = Counter(piece.plane for piece in pieces)
     candidates = [plane for plane, _ in counts.most_common(_CANDIDATES)]
     return min(candidates, key=lambda plane: sum(x.extent.sign(plane) is None for x in pieces))

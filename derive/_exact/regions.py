@@ -237,14 +237,17 @@ def _merged(group: list[Region]) -> list[Region]:
 
 
 def _convex_union(first: Region, second: Region) -> Region | None:
-    """It exists if the regions lie on opposite sides of a plane, and each obeys the other's other facets."""
-    wall = next((form for form in first.forms if negate(form) in second.forms), None)
-    if wall is None:
+    """The union of two regions, or None unless it is convex.
+
+    It is so if they lie on opposite sides of a common facet, and both lie within all their other facets.
+    """
+    common = next((form for form in first.forms if negate(form) in second.forms), None)
+    if common is None:
         return None
-    forms = sorted({*first.forms, *second.forms} - {wall, negate(wall)})
+    forms = sorted({*first.forms, *second.forms} - {common, negate(common)})
     corners = {primitive((*vertex, 1)) for vertex in (*first.vertices, *second.vertices)}
     if any(side(form, corner) < 0 for form in forms for corner in corners):
         return None
-    convex = Convex.space(len(wall) - 1).where(*forms)
+    convex = Convex.space(len(common) - 1).where(*forms)
     assert convex is not None
     return region_of(first.polynomial, convex)

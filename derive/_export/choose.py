@@ -89,7 +89,7 @@ def export(
     if fragment:
         raise ValueError("only LaTeX can be a fragment; leave that out")
     name = _usual_name(formula) if name is None else name
-    if module is not None and module is not False:
+    if module is not None and module is not False:  # the default name stays within Fortran's 63 characters
         return languages.fortran(_program(formula), name, f"{name[:56]}_module" if module is True else module)
     return _WRITERS[key](_program(formula), name)
 

@@ -22,7 +22,7 @@ from derive._export.statements import (
     if_positive,
     size_of_terms,
 )
-from derive._export.tabulated import lookup, rational
+from derive._export.tabulated import lookup, rational, rational_piece
 from derive._formula import STEP, alphabetical
 
 _ELEMENTARY = (sp.Abs, sp.Min, sp.Max, sp.sign, sp.sin, sp.cos, sp.tan, if_positive)
@@ -30,7 +30,7 @@ _Cases = list[tuple[Any, list[Any]]]  # each value, and the expressions that mus
 
 
 def without_distributions(expression: Any) -> Any:
-    """The expression as it is away from its kinks: with choices for steps, and no point masses."""
+    """The expression as it is away from its kinks: with `if_positive` for Heaviside, and no point masses."""
     masses = expression.atoms(sp.DiracDelta) | {
         x for x in expression.atoms(sp.Derivative) if isinstance(x.expr, sp.sign)
     }
@@ -87,7 +87,8 @@ def _alternatives(condition: Any) -> list[frozenset[Any]]:
         joined = sorted(dict.fromkeys(a | b for a in found for b in options), key=len)
         found = []
         for tests in joined:
-            found += [tests] * (not any(other <= tests for other in found))
+            if not any(other <= tests for other in found):
+                found.append(tests)
     return found
 
 
@@ -113,11 +114,8 @@ def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[
             return None
         parts: dict[Any, dict[Any, Any]] = {}
         for term in sp.Add.make_args(sp.expand(value)):
-            number, rest = (
-                term.as_independent(*term.free_symbols, as_Add=False)
-                if term.free_symbols
-                else (term, sp.S.One)
-            )
+            symbols = term.free_symbols
+            number, rest = term.as_independent(*symbols, as_Add=False) if symbols else (term, sp.S.One)
             factor, monomial = rest.as_independent(*step, as_Add=False)
             powers = tuple(int(monomial.as_powers_dict().get(x, 0)) for x in step)
             part = parts.setdefault(factor, {})
@@ -125,10 +123,7 @@ def _as_pieces(cases: _Cases, step: tuple[Any, ...]) -> tuple[list[Piece], list[
         regions.append((parts, convex))
     factors = sorted({sp.S.One, *(x for parts, _ in regions for x in parts)}, key=str)
     pieces = [
-        Piece(
-            [parts.get(x, {}) for x in factors],
-            *([tuple(map(rational, x)) for x in vectors] for vectors in (convex.facets(), convex.vertices())),
-        )
+        rational_piece([parts.get(x, {}) for x in factors], convex.facets(), convex.vertices())
         for parts, convex in regions
     ]
     return (pieces, factors) if pieces else None

@@ -96,16 +96,13 @@ def _subject(formula: Formula, step: str, is_mean: bool) -> list[str]:
     start, end = derived.densities.start, derived.densities.end
     begins = f"with a density proportional to {_brief(_text(start))}" if derived.weight else "uniformly"
     if formula._kind == "overlap":
+        measure = "integral of start(x) end(x + d) over" if derived.weight else "volume of"
         what = (
-            "integral of start(x) end(x + d) over the points x"
-            if derived.weight
-            else "volume of the points x"
+            f"The {'mean overlap' if is_mean else 'overlap'}: the {measure} the points x of the source "
+            f"for which x + d lies in the target, where d is {step}."
         )
-        what = (
-            f"The {'mean ' * is_mean}overlap: the {what} of the source for which x + d lies in the target, "
-        )
-        what += f"where d is {step}."
-        what += f" Here start = {_brief(_text(start))} and end = {_brief(_text(end))}." * bool(derived.weight)
+        if derived.weight:
+            what += f" Here start = {_brief(_text(start))} and end = {_brief(_text(end))}."
     else:
         where = "the cell, lies outside it" if formula._kind == "escape" else "the source, lies in the target"
         what = f"The {formula._kind} probability: that a particle, starting {begins} in {where} after {step}."
@@ -140,7 +137,7 @@ def _role(symbol: Any, formula: Formula) -> str:
         "the end": [derived.densities.end],
     }
     found = [key for key, parts in places.items() if symbol.name in map(str, sp.Tuple(*parts).free_symbols)]
-    return f"in {' and '.join(found)}" * bool(found)
+    return f"in {' and '.join(found)}" if found else ""
 
 
 def _arguments(meanings: dict[Any, str]) -> list[str]:
@@ -151,8 +148,8 @@ def _arguments(meanings: dict[Any, str]) -> list[str]:
 
 
 def _values(formula: Formula) -> str:
+    """The sentence on a probability's range."""
     if formula._kind == "overlap":
         return ""
-    return (
-        f"The result lies in [0, 1]{' if the start is nowhere negative' * bool(formula._derivation.weight)}. "
-    )
+    proviso = " if the start is nowhere negative" if formula._derivation.weight else ""
+    return f"The result lies in [0, 1]{proviso}. "

@@ -48,9 +48,9 @@ _FAR = 10**100  # a longer step is cut to this, so that nothing overflows
 
 
 def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str, Program]) -> Choice:
-    """The choice of the overlap's share of the source, of its complement, or of a weighted overlap itself.
+    """The `Choice` that gives a probability, a weighted overlap, or a volume as a fraction of the source.
 
-    Its margins are relative to the sizes of their terms. What its cases share joins the assignments.
+    Its margins are relative to the sizes of their terms. What its cases have in common is assigned first.
     """
     derived = formula._derivation
     family, n = derived.family, len(derived.step)
@@ -78,7 +78,7 @@ def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str,
         return margins[form]
 
     def vertex(share: Share) -> Vector:
-        origin = family.cells[0].vertices[0]  # counting from here keeps the digits of distant cells
+        origin = family.cells[0].vertices[0]  # measuring from here avoids cancellation in distant cells
         ours, theirs = (
             [tuple(named(symbolic(x), "c") for x in minus(point, origin)) for point in face]
             for face in share.faces
@@ -95,20 +95,18 @@ def family_choice(formula: Formula, assignments: Assignments, helpers: dict[str,
         whole = named(factorial(n) * derived.volume, "c")
 
     def content(corners: list[Vector]) -> Any:
-        return (
-            integral([x for corner in corners for x in corner])
-            if derived.weight
-            else _edge_determinant(corners)
-        )
+        if derived.weight:
+            return integral([x for corner in corners for x in corner])
+        return _edge_determinant(corners)
 
     cases = []
     vertices = {id(share): share for shares in family.held for share in shares}
     places = {key: vertex(share) for key, share in vertices.items()}
     for region, shares in zip(derived.regions, family.held, strict=True):
         simplices = ([places[id(share)] for share in x] for x in _simplices(family, region, shares))
-        share = sp.Add(*map(content, simplices)) / whole
+        fraction = sp.Add(*map(content, simplices)) / whole
         tests = [margin(form) for form in _touching(family, region, shares)]
-        cases.append(Case(tests, [], 1 - share if formula._kind == "escape" else share))
+        cases.append(Case(tests, [], 1 - fraction if formula._kind == "escape" else fraction))
     return Choice(sp.Dummy("share", real=True), rounding_error, cases, formula._outside)
 
 
@@ -118,7 +116,10 @@ def _edge_determinant(corners: list[Vector]) -> Any:
 
 
 def _meeting(ours: list[Vector], theirs: list[Vector], named: Callable[[Any], Any]) -> Vector:
-    """The point in which two faces meet. One is a vertex, or else an edge; `named` gets the share of that."""
+    """The point in which two faces meet. The smaller is a vertex or an edge.
+
+    `named` is applied to the point's position along that edge, which lies between 0 and 1.
+    """
     short, other = sorted((ours, theirs), key=len)
     if len(short) == 1:
         return short[0]

@@ -37,11 +37,9 @@ def handwritten(formula: Formula, origin: Origin | None) -> Handwritten | None:
         return None
     if origin and derived.boxes and not origin.is_series:
         return _grid(formula, origin)
-    if origin and not origin.step:
+    if origin and (not origin.step or width(origin.step.scale) > _WIDEST_PART):
         return None
-    if not (found := spanning_edges(formula)) or (
-        origin and origin.step and width(origin.step.scale) > _WIDEST_PART
-    ):
+    if not (found := spanning_edges(formula)):
         return None
     edges, is_simplex = found
     if any(width(x) > _WIDEST_PART for edge in edges for x in edge):
@@ -89,11 +87,10 @@ def _sum(terms: list[Any]) -> str:
         functions = [f for f in sp.Mul.make_args(term) if isinstance(f, sp.Function | sp.Max)]
         sign = -1 if term.as_coeff_Mul()[0] < 0 else 1
         coefficient = sign * sp.Mul(*(f for f in sp.Mul.make_args(term) if f not in functions))
-        text = (
-            _factor(coefficient) + show(_with_one_root(sp.Mul(*functions)))
-            if functions
-            else _neat(coefficient)
-        )
+        if functions:
+            text = _factor(coefficient) + show(_with_one_root(sp.Mul(*functions)))
+        else:
+            text = _neat(coefficient)
         texts.append(f"{'+' if sign > 0 else '-'} {text}")
     texts.insert(0, texts.pop(next((k for k, x in enumerate(texts) if x[0] == "+"), 0)))
     return " ".join(texts).removeprefix("+ ")
@@ -119,6 +116,7 @@ def _factor(value: Any) -> str:
 
 
 def _simplex(formula: Formula, origin: Origin | None) -> Handwritten:
+    """A triangle or a tetrahedron against itself, in its heights."""
     points = formula._derivation.outlines()[0].points
     n, scale = len(points[0]), origin.step.scale if origin and origin.step else sp.S.One
     given = [scale, *(x for point in points for x in point)]
@@ -166,6 +164,7 @@ def _simplex(formula: Formula, origin: Origin | None) -> Handwritten:
 
 
 def _parallelepiped(formula: Formula, step: StepLength, edges: list[tuple[Any, ...]]) -> Handwritten:
+    """A parallelogram or a parallelepiped against itself, in the distances between opposite facets."""
     n, given = step.n, [step.scale, *(x for edge in edges for x in edge)]
     h, density, size = (next(free_letters(given, letters)) for letters in ("hHe", "pqf", "ASW"))
     x = sp.Dummy(next(free_letters(given, "rxuw")), positive=True)
@@ -183,9 +182,9 @@ def _parallelepiped(formula: Formula, step: StepLength, edges: list[tuple[Any, .
     listed = ", ".join(f"$({', '.join(map(show, edge))})$" for edge in edges)
     words = f"The {shape} has the edges {listed}. Its pair $i$ of opposite {facets} is ${h}_i$ apart, "
     words += r"and the direction $\omega$ makes the angle $\theta_i$ with their normal."
-    return Handwritten(
-        right, definitions, words + f" The {measure} is ${size}$." * (formula._kind == "overlap")
-    )
+    if formula._kind == "overlap":
+        words += f" The {measure} is ${size}$."
+    return Handwritten(right, definitions, words)
 
 
 def ramp(step: StepLength, x: Any, deviation: Any) -> Any:
@@ -199,6 +198,7 @@ def ramp(step: StepLength, x: Any, deviation: Any) -> Any:
 
 
 def _grid(formula: Formula, origin: Origin) -> Handwritten | None:
+    """Two equal boxes at a symbolic offset, by second differences of `ramp`; or None for other boxes."""
     derived, boxes = formula._derivation, formula._derivation.boxes
     assert boxes
     try:
@@ -211,11 +211,9 @@ def _grid(formula: Formula, origin: Origin) -> Handwritten | None:
     sides, others = ([sp.expand(b - a) for a, b in box] for box in boxes)
     offsets = [sp.factor(c - a) for (a, _), (c, _) in zip(*boxes, strict=True)]
     is_mixture = law.timed or (step.n > 1 and not step.is_gaussian)
-    if (
-        sides != others
-        or not any(x.free_symbols for x in offsets)
-        or (is_mixture and not step.unit.deviations)
-    ):
+    if sides != others or not any(x.free_symbols for x in offsets):
+        return None
+    if is_mixture and not step.unit.deviations:
         return None
     if any(width(x) > _WIDEST_PART / 2 for x in (*sides, *offsets, *law.shift, step.scale)):
         return None

@@ -19,9 +19,9 @@ from derive._export.printer import greek
 
 # The unit of width is one digit, or 5 pt. A line within a list of cases is 64 wide.
 _WIDEST = 44  # of a part that cannot break, with room for the estimate's error
-_WORTH_A_NAME = 11
-_LONG = 10**20
-_SIGN, _BRACKETS = 2.5, 2.5
+_WORTH_A_NAME = 11  # a narrower part is repeated rather than named
+_LONG = 10**20  # an integer of this size may be broken over lines
+_SIGN, _BRACKETS = 2.5, 2.5  # the widths of a spaced operator, and of a pair of brackets
 _UNEVALUATED = (sp.Function, sp.Min, sp.Max, sp.Rel, sp.And, sp.Piecewise)
 
 

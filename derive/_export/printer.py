@@ -15,20 +15,7 @@ from sympy.core.function import AppliedUndef
 from derive._export.statements import entry
 
 _SHARED_FUNCTIONS = "sqrt exp log sin cos tan sinh cosh tanh"
-# Their names are taken only where they are used.
-_RARE_FUNCTIONS = {
-    "acos",
-    "asin",
-    "atan",
-    "atan2",
-    "acosh",
-    "asinh",
-    "atanh",
-    "erf",
-    "erfc",
-    "expm1",
-    "log1p",
-}
+_RARE_FUNCTIONS = "acos asin atan atan2 acosh asinh atanh erf erfc expm1 log1p"  # reserved only where used
 _LONGEST_NAME = 63  # in Fortran 2008 and MATLAB
 
 
@@ -76,11 +63,9 @@ class Printer:
 
     def __post_init__(self) -> None:
         syntax, name = self.syntax, self.function
-        words = [*syntax.reserved.split(), *_SHARED_FUNCTIONS.split() * (not syntax.prefix)]
-        words += [
-            *(self.used - set(self.helpers) - {"Abs", "Min", "Max"} - set(_SHARED_FUNCTIONS.split())),
-            *self.helpers.values(),
-        ]
+        shared = set(_SHARED_FUNCTIONS.split())
+        words = [*syntax.reserved.split(), *self.helpers.values(), *(() if syntax.prefix else shared)]
+        words += self.used - set(self.helpers) - {"Abs", "Min", "Max"} - shared
         self._taken = set(map(syntax.fold, words))
         if not isinstance(name, str) or not re.fullmatch(f"{syntax.first}[A-Za-z0-9_]*", name):
             raise ValueError(
@@ -134,7 +119,7 @@ class Printer:
             return syntax.entry.format(table=text(table), row=text(row), column=column, ordinal=column + 1)
         if pattern := syntax.calls.get(e.func.__name__):
             return pattern.format(*map(text, e.args))
-        if e.func not in spelled and e.func.__name__ not in (*_SHARED_FUNCTIONS.split(), *_RARE_FUNCTIONS):
+        if e.func not in spelled and e.func.__name__ not in f"{_SHARED_FUNCTIONS} {_RARE_FUNCTIONS}".split():
             raise ValueError(
                 f"cannot export {e.func.__name__}(...); put a symbol in its place in the vertices"
             )
@@ -145,9 +130,8 @@ class Printer:
         return reduce(lambda a, b: f"{call}({a}, {b})", others, first) if others else f"{call}({first})"
 
     def _number(self, number: Any) -> str:
-        value = (
-            number.p / number.q if number.is_Rational and abs(number.p) < number.q << 1023 else float(number)
-        )
+        fits = number.is_Rational and abs(number.p) < number.q << 1023
+        value = number.p / number.q if fits else float(number)  # the division is correctly rounded
         if abs(value) > 1e308:
             raise ValueError("a coefficient is beyond float64; scale the cells first")
         return self.syntax.number(value if abs(value) > 1e-307 else 0.0)
@@ -157,9 +141,8 @@ class Printer:
         groups = defaultdict(list)
         for term in e.args:
             coefficient, rest = term.as_coeff_Mul()
-            groups[None if term.is_Rational or abs(coefficient) == 1 else abs(coefficient)].append(
-                (coefficient, rest)
-            )
+            size = None if term.is_Rational or abs(coefficient) == 1 else abs(coefficient)
+            groups[size].append((coefficient, rest))
         parts = []
         for size, group in groups.items():
             if size and len(group) > 1:

@@ -11,9 +11,8 @@ import sympy as sp
 
 from derive._exact import Polynomial, weighted_sum
 from derive._export.families import family_choice
-from derive._export.rows import Piece
 from derive._export.statements import Assignments, Program, as_probability, assign, clipped
-from derive._export.tabulated import Lookup, centre_and_radius, lookup, rational
+from derive._export.tabulated import Lookup, centre_and_radius, lookup, rational, rational_piece
 from derive._export.weighted import weighted_boxes
 from derive._formula import Formula, Product, symbolic
 
@@ -41,7 +40,7 @@ def program(formula: Formula, summary: str) -> Program:
 
 
 def _from_share(formula: Formula, share: Any, jacobian: Any) -> Any:
-    """The value, given a probability, a weighted local overlap, or a volume as its share of the source."""
+    """The value, given a probability, a weighted local overlap, or a volume as a fraction of the source."""
     derived = formula._derivation
     if formula._kind != "overlap":
         return as_probability(share) if derived.weight and derived.parameters else clipped(share, 0, 1)
@@ -62,14 +61,14 @@ def _local_step(
 
 
 def _compact(formula: Formula, product: Product, assignments: Assignments) -> Any:
+    """The value of a formula that is a product of widths."""
     derived, is_escape = formula._derivation, formula._kind == "escape"
-    local, (scale,) = _local_step(
-        formula, [sp.S.One if is_escape else formula._scaled(sp.S.One)], assignments
-    )
+    scale = sp.S.One if is_escape else formula._scaled(sp.S.One)
+    local, (scale,) = _local_step(formula, [scale], assignments)
     corners = [] if derived.family else [vertex for region in derived.regions for vertex in region.vertices]
     centres = [centre_and_radius(list(map(rational, column)))[0] for column in zip(*corners, strict=True)]
     for x, centre in zip(derived.step, map(symbolic, centres), strict=False):
-        if centre:  # the cells' distance then costs no digits
+        if centre:  # subtracting it first avoids cancellation between distant cells
             local[x] = assign(assignments, x.name[1], local[x] - centre) + centre
     return _product(product, local, assignments, is_escape) * scale
 
@@ -84,15 +83,15 @@ def _by_factor(polynomial: Polynomial) -> dict[Any, Polynomial]:
 
 
 def _tabulated(formula: Formula, assignments: Assignments) -> tuple[Lookup, Any]:
-    """The lookup and the result. The table of an escape holds the integral over what leaves."""
+    """The lookup and the result. An escape's table holds the integral over the points that leave."""
     derived, zero = formula._derivation, (0,) * len(formula.step)
     placeholders = list(derived.coefficients or ())
     polynomials = [_by_factor(region.polynomial) for region in derived.regions]
     whole: dict[Any, Any] = {}
     for term in sp.Add.make_args(sp.expand(derived.volume)):
-        number, factor = (
-            term.as_independent(*placeholders, as_Add=False) if placeholders else (term, sp.S.One)
-        )
+        number, factor = term, sp.S.One
+        if placeholders:
+            number, factor = term.as_independent(*placeholders, as_Add=False)
         whole[factor] = whole.get(factor, 0) + number
     whole = {factor: rational(x) for factor, x in whole.items()}
     is_escape, is_share = formula._kind == "escape", formula._kind != "overlap" or not derived.weight
@@ -102,16 +101,13 @@ def _tabulated(formula: Formula, assignments: Assignments) -> tuple[Lookup, Any]
     unit, divisor = (unit, divisor) if is_share else (1, sp.S.One)
     outside = [rational(whole.get(x, 0) * is_escape) / unit for x in factors]
     slope = rational(-1 if is_escape else 1) / unit
-    pieces = [
-        Piece(
-            [
-                weighted_sum([(slope, parts.get(x, {})), (c, {zero: 1})])
-                for x, c in zip(factors, outside, strict=True)
-            ],
-            *([tuple(map(rational, x)) for x in vectors] for vectors in (region.forms, region.vertices)),
-        )
-        for region, parts in zip(derived.regions, polynomials, strict=True)
-    ]
+    pieces = []
+    for region, parts in zip(derived.regions, polynomials, strict=True):
+        values = [
+            weighted_sum([(slope, parts.get(x, {})), (c, {zero: 1})])
+            for x, c in zip(factors, outside, strict=True)
+        ]
+        pieces.append(rational_piece(values, region.forms, region.vertices))
     used = [x for x in placeholders if sp.Tuple(divisor, *factors).has(x)]
     needed = [derived.jacobian if formula._kind == "overlap" else sp.S.One, *map(derived.actual, used)]
     local, (jacobian, *meanings) = _local_step(formula, needed, assignments)

@@ -37,7 +37,7 @@ from derive._export.trees import Array, Form, Shape
 _LOSS = 100  # the cancellation, and the aspect ratio, up to which a region is written in the plain way
 _GRID = 1024  # the middle of a region is rounded to this fraction of the unit, so that it prints briefly
 SHORT_TABLE = 2000  # numbers, or about 50 kB of source. Each jump costs about a tenth more time
-OWN_REACH = 2  # a region lies within this in its own axes, as any two points do of each other in the unit
+OWN_REACH = 2  # a region's coordinates in its own axes are at most this, as are distances within ±1
 _Jump = tuple[Form, float]  # a plane, and the multiple of its form's n-th power
 Link = tuple[int, tuple[_Jump, ...]]  # a row, and the jumps that are added to its polynomial
 
@@ -51,7 +51,7 @@ class Piece(NamedTuple):
 
 
 class Row(NamedTuple):
-    """Polynomials in x − origin, or with `duals` in their products with it."""
+    """Polynomials in x − origin or, if there are `duals`, in the variables dual · (x − origin)."""
 
     polynomials: list[Polynomial]
     origin: Point
@@ -70,9 +70,8 @@ def _shifted(polynomial: Polynomial, origin: Sequence[Any]) -> Polynomial:
             total: Polynomial = defaultdict(int)
             for powers, c in polynomial.items():
                 for k in range((power := powers[axis]) + 1):
-                    total[(*powers[:axis], k, *powers[axis + 1 :])] += (
-                        c * comb(power, k) * shift ** (power - k)
-                    )
+                    lowered = (*powers[:axis], k, *powers[axis + 1 :])
+                    total[lowered] += c * comb(power, k) * shift ** (power - k)
             polynomial = {powers: c for powers, c in total.items() if c}
     return polynomial
 
@@ -149,21 +148,21 @@ class ScaledRegion:
         return [max(abs(float(evaluate(p, x))) for x in places) for p in self.polynomials]
 
     def shape(self) -> Shape:
+        """The region in floats, for the decision tree."""
         forms = list(self.forms)
         if self.widths[0] > _LOSS * self.widths[-1]:
             # Widened conditions reach far beyond a sharp corner. The region's projections bound it there.
             origin, _, duals = self.own_axes
             for k in range(1, len(duals)):
-                for facet in hull(
-                    [dot(d, minus(v, origin)) for d in duals[:k]] for v in self.vertices
-                ).facets:
+                projection = hull([dot(d, minus(v, origin)) for d in duals[:k]] for v in self.vertices)
+                for facet in projection.facets:
                     normal = [dot(map(mpq, facet.normal), column) for column in zip(*duals[:k], strict=True)]
                     forms.append((*(-x for x in normal), mpq(facet.offset) + dot(normal, origin)))
         conditions = list(map(_in_floats, forms))
         return Shape(conditions[: len(self.forms)], list(dict.fromkeys(conditions)), self.points)
 
     def size_of_terms(self, row: Row) -> Array:
-        """The most that the sizes of a row's terms add up to here, for each of its polynomials."""
+        """For each of a row's polynomials, the largest sum of its terms' magnitudes in this region."""
         places = self.points - np.array(row.origin, dtype=float)
         return np.array([abs(_at(p, places)).sum(axis=1).max() for p in row.polynomials])
 
@@ -210,7 +209,7 @@ def _differences(regions: list[ScaledRegion]) -> dict[int, dict[int, _Jump]]:
 
 
 def shared_rows(regions: list[ScaledRegion], rows: list[Row], top: float) -> tuple[list[Row], list[Link]]:
-    """Fewer rows, and each leaf's link to one. It takes a second jump if the first helps, but not enough."""
+    """Fewer rows, and each leaf's link to one. Two jumps are allowed if one helps but is not enough."""
     differences = _differences(regions)
 
     @cache
@@ -218,7 +217,7 @@ def shared_rows(regions: list[ScaledRegion], rows: list[Row], top: float) -> tup
         return float(regions[leaf - 1].size_of_terms(rows[base])[0])
 
     def cover(most_jumps: int) -> tuple[list[Row], list[Link]]:
-        """A greedy set cover: each next row is the one that serves most of the leaves that are left."""
+        """A greedy set cover: it always takes the row that serves the most remaining leaves."""
         serves: list[dict[int, tuple[_Jump, ...]]] = [{leaf: ()} for leaf in range(len(rows))]
         for base, served in enumerate(serves):
             for _ in range(most_jumps * (rows[base].duals is None)):

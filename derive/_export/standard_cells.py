@@ -22,9 +22,8 @@ def spanning_edges(formula: Formula) -> tuple[list[tuple[Any, ...]], bool] | Non
     """The n edges from one vertex, and whether the cell is their simplex rather than their parallelepiped."""
     source, target = (cell.points for cell in formula._derivation.outlines())
     n = len(source[0])
-    if (
-        n == 1 or set(source) != set(target) or not formula._derivation.bounds
-    ):  # only convex cells have bounds
+    is_convex = bool(formula._derivation.bounds)
+    if n == 1 or set(source) != set(target) or not is_convex:
         return None
     others = [tuple(map(sp.expand, minus(point, source[0]))) for point in source[1:]]
     if len(others) == n:
@@ -44,7 +43,7 @@ def is_standard(expression: Any, origin: Origin | None) -> bool:
     if derived.weight or origin.formula._kind == "overlap" or not (found := spanning_edges(origin.formula)):
         return False
     if found[1] and origin.formula._kind == "escape":
-        return bool(derived.parameters) or not origin.step.is_fixed  # which has a closed form in one length
+        return bool(derived.parameters) or not origin.step.is_fixed  # a fixed step alone has a closed form
     # A sweep does not follow a fixed step's kink. Boxes along the axes have closed forms, or their mixture.
     return (
         bool(derived.parameters)
@@ -93,7 +92,7 @@ def _whitened(
     for i in range(n):
         for j in range(i + 1):
             rest = covariance[i, j] - sum(factor[i, k] * factor[j, k] for k in range(j))
-            # MATLAB goes on with invalid arguments, and must meet no complex number.
+            # MATLAB also evaluates invalid arguments, and the root must stay real for them.
             value = sp.sqrt(sp.Abs(rest)) if i == j else rest / factor[j, j]
             factor[i, j] = value if value.is_Atom else assign(steps, f"cholesky{i + 1}{j + 1}", value)
     whitened: list[list[Any]] = [[] for _ in edges]

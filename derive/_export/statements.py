@@ -195,7 +195,7 @@ def size_of_terms(expression: Any) -> Any:
 def as_probability(value: Any) -> Any:
     """A symbol's value, moved into [0, 1] if it is just outside.
 
-    NaN stays, and so does a value further out, which comes from a start or a density that is none.
+    NaN stays, and so does a value further out, which shows that a start or a law is not a density.
     """
     return if_positive(sp.S.Half + _OVERSHOOT - sp.Abs(value - sp.S.Half), clipped(value, 0, 1), value)
 

@@ -1,11 +1,11 @@
 """A piecewise polynomial as a decision tree and a table of coefficients.
 
-The step is first centred and scaled, so that the cells' place and size cost no digits. `trees` finds its
+The step is first centred and scaled, so that the cells' position and size cost no digits. `trees` finds its
 region, and `rows` chooses the form in which each polynomial is stored.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from math import ceil, log2
@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 from gmpy2 import mpq
 
-from derive._exact import Algebraic, Number, Polynomial, dot, evaluate
+from derive._exact import Algebraic, Number, Polynomial, Vector, dot, evaluate
 from derive._export.rows import (
     OWN_REACH,
     SHORT_TABLE,
@@ -69,8 +69,16 @@ def rational(x: Number) -> Any:
     return mpq(x.approximation(_ROUNDED_BITS) if isinstance(x, Algebraic) else x)
 
 
+def rational_piece(
+    polynomials: list[Polynomial], forms: Iterable[Vector], vertices: Iterable[Vector]
+) -> Piece:
+    """A piece for `lookup`, with its forms and vertices made `rational`."""
+    forms, vertices = ([tuple(map(rational, x)) for x in vectors] for vectors in (forms, vertices))
+    return Piece(polynomials, forms, vertices)
+
+
 def centre_and_radius(values: Sequence[Any]) -> tuple[Any, Any]:
-    """An origin for one axis, which is a float exactly and 0 where that will do, and the values' reach."""
+    """An origin for one axis, and the values' largest distance from it. It is a float, and 0 if possible."""
     middle, radius = (max(values) + min(values)) / 2, (max(values) - min(values)) / 2
     if not (mpq(1, 10**100) < radius and abs(middle) < 10**15 * radius and radius < 10**100):
         raise ValueError("the cells' sizes and places are beyond float64; scale or move them first")
@@ -158,30 +166,25 @@ def _variables(
     """The variables of a row's polynomials."""
     n = len(point)
     if any(x.duals for x in rows):
-        # An axis along which a region is thinner than floats can tell is left at 0.
-        maps = [
-            [
-                float(c) * (dot(dual, dual) < 10**200)
-                for dual in x.duals or [tuple(int(i == j) for j in range(n)) for i in range(n)]
-                for c in (*(min(max(c, -(10**200)), 10**200) for c in (*dual, -dot(dual, x.origin))),)
-            ]
-            for x in rows
-        ]
-        tables[axes := sp.Dummy("axes")] = np.array(maps)
-        values = [
-            clipped(
-                dot((entry(axes, row, i * (n + 1) + k) for k in range(n + 1)), (*point, 1)),
-                -OWN_REACH,
-                OWN_REACH,
-            )
-            for i in range(n)
-        ]
+        tables[axes := sp.Dummy("axes")] = np.array([_affine_map(x, n) for x in rows])
+        forms = ((entry(axes, row, i * (n + 1) + k) for k in range(n + 1)) for i in range(n))
+        values = [clipped(dot(form, (*point, 1)), -OWN_REACH, OWN_REACH) for form in forms]
     elif any(any(x.origin) for x in rows):
         tables[origins := sp.Dummy("origins")] = np.array([x.origin for x in rows], dtype=float)
         values = [x - entry(origins, row, k) for k, x in enumerate(point)]
     else:
         return point
     return [assign(final, name, value) for name, value in zip("uvw", values, strict=False)]
+
+
+def _affine_map(row: Row, n: int) -> list[float]:
+    """The slopes and the constant of each of a row's variables, in one list."""
+    found = []
+    for dual in row.duals or [tuple(int(i == j) for j in range(n)) for i in range(n)]:
+        # Along an axis on which the region is too thin for floats, the variable is left at 0.
+        is_resolved = dot(dual, dual) < 10**200
+        found += [float(c) if is_resolved else 0.0 for c in (*dual, -dot(dual, row.origin))]
+    return found
 
 
 def _polynomials(

@@ -106,9 +106,8 @@ class _Builder:
             for sign in (1, -1)
             for row in self.matrix[(sign * heights).min(axis=0) >= -_INSIDE]  # no region lies beyond these
         ]
-        self.rows: dict[
-            Form, int
-        ] = {}  # the table of planes, each with its coefficient of the rounding error
+        # The table of planes, each with its coefficient of the rounding error.
+        self.rows: dict[Form, int] = {}
         self.nodes: list[list[int]] = []
         self.test = cache(self._test)
 
@@ -132,7 +131,10 @@ class _Builder:
         return len(self.nodes) - 1
 
     def _node(self, parts: dict[int, _Polytope], cell: _Polytope, reach: _Polytope, path: list[Form]) -> int:
-        """The subtree for a cell that holds these parts of regions. Rounding lets `reach` arrive here."""
+        """The subtree for a cell that holds these parts of regions.
+
+        `reach` is the cell widened by rounding errors, and `path` has the planes that led to it.
+        """
         planes = np.array(sorted(set().union(*(self.facets[k] for k in parts))), dtype=int)
         heights = cell.points @ self.matrix[planes].T
         planes = planes[(heights.max(axis=0) > _THINNEST) & (heights.min(axis=0) < -_THINNEST)]
@@ -163,7 +165,7 @@ class _Builder:
         if leaf:
             return self._all_of(self.shapes[leaf - 1].conditions, self._in_turn, -1 - leaf)
         child = -1
-        for form in path:  # far enough from the cell's walls, no region was left out for being thin
+        for form in path:  # a region that was dropped for being thin can only lie close to these planes
             if (reach.points @ form).min() < _NEAR:
                 child = self.test((*form[:-1], form[-1] - _NEAR), -1.0, self._in_turn, child)
         return child
@@ -188,7 +190,7 @@ class _Builder:
         return True
 
     def _all_of(self, conditions: list[Form], failed: int, passed: int) -> int:
-        """Nodes that test the widened conditions. A test passes at equality, so it asks for the opposite."""
+        """Nodes that test the widened conditions. Each tests the negation, so that equality passes."""
         for form in conditions:
             passed = self.test(_negated(form), -1.0, passed, failed)
         return passed

@@ -26,7 +26,7 @@ class _Statement:
     otherwise: Any
     numbered: bool = False  # as in `pieces` and in the pictures
     notes: list[Any] = field(default_factory=list)  # LaTeX, or relations
-    has_own_names: bool = False  # for what repeats, so that none are added
+    has_own_names: bool = False  # repeated parts are named already, so `abbreviated` is not applied
 
     def typeset(self) -> tuple[list[tuple[str, str]], str, list[str]]:
         """The cases, `otherwise` and the notes, with further notes for the names that they are given."""
@@ -41,7 +41,7 @@ class _Statement:
 
 
 def _special_functions(text: str) -> list[str]:
-    """The definitions of the less known functions that this LaTeX holds."""
+    """The definitions of the lesser-known functions that this LaTeX holds."""
     k, x, t = sp.symbols("n x t")
     used = [
         f
@@ -66,12 +66,10 @@ def _heading(thing: Any, name: str | None) -> tuple[str, str]:
     formula = origin.formula if origin else thing if isinstance(thing, Formula) else None
     letter = "f" if formula is None else "V" if formula._kind == "overlap" else "P"
     symbol = word("operatorname", name) if name else letter
+    if formula is None:
+        return "result", symbol
     if origin is None:
-        return (
-            (formula._title, f"{symbol}({', '.join(map(show, formula.step))})")
-            if formula
-            else ("result", symbol)
-        )
+        return formula._title, f"{symbol}({', '.join(map(show, formula.step))})"
     kind = origin.formula._kind
     title = f"mean {origin.formula._title}" if kind == "overlap" else f"{kind} probability"
     law = "".join(map(_as_text, textwrap.shorten(origin.law, 60, placeholder=" ...")))
@@ -83,15 +81,14 @@ def _statement(formula: Any, name: str | None) -> _Statement:
     _, left = _heading(formula, name)
     if not isinstance(formula, Formula):
         given = []
-        if origin := origin_of(formula):  # what is stated to be positive needs no bars
+        if origin := origin_of(formula):  # what is stated to be positive needs no absolute value
             sides = [x for x in origin.formula._derivation.assumed() if not x.has(sp.Abs)]
             formula, given = formula.xreplace({abs(x): x for x in sides}), list(origin.formula.given)
         if holds_calls(formula):
             formula, notes = written_out(formula)
             return _Statement(left, [], formula, notes=[*notes, *given], has_own_names=True)
-        *cases, (otherwise, last) = (
-            [x.args for x in formula.args] if formula.is_Piecewise else [(formula, sp.true)]
-        )
+        pairs = [x.args for x in formula.args] if formula.is_Piecewise else [(formula, sp.true)]
+        *cases, (otherwise, last) = pairs
         cases, otherwise = (cases, otherwise) if last is sp.true else ([], formula)
         return _Statement(left, cases, otherwise, notes=given)
     if isinstance(formula, IsotropicFormula):

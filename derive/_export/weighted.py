@@ -103,16 +103,14 @@ def _rule(n: int, degree: int, simplex: bool) -> Any:
 
 
 def weighted_boxes(formula: Formula, assignments: Assignments, helpers: dict[str, Program]) -> Any:
-    """The weighted overlap of two boxes, or the probability. An escape is a sum over slabs that leave."""
+    """The weighted overlap of two boxes, or the probability. An escape sums over the slabs that leave."""
     derived = formula._derivation
     assert derived.boxes
     sides, offset, lowest, widths = [], [], [], []
     for d, (a, b), (c, e) in zip(derived.step, *derived.boxes, strict=True):
         axis = d.name[1]
-        side, other = (
-            assign(assignments, f"source_{axis}", b - a),
-            assign(assignments, f"target_{axis}", e - c),
-        )
+        side = assign(assignments, f"source_{axis}", b - a)
+        other = assign(assignments, f"target_{axis}", e - c)
         # The clip changes no overlap, and keeps a huge step finite.
         shift = assign(assignments, f"shift_{axis}", clipped(d + sp.expand(a - c), -side, other))
         width = sp.Min(side, other, side + shift, other - shift, evaluate=False)
@@ -122,9 +120,9 @@ def weighted_boxes(formula: Formula, assignments: Assignments, helpers: dict[str
         widths.append(assign(assignments, f"width_{axis}", width))
     source, target = ([a for a, _ in box] for box in derived.boxes)
     integral = weight_integral(formula, (source, target), offset, assignments, helpers, simplex=False)
-    if formula._kind == "overlap":
-        return integral([*lowest, *widths])
     total = integral([*lowest, *widths])
+    if formula._kind == "overlap":
+        return total
     if formula._kind == "escape":
         total = sp.S.Zero
         for k, shift in enumerate(offset):

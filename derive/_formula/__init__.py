@@ -25,6 +25,7 @@ Presenting
 Checking
   proofs              an expression and a derivation -> a proof of their equality, in any number type
   claims              a claim and a formula -> a proof or a counterexample
+  counterexamples     the points at which a claim is tried, and its exact value there
   published           the paper's formulas as printed, and the verdict on each
 """
 

@@ -58,15 +58,9 @@ def box_intervals(vertices: Sequence[Sequence[Any]]) -> Intervals | None:
 
 def derive_boxes(source: Intervals, target: Intervals, weight: Weight | None) -> Derivation:
     """The overlap of two boxes, given by their (lower, upper) bounds on each axis."""
-    if flat := next(
-        (
-            pair
-            for pair in source + target
-            if (pair[1] - pair[0]).is_number and not is_positive(pair[1] - pair[0])
-        ),
-        None,
-    ):
-        raise ValueError(f"the cell is flat: its bounds {flat[0]} and {flat[1]} are equal; move one of them")
+    for lower, upper in source + target:
+        if (upper - lower).is_number and not is_positive(upper - lower):
+            raise ValueError(f"the cell is flat: its bounds {lower} and {upper} are equal; move one of them")
     step = STEP[: len(source)]
     monomials = {m for pair in source + target for x in pair for m in x.as_coefficients_dict()} - {1}
     standing_for = {m: sp.Symbol(f"_{i}", real=True) for i, m in enumerate(sorted(monomials, key=str))}
@@ -90,17 +84,11 @@ def derive_boxes(source: Intervals, target: Intervals, weight: Weight | None) ->
 
     def over_box(integrand: Polynomial, limits: Sequence[tuple[Any, Any]]) -> Polynomial:
         """The integral of a polynomial in the position and then the step."""
-        n, unused = len(step), (0,) * len(standing_for)
-        return weighted_sum(
-            (
-                c,
-                multiplied(
-                    {(*powers[n:], *unused): 1},
-                    *(moment(k, *x) for k, x in zip(powers, limits, strict=False)),
-                ),
-            )
-            for powers, c in integrand.items()
-        )
+        n, unused, terms = len(step), (0,) * len(standing_for), []
+        for powers, c in integrand.items():
+            moments = (moment(k, *ends) for k, ends in zip(powers[:n], limits, strict=True))
+            terms.append((c, multiplied({(*powers[n:], *unused): 1}, *moments)))
+        return weighted_sum(terms)
 
     sides = [linear(upper - lower) for lower, upper in source + target]
     signs = [x if m.is_positive else -x for m, x in standing_for.items() if m.is_positive or m.is_negative]
@@ -117,27 +105,22 @@ def derive_boxes(source: Intervals, target: Intervals, weight: Weight | None) ->
         axis = tuple(int(x == y) for y in step)
         lower, upper = [-linear(a), x - linear(c)], [linear(b), linear(d) - x]
         bounds |= {negate(axis): lower, axis: upper}
-        # One case for each choice of the bound that binds, below and above: those two, then its margins.
-        choices.append(
-            [
-                (-lower[i], upper[j], lower[1 - i] - lower[i], upper[1 - j] - upper[j])
-                for i in (0, 1)
-                for j in (0, 1)
-            ]
-        )
+        # There is a case for each choice of the binding lower and upper bound. It lists those two bounds,
+        # and then the margins by which they are tighter than the others.
+        pairs = product((0, 1), repeat=2)
+        cases = [(-lower[i], upper[j], lower[1 - i] - lower[i], upper[1 - j] - upper[j]) for i, j in pairs]
+        choices.append(cases)
     start, end = _in_position_and_step(weight, len(step))
     found, integrand = [], multiplied(start, end)
-    for cases in product(*choices):
-        if convex := domain.where(
-            *(form(x) for low, high, *margins in cases for x in (high - low, *margins))
-        ):
+    for chosen in product(*choices):
+        conditions = (form(x) for low, high, *margins in chosen for x in (high - low, *margins))
+        if convex := domain.where(*conditions):
             forms = tuple(f for f in convex.facets() if f not in domain.forms)
-            found.append(Region(over_box(integrand, [case[:2] for case in cases]), forms, ()))
+            found.append(Region(over_box(integrand, [case[:2] for case in chosen]), forms, ()))
     volume = sp.Mul(*sides[: len(step)])
     if weight:
-        volume = sp.factor(
-            as_expression(over_box(start, [(linear(a), linear(b)) for a, b in source]), list(local))
-        )
+        mass = over_box(start, [(linear(a), linear(b)) for a, b in source])
+        volume = sp.factor(as_expression(mass, list(local)))
     return Derivation(step, local, found, bounds, volume, tuple(sides + signs), weight=weight)
 
 

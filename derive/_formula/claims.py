@@ -1,37 +1,37 @@
-"""Hold a claimed formula against a derived one.
+"""Compare a claimed formula with a derived one.
 
 `derive._proof` finds the sets on which equality is not proved. Here each is searched for a point at which
-SymPy, evaluating the claim by itself, confirms the difference. Samples only ever refute.
+SymPy, evaluating the claim by itself, confirms the difference. Samples can refute, but never prove.
 """
 
-import random
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from fractions import Fraction
 from functools import cache, partial
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from typing import Any, Literal
 
 import sympy as sp
 
-from derive._exact import Convex, Point, dot, is_rational, primitive, quotient
+from derive._exact import Point
+from derive._formula.counterexamples import (
+    exact_value,
+    generic_points,
+    rounded_otherwise,
+    simpler_points,
+    values_at,
+)
 from derive._formula.deriving import derivation
 from derive._formula.formula import Formula, Scalar, require_formula
-from derive._formula.number_fields import symbolic
 from derive._formula.proofs import algebraic_scalars, find_gap, in_own_numbers, is_continuous
 from derive._formula.samples import samples_where
 from derive._formula.vertices import alphabetical, by_name, exact
 from derive._proof import Unproved, unproved_sets
-from derive._text import MAX_EXPONENT, check_size, parse_expression, to_fraction
+from derive._text import parse_expression
 
 _SAMPLES_PER_SET = 8  # on a set where the claim could not be compared
-_SAMPLED_SETS = 300  # the most such sets that are sampled, and the most decimals that are varied
+_SAMPLED_SETS = 300  # the most such sets that are sampled
 _SAMPLED_SHAPES = 6  # at which a claim with shape parameters is decided, if it is not proved for all
 _CERTAIN_SAMPLES = 100  # on a set where the claim differs as a polynomial
-_DECIMAL = re.compile(r"(?<![\w.])\d*\.\d+(?:[eE][-+]?\d+)?")
-_FLOAT_DIGITS = 15  # a decimal with more came from float64, and is no better than that
 
 
 class ValuesByName(dict[Any, Any]):
@@ -56,11 +56,8 @@ class Counterexample:
     def __str__(self) -> str:
         where = ", ".join(f"{symbol} = {value}" for symbol, value in self.at.items())
         hint = "; they differ only by the rounding of its decimals, so write those exactly, as 1/3 or sqrt(2)"
-        return (
-            f"at {where} " * bool(where)
-            + f"the claim gives {self.claimed}, the truth is {self.actual}"
-            + hint * self.only_rounding
-        )
+        values = f"the claim gives {self.claimed}, the truth is {self.actual}"
+        return (f"at {where} " if where else "") + values + (hint if self.only_rounding else "")
 
 
 @dataclass(frozen=True)
@@ -147,7 +144,7 @@ def verify(claim: Scalar | Formula, formula: Formula | sp.Expr) -> Verdict:
         require_formula(formula)
         variables = (*formula.step, *formula._derivation.parameters)
     given, claim = claim, _read(claim, variables)
-    neighbours = cache(lambda: [_read(x, variables) for x in _rounded_otherwise(given)])
+    neighbours = cache(lambda: [_read(x, variables) for x in rounded_otherwise(given)])
     if is_expression:
         return verify_expression(claim, neighbours, formula)
     if claim in (formula.compact, formula.piecewise):
@@ -195,8 +192,9 @@ def _for_a_family(claim: Any, neighbours: Callable[[], list[Any]], formula: Form
 
 
 def _in_any_frame(claim: Any, neighbours: Callable[[], list[Any]], formula: Formula) -> Verdict:
+    """The verdict, sought in the cells' local step and then in the actual one."""
     verdicts = []
-    # A symbolic cell's conditions are linear in its local step; a claim's may be so in either.
+    # A symbolic cell's conditions are linear in its local step, but a claim's may be linear in either.
     for frame in ([formula._frame] if formula._frame else []) + [formula.step]:
         found, final = _decide(claim, neighbours, formula, dict(zip(formula.step, frame, strict=True)))
         if final:
@@ -205,29 +203,8 @@ def _in_any_frame(claim: Any, neighbours: Callable[[], list[Any]], formula: Form
     return next((found for found in reversed(verdicts) if found.counterexample), verdicts[0])
 
 
-def _rounded_otherwise(claim: Any) -> Iterator[Any]:
-    """For each decimal of three digits or more, the claim with that decimal's last digit raised by 1."""
-
-    def larger(text: str) -> Decimal | None:
-        number = Decimal(text)
-        _, digits, last = number.as_tuple()
-        unit = Decimal(1).scaleb(max(int(last), number.adjusted() + 1 - _FLOAT_DIGITS))
-        return number + unit if len(digits) >= 3 else None
-
-    def replaced(text: str, other: Decimal) -> str:
-        return _DECIMAL.sub(lambda match: str(other) if match[0] == text else match[0], claim)
-
-    if isinstance(claim, str):
-        for text in list(dict.fromkeys(_DECIMAL.findall(claim)))[:_SAMPLED_SETS]:
-            if (other := larger(text)) is not None:
-                yield replaced(text, other)
-    elif isinstance(claim, sp.Expr):
-        for number in claim.atoms(sp.Float):
-            if (other := larger(repr(float(number)))) is not None:
-                yield claim.xreplace({number: sp.Rational(to_fraction(other))})
-
-
 def _read(claim: Any, variables: tuple[Any, ...]) -> Any:
+    """The claim as an expression, which may hold no symbols but those of the formula."""
     if isinstance(claim, str):
         return parse_expression(claim, variables)
     if isinstance(claim, Formula):
@@ -249,13 +226,13 @@ def _decide(
 ) -> tuple[Verdict, bool]:
     """The verdict with the step replaced by its `meaning`, and whether nothing was left open.
 
-    `neighbours` gives the claims of `_rounded_otherwise`, which show how much its decimals' rounding matters.
+    `neighbours` gives the claims of `rounded_otherwise`, which show how much its decimals' rounding matters.
     """
     derived = formula._derivation
     variables, positive = (*formula.step, *derived.parameters), derived.assumed()
 
     def counterexample(place: Unproved, point: Point) -> Counterexample | None:
-        values = _exactly_on(place, variables, len(formula.step), point)
+        values = values_at(place, variables, len(formula.step), point)
         at = ValuesByName({x: sp.expand(by_name(meaning.get(x, x), values)) for x in variables})
         if not all(value.is_real and sp.check_assumptions(value, x) for x, value in at.items()):
             return None
@@ -263,14 +240,14 @@ def _decide(
         if not all(by_name(x, named).is_real for x in derived.local.values()):  # then there are no such cells
             return None
         try:
-            claimed, actual = _value(claim, named), formula(at)
+            claimed, actual = exact_value(claim, named), formula(at)
             difference = (claimed - actual).evalf(strict=True)
             if claimed is sp.nan:
                 return Counterexample(at, claimed, actual)
             if not (difference.is_number and difference.is_zero is False):
                 return None
             # Each decimal may be off by half a unit of its last digit.
-            leeway = sp.Add(*(abs(_value(x, named) - claimed).evalf() for x in neighbours())) / 2
+            leeway = sp.Add(*(abs(exact_value(x, named) - claimed).evalf() for x in neighbours())) / 2
         except (ValueError, ArithmeticError):  # outside the formula's domain, or too close to call
             return None
         return Counterexample(at, claimed, actual, bool(leeway.is_positive and abs(difference) <= leeway))
@@ -278,24 +255,22 @@ def _decide(
     reasons, open_volume, rounded = list[str](), False, list[Verdict]()
     scalars = algebraic_scalars(derived, [claim, formula.compact, *meaning.values()])
     known: dict[str, Any] = {"fixed": derived.parameters, "terms": derived.terms(), "scalars": scalars}
-    # Skipping the boundaries is sound only if there is something between them: a solid set on which 0 ≠ 1.
+    # Skipping the boundaries is sound only if the domain has an interior. That is tested as 0 ≠ 1.
     solid = next(unproved_sets(sp.S.Zero, sp.S.One, variables, positive, False, None, **known), None)
     boundaries = not (solid and is_continuous(claim, lambda x: str(x) in map(str, positive)))
     for place in unproved_sets(claim, formula.compact, variables, positive, boundaries, meaning, **known):
         convex, check = place.convex, partial(counterexample, place)
         tries = _CERTAIN_SAMPLES if place.certain else _SAMPLES_PER_SET if len(reasons) < _SAMPLED_SETS else 0
-        simple = _simpler(convex, next(_points(convex)), len(variables))
-        for point in chain(islice(_points(convex), tries), islice(simple, tries)):
+        simple = simpler_points(convex, next(generic_points(convex)), len(variables))
+        for point in chain(islice(generic_points(convex), tries), islice(simple, tries)):
             if found := check(point):
-                found = next(filter(None, map(check, _simpler(convex, point, len(variables)))), found)
-                # Solid sets come first, so by now it is known whether all of them were proved.
+                found = next(filter(None, map(check, simpler_points(convex, point, len(variables)))), found)
+                # Full-dimensional sets come first, so it is known by now whether all were proved.
                 thin = convex.equations and not open_volume
                 verdict = Verdict("almost everywhere" if thin else "refuted", found)
                 if not found.only_rounding:
                     return verdict, bool(thin or (place.certain and not convex.equations))
-                rounded.append(
-                    verdict
-                )  # the search goes on, since a fault that is not rounding would say more
+                rounded.append(verdict)  # the search goes on, for a fault that is not due to rounding
                 break
         reasons.append(place.why)
         open_volume |= not convex.equations
@@ -304,89 +279,3 @@ def _decide(
     if rounded or not reasons:
         return (rounded[0] if rounded else Verdict("proved")), True
     return Verdict("undecided", reason=f"the claim {reasons[0]}, and no sample refutes it"), False
-
-
-def _exactly_on(place: Unproved, variables: tuple[Any, ...], n: int, point: Point) -> dict[str, Any]:
-    """The variables at a point. Where the set's equations hold constants, the step is moved to meet them."""
-    values = {x.name: symbolic(value) for x, value in zip(variables, point, strict=False)}
-    if place.convex.equations and len(point) > len(variables):
-        moves = [sp.Dummy() for _ in range(n)]
-        true = [by_name(x, values) + move for x, move in zip_longest(place.coordinates, moves, fillvalue=0)]
-        for solution in sp.solve(
-            [dot(map(symbolic, form), (*true, 1)) for form in place.convex.equations], moves, dict=True
-        ):
-            for x, move in zip(variables, moves, strict=False):
-                values[x.name] += solution.get(move, move).xreplace(dict.fromkeys(moves, 0))
-    return values
-
-
-def _points(convex: Convex) -> Iterator[Point]:
-    """Points of the set in general position; the same ones every time."""
-    rng = random.Random(0)
-    corners = convex.vertices()
-    directions = [ray[:-1] for ray in convex.rays if not ray[-1]]
-    while True:
-        weights = [rng.randint(1, 1000) ** 2 for _ in corners]
-        point = [dot(weights, column) / sum(weights) for column in zip(*corners, strict=True)]
-        for direction in (*directions, *(line[:-1] for line in convex.lines)):
-            sign = 1 if direction in directions else rng.choice((-1, 1))
-            length = quotient(sign * rng.randint(1, 1500) ** 2, 1_000_003 * max(map(abs, direction)))
-            point = [x + length * d for x, d in zip(point, direction, strict=True)]
-        yield tuple(point)
-
-
-def _simpler(convex: Convex, point: Point, free: int) -> Iterator[Point]:
-    """Points of the set whose first, `free` coordinates are short; the shortest first."""
-    near = [point, *islice(_points(convex), 20)]
-    for denominator in (1, 2, 4, 3, 8, 10, 16, 100, 1000, 10**4, 10**6):
-        for candidate in dict.fromkeys(
-            (*(Fraction(_nearest(x * denominator), denominator) for x in p[:free]), *p[free:]) for p in near
-        ):
-            if convex.contains(primitive((*candidate, 1))):
-                yield candidate
-
-
-def _nearest(number: Any) -> int:
-    return round(number if is_rational(number) else float(number))
-
-
-def _value(e: Any, values: dict[str, Any]) -> Any:
-    """An expression's exact value, NaN where it is undefined. ValueError if that cannot be found."""
-    if e.is_Symbol:
-        return values[e.name]
-    if not e.args:
-        return exact(e) if e.is_Float else e
-    if isinstance(e, sp.Piecewise):
-        for value, condition in e.args:
-            if (holds := _value(condition, values)) is not sp.false:
-                return sp.nan if holds is sp.nan else _value(value, values)
-        return sp.nan
-    if isinstance(e, sp.And | sp.Or):
-        decisive, result = (sp.true, sp.false) if isinstance(e, sp.Or) else (sp.false, sp.true)
-        for part in e.args:
-            if (holds := _value(part, values)) is decisive:
-                return decisive
-            result = sp.nan if holds is sp.nan else result
-        return result
-    if isinstance(e, sp.ITE):
-        return _value(e.to_nnf(simplify=False), values)
-    if not (e.is_Add or e.is_Mul or e.is_Pow or e.is_Relational or e.is_Function):
-        raise ValueError(f"cannot evaluate {type(e).__name__}")
-    arguments = [_value(x, values) for x in e.args]
-    if any(x is sp.nan for x in arguments):
-        return sp.nan
-    grows = arguments[1:] if e.is_Pow else arguments if isinstance(e, sp.Function) else []
-    if not isinstance(e, sp.Abs | sp.sign | sp.Heaviside) and any(
-        abs(x.evalf()) > MAX_EXPONENT for x in grows if x.is_number
-    ):
-        raise ValueError("too large to evaluate")
-    if e.is_Pow and not e.exp.is_Number and arguments[1].is_Rational:
-        for number in arguments[0].atoms(sp.Rational):
-            check_size(number, max(abs(arguments[1].p), arguments[1].q))
-    try:
-        result = e.func(*arguments)
-    except TypeError:  # a comparison of complex numbers
-        return sp.nan
-    if result.is_Relational:
-        raise ValueError("too close to call")
-    return sp.nan if result is sp.zoo else result

@@ -1,7 +1,7 @@
 """The overlap volume as a product of widths, where the facets' normals allow it.
 
 The overlap is the set on which normal · x <= h for each normal of either cell, h being the least of
-that normal's bounds. A circuit is a smallest set of normals with Σ λ normal = 0 and all λ > 0; its
+that normal's bounds. A circuit is a minimal set of normals with Σ λ normal = 0 and all λ > 0; its
 width Σ λ h is the size of the simplex that they bound. Separate circuits make the overlap a product
 of simplices. Circuits that share one normal make it a stack of such products, cut off at the least
 width. This covers simplices, boxes, prisms, pyramids and trapezoids alike. The candidate is kept
@@ -81,7 +81,7 @@ def _candidate(derived: Derivation, sample: dict[Any, Any]) -> Product | None:
         if hub is None:
             return None
         shares = [{x: symbolic(quotient(weight, each[hub])) for x, weight in each.items()} for each in group]
-        # Measure a simplex's width as a share of the source's, which gives the familiar (1 - s)ⁿ.
+        # Measure a simplex's width as a fraction of the source's, which gives the familiar (1 - s)ⁿ.
         whole = _tidy(sum(weight * bounds[normal][0] for normal, weight in shares[0].items()))
         unit = whole if len(group[0]) > 2 and whole.is_Rational and whole > 0 else sp.S.One
         denominator = sp.lcm([sp.denom(weight) for circuit in shares for weight in circuit.values()])
@@ -95,9 +95,8 @@ def _candidate(derived: Derivation, sample: dict[Any, Any]) -> Product | None:
             widths[symbol] = _width(weights, bounds, sample)
             simplices[symbol] = {normal: weight for normal, weight in weights.items() if normal != hub}
             section *= (symbol - height) ** (len(circuit) - 2) / factorial(len(circuit) - 2)
-            axes += [
-                [weight * symbolic(x) for x in normal] for normal, weight in weights.items() if normal != hub
-            ][1:]
+            _, *spanning = simplices[symbol].items()
+            axes += [[weight * symbolic(x) for x in normal] for normal, weight in spanning]
         top = members[0]
         if len(members) > 1:
             extremes[top := sp.Symbol("least", nonnegative=True)] = (sp.Min, members)
@@ -139,9 +138,8 @@ def _weighted(
         exponents = iter(powers)
         for width, group in groups.items():
             alpha = list(islice(exponents, len(group)))
-            c *= width ** sum(alpha) * sp.Rational(
-                prod(map(factorial, alpha)), factorial(sum(alpha) + len(group))
-            )
+            moment = sp.Rational(prod(map(factorial, alpha)), factorial(sum(alpha) + len(group)))
+            c *= moment * width ** sum(alpha)
         total += c
     whole = sp.Mul(*(width ** len(group) for width, group in groups.items()))
     used = {symbol: value for symbol, value in widths.items() if symbol in groups or total.has(symbol)}
@@ -171,11 +169,8 @@ def _circuits(normals: list[Vector], n: int) -> list[_Circuit]:
         for chosen in combinations(normals, size):
             rows = list(zip(*chosen, strict=True))
             weights = next((x for some in combinations(rows, size - 1) if any(x := cross(some))), (0,))
-            if (
-                all(weights)
-                and not any(dot(row, weights) for row in rows)
-                and len(set(map(sign, weights))) == 1
-            ):
+            is_dependence = all(weights) and not any(dot(row, weights) for row in rows)
+            if is_dependence and len(set(map(sign, weights))) == 1:
                 found.append(dict(zip(chosen, weights, strict=True)))
     return found
 
@@ -193,7 +188,7 @@ def _width(weights: dict[Vector, Any], bounds: dict[Vector, list[Any]], sample: 
 
 
 def _pulled(function: Any, argument: Any, sample: dict[Any, Any]) -> Any:
-    """A positively homogeneous function's value, with small integers inside it and parameters outside."""
+    """function(argument) for a positively homogeneous function, with the positive factors pulled out."""
     shape, rest = sp.factor(argument).as_independent(*STEP, as_Add=False) if sample else (sp.S.One, argument)
     outside = _positive(shape, sample) if shape else sp.S.One
     content, rest = _tidy(rest * shape / outside).as_content_primitive()

@@ -61,18 +61,15 @@ def derivation(
         x.name: x for y in reversed(source.coordinates + target.coordinates) for x in y.atoms(sp.Symbol)
     }
     named = {x.name: x for x in densities.symbols} | shaping
-    reserved = {x.name: "step" for x in STEP} | {
-        x.name: "position" for x in POSITION if not densities.is_uniform
-    }
-    for name in sorted(reserved.keys() & named.keys()):
+    reserved = {x.name: "step" for x in STEP}
+    if not densities.is_uniform:
+        reserved |= {x.name: "position" for x in POSITION}
+    if name := min(reserved.keys() & named.keys(), default=None):
         raise ValueError(f"the symbol {name} names the {reserved[name]}; give your own symbol another name")
     parameters, shape = alphabetical(named.values()), alphabetical(shaping.values())
     sample = None if near is None else read_sample(near, parameters, shape)
-    source, target, densities = (
-        source.with_values(named),
-        target.with_values(named),
-        densities.with_values(named),
-    )
+    source, target = source.with_values(named), target.with_values(named)
+    densities = densities.with_values(named)
     cells = _bare(source), _bare(target)
     try:
         found = _for_all_values(*cells, densities, progress)
@@ -87,7 +84,7 @@ def derivation(
         found = _near(*cells, densities, sample, progress)
     if densities.normalised and not densities.is_uniform:
         if is_positive(found.actual(found.volume).xreplace(sample or {})) is False:
-            raise ValueError("the start's integral over the cell is not positive, so it is no density there")
+            raise ValueError("the start's integral over the cell is not positive, so it is not a density")
         found = replace(found, given=(*found.given, *_unknown_factors(found.volume, found.given)))
     return replace(
         found, parameters=parameters, sample=sample, densities=densities, stored_outlines=(source, target)
@@ -95,7 +92,7 @@ def derivation(
 
 
 def _unknown_factors(volume: Any, positive: Sequence[Any]) -> list[Any]:
-    """What must be positive for the start's integral to be, without the factors that are known to be."""
+    """The start's integral without the factors that are known to be positive, unless nothing is left."""
     factors = sp.Mul.make_args(sp.factor(volume)) if volume.free_symbols else ()
     rest = sp.Mul(*(x for x in factors if not (x.is_positive or x.as_base_exp()[0] in positive)))
     return [rest] if rest.free_symbols else []
@@ -158,7 +155,7 @@ def _in_numbers(
 def _near(
     source: Outline, target: Outline, densities: Densities, sample: dict[Any, Any], progress: bool
 ) -> Derivation:
-    """The derivation for the shapes that are like the sample."""
+    """The derivation for the family of shapes that have the sample's regions."""
     values = {x.name: value for x, value in sample.items()}
     for cell in (source, target):
         require_convex(cell.with_values(values))
@@ -175,6 +172,7 @@ def _near(
 
 
 def _convex(regions: list[Region], source: Polytope, target: Polytope, weight: Weight | None) -> Derivation:
+    """`_assembled` for convex cells, which also have bounds."""
     step = STEP[: source.dimension]
     bounds = {facet.normal: [symbolic(facet.offset)] for facet in source.facets}
     for facet in target.facets:

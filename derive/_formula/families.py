@@ -86,18 +86,17 @@ def family(
 ) -> Family:
     """The family of two convex cells whose vertices hold the symbols of `sample`.
 
-    The `others` join its field, so that claims can hold them, but have no part in its shape.
+    The `others` are the start's symbols. They join the field so that claims can hold them.
     """
     tower = Tower()
     for x in (x for cell in cells for x in cell.coordinates):
         _adjoin_constants(x, tower)
     coefficients = sympy_domain(tower.field)
-    lift = _Lift(
-        Ring([*sample, *others], coefficients, [*map(tower.number, sample.values()), *[1] * len(others)])
-    )
-    for symbol in sample:  # a symbol's own sign is a premise that costs the user nothing
+    values = [*map(tower.number, sample.values()), *[1] * len(others)]
+    lift = _Lift(Ring([*sample, *others], coefficients, values))
+    for symbol in sample:  # a symbol's declared sign is a premise, which may make others redundant
         if symbol.is_positive or symbol.is_negative:
-            sign(lift.field.number(symbol, tower))
+            sign(lift.field.number(symbol, tower))  # asking for a sign records it
     source, target = (lift.cell(cell, tower) for cell in cells)
     shares = vertex_shares(source, target, weight, lift.hull)
     plain = [Region(x.polynomial, tuple(map(lift.form, x.forms)), lift.points(x.vertices)) for x in shares]
@@ -134,7 +133,7 @@ class _Lift:
         self.signs: dict[Any, int] = {}
         self._vertices: dict[Point, Point] = {}
         self._homogeneous = cache(lambda point: primitive((*point, 1)))
-        self._fix_side = cache(lambda form, point: sign(apply(form, self._homogeneous(point))))
+        self._record_side = cache(lambda form, point: sign(apply(form, self._homogeneous(point))))
 
     def _sign_at_sample(self, factor: Any) -> int:
         ring = self.field.ring
@@ -149,6 +148,7 @@ class _Lift:
         return self.signs[factor]
 
     def _require_finite(self, numbers: Iterable[Number]) -> None:
+        """Record the signs of the denominators, so that none vanishes within the family."""
         for x in numbers:
             if isinstance(x, Symbolic):
                 self._require_finite(x.terms.values())
@@ -188,7 +188,7 @@ class _Lift:
                 f"the cell is flat, whatever its symbols stand for; give vertices that span {n}D"
             )
         if not any(self.points([tuple(sizes)])[0]):
-            sign(next(filter(None, sizes)))  # flat at the sample only, which this refuses with its equation
+            sign(next(filter(None, sizes)))  # it is flat at the sample only: this raises, with the equation
         if not outline.shells or any(x.free_symbols for x in outline.coordinates):
             require_convex_position(hull(sample := self.points(points)), sample, outline)
         cell = self.hull(points)
@@ -209,7 +209,7 @@ class _Lift:
             for share in shares:
                 for plain, form in share.items():
                     if not side(plain, ray) or plain in region.forms:
-                        self._fix_side(form, point)
+                        self._record_side(form, point)
         self._require_finite(region.polynomial.values())
         return Region(region.polynomial, tuple(origins[form] for form in region.forms), tuple(vertices))
 

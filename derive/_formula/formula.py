@@ -170,7 +170,7 @@ class Formula:
         except ValueError:  # there are symbols left, or numbers that no field within the limit holds
             return by_name(self.compact, values)
         regions: Iterable[Region] = derived.regions
-        if derived.family:  # its field's further symbols are the start's, on which no number depends
+        if derived.family:  # the field's other symbols are the start's; any value does for them here
             shape += derived.family.field.ring.sample[len(shape) :]
             regions = (_with_shape(x, shape) for x in regions)
         return by_name(self._scaled(symbolic(overlap_at(regions, point))), values)
@@ -206,16 +206,15 @@ class Formula:
         require_assumptions(given)
         own = {x.name: x for x in derived.parameters}
         named = {x.name: by_name(value, own) for x, value in given.items()}
-        if derived.weight and any(
-            x.name in ("x", "y", "z") for value in named.values() for x in value.free_symbols
-        ):
+        introduced = {x.name for value in named.values() for x in value.free_symbols}
+        if derived.weight and introduced & set("xyz"):
             raise ValueError("x, y and z name the position; give your own symbols other names")
         self._require_given(named)
         source, target = (cell.with_values(named) for cell in derived.outlines())
         coordinates = [exact(x) for x in source.coordinates + target.coordinates]  # refuses a division by 0
         sample = None
         if symbols := alphabetical({x for y in coordinates for x in y.free_symbols}):
-            # A sample tells the new formula which way its conditions run.
+            # The new formula needs a sample that meets the old conditions.
             start = {x: (derived.sample or {}).get(x, sp.S.One) for x in symbols}
             positive = [by_name(x, named) for x in derived.assumed()]
             sample = next(samples_where([x for x in positive if x.free_symbols <= set(symbols)], start), None)
@@ -231,6 +230,7 @@ class Formula:
         return Formula(found if derived.sample or found.family else replace(found, sample=None), self._kind)
 
     def _require_given(self, values: Mapping[str, Any]) -> None:
+        """Refuse values for which there are no cells, or which contradict `given`."""
         derived = self._derivation
         if values.keys() & {x.name for x in derived.parameters}:
             source, target = derived.outlines()
@@ -244,9 +244,8 @@ class Formula:
                     raise ValueError(f"with these values {x} is not a finite real number")
         for positive in derived.assumed():
             if is_positive(by_name(positive, values)) is False:
-                condition = (
-                    relation if (relation := as_relation(positive)).is_Relational else f"{positive} > 0"
-                )
+                relation = as_relation(positive)
+                condition = relation if relation.is_Relational else f"{positive} > 0"
                 raise ValueError(f"the formula holds for {condition}; these values do not meet that")
 
     def __repr__(self) -> str:
@@ -284,9 +283,9 @@ class Formula:
 
     @property
     def _title(self) -> str:
-        return (
-            "weighted overlap" if self._derivation.weight and self._kind == "overlap" else _TITLES[self._kind]
-        )
+        if self._derivation.weight and self._kind == "overlap":
+            return "weighted overlap"
+        return _TITLES[self._kind]
 
     @property
     def _outside(self) -> Any:
@@ -307,8 +306,8 @@ class Formula:
         derived = self._derivation
         if self._kind == "overlap":
             return derived.actual(volume) * derived.jacobian
-        share = derived.actual(volume / derived.volume)
-        return 1 - share if self._kind == "escape" else share
+        fraction = derived.actual(volume / derived.volume)
+        return 1 - fraction if self._kind == "escape" else fraction
 
     @cached_property
     def _local_pieces(self) -> list[tuple[Any, Any]]:

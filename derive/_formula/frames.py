@@ -53,7 +53,7 @@ def common_frame(source: Outline, target: Outline) -> Frame | None:
     cells = rigid if only_shifted else _in_numbers(local)
     if cells is None:
         return None
-    # Line the local target up with the source, so that the order of its vertices leaves no trace.
+    # Align the local target with the source, so that the result does not depend on the vertices' order.
     offset, rows = minus(min(cells[1]), min(cells[0])), list(zip(*edges, strict=True))
     shift = [
         sp.expand(q - p + dot(map(symbolic, offset), row))
@@ -102,8 +102,4 @@ def _independent(edges: Sequence[tuple[Any, ...]], n: int) -> Sequence[tuple[Any
 def _tidy(expression: Any) -> Any:
     """In lowest terms, and with trigonometric identities applied if it holds any function."""
     expression = sp.cancel(expression)
-    return (
-        expression
-        if all(x.is_Symbol for x in expression.atoms(sp.Symbol, sp.Function))
-        else sp.trigsimp(expression)
-    )
+    return sp.trigsimp(expression) if expression.atoms(sp.Function) else expression

@@ -78,7 +78,7 @@ def conditional_escape(
         A sample shape, as for `overlap`.
     start : str or Expr, optional
         The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4. If
-        it or the cell holds symbols, its integral being positive joins ``given``. By default it is uniform.
+        it or the cell holds symbols, ``given`` asks for a positive integral. By default it is uniform.
     progress : bool, default False
         Whether to count the regions on standard error.
 
@@ -120,7 +120,7 @@ def conditional_transition(
         A sample shape, as for `overlap`.
     start : str or Expr, optional
         The density of the starting point up to a factor: a polynomial in x, y and z of degree at most 4. If
-        it or the cell holds symbols, its integral being positive joins ``given``. By default it is uniform.
+        it or the cell holds symbols, ``given`` asks for a positive integral. By default it is uniform.
     progress : bool, default False
         Whether to count the regions on standard error.
 
@@ -159,8 +159,6 @@ def _formula(
     try:
         return Formula(derivation(first, second, densities, near, progress), kind)
     except SampleNeeded as error:
-        options = {"start": densities.start, "end": densities.end}
-        error.name_call(
-            _FUNCTIONS[kind], 1 if target is None else 2, {k: x for k, x in options.items() if x != 1}
-        )
+        options = {k: x for k, x in (("start", densities.start), ("end", densities.end)) if x != 1}
+        error.name_call(_FUNCTIONS[kind], 1 if target is None else 2, options)
         raise

@@ -19,9 +19,9 @@ from derive._exact import RATIONALS, UnknownSign, sign, solve
 from derive._formula.number_fields import sympy_domain
 from derive._formula.rational_functions import Ring
 
-_EXTRA_DEGREES = 2  # of the products, beyond the largest degree that the simplest certificate would have
+_EXTRA_DEGREES = 2  # how far the products' degree may exceed the conclusion's, in the final thinning
 _MOST_PRODUCTS = 1500  # keeps one search under about a second
-_RESIDUAL = 1e-8  # above this the least-squares fit is no certificate; below it, the exact check decides
+_RESIDUAL = 1e-8  # above this the least-squares fit is rejected; below it, the exact check decides
 
 
 class Undetermined(UnknownSign):

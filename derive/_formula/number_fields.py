@@ -17,7 +17,7 @@ import sympy as sp
 from derive._exact import RATIONALS, Algebraic, Number, NumberField, as_fraction, dot, is_rational, solve
 
 MAX_DEGREE = 16
-# Factoring over a field takes a polynomial over the rationals of this degree at most, or some seconds.
+# A polynomial over a field is factored through its norm, over the rationals. This degree takes some seconds.
 _MAX_NORM_DEGREE = 4 * MAX_DEGREE
 _X = sp.Dummy("x")
 
@@ -108,7 +108,7 @@ class Tower:
             return self.number(value)
         first = sp.cos(sp.pi / turn.q)
         if (key := (sp.cos, turn.q)) not in self._known:
-            # The degree is φ(2q) / 2, and φ(m) ≥ √(m / 2) spares the factoring of a huge q.
+            # The degree is φ(2q) / 2, and φ(m) ≥ √(m / 2) avoids factoring a huge q.
             _require_degree(sp.totient(2 * turn.q) // 2 if turn.q < 4 * MAX_DEGREE**2 else turn.q, first)
             if (prime := min(sp.primefactors(turn.q))) == turn.q:
                 polynomial, constant = sp.minimal_polynomial(first, _X, polys=True), Fraction(0)
@@ -143,11 +143,10 @@ def _identified(field: NumberField, root: Any, polynomial: tuple[Number, ...]) -
     if field.degree * (len(polynomial) - 1) > _MAX_NORM_DEGREE:
         _require_degree(field.degree * (len(polynomial) - 1), root)
     domain = sympy_domain(field)
-    _, found = sp.Poly.from_list(
-        list(map(domain.element, polynomial[::-1])), _X, domain=domain.domain
-    ).factor_list()
+    coefficients = list(map(domain.element, polynomial[::-1]))
+    _, found = sp.Poly.from_list(coefficients, _X, domain=domain.domain).factor_list()
     factors = [[domain.number(c) for c in factor.rep.to_list()[::-1]] for factor, _ in found]
-    # Exactly one of the irreducible factors vanishes at the root. The others are told from 0 numerically.
+    # Exactly one of the irreducible factors vanishes at the root. The others are ruled out numerically.
     for digits in (30 << k for k in count()):
         if len(factors) == 1:
             break
@@ -160,7 +159,7 @@ def _identified(field: NumberField, root: Any, polynomial: tuple[Number, ...]) -
 
 
 def _is_clearly_nonzero(polynomial: Sequence[Number], root: Any, digits: int) -> bool:
-    """Whether the terms, each right to that many digits, cancel to fewer than half of them."""
+    """Whether the terms, each accurate to that many digits, cancel to fewer than half of them."""
     value = root.evalf(digits, maxn=10 * digits)
     terms = [
         sp.Rational(c.approximation(4 * digits) if isinstance(c, Algebraic) else c) * value**k

@@ -1,4 +1,4 @@
-"""Cells as users give them in; their points as SymPy expressions out, with their faces unless convex."""
+"""Cells as users give them in; their points in SymPy out, with their faces if those were given."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

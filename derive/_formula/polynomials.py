@@ -39,10 +39,7 @@ def as_expression(polynomial: Polynomial, variables: Sequence[Any], factor: bool
     coefficients = [quotient(c, content) for c in coefficients]
     monomials = (sp.Mul(*(x**k for x, k in zip(variables, powers, strict=True))) for powers in polynomial)
     terms = sp.Add(*(symbolic(c) * x for c, x in zip(coefficients, monomials, strict=True)))
-    if (
-        factor
-        and len(polynomial) <= _MAX_FACTORED_TERMS
-        and all(x.exp.is_Integer for x in terms.atoms(sp.Pow))
-    ):
+    is_short = len(polynomial) <= _MAX_FACTORED_TERMS
+    if factor and is_short and all(x.exp.is_Integer for x in terms.atoms(sp.Pow)):
         terms = min(terms, sp.factor(terms), key=lambda x: len(str(x)))
     return symbolic(content) * terms

@@ -58,7 +58,7 @@ def in_own_numbers(claim: Any, derived: Derivation) -> Any:
 
 
 def is_continuous(claim: Any, is_nonzero: Callable[[Any], bool]) -> bool:
-    """Whether the claim is plainly continuous, so that it is right on boundaries if it is between them."""
+    """Whether the claim is continuous by its form. Then it holds on boundaries if it does between them."""
     return all(
         x.is_Atom
         or x.is_number
@@ -71,7 +71,7 @@ def is_continuous(claim: Any, is_nonzero: Callable[[Any], bool]) -> bool:
 class Gap(NamedTuple):
     """Where a proof failed: for shapes at which these expressions are `positive`."""
 
-    why: str  # it follows the words "the claim"
+    why: str  # completes a sentence that begins "the claim"
     positive: list[Any]
 
 
@@ -108,7 +108,7 @@ def find_gap(
     parts += [(negate(form), outside) for form in forms if negate(form) not in forms]
     with suppress(Undetermined):
         return Gap(why, derived.assumed()) if (why := attempt(parts, known)) else None
-    # Each part needs other signs, so their cases are gone through separately.
+    # Each part needs other signs, so each is split into cases separately.
     gaps = (_in_every_case(partial(attempt, [part]), known, continuous) for part in parts)
     return next(filter(None, gaps), None)
 
@@ -139,7 +139,7 @@ def _in_every_case(
 
 
 def _with_positive_start(derived: Derivation) -> ImpliedSigns:
-    """The family's signs, with the premise that the start's integral is positive if one sign expresses it."""
+    """The family's signs, and that the start's integral is positive, if one more sign expresses that."""
     assert derived.family
     signs, volume = derived.family.signs, derived.actual(derived.volume)
     with suppress(ValueError):

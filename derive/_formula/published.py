@@ -97,7 +97,7 @@ def claims() -> Iterator[tuple[str, Cases, Formula]]:
 
 
 def faults(cases: Cases, formula: Formula) -> Iterator[tuple[str, Verdict]]:
-    """Each case that gives a wrong value somewhere, found by putting the truth in all the others."""
+    """Each case that gives a wrong value somewhere, found by replacing all the others by the true formula."""
     for i, case in enumerate(cases):
         earlier = [(formula.compact, condition) for _, condition in cases[:i]]
         if not (verdict := verify(piecewise([*earlier, case, (formula.compact, True)]), formula)):

@@ -31,7 +31,7 @@ class Ring:
     def __init__(self, symbols: Sequence[Any], coefficients: SympyDomain, sample: Sequence[Number]) -> None:
         self.symbols, self.coefficients, self.sample = tuple(symbols), coefficients, tuple(sample)
         self.polynomials = sp.ring([f"p{i}" for i in range(len(symbols))], coefficients.domain)[0]
-        # Equal elements have equal values here. The point is arbitrary, and no denominator will vanish at it.
+        # An element's hash is its value at this pseudo-random point, which is far from any special one.
         self.probe = tuple(pow(48271, i + 7, 2**31 - 1) for i in range(len(symbols)))
         self._values: dict[tuple[Any, Vector], Number] = {}
         self._factors: dict[Any, Powers] = {}
@@ -83,22 +83,18 @@ class Ring:
             for factor in self._irreducible:
                 while (whole := self.quotient(rest, factor)) is not None:
                     rest, found[factor] = whole, found.get(factor, 0) + 1
-            for factor, k in (
-                [] if rest.is_ground else [(rest, 1)] if rest.is_linear else rest.factor_list()[1]
-            ):
+            new = [] if rest.is_ground else [(rest, 1)] if rest.is_linear else rest.factor_list()[1]
+            for factor, k in new:
                 self._irreducible.append(factor.monic())
                 found[self._irreducible[-1]] = k
             self._factors[monic] = found
         return self._factors[monic]
 
     def expression(self, polynomial: Any) -> Any:
-        return sp.Add(
-            *(
-                symbolic(self.coefficients.number(c))
-                * sp.Mul(*(x**k for x, k in zip(self.symbols, powers, strict=True)))
-                for powers, c in polynomial.items()
-            )
-        )
+        """The polynomial in the ring's own symbols."""
+        number = self.coefficients.number
+        monomials = {powers: sp.Mul(*map(sp.Pow, self.symbols, powers)) for powers in polynomial}
+        return sp.Add(*(symbolic(number(c)) * monomials[powers] for powers, c in polynomial.items()))
 
 
 class FunctionField:

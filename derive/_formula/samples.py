@@ -22,12 +22,12 @@ _NOT_CONVEX = (
     "into convex parts, whose overlaps add up"
 )
 _DRAWS = 2000  # of a random search, which then takes a few seconds at most
-# Values with different prime denominators satisfy no equation with small coefficients, so are not special.
+# Values with different prime denominators satisfy no equation with small coefficients, so they are generic.
 _PRIMES = (7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
 
 
 class SampleNeeded(ValueError):
-    """The regions depend on the symbols' values. `sample` holds some that would do, if any were found."""
+    """The regions depend on the symbols' values. `sample` holds values that work, if any were found."""
 
     def __init__(self, source: Outline, target: Outline, parameters: Sequence[Any]) -> None:
         super().__init__(source, target, parameters)
@@ -57,9 +57,9 @@ def _convex_sample(source: Outline, target: Outline, parameters: Sequence[Any]) 
     constants = [abs(x) for y in source.coordinates + target.coordinates for x in y.atoms(sp.Rational)]
     for draw in range(_DRAWS):
         reach = 2 if draw < _DRAWS // 10 else 2 * int(random.choice([1, *constants]) + 1)
+        lowest = 0 if draw < _DRAWS // 20 else -reach
         sample = {
-            x: random.randrange(-reach * (draw >= _DRAWS // 20), reach)
-            + sp.Rational(random.randrange(1, p), p)
+            x: random.randrange(lowest, reach) + sp.Rational(random.randrange(1, p), p)
             for x, p in zip(parameters, _PRIMES, strict=False)
         }
         values = {x.name: value for x, value in sample.items()}
@@ -77,7 +77,7 @@ def _is_convex(outline: Outline) -> bool:
 
 
 def require_convex(outline: Outline) -> None:
-    """Refuse a cell, with numbers for its vertices, that shape parameters cannot serve."""
+    """Refuse a cell that is not convex. Its vertices must be numbers."""
     if outline.shells and not isinstance(solid(outline, Tower().points(outline.points)), Polytope):
         raise ValueError(_NOT_CONVEX)
 
@@ -97,7 +97,7 @@ def read_values(values: Any, parameters: Sequence[Any], what: str) -> dict[Any, 
 
 
 def read_sample(near: Any, parameters: Sequence[Any], needed: Sequence[Any]) -> dict[Any, Any]:
-    """A number for each of the `needed` parameters, in their order. Those for others are not used."""
+    """A number for each of the `needed` parameters, in their order. Other values are ignored."""
     sample = read_values(near, parameters, "near")
     if missing := [x.name for x in needed if x not in sample or sample[x].free_symbols]:
         raise ValueError(f"near needs a number for each symbol; give one for {', '.join(missing)}")
@@ -173,7 +173,7 @@ def holds_at(positive: Sequence[Any], sample: Mapping[Any, Any]) -> bool:
 def samples_where(positive: Sequence[Any], start: Mapping[Any, Any]) -> Iterator[dict[Any, Any]]:
     """Samples at which the expressions are positive, found by a random search that begins with `start`.
 
-    Until the first is found, the search moves whenever that lessens the expressions' total shortfall.
+    Until the first is found, the search moves whenever that reduces the expressions' total shortfall.
     """
     random, centre, best, sample = Random(0), dict(start), sp.oo, dict(start)
     for _ in range(_DRAWS):

@@ -81,7 +81,7 @@ def solid(outline: Outline, points: Sequence[Point]) -> Polytope | Boundary:
 
 
 def require_convex_position(cell: Polytope, points: Sequence[Point], shown: Outline) -> None:
-    """Bare vertices mean a convex cell, so one that would be a dent's corner is refused or warned of."""
+    """Bare vertices mean a convex cell. Refuse one inside the hull, and warn of one inside a face."""
     for point, vertex in zip(points, shown.points, strict=True):
         touched = sum(dot(facet.normal, point) == facet.offset for facet in cell.facets)
         if touched == 1 and cell.dimension == 3:  # as the inner corner of an L-shaped prism does
@@ -98,7 +98,6 @@ def require_convex_position(cell: Polytope, points: Sequence[Point], shown: Outl
 
 def _warn(message: str) -> None:
     """Warn from the user's call."""
-    inside = takewhile(
-        lambda x: x.frame.f_globals.get("__name__", "").startswith("derive."), inspect.stack(0)
-    )
+    modules = (x.frame.f_globals.get("__name__", "") for x in inspect.stack(0))
+    inside = takewhile(lambda name: name.startswith("derive."), modules)
     warnings.warn(message, stacklevel=len(list(inside)) + 1)

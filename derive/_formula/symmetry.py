@@ -2,7 +2,7 @@
 
 The forms' signs, and their order by size, cut the steps into chambers. In each, the largest absolute values
 are linear coordinates. If the regions and their polynomials are the same in those coordinates in every
-chamber, then one chamber tells the whole formula. That is checked exactly, so no symmetry group is needed.
+chamber, then one chamber determines the formula. That is checked exactly, so no symmetry group is needed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,7 +35,7 @@ Form = tuple[Any, ...]
 class Folded:
     """Regions in new coordinates, without the facets that hold throughout the chamber.
 
-    If `is_sorted`, the coordinates are the largest absolute values of the `forms`, in falling order.
+    If `is_sorted`, the coordinates are the largest absolute values of the `forms`, in descending order.
     Otherwise they are the local step, with the components that are among the `forms` made positive.
     """
 
@@ -47,20 +47,17 @@ class Folded:
 def folded_cases(derived: Derivation) -> Folded | None:
     """The folded regions under the first symmetry that the overlap has, or None.
 
-    Tried are: reflecting and permuting the axes; the same for the facets' normals; reflecting some axes.
+    It tries reflecting and permuting the axes, then the facets' normals, then only reflecting some axes.
     """
     n = len(derived.step)
     if n == 1 or derived.terms() or derived.family or len(derived.regions) > _MOST_REGIONS:
         return None
     axes = [tuple(Fraction(i == j) for j in range(n)) for i in range(n)]
     corners = {vertex for region in derived.regions for vertex in region.vertices}
-    normals = {max(normal, negate(normal)) for normal in derived.bounds}
-    widths = [max(abs(dot(normal, x)) for x in corners) for normal in sorted(normals, reverse=True)]
+    normals = sorted({max(normal, negate(normal)) for normal in derived.bounds}, reverse=True)
+    widths = [max(abs(dot(normal, x)) for x in corners) for normal in normals]
     # Each normal is scaled to reach at most 1 on the regions, so that symmetric ones are alike.
-    across = [
-        tuple(x / width for x in normal)
-        for normal, width in zip(sorted(normals, reverse=True), widths, strict=True)
-    ]
+    across = [tuple(x / width for x in normal) for normal, width in zip(normals, widths, strict=True)]
     candidates = [(axes, True), *([(across, True)] if 0 < len(across) <= n + 1 else [])]
     candidates += [(list(mirrors), False) for k in range(n, 0, -1) for mirrors in combinations(axes, k)]
     for forms, is_sorted in candidates:

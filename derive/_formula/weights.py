@@ -44,7 +44,7 @@ class Densities:
 
 
 def read_densities(start: Any, end: Any, n: int, normalised: bool) -> Densities:
-    """None is a uniform density."""
+    """The start and the end as users give them, in n dimensions. None is a uniform density."""
     found = []
     for value, what in ((start, "start"), (end, "end")):
         if isinstance(value, sp.Expr) and count_terms(value) > MAX_TERMS:
@@ -97,7 +97,7 @@ def moved(densities: Densities, source: Sequence[Any], target: Sequence[Any]) ->
 
 
 class Coefficients:
-    """Converts a weight's coefficients. What is no number of the tower gets a placeholder, in `meanings`."""
+    """Converts a weight's coefficients. Any that is not in the tower gets a placeholder; see `meanings`."""
 
     def __init__(self, tower: Tower | None) -> None:
         self.tower, self.meanings = tower, dict[Any, Any]()
@@ -115,7 +115,7 @@ class Coefficients:
 
 
 class Symbolic(RingElement):
-    """A polynomial in placeholders, Σ terms[product of them] × product, with exact numbers for coefficients.
+    """A polynomial in placeholders. `terms` maps each of its monomials to an exact number.
 
     The overlap is linear in each density, so such coefficients pass through a derivation without being
     compared. A result without placeholders is a plain number.

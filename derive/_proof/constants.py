@@ -1,6 +1,6 @@
 """Irrational numbers, and functions of the parameters, as further variables that obey relations.
 
-A root b^(1/q) is a variable g with g^q = b, and a sine has its square replaced by 1 less the cosine's. An
+A root b^(1/q) is a variable g with g^q = b, and sin² is replaced by 1 − cos². An
 identity that holds for all values of such variables holds for their true ones.
 """
 
@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 _DECIDED_BY_SIGNS = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Piecewise)
-_DIGITS = 40
+_DIGITS = 40  # of an `enclosure`
 
 
 def factored_roots(e: Any) -> list[tuple[Any, Any]]:
@@ -28,25 +28,21 @@ def is_root(e: Any) -> bool:
 def constants_in(
     expressions: Iterable[Any], fixed: set[str], known: Container[Any] = ()
 ) -> dict[tuple[Any, bool], int]:
-    """The parts that hold no symbol but the `fixed` ones and are no ratio of polynomials, innermost first.
+    """The parts that hold only `fixed` symbols and are not ratios of polynomials, innermost first.
 
     A key is a base and whether a root is taken of it; its value is the order of that root, or 1. What is
     `known` is left out, with its parts.
     """
     found: dict[tuple[Any, bool], int] = {}
     for e in _innermost_first(expressions, known):
-        if (
-            not isinstance(e, sp.Expr)
-            or not {x.name for x in e.free_symbols} <= fixed
-            or e.has(*_DECIDED_BY_SIGNS)
-        ):
+        if not isinstance(e, sp.Expr) or not {x.name for x in e.free_symbols} <= fixed:
             continue
-        if e.is_number and not e.is_real:
+        if e.has(*_DECIDED_BY_SIGNS) or (e.is_number and not e.is_real):
             continue
         if is_root(e):
             for base, exponent in factored_roots(e):
                 found[base, True] = lcm(found.get((base, True), 1), exponent.q)
-        elif isinstance(e, sp.Function | sp.NumberSymbol) or (e.is_Pow and not (e.exp.is_Number)):
+        elif isinstance(e, sp.Function | sp.NumberSymbol) or (e.is_Pow and not e.exp.is_Number):
             # A sine brings its cosine, which its relation needs.
             found.setdefault((sp.cos(*e.args) if isinstance(e, sp.sin) else e, False), 1)
             found.setdefault((e, False), 1)
@@ -54,18 +50,15 @@ def constants_in(
 
 
 def irrational_parts(expressions: Iterable[Any]) -> list[Any]:
-    """The outermost numbers that are no sums, products or whole powers of others, such as √5 or cos(π/7)."""
+    """The outermost numbers that are not sums, products or integer powers, such as √5 or cos(π/7)."""
     found: dict[Any, None] = {}
     pending, seen = list(expressions), set()
     while pending:
         if (e := pending.pop()) not in seen:
             seen.add(e)
             is_arithmetic = e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Integer) or e.is_Number
-            if (
-                isinstance(e, sp.Expr)
-                and not (is_arithmetic or isinstance(e, _DECIDED_BY_SIGNS))
-                and e.is_number
-            ):
+            is_decided = is_arithmetic or isinstance(e, _DECIDED_BY_SIGNS)
+            if isinstance(e, sp.Expr) and e.is_number and not is_decided:
                 found[e] = None
             else:
                 pending += e.args

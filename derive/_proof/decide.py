@@ -26,7 +26,7 @@ class Unproved(NamedTuple):
 
     convex: Convex
     certain: bool
-    why: str  # it follows the words "the claim"
+    why: str  # completes a sentence that begins "the claim"
     coordinates: list[Any]  # what the set's axes stand for: the variables, then any constants and products
 
 
@@ -43,10 +43,15 @@ def unproved_sets(
 ) -> Iterator[Unproved]:
     """The sets on which equality is not proved, those of full dimension first.
 
-    Only values of the `variables` count at which all of `positive` are positive, and which their own
-    assumptions allow. `meaning` replaces variables on both sides. Symbols are matched by name.
-    Functions of the `fixed` variables count as constants. Conditions may be linear in the `terms` too, and
-    may have the `scalars` in their coefficients. Without `boundaries`, sets of lower dimension are skipped.
+    Symbols are matched by name.
+
+    variables: they range over all values that their own assumptions allow.
+    positive: expressions that restrict that range, by being positive.
+    boundaries: whether sets of lower dimension are examined too.
+    meaning: expressions that replace variables, on both sides.
+    fixed: variables whose functions, such as sin(t), count as constants.
+    terms: further expressions in which conditions may be linear.
+    scalars: exact values of the irrational numbers or parameters that stand in coefficients.
     """
     compiler = Compiler(variables, meaning or {}, [left, right, *positive], fixed, terms, scalars or {})
     tests = [(x, ">") for x in positive]
@@ -115,7 +120,7 @@ def _search(compiler: Compiler, cases: list[_Case], boundaries: bool) -> Iterato
 
 
 class _Reducer:
-    """Simplifies trees by all that is constant on one convex set."""
+    """Simplifies trees, using every sign that is constant on one convex set."""
 
     def __init__(self, convex: Convex, factors: Callable[[Any], Any], assumed: dict[Any, int]) -> None:
         self.convex, self.factors, self.assumed = convex, factors, assumed
@@ -176,7 +181,6 @@ class _Reducer:
         if any(sign == 0 for sign, _ in signs):
             return self.reduce(branches[0])
         if any(sign is None for sign, _ in signs):
-            return Node(
-                "select", (test,), branches, cut, "has a condition or a denominator that is not linear"
-            )
+            why = "has a condition or a denominator that is not linear"
+            return Node("select", (test,), branches, cut, why)
         return self.reduce(branches[prod(sign**k for sign, k in signs if sign)])

@@ -34,10 +34,13 @@ _TRUTH = {"<": "100", "<=": "110", "==": "010", "!=": "101", ">=": "011", ">": "
 class Node:
     """An operation whose value depends on signs that are not yet known. Leaves are a `Ratio`, True or False.
 
-    apply: `data` of all the arguments        select: `data[sign]` of the one argument
-    cases: the value in `data` whose argument, a condition, is the first to hold
-    opaque: undefined, or outside the class that can be decided
-    junction: `data` (True: or, False: and) if any argument is, else its opposite
+    Its value depends on its `kind`:
+
+    apply: the function `data` of all the arguments.
+    select: `data[sign]`, for the sign of the one argument.
+    cases: the entry of `data` whose argument, a condition, is the first to hold.
+    junction: the "or" of the arguments if `data` is True, and their "and" if it is False.
+    opaque: undefined, or outside the class that can be decided.
     """
 
     kind: str
@@ -119,7 +122,7 @@ class Compiler:
         self._echelon = cache(self._basis)
 
     def _own(self, e: Any) -> Any:
-        """The expression with the fixed variables in place of their namesakes.
+        """The expression with the fixed variables in place of other symbols of the same names.
 
         It is left alone if it has none, since rebuilding a Piecewise is slow.
         """
@@ -152,7 +155,7 @@ class Compiler:
     def enclosures(self) -> list[Vector]:
         """Forms that are positive because the coordinates that are numbers lie in narrow intervals.
 
-        Each interval doubles the corners of every set, so they are given only while they are few.
+        Each interval doubles the number of corners of every set, so only the first few are given.
         """
         numbers = [(k, x) for k, x in enumerate(self.coordinates()) if x.is_number][:_MOST_ENCLOSED]
         forms = []
@@ -209,10 +212,8 @@ class Compiler:
             return applied(lambda truth: not truth, tree(e.args[0]))
         if isinstance(e, sp.ITE | sp.Xor | sp.Implies | sp.Equivalent):
             return tree(e.to_nnf(simplify=False))
-        name = "a power" if e.is_Pow else type(e).__name__
-        return Node(
-            "opaque", why=f"holds {'a root' if is_root(e) else name}, which is no ratio of polynomials"
-        )
+        name = "a root" if is_root(e) else "a power" if e.is_Pow else type(e).__name__
+        return Node("opaque", why=f"holds {name}, which is not a ratio of polynomials")
 
     def _as_constant(self, e: Any) -> Any:
         """The expression in the constants' variables, or None if it is not one of the constants."""
@@ -233,7 +234,7 @@ class Compiler:
         return applied(lambda *xs: reduce(multiply, xs), *factors)
 
     def _factors(self, p: Any) -> tuple[int, list[tuple[Vector, int]], list[tuple[Any, int]]]:
-        """The sign of a polynomial's constant factor, its linear factors and its others, with powers."""
+        """The sign of a polynomial's constant factor, and its linear and other factors with exponents."""
         p, one = self._reduced(p), (0,) * len(self.meanings)
         whole = self._is_linear(self._collected(p)) or max(map(sum, p)) > _MAX_FACTORED_DEGREE
         content, factors = (1, [(p, 1)]) if whole else p.factor_list()

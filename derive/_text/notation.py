@@ -39,7 +39,8 @@ def _without_bars(text: str) -> str:
         elif part in (")", "]") and opened and opened.pop() == "|":
             opened.append("|")
             break
-        parts += [part] * bool(part.strip())
+        if part.strip():
+            parts.append(part)
     if "|" in opened:
         raise ValueError("a bar is not closed; write an absolute value as |dx| or abs(dx)")
     return "".join(parts)

@@ -53,7 +53,7 @@ def _from_mpmath(sign: int, mantissa: int, exponent: int, bits: int) -> Fraction
     if abs(exponent + bits) * math.log10(2) > MAX_EXPONENT or bits * math.log10(2) > MAX_DIGITS:
         raise ValueError(f"a number is beyond the limits of {MAX_DIGITS} digits and exponent {MAX_EXPONENT}")
     exact, precision = (-1) ** sign * mantissa * Fraction(2) ** exponent, max(bits, 53)
-    # Beyond a float's 15 digits, four are left spare, so that a decimal seldom fits by accident.
+    # Beyond a float's 15 digits, four fewer are tried, so that a decimal seldom fits by accident.
     context = Context(prec=max(15, int(precision * math.log10(2)) - 4))
     short = Fraction(context.divide(exact.numerator, exact.denominator))
     return short if abs(short - exact) <= Fraction(2) ** (exponent + bits - precision - 1) else exact

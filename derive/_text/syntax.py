@@ -42,7 +42,7 @@ _HINTS = {
 def _cause(line: str, error: Exception) -> str:
     """The explanation of a syntax error.
 
-    The hints see only the start of a long line. An "x" is appended, so that it cannot end in an operator.
+    The hints see only the start of a long line. An "x" is appended, so the cut leaves no operator at its end.
     """
     why = str(getattr(error, "msg", error)).partition(";")[0]
     if re.search("never closed|unmatched|does not match", why) and "\\" not in line:

@@ -24,16 +24,8 @@ _FUNCTIONS: dict[str, Any] = {name.lower(): getattr(sp, name) for name in _NAMES
     "maximum": sp.Max,
     "rational": lambda above, below=1: above / below,
 }
-_EXPONENTIAL = (
-    "exp",
-    "gamma",
-    "erf",
-    "expint",
-    "sin",
-    "cos",
-    "tan",
-    "bessel",
-)  # prefixes of fast-growing functions
+# The prefixes of the functions that take long to evaluate at a huge argument.
+_EXPONENTIAL = ("exp", "gamma", "erf", "sin", "cos", "tan", "bessel")
 _CONNECTIVES = {"and": sp.And, "or": sp.Or, "not": sp.Not, "xor": sp.Xor, "ite": sp.ITE}
 _CONSTANTS = {"pi": sp.pi, "E": sp.E, "e": sp.E, "oo": sp.oo, "inf": sp.oo}
 _COMPARISONS = {ast.Lt: sp.Lt, ast.LtE: sp.Le, ast.Gt: sp.Gt, ast.GtE: sp.Ge, ast.Eq: sp.Eq, ast.NotEq: sp.Ne}
@@ -114,7 +106,7 @@ class _Reader:
             case ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
                 raise self.refusal(node, "& and | join conditions, each in brackets: (0 <= x) & (x < 1)")
             case ast.Compare() | ast.BoolOp():
-                raise self.refusal(node, "a condition is no number; write: 1 if condition else 0")
+                raise self.refusal(node, "a condition is not a number; write: 1 if condition else 0")
         raise self.refusal(node, "expected arithmetic on numbers, variables and functions such as abs or max")
 
     def power(self, left: ast.expr, right: ast.expr) -> Any:

@@ -53,9 +53,9 @@ def _derived(options: Namespace) -> "derive.Formula":
             found = function(source, source if options.target is None else _cell(options.target), **settings)
     except SampleNeeded as error:
         values = ", ".join(f"{x}={value}" for x, value in (error.sample or {}).items())
-        example = (
-            f', such as --near "{values}"' if values else " with --near, for which both cells are convex"
-        )
+        example = " with --near, for which both cells are convex"
+        if values:
+            example = f', such as --near "{values}"'
         raise ValueError(f"{error.cause}; give a sample shape{example}") from None
     if found.given:
         say("note", f"assuming {' and '.join(map(_as_typed, found.given))}")
@@ -63,7 +63,7 @@ def _derived(options: Namespace) -> "derive.Formula":
 
 
 def _as_typed(condition: Any) -> str:
-    """A relation with its operator between its sides, and with an order between two bounds ascending."""
+    """A relation with its operator between its sides, and a < b rather than b > a for two bounds."""
     if condition.rel_op == ">" and not condition.rhs.is_number:
         condition = condition.reversed
     return f"{condition.lhs} {condition.rel_op} {condition.rhs}"
@@ -87,7 +87,7 @@ def formula(options: Namespace) -> None:
         )
     elif isinstance(found, derive.Formula):
         text = _plain(found)
-    else:  # what has been stated to be positive needs no bars
+    else:  # what has been stated to be positive needs no absolute value
         import sympy as sp
 
         sides = (x for x in derived._derivation.assumed() if not x.has(sp.Abs))

@@ -10,7 +10,7 @@ from derive._text import parse_number
 from .trace_options import TRACE_EXAMPLES, add_trace_options
 
 _CELLS = """\
-A cell is a unit cell (segment, triangle, square, tetrahedron, cube, prism, pyramid),
+A cell is a reference cell (segment, triangle, square, tetrahedron, cube, prism, pyramid),
 vertices such as "0,0; 2,0; 3,2", or a CSV, text or JSON file of vertices."""
 _LAWS = """\
 A law is written as in Python, in any letter case:

@@ -4,6 +4,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ def given_options(options: Namespace) -> dict[str, Any]:
 
 
 def _check_method(options: Namespace) -> None:
+    """Refuse options that do not go with the chosen method: float64, --digits or --monte-carlo."""
     if options.digits:
         refuse(options, "--monte-carlo --rtol --atol --boundary --workers", "with --digits")
     if options.monte_carlo:
@@ -56,13 +58,8 @@ def _estimate(options: Namespace, law: Law, *cells: Any) -> ep.Estimate:
         return ep.Estimate(*getattr(ep, name)(*cells, law, **given_options(options)))
     laws = [law._at(index) if index else law for index in np.ndindex(law._shape)]
     if options.digits:
-        found = [
-            as_text(
-                getattr(ep.reference, name)(*cells, x, digits=options.digits, start=options.start),
-                options.digits,
-            )
-            for x in laws
-        ]
+        reference = partial(getattr(ep.reference, name), *cells, digits=options.digits, start=options.start)
+        found = [as_text(reference(x), options.digits) for x in laws]
     else:
         rng, target = np.random.default_rng(options.seed), cells[1] if len(cells) == 2 else None
         found = [
@@ -138,9 +135,8 @@ def matrix(options: Namespace) -> None:
     mesh = mesh_argument(options.source)
     law = read_law(options.law, mesh)
     if law._rates is not None and law._rates.min() < law._rates.max() and not options.quiet:
-        say(
-            "note", "each flight keeps its source's rate; escprob trace uses the rate of each cell it crosses"
-        )
+        note = "each flight keeps its source's rate; escprob trace uses the rate of each cell it crosses"
+        say("note", note)
     found = ep.transition_matrix(mesh, law, progress=not options.quiet, **given_options(options))
     output.write(lambda path: write_matrix(path, found))
     low, high = float(found.sum(axis=1).min()), float(found.sum(axis=1).max())

@@ -26,7 +26,7 @@ CELLS = {
 TIMES = (0.01, 0.1, 1, 10, 100, 1000)
 RUNS = 10
 _LEGEND = """
-Cells: the paper's, not the unit cells of these names. Its triangle is "{triangle}".
+Cells: the paper's, not the reference cells of these names. Its triangle is "{triangle}".
 Escape: the probability of being outside the cell after one Wiener step of duration dt.
 Monte Carlo: the first of {runs} runs of {particles:,} particles. Empirical: their standard deviation.
 Theory: sqrt(p (1 - p) / particles). Times: processor time of one integral and of one run."""

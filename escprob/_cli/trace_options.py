@@ -60,7 +60,7 @@ def add_trace_options(trace: argparse.ArgumentParser, matrix_files: str, cell_fi
     add(
         "--boundary",
         action=_NamedWalls,
-        help="open, reflecting, diffuse or periodic; diffuse:0.9 sends back that share; "
+        help="open, reflecting, diffuse or periodic; diffuse:0.9 sends back that fraction; "
         'or by name, with * for the rest: "pump=diffuse:0.98,*=periodic"',
     )
     add(

@@ -140,7 +140,7 @@ def _read_survival(text: str | None, mesh: ep.Mesh) -> Floats:
 
 
 def _is_closed(walls: dict[str, str | tuple[str, float]] | None) -> bool:
-    """Whether --boundary alone shows that nothing leaks, so that the run need not be waited for."""
+    """Whether --boundary alone shows that nothing leaks, so that the error can come before the run."""
     return walls is not None and "*" in walls and set(walls.values()) <= {"reflecting", "diffuse", "periodic"}
 
 

@@ -1,6 +1,7 @@
 """What Monte Carlo needs of a cell: a point-in-cell test, and starting points."""
 
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ _RAY_DIRECTION = np.array([0.2718281828, 0.1414213562, 1])  # generic: parallel 
 _MAX_TOLERANCE = 1e-9  # in local coordinates, of a point that counts as on the boundary
 _MAX_BOX_RATIO = 20  # rejection sampling is used while the bounding box is at most this many cell volumes
 
-# A user's `start` is refused if it has had this many draws, its acceptance rate is below the minimum, and the
-# whole job would need more than the maximum of draws.
+# After `_TRIAL_DRAWS`, a user's sampler is refused if its acceptance rate is below `_MIN_ACCEPTANCE` and the
+# whole job would need more than `_MAX_DRAWS`.
 _TRIAL_DRAWS = 2 * 10**6
 _MIN_ACCEPTANCE = 1e-3
 _MAX_DRAWS = 10**10
@@ -82,17 +83,17 @@ class LocalCell:
 
     def uniform(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Endless batches of at most `count` uniform points."""
-        low, size = self.corners.min(axis=1, keepdims=True), np.ptp(self.corners, axis=1, keepdims=True)
-        while self.block.kind == SIMPLICES[self.n]:
-            yield _in_unit_simplex(self.n, count, rng)
-        while not self.general:
-            yield rng.random((self.n, count))
-        while _MAX_BOX_RATIO * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > size.prod():
-            u = low + size * rng.random((self.n, count))
-            yield u[:, self.contains(u)]
+        if self.block.kind == SIMPLICES[self.n]:
+            return (_in_unit_simplex(self.n, size, rng) for size in repeat(count))
+        if not self.general:
+            return map(rng.random, repeat((self.n, count)))
+        low, sides = self.corners.min(axis=1, keepdims=True), np.ptp(self.corners, axis=1, keepdims=True)
+        if _MAX_BOX_RATIO * self.block.volumes[0] * abs(np.linalg.det(self.inverse)) > sides.prod():
+            in_box = (low + sides * rng.random(shape) for shape in repeat((self.n, count)))
+            return (u[:, self.contains(u)] for u in in_box)
         # Rejection would waste nearly every draw on a thin ring or scattered parts, so sample a tiling.
         corners = tiling(self.block, self.corners.T[None])[0]
-        yield from (u for _, u in in_simplices(corners, 1, count, rng))
+        return (u for _, u in in_simplices(corners, 1, count, rng))
 
     def drawn(self, start: Start, particles: int, rng: np.random.Generator) -> Iterator[Floats]:
         """Endless batches of the points from `start` that lie inside."""

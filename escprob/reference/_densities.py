@@ -23,7 +23,7 @@ _Function = Callable[[Any], Any]
 # A user's density is scanned at r = 2^(k/4), from about 1e-100 to 1e100, most finely between 2^−24 and 2^24.
 _SCAN = [*range(-1320, -96, 12), *range(-96, 96), *range(96, 1320, 12)]
 _SCAN_BITS = 64  # the scan only places breakpoints, so it needs few digits
-_KINK_INTERVALS = 37  # searched in each panel; a prime, so that the points seldom fall in step with a period
+_KINK_INTERVALS = 37  # searched in each panel; a prime, so that the points seldom alias a period
 _MAX_EXPONENT_BITS = 4000  # exp(x) is taken as 0 or infinity once |x| exceeds 2 to this power
 
 

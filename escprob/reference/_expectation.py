@@ -34,11 +34,11 @@ from ._sphere import Part, everywhere, root, spherical_mean
 
 # These set only the cost: with too few bits the rounding bound fails, and the computation is repeated.
 _GUARD_BITS = 56  # beyond the tolerance, in the first attempt
-_RETRY_GUARD_BITS = 24  # beyond those that the last attempt lacked
+_RETRY_GUARD_BITS = 24  # added to the bits that the last attempt lacked
 _BIT_STEP = 16  # precisions are multiples of this, so that cached Gauss rules are reused
 # These say when to stop trying.
 _ZERO_CHECK_BITS = 256  # the extra bits at which a result of exactly 0 is accepted
-_MAX_EXTRA_BITS = 8000  # beyond four times the first attempt's
+_MAX_EXTRA_BITS = 8000  # the precision may reach four times the first attempt's, plus this
 
 
 def confirm(attempt: Callable[[], Integral], tolerance: Any) -> Integral:

@@ -29,7 +29,7 @@ class Part:
 
     @cached_property
     def _rows(self) -> tuple[int, list[tuple[str, Any, list[Any]]]]:
-        """The lowest power, and each factor's coefficients in falling powers, for Horner's rule."""
+        """The lowest power, and each factor's coefficients in descending powers, for Horner's rule."""
         powers = [k for _, k in self.terms]
         powers = list(range(max(powers), min(powers) - 1, -1))
         factors = dict.fromkeys(factor for factor, _ in self.terms)

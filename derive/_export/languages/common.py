@@ -31,7 +31,8 @@ def varying(program: Program) -> list[Any]:
     """The symbols that hold an array, in the languages that work on arrays, once the assignments are done."""
     found = list(program.arguments)
     for symbol, value in program.assignments:
-        found += [symbol] * (not value.free_symbols.isdisjoint(found))
+        if not value.free_symbols.isdisjoint(found):
+            found.append(symbol)
     return found
 
 
@@ -80,7 +81,7 @@ def chunk_size(program: Program) -> int:
 
 
 def start(syntax: Syntax, program: Program, name: str, helpers: dict[str, str]) -> tuple[Printer, list[str]]:
-    """The printer and the arguments' names. Those are assigned first, so that other names yield to them."""
+    """The printer and the arguments' names. These are named first, so a clash renames another symbol."""
     used = program.functions() | (_FOR_STATEMENTS if program.sums or program.tables or helpers else set())
     show = Printer(syntax, name, used, {key: x for key, x in helpers.items() if x != name})
     return show, [show(x) for x in program.arguments]
@@ -103,6 +104,7 @@ def opening_comment(show: Printer, program: Program) -> list[str]:
 def assigned(
     show: Printer, pairs: Assignments, pattern: str, spelling: dict[Any, str] | None = None
 ) -> list[str]:
+    """The assignments as statements. The pattern takes a name and a value; an `Index` is declared int."""
     patterns = pattern, pattern.replace("double", "int")
     return [patterns[isinstance(x, Index)].format(show(x), show(value, spelling)) for x, value in pairs]
 

@@ -82,21 +82,14 @@ def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> st
             body += [f"if any({hit}(:))", *indented(inner), "end"]
     body += assigned(show, program.final, "{} = {};")
     invalid = [f"isnan({x})" for x in arguments] + [f"~({show(x)} > 0.0)" for x in program.positive]
-    body += [
-        f"{result} = {show(program.result)};",
-        *[f"{result}({' | '.join(invalid)}) = NaN;"] * bool(invalid),
-    ]
-    body += [f"{result} = reshape({result}, size({zero}));"] * bool(program.sums)
+    body.append(f"{result} = {show(program.result)};")
+    if invalid:
+        body.append(f"{result}({' | '.join(invalid)}) = NaN;")
+    if program.sums:
+        body.append(f"{result} = reshape({result}, size({zero}));")
     head = wrapped([f"function {result} = {name}({', '.join(arguments)})"], " ...")
-    return "\n".join(
-        [
-            *head,
-            *(f"% {x}" for x in opening_comment(show, program)),
-            *wrapped(indented(body), " ..."),
-            "end",
-            "",
-        ]
-    )
+    notes = [f"% {x}" for x in opening_comment(show, program)]
+    return "\n".join([*head, *notes, *wrapped(indented(body), " ..."), "end", ""])
 
 
 def _matlab_descent(show: Printer, descent: Descent, zero: str, todo: str) -> list[str]:

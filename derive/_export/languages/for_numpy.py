@@ -19,11 +19,7 @@ from derive._export.languages.common import (
     wrapped,
 )
 from derive._export.printer import Syntax
-from derive._export.statements import (
-    PANEL,
-    Internal,
-    Program,
-)
+from derive._export.statements import PANEL, Internal, Program
 
 _PYTHON = Syntax(
     " ".join(keyword.kwlist) + " np _in_chunks _descend __debug__",
@@ -81,6 +77,7 @@ def _descend(planes, nodes, *point):
 '''
 
 
+# The annotations that fill `NUMPY_HELPER` and `numpy_function` in escprob/generated. Exports have none.
 NUMPY_TYPES = {
     "function": ": Callable[..., _Array]",
     "like": ": ArrayLike",
@@ -127,13 +124,8 @@ def numpy_function(
     stored = []
     for symbol, table in program.tables.items():  # built once, and transposed to make its columns contiguous
         tables.append(f"{show(symbol)} = _{name}_{show(symbol)}")
-        stored += [
-            "",
-            "",
-            f"_{name}_{show(symbol)} = np.array([",
-            *table_rows(show, table, "[{}],"),
-            "]).T.copy()",
-        ]
+        rows_text = table_rows(show, table, "[{}],")
+        stored += ["", "", f"_{name}_{show(symbol)} = np.array([", *rows_text, "]).T.copy()"]
     valid = [f"({show(x)} > 0.0)" for x in program.positive]
     if program.descent or "if_positive" in program.functions():  # these would not pass a NaN on
         valid += [f"~np.isnan({show(x)})" for x in program.arguments if x not in program.positive]
@@ -155,9 +147,8 @@ def numpy_function(
     body.append(f"return np.where({' & '.join(valid)}, {result}, np.nan)" if valid else f"return {result}")
     body = body if docstring else [part for line in body for part in _broken(line)]
     outer, inner_names = (", ".join(x + types[kind] for x in arguments) for kind in ("like", "array"))
-    notes = "\n".join(
-        indented(docstring.split("\n") if docstring else opening_comment(show, program))
-    ).lstrip()
+    paragraphs = docstring.split("\n") if docstring else opening_comment(show, program)
+    notes = "\n".join(indented(paragraphs)).lstrip()
     size = [f"size={chunk_size(program)}"] * (chunk_size(program) != CHUNK)
     call = [f"return _in_chunks(_evaluate, {', '.join([*arguments, *size])})"]
     lines = [f'"""{notes}' + "\n    " * ("\n" in notes) + '"""', *tables, ""]

@@ -1,6 +1,5 @@
 import ast
 import itertools
-import math
 import pickle
 from fractions import Fraction
 from functools import cache
@@ -8,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from formulas import NEIGHBOURS, TRIANGLES, steps
+from formulas import NEIGHBOURS, TRIANGLES, steps, turned
 from tools import LANGUAGES, evaluate, run
 
 import derive
@@ -22,11 +21,6 @@ cached_program = cache(choose.program)
 @pytest.fixture(autouse=True)
 def _one_program_for_all_languages(monkeypatch):
     monkeypatch.setattr(choose, "program", cached_program)
-
-
-def turned(points, angle):
-    cos, sin = math.cos(angle), math.sin(angle)
-    return [[cos * x - sin * y, sin * x + cos * y, *rest] for x, y, *rest in points]
 
 
 @cache

@@ -1,13 +1,12 @@
 """Formulas without a compact form, and weighted ones, against their exact values in every language."""
 
-import math
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 import pytest
 import sympy as sp
-from formulas import ANY_TRIANGLE, GENERIC, NEIGHBOURS, TETRAHEDRON, TRIANGLES, regular, steps
+from formulas import ANY_TRIANGLE, GENERIC, NEIGHBOURS, TETRAHEDRON, TRIANGLES, regular, steps, turned
 from tools import LANGUAGES, evaluate, run
 
 import derive
@@ -32,11 +31,6 @@ cached_program = cache(choose.program)
 @pytest.fixture(autouse=True)
 def _one_program_for_all_languages(monkeypatch):
     monkeypatch.setattr(choose, "program", cached_program)
-
-
-def turned(points, angle):
-    cos, sin = math.cos(angle), math.sin(angle)
-    return [[cos * x - sin * y, sin * x + cos * y, *rest] for x, y, *rest in points]
 
 
 def tilted(points, size):
