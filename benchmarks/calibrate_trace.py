@@ -52,7 +52,10 @@ def layers(depths: Any, albedo: float = 0) -> Problem:
 
 
 def rings(rates: Any, n: int) -> Problem:
-    """Rings of equal width in an infinite cylinder, by Carlvik's integral over the lines' offset y."""
+    """Rings of equal width in an infinite cylinder, by Carlvik's integral over the lines' offset y.
+
+    In 1D they are traced with moments, since without those they would be integrated.
+    """
     count, radii = len(rates), np.linspace(0, 1, len(rates) + 1)
     nodes, weights = np.polynomial.legendre.leggauss(48)
     nodes, weights = (nodes + 1) / 2, weights / 2
@@ -70,7 +73,9 @@ def rings(rates: Any, n: int) -> Problem:
     truth = np.eye(count) + 2 * np.diff(np.diff(kernel, axis=0), axis=1) / masses[:, None]
     options: dict[str, Any] = {"geometry": "axisymmetric"}
     if n == 1:
-        return Problem(ep.Mesh.from_cells(pairwise(radii)), ep.Flight(1 / rates), options, truth)
+        return Problem(
+            ep.Mesh.from_cells(pairwise(radii)), ep.Flight(1 / rates), options | {"degree": 1}, truth
+        )
     cells = [[[a, 0], [b, 0], [b, 0.7], [a, 0.7]] for a, b in pairwise(radii)]
     mesh = ep.Mesh.from_cells(cells).with_boundaries({"mantle": lambda x: x[:, 0] > 1 - 1e-9})
     return Problem(

@@ -75,6 +75,15 @@ def as_csr(rows: SparseRows, values: Floats, *, share: bool = False) -> csr_arra
     return csr_array((np.ascontiguousarray(values), *pattern), shape=(len(rows),) * 2)
 
 
+def dense_as_csr(dense: Floats) -> csr_array[np.float64]:
+    """As ``csr_array(dense)``, which takes twice as long for a small matrix."""
+    from scipy.sparse import csr_array
+
+    rows, columns = np.nonzero(dense)
+    starts = np.searchsorted(rows, np.arange(len(dense) + 1))
+    return csr_array((dense[rows, columns], columns.astype(np.int32), starts.astype(np.int32)), dense.shape)
+
+
 def as_blocks(rows: SparseRows, ends: int) -> csr_array[np.float64]:
     """The moments as a matrix of blocks (a, b), for all a and the first `ends` b."""
     from scipy.sparse import hstack, vstack

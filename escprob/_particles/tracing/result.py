@@ -22,12 +22,15 @@ from ..._base import (
 from ..._cells import MeshLike, as_mesh
 from ..._laws import Law
 from ..chains import Steps, Visits, count_visits
-from .assembly import Assembly, as_blocks, as_csr, as_dense, without_zeros
+from .arguments import read_arguments
+from .assembly import Assembly, as_blocks, as_csr, as_dense, dense_as_csr, without_zeros
 from .plan import TracePlan
 from .problem import Problem
 from .reciprocity import make_reciprocal
+from .rings import RingRows, Rings, integrate_rings, rings_of
 from .rows import MAX_PATHS, PATHS_TIMES_ATOL, Rows, trace_rows
 from .times import Times
+from .walls import warn_of_walls_inside
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
@@ -257,7 +260,11 @@ def trace(
     atol = check_matrix_tolerance(atol, "sets the number of paths")
     check_workers(workers)
     seed = tuple(read_rng(rng).integers(1 << 32, size=4).tolist())
-    plan = TracePlan(Problem(mesh, law, degree, geometry, boundary, emit), atol, seed)
+    arguments = read_arguments(mesh, law, degree, geometry, boundary, emit)
+    if (rings := rings_of(arguments)) and (integrated := integrate_rings(rings, atol)):
+        warn_of_walls_inside(mesh, arguments.boundaries, mesh._facets.boundary)
+        return _from_rings(rings, *integrated, arguments.boundaries.names)
+    plan = TracePlan(Problem(arguments), atol, seed)
     if atol * MAX_PATHS < PATHS_TIMES_ATOL:  # warn now, since every row is about to take the maximum time
         warn(
             f"the tolerance cannot be reached: even with the maximum number of paths, an entry of "
@@ -340,4 +347,23 @@ def _assembled(rows: Assembly, emitted: list[Rows], problem: Problem) -> Trace:
         emitted={name: as_dense(row.ends, count, problem.functions) for name, row in from_walls.items()},
         _volumes=problem.volumes,
         _times=times,
+    )
+
+
+def _from_rings(rings: Rings, rows: RingRows, errors: Floats, names: tuple[str, ...]) -> Trace:
+    """The result from the rows of a quadrature, which are numbered from the axis outward."""
+    count, places = len(rings.cells), np.argsort(rings.cells)
+    matrix, error, exits, tracks = (
+        dense_as_csr(x[places[:, None], places])
+        for x in (rows.matrix, errors, rows.exits, rows.tracks * rings.radius)
+    )
+    leakage = np.zeros((len(names), count))
+    leakage[rings.boundary] = rows.leakage[places]
+    return Trace(
+        matrix,
+        error,
+        exits,
+        dict(zip(names, leakage, strict=True)),
+        _volumes=rings.areas[places] * rings.radius * rings.radius,
+        _times=Times(per_collision=np.zeros(count), per_start=tracks, per_emission={}),
     )

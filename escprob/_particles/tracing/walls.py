@@ -35,11 +35,15 @@ _WALLS = {
 
 @dataclass(frozen=True)
 class Boundaries:
-    """The boundaries' `names`, with UNNAMED last; their `walls`; and the boundary of each of the `Facets`."""
+    """The boundaries' `names`, with UNNAMED last; their `walls`; and the boundary of each of the `Facets`.
+
+    `chosen` are the names to which the caller gave a kind.
+    """
 
     names: tuple[str, ...]
     walls: tuple[Wall, ...]
     of_sides: Ints
+    chosen: tuple[str, ...]
 
     def are_periodic(self, sides: Ints) -> Bools:
         return np.array([wall.kind == "periodic" for wall in self.walls])[self.of_sides[sides]]
@@ -61,7 +65,8 @@ def boundaries_of(mesh: Mesh, boundary: Any) -> Boundaries:
                 )
         name_of[facets[name_of[facets] < 0]] = names.index(name)
     default = kinds.get(UNNAMED, _WALLS["open"])
-    return Boundaries(names, tuple(kinds.get(name, default) for name in names), name_of % len(names))
+    walls = tuple(kinds.get(name, default) for name in names)
+    return Boundaries(names, walls, name_of % len(names), tuple(name for name in kinds if name != UNNAMED))
 
 
 def emitting_sides(mesh: Mesh, emit: Any, boundaries: Boundaries) -> dict[str, Ints]:
@@ -79,10 +84,9 @@ def emitting_sides(mesh: Mesh, emit: Any, boundaries: Boundaries) -> dict[str, I
     return found
 
 
-def warn_of_walls_inside(mesh: Mesh, boundary: Any, exposed: Ints) -> None:
-    """Warn if `boundary` names a facet that lies between cells. Only the `exposed` facets act as walls."""
-    names = [name for name in boundary if name != UNNAMED] if isinstance(boundary, Mapping) else []
-    if not names:
+def warn_of_walls_inside(mesh: Mesh, boundaries: Boundaries, exposed: Ints) -> None:
+    """Warn if a chosen boundary has a facet between cells. Only the `exposed` facets act as walls."""
+    if not (names := boundaries.chosen):
         return
     sides, centres = mesh._facets, mesh._labels.facets
     interior = np.setdiff1d(np.arange(len(sides.cells)), exposed)

@@ -58,15 +58,16 @@ def test_the_moments_in_a_cylinder_of_cones_are_those_of_particles(law):
     assert conserves(found)
 
 
-def test_a_pin_in_rings_has_the_escape_probability_of_a_cylinder():
+@pytest.mark.parametrize(("degree", "atol"), [(0, 1e-9), (1, ATOL / 5)], ids=["quadrature", "paths"])
+def test_a_pin_in_rings_has_the_escape_probability_of_a_cylinder(degree, atol):
     from scipy.special import iv, kv
 
     # Case, de Hoffmann and Placzek's formula, for the optical radius 1.
     i0, i1, k0, k1 = iv(0, 1), iv(1, 1), kv(0, 1), kv(1, 1)
     escape = 2 / 3 * (2 * (k1 * i1 + k0 * i0 - 1) + k1 * i1 - k0 * i1 + k1 * i0)
-    found = traced(layers([0, 0.3, 0.8, 1]), ep.Flight(1), atol=ATOL / 5)
+    found = traced(layers([0, 0.3, 0.8, 1]), ep.Flight(1), degree=degree, atol=atol)
     assert found._volumes == pytest.approx(np.pi * np.diff([0, 0.09, 0.64, 1]), rel=1e-12, abs=0)
-    assert found._volumes @ found.leakage["*"] / np.pi == pytest.approx(escape, abs=ATOL / 2)
+    assert found._volumes @ found.leakage["*"] / np.pi == pytest.approx(escape, abs=2.5 * atol)
 
 
 @pytest.mark.parametrize("wall", ["reflecting", "diffuse"])

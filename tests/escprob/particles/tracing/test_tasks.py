@@ -9,6 +9,7 @@ import pytest
 from meshes import mixed, perturbed
 
 import escprob as ep
+from escprob._particles.tracing.arguments import read_arguments
 from escprob._base import compiling
 from escprob._particles.tracing import lines, plan, problem, rows
 
@@ -54,7 +55,7 @@ def test_a_task_carries_only_the_cells_within_reach(serial, monkeypatch):
 
     with Weighing(2) as executor:
         assert same(traced(workers=executor), serial)
-    whole = problem.Problem(MESH, SHORT, 0, "cartesian", "diffuse", ()).domain
+    whole = problem.Problem(read_arguments(MESH, SHORT, 0, "cartesian", "diffuse", ())).domain
     assert np.median(sizes) < len(pickle.dumps(whole)) / 5
 
 
