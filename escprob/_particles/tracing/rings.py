@@ -25,8 +25,8 @@ from .rows import PATHS_PER_POINT, min_points
 from .walls import Wall
 
 _FIRST_ORDER = 4
-# Both rules may miss a layer of grazing lines. Their first nodes lie within about n⁻² of its edge, and a layer
-# that thin carries n⁻⁴ of the flights. This factor on that is 4 times the most that 900 random pins needed.
+# Both rules may miss a layer of grazing lines. Their first nodes lie within about n⁻² of its edge, and a
+# layer that thin carries n⁻⁴ of the flights. This factor is 4 times the most that 900 random pins needed.
 _UNSEEN_LAYER = 0.1
 # A rule of order n holds (N n)² segments for N rings, and costs N operations on each. One path of the walk
 # takes about as long as this many of those, as `make bench ARGS=rings` measures.
@@ -85,8 +85,8 @@ def rings_of(arguments: Arguments) -> Rings | None:
 def integrate_rings(rings: Rings, atol: float) -> tuple[RingRows, Floats] | None:
     """The rows, and the errors (N, N) of their matrix; or None if the walk would reach `atol` sooner.
 
-    An entry's error is the largest change in its row from the rule of half the order, plus what both rules may
-    have missed. A smaller entry is its own error.
+    An entry's error is the largest change in its row from the rule of half the order, plus what both rules
+    may have missed. A smaller entry is its own error.
     """
     affordable = min(_SEGMENTS_PER_PATH * PATHS_PER_POINT * min_points(atol), _MOST_SEGMENTS)
     order, coarse = 2 * _FIRST_ORDER, None

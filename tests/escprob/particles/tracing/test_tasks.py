@@ -9,9 +9,9 @@ import pytest
 from meshes import mixed, perturbed
 
 import escprob as ep
-from escprob._particles.tracing.arguments import read_arguments
 from escprob._base import compiling
 from escprob._particles.tracing import lines, plan, problem, rows
+from escprob._particles.tracing.arguments import read_arguments
 
 MESH = ep.Mesh(*perturbed("triangle", 30))
 SHORT = ep.Flight(np.geomspace(1e-3, 4e-3, len(MESH)))
