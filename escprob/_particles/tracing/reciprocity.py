@@ -6,7 +6,8 @@ j estimate the same flow independently, and their noise would leave a closed box
 1. The two estimates are averaged, with inverse-variance weights. These come from each row's resolution and
    not from the entry's own error, which is correlated with its value and would bias the mean.
 2. The rows then no longer add up to 1. A symmetric diagonal scaling, xᵢ Pᵢⱼ xⱼ, restores that (Sinkhorn and
-   Knopp), and cannot make an entry negative.
+   Knopp), and cannot make an entry negative. The diagonal and the leakage have no mirror entry to follow, and
+   get only the factor xᵢ. With xᵢ², the diagonal would take up more of the other entries' noise.
 
 Voids, and cells in which particles stop at once, have no such relation. Their rows are left alone.
 """
@@ -22,7 +23,7 @@ from ..._base import Bools, Floats, Ints, summed
 
 _WEIGHT_RANGE = 1e100  # a cell whose w is smaller than the largest by more than this counts as a void
 _ROW_SUM_ERROR = 1e-14  # a few roundings of a long row's sum
-_MAX_SCALINGS = 200  # each divides the error by 3, unless steps hardly ever end near where they start
+_MAX_SCALINGS = 200  # each reduces the error to 0.6, unless steps hardly ever end near where they start
 _CHUNK_ENTRIES = 1 << 18  # to bound the memory of temporary arrays
 
 
@@ -91,8 +92,8 @@ def _average(
 ) -> Floats:
     """Stage 1, with its errors. Returns the variance (N,) of the change in each row's sum.
 
-    The diagonal's error is set to what it will be after stage 2. There a row's change is taken back from its
-    diagonal in the proportion θ = 2 Pᵢᵢ / (1 + Pᵢᵢ).
+    The diagonal's error is set to what it will be after stage 2. There the share Pᵢᵢ of a row's change is
+    taken back from its diagonal.
     """
     count, values, errors = len(matrix), matrix.values, matrix.errors
     # By row: the variance that other rows bring in; and with β the share of an entry that they replace, the
@@ -121,33 +122,39 @@ def _average(
         for total, term in zip(sums, terms, strict=True):
             total += summed(cells.ravel(), term.ravel(), count)
     stay = values[diagonal]
-    theta, beta = 2 * stay / (1 + stay), np.minimum(replaced / np.maximum(1 - stay, 1e-300), 1)
+    beta = np.minimum(replaced / np.maximum(1 - stay, 1e-300), 1)
     uneven = np.maximum(own_2 - 2 * beta * own_1 + beta**2 * own_0, 0)  # Σ (β − mean β)² × variance
-    errors[diagonal] = np.hypot((1 - theta * beta) * errors[diagonal], theta * np.sqrt(imported + uneven))
-    return np.asarray((imported + uneven) / (1 + stay) ** 2)
+    errors[diagonal] = np.hypot((1 - stay * beta) * errors[diagonal], stay * np.sqrt(imported + uneven))
+    return np.asarray(imported + uneven)
 
 
 def _restore_row_sums(matrix: SparseRows, leakage: Floats, paired: Bools, variances: Floats) -> None:
     """Stage 2. `variances` are those of the scaling factors, and are added to the errors."""
     from scipy.sparse import csr_array
 
-    values, leaks, factors = matrix.values, leakage.sum(axis=0), np.ones(len(matrix))
+    values, factors = matrix.values, np.ones(len(matrix))
     product = csr_array((values, matrix.columns, matrix.starts), shape=(len(matrix),) * 2)
+    stay, leaks = product.diagonal(), leakage.sum(axis=0)
+
+    def row_sums() -> Floats:
+        return np.where(paired, factors * (product @ factors + stay * (1 - factors) + leaks), 1)
+
     for _ in range(_MAX_SCALINGS):
-        sums = np.where(paired, factors * (product @ factors + leaks), 1)
+        sums = row_sums()
         if converged := np.abs(sums - 1).max() < _ROW_SUM_ERROR:
             break
-        # In logarithms the Jacobian is I + P, whose eigenvalues lie between 1 and 2 for the usual laws.
-        factors *= np.maximum(sums, 1 / _WEIGHT_RANGE) ** (-2 / 3)
+        # In logarithms the Jacobian is I + P without P's diagonal. For the usual laws its eigenvalues lie
+        # between 1/2 and 2, and the best step is 2 over their sum.
+        factors *= np.maximum(sums, 1 / _WEIGHT_RANGE) ** (-4 / 5)
     else:
         # There may be no solution, as when every step goes from one half of the mesh to the other. Then the
         # rows are scaled to at most 1, and the diagonal takes the rest.
-        factors /= np.maximum(np.where(paired, factors * (product @ factors + leaks), 1), 1)
+        factors /= np.maximum(row_sums(), 1)
     leakage *= factors
-    shortfalls = 1 - factors * (product @ factors + leaks)
+    shortfalls = 1 - row_sums()
     for part, rows, columns in matrix.chunks():
         scaled, on_diagonal = values[part], rows == columns
-        scaled *= np.where(paired[rows], factors[rows] * factors[columns], 1)
+        scaled *= np.where(paired[rows], factors[rows] * np.where(on_diagonal, 1, factors[columns]), 1)
         spreads = scaled * np.sqrt(variances[rows] + variances[columns])
         matrix.errors[part] = np.hypot(matrix.errors[part], np.where(on_diagonal | ~paired[rows], 0, spreads))
         # A small diagonal would lose its relative accuracy by taking up mere rounding.
