@@ -1,7 +1,7 @@
 """The kernels' entry point: a batch of random numbers in; the scores of their paths, in a tally, out.
 
 A *line* is one point of a scrambled Sobol sequence, and gives an antithetic pair of paths. Unless the law has
-a drift, they run in opposite directions, and usually along the same line.
+a drift, they run in opposite directions, and in a thick cell along the same line.
 """
 
 import math
@@ -19,6 +19,9 @@ from .walk import Path, PathRules, follow
 FIRST, SECOND, PLACE = 0, 3, 6
 ROULETTE, START_QUANTILE, END_QUANTILE, SEED, LINE_FIELDS = range(9, 14)
 
+# In a cell that is fewer steps across than this, by dimension, a pair starts at two different points. On
+# triangles two steps across that saved a quarter of the paths; at four, it made the visits 1.5 times noisier.
+_APART_BELOW = (0, 3, THICK)
 _SECOND_SEED = 0x5555_5555_5555  # XORed into the seed, so that the second path has a stream of its own
 _FACETS_PER_CALL = 1 << 24  # intersection tests, a fraction of a second. Python handles Ctrl-C between calls
 
@@ -40,6 +43,21 @@ def follow_lines(cells: Cells, rules: PathRules, sources: Sources, lines: Lines,
     Compiled code cannot be interrupted, so a call does a bounded amount of work. It starts at the line
     `tally.counters[NEXT_LINE]` and advances that counter, and the caller repeats it until all are done.
     """
+    # The branches are the same. Knowing its condition, the compiler drops most tests from each of the first
+    # two copies, which then run a tenth faster.
+    is_plain = (
+        rules.collides and rules.along_chords and not (rules.degree or cells.axisymmetric or sources.on_wall)
+    )
+    if is_plain and cells.dimension == 2:  # noqa: SIM114
+        _follow_some(cells, rules, sources, lines, tally)
+    elif is_plain and cells.dimension == 3:
+        _follow_some(cells, rules, sources, lines, tally)
+    else:
+        _follow_some(cells, rules, sources, lines, tally)
+
+
+@inlined
+def _follow_some(cells: Cells, rules: PathRules, sources: Sources, lines: Lines, tally: Tally) -> None:
     k, tested = tally.counters[NEXT_LINE], 0
     while k < len(lines.fields) // LINE_FIELDS and tested < _FACETS_PER_CALL:
         row, scramble = divmod(k // lines.per_scramble, SCRAMBLES)
@@ -65,8 +83,7 @@ def _follow_pair(
     k: int,
 ) -> int:
     """Score the two paths of line k. Returns the number of facets tested."""
-    # Only a thick cell needs its pairs on one line. Other solid cells gain more from two different starts.
-    apart = cells.dimension == 3 and not (sources.on_wall or sources.depths[row] > THICK)
+    apart = not sources.on_wall and sources.depths[row] < _APART_BELOW[cells.dimension - 1]
     uniforms = _vector(lines, PLACE, k)
     end_quantile, seed = _number(lines, END_QUANTILE, k), int(_number(lines, SEED, k))
     tested, point, weight, first_velocity = 0, uniforms, 0.0, uniforms

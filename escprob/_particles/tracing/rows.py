@@ -8,6 +8,7 @@ and estimated together, since one row takes less time than a few calls of NumPy.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,7 +53,6 @@ _MORE_WITHOUT_CHORDS = 16
 # A row stops when its errors are below this fraction of atol. Sixteen scrambles estimate an error only to
 # within a fifth, and the stopping rule favours low estimates.
 _STOPPING_FRACTION = 0.85
-_DIAGONAL_FRACTION = 0.8  # the same for a diagonal entry after symmetrising, whose error is only predicted
 
 # A row's size is counted in Sobol points. Each gives a line in every scramble, and each line two paths.
 PATHS_PER_POINT = 2 * SCRAMBLES
@@ -136,20 +136,23 @@ class _Records(NamedTuple):
         return _Records(self.rows[chosen], self.columns[chosen], self.fields[chosen])
 
 
-def _merged(parts: list[_Records]) -> _Records:
-    """One record for each row and column, in order."""
-    rows, columns, fields = map(np.concatenate, zip(*parts, strict=True))
-    keys = rows << 32 | columns
-    order = np.argsort(keys, kind="stable")
-    is_first = np.diff(keys[order], prepend=-1) != 0
-    first, repeats = order[is_first], order[~is_first]
-    merged = fields[first]
-    if len(repeats):
-        places, largest = (np.cumsum(is_first) - 1)[~is_first], merged[:, LARGEST].copy()
-        np.maximum.at(largest, places, fields[repeats, LARGEST])
-        merged[places] += fields[repeats]  # no row and column occurs more than twice
-        merged[:, LARGEST] = largest
-    return _Records(rows[first], columns[first], merged)
+def _merged(earlier: _Records, later: _Records) -> _Records:
+    """One record for each row and column. Each of the two parts has at most one."""
+    if not len(earlier.rows):
+        return later
+    rows, columns, fields = _joined([earlier, later])
+    order = np.argsort(rows << 32 | columns, kind="stable")
+    repeats = np.flatnonzero((np.diff(rows[order]) == 0) & (np.diff(columns[order]) == 0))
+    first, second = order[repeats], order[repeats + 1]
+    largest = np.maximum(fields[first, LARGEST], fields[second, LARGEST])
+    fields[first] += fields[second]
+    fields[first, LARGEST] = largest
+    kept = np.delete(order, repeats + 1)
+    return _Records(rows[kept], columns[kept], fields[kept])
+
+
+def _joined(parts: Iterable[_Records]) -> _Records:
+    return _Records(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class _Tracer:
@@ -163,7 +166,8 @@ class _Tracer:
     def run(self) -> list[Rows]:
         task, finished = self.task, []
         rows = np.arange(len(task.numbers))
-        earlier: list[_Records] = []  # the sums so far, of the rows that are not finished
+        # The sums so far, of the rows that are not finished.
+        sums = _Records(rows[:0], rows[:0], np.empty((0, self.tally.width)))
         done, wanted = 0, _PILOT_POINTS if task.rules.albedos.any() else task.fewest_points
         while len(rows):
             for start in range(done, wanted, _BATCH_POINTS):
@@ -172,14 +176,14 @@ class _Tracer:
                 batches = (
                     self.sampler.lines(rows[k : k + size], start, stop) for k in range(0, len(rows), size)
                 )
-                earlier = [_merged([*earlier, *map(self._follow, batches)])]
-            estimate = _Estimate(task, earlier[0], wanted)
+                sums = _merged(sums, _joined(map(self._follow, batches)))
+            estimate = _Estimate(task, sums, wanted)
             is_open = np.zeros(len(task.numbers), dtype=bool)
             is_open[rows] = ~estimate.lost[rows]
             if (stops := is_open & estimate.should_stop()).any():
                 finished.append(estimate.rows(stops))
             is_open &= ~stops
-            rows, earlier = np.flatnonzero(is_open), [earlier[0].where(is_open[earlier[0].rows])]
+            rows, sums = np.flatnonzero(is_open), sums.where(is_open[sums.rows])
             done, wanted = wanted, max(2 * wanted, task.fewest_points)
         return finished
 
@@ -268,7 +272,7 @@ class _Estimate:
         has_enough = (self.points >= task.fewest_points) & (paths * atol >= needed)
         converged = has_enough & (self.row_errors + self.truncated <= _STOPPING_FRACTION * atol)
         if task.symmetrised:
-            converged &= self._diagonal_errors() <= _DIAGONAL_FRACTION * atol
+            converged &= self._diagonal_errors() <= _STOPPING_FRACTION * atol
         hopeless = self.truncated > np.maximum(self.row_errors, atol / 2)
         return np.asarray(converged | hopeless | (paths >= MAX_PATHS))
 
@@ -279,7 +283,7 @@ class _Estimate:
             summed(rows[chosen], self.errors[chosen] ** 2, count)
             for chosen in (self.is_own, (self.kinds == ENDS) & ~self.is_own)
         )
-        return np.asarray(np.sqrt(own + stay**2 * others) / (1 + stay))
+        return np.asarray(np.sqrt((2 - stay) ** 2 * own + stay**2 * others) / 2)
 
     def rows(self, chosen: Bools) -> Rows:
         """The chosen rows, numbered as in the whole mesh."""
@@ -287,6 +291,7 @@ class _Estimate:
 
         def entries(wanted: Bools, columns: Ints | None = None) -> Entries:
             k = np.flatnonzero(wanted & chosen[rows])
+            k = k[np.argsort(rows[k] << 32 | self.columns[k])]
             columns = task.domain.numbers[self.columns[k]] if columns is None else columns[k]
             numbers = task.numbers[rows[k]].astype(np.int32), columns.astype(np.int32)
             return Entries(*numbers, self.values[k], self.errors[k] + self.truncated[rows[k]], moments[k])

@@ -20,6 +20,7 @@ from .walk import PathRules
 _SOBOL_DIMENSION = 13  # up to six coordinates for the two velocities, and one for each other field of a line
 _FRACTION_BITS = 52  # of a float64
 _SCRAMBLED_BITS = 24  # the leading ones, enough to tell apart the points of the longest row
+_STREAM_INCREMENT = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's: 2⁶⁴ over the golden ratio
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
@@ -49,10 +50,10 @@ class LineSampler:
         self.uniform_fields = [field for field, is_needed in needed.items() if is_needed]
         self.fields = np.empty((LINE_FIELDS, 0))
 
-        # Each row has its own stretch of one random stream.
-        stream, size = np.random.PCG64(seed), _SOBOL_DIMENSION * SCRAMBLES
-        gaps = (np.diff(numbers, prepend=-1) - 1).tolist()
-        bits = np.array([stream.advance(gap * size).random_raw(size) for gap in gaps])
+        # Each row has its own stretch of one SplitMix64 stream, whose k-th number is a hash of k.
+        size, key = _SOBOL_DIMENSION * SCRAMBLES, np.random.SeedSequence(seed).generate_state(1, np.uint64)
+        counters = (numbers[:, None] * size + np.arange(size)).astype(np.uint64)
+        bits = _hashed(key + counters * _STREAM_INCREMENT)
         # With the exponent of 1.0 and the last bit set, a shifted point is a float strictly between 1 and 2.
         bits = bits >> np.uint64(64 - _FRACTION_BITS) | _BITS_OF_ONE | np.uint64(1)
         self.shifts = bits.reshape(len(numbers), _SOBOL_DIMENSION, SCRAMBLES, 1).swapaxes(0, 1)
