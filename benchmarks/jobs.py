@@ -18,7 +18,7 @@ from . import baselines, inputs
 from .exports import exported_formulas, exported_integrals
 from .measuring import WIENER, Row, cubature, exact, faster, grown, in_units, require, slower, timed
 from .steps import low_rank, steps
-from .tracing import trace, trace_growth
+from .tracing import rings, trace, trace_growth
 
 
 def conditional(_: Path | None) -> Iterator[Row]:
@@ -226,6 +226,7 @@ JOBS = {
         low_rank,
         growth,
         trace,
+        rings,
         trace_growth,
         importing,
         precision,

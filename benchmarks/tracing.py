@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy.spatial import Delaunay
 
 import escprob as ep
+from escprob._particles import tracing
 
 from . import baselines, inputs
 from .measuring import Row, cubature, faster, grown, require, show, slower, timed
@@ -39,7 +41,6 @@ def trace(_: Path | None) -> Iterator[Row]:
         yield slower(f"Trace, {cells}: per cell with `degree=1`, against 0", linear, seconds)
     yield _against_counting("triangles", "triangle", 30, 2)
     yield _against_counting("tetrahedra", "tetra", 6, 3)
-    yield from _against_scarabee()
 
 
 def _against_counting(name: str, element: str, count: int, n: int) -> Row:
@@ -57,13 +58,24 @@ def _against_counting(name: str, element: str, count: int, n: int) -> Row:
     return faster(f"Trace, {name}: per cell, against counting", seconds / len(mesh), float(np.mean(times)))
 
 
-def _against_scarabee() -> Iterator[Row]:
-    baseline, truth = timed(baselines.rings_by_scarabee, RADII, RATES, repeats=5)
+def rings(_: Path | None) -> Iterator[Row]:
+    """A pin beside Scarabée; and the quadrature beside the walk, on both sides of the choice between them."""
+    baseline, truth = timed(baselines.rings_by_scarabee, RADII, RATES, repeats=50)
     mesh, law = ep.Mesh.from_cells(pairwise([0, *RADII])), ep.Flight(1 / RATES)
-    for atol in (1e-3, 1e-4):
-        seconds, found = timed(ep.trace, mesh, law, geometry="axisymmetric", atol=atol, rng=0, repeats=5)
-        require(found.matrix.toarray() - truth, 5 * atol)
-        yield slower(f"Trace to {atol:.0e}, a pin in three rings, against Scarabée", seconds, baseline)
+    pin = partial(ep.trace, geometry="axisymmetric", rng=0)
+    for name, options in (("", {}), (", with `degree=1`", {"degree": 1})):
+        seconds, found = timed(pin, mesh, law, repeats=50, **options)
+        require(found.matrix.toarray() - truth, 5 * ATOL)
+        yield slower(f"Trace, a pin in three rings{name}, against Scarabée", seconds, baseline)
+
+    for count in (16, 64, 128):
+        mesh, law = inputs.box(count), ep.Flight(0.3)
+        with patch.object(tracing.rings, "_SEGMENTS_PER_PATH", 1 << 20):
+            seconds, integrated = timed(pin, mesh, law, repeats=5)
+        with patch.object(tracing.rings, "_SEGMENTS_PER_PATH", 0):
+            baseline, walked = timed(pin, mesh, law, repeats=5)
+        require((integrated.matrix - walked.matrix).toarray(), 5 * ATOL)
+        yield slower(f"Trace, {count} rings: quadrature against paths", seconds, baseline)
 
 
 def _traced_box(count: int, n: int) -> tuple[float, int]:
