@@ -48,9 +48,8 @@ def test_jumps_add_up_to_the_derived_overlap(source, target):
 def test_jumps_add_up_to_the_clipped_volume_of_random_cells(data, n):
     source, target = (ep.Cell(data.draw(standard_cells(n)).vertices) for _ in range(2))
     step = data.draw(lattice(n, reach=1))
-    found = sum_of_jumps(seams_of(source, target), tuple(map(mpq, step))) / enclosed_volume(
-        exact_problem(source, source)[0]
-    )
+    size = enclosed_volume(exact_problem(source, source)[0])
+    found = sum_of_jumps(seams_of(source, target), tuple(map(mpq, step))) / size
     assert Fraction(str(found)) == exact_overlap.transition(source, target, step)
 
 
@@ -65,12 +64,11 @@ def test_jumps_add_up_to_the_clipped_volume_of_random_cells(data, n):
 def test_cells_need_not_be_convex(source, target):
     seams, size = seams_of(source, target), enclosed_volume(exact_problem(source, source)[0])
     for step in steps(source.dimension, 8):
-        assert Fraction(str(sum_of_jumps(seams, step) / size)) == exact_overlap.transition(
-            source, target, step
-        )
+        found = sum_of_jumps(seams, step) / size
+        assert Fraction(str(found)) == exact_overlap.transition(source, target, step)
 
 
-def test_the_edges_of_a_tetrahedron_s_outer_seams_lie_on_the_24_of_its_difference_body():
+def test_a_tetrahedron_s_outer_seams_have_the_edges_of_its_difference_body():
     cell = ep.Cell(TETRAHEDRON)
     edges = [edge for edge in find_edges(seams_of(cell, cell)) if edge.offset]
     assert len(edges) == 2 * 24

@@ -26,8 +26,5 @@ def test_hull_of_lattice_points_agrees_with_qhull(base, seed):
 
 def test_points_on_faces_and_edges_are_not_vertices():
     cube = hull(itertools.product([1, 0, 2], repeat=3))
-    assert (len(cube.vertices), [len(facet.vertices) for facet in cube.facets], cube.volume) == (
-        8,
-        [4] * 6,
-        8,
-    )
+    assert (len(cube.vertices), cube.volume) == (8, 8)
+    assert [len(facet.vertices) for facet in cube.facets] == [4] * 6

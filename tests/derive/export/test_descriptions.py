@@ -20,7 +20,7 @@ def comment(thing, language):
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
-def test_it_names_the_quantity_the_law_the_arguments_and_the_range(language):
+def test_the_comment_names_the_quantity_the_law_the_arguments_and_the_range(language):
     text = comment(
         derive.expectation(derive.conditional_escape(ANY_TRIANGLE), "Flight(λ, space=3)"), language
     )

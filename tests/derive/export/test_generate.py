@@ -48,12 +48,9 @@ def test_generated_code_equals_the_exact_formulas_and_tiny_escapes_keep_their_di
     overlap, escape = formulas(cell)
     step = [x * scale for x in step[: len(overlap.step)]]
     exact = [Fraction(x) for x in step]
-    assert getattr(generated, f"{cell}_overlap")(*step) == pytest.approx(
-        float(overlap(exact)), rel=0, abs=1e-15
-    )
-    assert getattr(generated, f"{cell}_escape")(*step) == pytest.approx(
-        float(escape(exact)), rel=2e-15, abs=1e-307
-    )
+    volume, probability = (getattr(generated, f"{cell}_{kind}")(*step) for kind in ("overlap", "escape"))
+    assert volume == pytest.approx(float(overlap(exact)), rel=0, abs=1e-15)
+    assert probability == pytest.approx(float(escape(exact)), rel=2e-15, abs=1e-307)
 
 
 @pytest.mark.parametrize("name", generated.__all__)

@@ -1,6 +1,5 @@
-"""LaTeX stays on the page, and uses symmetries rightly."""
+"""LaTeX stays on the page, and its symmetric forms are correct."""
 
-import re
 from dataclasses import replace
 from fractions import Fraction
 
@@ -77,10 +76,8 @@ def test_regions_are_numbered_as_in_pieces_and_pictures():
     formula = derive.overlap(*TRIANGLES)
     text = derive.export(formula, "latex")
     assert folded_cases(formula._derivation) is None
-    assert (r"\setcounter{enumi}{-1}" in text, len(re.findall(r"\\item ", text))) == (
-        True,
-        len(formula.pieces),
-    )
+    assert r"\setcounter{enumi}{-1}" in text
+    assert text.count(r"\item ") == len(formula.pieces)
 
 
 def test_names_stand_for_what_they_replace():
@@ -137,9 +134,8 @@ def test_the_series_of_a_triangle_in_its_heights_and_angles():
     stated = 2 / np.pi * (1 / heights).sum() - (3 / 12 + (angles / heights**2).sum()) / np.pi
     found = derive.series(escape("0,0; 3,0; 0,4"), "Flight(1)")
     assert float(found) == pytest.approx(stated, rel=1e-13, abs=0)
-    assert r"\frac{3}{2 A} + \sum_{i=1}^{3} \frac{\alpha_i}{h_i^2}" in " ".join(
-        derive.export(found, "latex").split()
-    )
+    text = " ".join(derive.export(found, "latex").split())
+    assert r"\frac{3}{2 A} + \sum_{i=1}^{3} \frac{\alpha_i}{h_i^2}" in text
 
 
 @pytest.mark.parametrize("text", LAWS)
@@ -151,6 +147,5 @@ def test_the_second_difference_of_the_ramp_is_a_grid_s_transition_probability(te
         value = ramp(step, sp.Rational(x), step.scale if step.is_gaussian else None)
         value = value.replace(NORMAL_DENSITY, lambda z: sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi))
         total += weight * float(value.replace(NORMAL_DISTRIBUTION, lambda z: sp.erfc(-z / sp.sqrt(2)) / 2))
-    assert total == pytest.approx(
-        ep.transition_probability([0, 1], [0.25, 1.25], LAWS[text](0.75)).value, rel=1e-9, abs=0
-    )
+    truth = ep.transition_probability([0, 1], [0.25, 1.25], LAWS[text](0.75)).value
+    assert total == pytest.approx(truth, rel=1e-9, abs=0)

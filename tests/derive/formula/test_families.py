@@ -41,7 +41,7 @@ def holds(formula, values):
 
 @pytest.mark.parametrize("name", FAMILIES)
 @given(data=st.data())
-def test_the_formula_equals_exact_clipping_wherever_it_is_given_to_hold(name, data):
+def test_the_formula_equals_exact_clipping_wherever_its_conditions_hold(name, data):
     source, target, near = FAMILIES[name]
     formula, reach = family(name), data.draw(st.sampled_from([Fraction(1, 10), Fraction(1, 2), 6]))
     values = {
@@ -59,14 +59,14 @@ def test_the_formula_equals_exact_clipping_wherever_it_is_given_to_hold(name, da
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
-def test_every_shape_that_is_given_has_the_sample_s_number_of_regions(name):
+def test_every_shape_of_a_family_has_the_sample_s_number_of_regions(name):
     derived = family(name)._derivation
     for sample in islice(samples_where(derived.assumed(), derived.sample), 1, 4):
         again = derive.overlap(*FAMILIES[name][:2], near=sample)
         assert (len(again.pieces), set(again.given)) == (len(derived.regions), set(family(name).given))
 
 
-def test_the_conditions_are_those_that_bind():
+def test_no_condition_is_redundant():
     assert family("trapezoid").given == (a > 1,)
     assert family("quadrilateral").given == (a > 1, b > 1)
     assert set(family("neighbours").given) == {a + b > 2, b > 0, b < 1}
@@ -163,9 +163,8 @@ def test_subs_takes_some_or_all_values():
     assert set(map(str, part.given)) == {"4*b > 3", "b < 1"}
     at = {"dx": "1/2", "dy": "1/4", "b": "7/8"}
     assert part(at) == formula(at | {"a": "5/4"})
-    assert formula.subs({"a": "2 + t", "b": "t"}).subs({"t": "1/2"})([1, 0]) == formula([1, 0]).subs(
-        {a: sp.S(5) / 2, b: sp.S.Half}
-    )
+    twice = formula.subs({"a": "2 + t", "b": "t"}).subs({"t": "1/2"})
+    assert twice([1, 0]) == formula({"dx": 1, "dy": 0, "a": "5/2", "b": "1/2"})
     for values in ({"a": 1, "b": "1/2"}, {"b": 2}, {"a": "1/2"}):
         with pytest.raises(ValueError, match="the formula holds for"):
             formula.subs(values)
@@ -177,23 +176,12 @@ def test_subs_takes_some_or_all_values():
     ("cells", "values"),
     [(["a; b", "c; 5"], {"a": 0, "b": 2, "c": 3}), (["0,0; a,0; 0,b", "a,b; a,0; 0,b"], {"a": 2, "b": -3})],
 )
-def test_subs_serves_boxes_and_affine_images_even_from_earlier_releases(cells, values):
+def test_subs_works_on_boxes_and_affine_images_even_from_earlier_releases(cells, values):
     formula = derive.overlap(*cells)
     stripped = pickle.loads(pickle.dumps(formula))
-    released = {
-        "step",
-        "local",
-        "regions",
-        "bounds",
-        "volume",
-        "given",
-        "parameters",
-        "jacobian",
-        "frame",
-        "boxes",
-    }
-    for name in vars(stripped._derivation).keys() - released:
-        del vars(stripped._derivation)[name]
+    state = vars(stripped._derivation)
+    for name in list(state)[list(state).index("boxes") + 1 :]:  # the fields that version 0.2.0 lacks
+        del state[name]
     old = pickle.loads(pickle.dumps(stripped))
     truth = derive.overlap(*(vertices(cell, **values) for cell in cells))
     assert formula.subs(values).pieces == old.subs(values).pieces == truth.pieces
@@ -210,13 +198,8 @@ def test_trapezoids_and_frusta_keep_their_symbols_in_a_compact_form(cell, near, 
     formula, shape = derive.overlap(cell, near=near), vertices(cell, **values)
     assert not formula.compact.has(sp.Piecewise)
     for step in steps(derive.overlap(shape), 7):
-        at = {
-            x: sp.S(y)
-            for x, y in (
-                *zip(formula.step, step, strict=True),
-                *zip(sp.symbols(list(values), real=True), values.values(), strict=True),
-            )
-        }
+        at = dict(zip(formula.step, map(sp.S, step), strict=True))
+        at |= {sp.Symbol(name, real=True): sp.S(x) for name, x in values.items()}
         assert formula.compact.xreplace(at) == clipped(shape, shape, step)
 
 
@@ -235,9 +218,8 @@ def test_the_generated_function_keeps_its_digits_at_the_edge_of_its_domain(name,
     cells = [vertices(cell, **{k: Fraction(x) for k, x in values.items()}) for cell in FAMILIES[name][:2]]
     for step in steps(derive.overlap(*cells), 60):
         floats = [float(x) for x in step]
-        assert formula.function(*floats, *values.values()) == pytest.approx(
-            clipped(*cells, floats), abs=1e-13
-        )
+        truth = clipped(*cells, floats)
+        assert formula.function(*floats, *values.values()) == pytest.approx(truth, abs=1e-13)
 
 
 def test_the_generated_function_is_nan_outside_its_domain():

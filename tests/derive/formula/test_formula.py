@@ -1,3 +1,5 @@
+"""Formulas for convex cells, against exact clipping."""
+
 import itertools
 import math
 import pickle
@@ -85,7 +87,7 @@ def test_pieces_piecewise_and_compact_are_right_on_region_boundaries(pair):
         )
 
 
-def test_regions_are_as_few_as_the_polynomials():
+def test_regions_with_one_polynomial_are_merged():
     counts = [
         len(derive.overlap(*pair).pieces) for pair in [["triangle"], ["tetrahedron"], NEIGHBOURS, MERGING]
     ]
@@ -95,9 +97,8 @@ def test_regions_are_as_few_as_the_polynomials():
 def test_the_reference_cells_have_one_line_forms_and_other_pairs_fall_back():
     assert not any(derive.overlap(name).compact.has(sp.Piecewise) for name in REFERENCE_CELLS)
     formula = derive.conditional_escape("tetrahedron")
-    assert (
-        formula.compact == 1 - sp.Max(0, 1 - (sum(map(abs, formula.step)) + abs(sum(formula.step))) / 2) ** 3
-    )
+    shrinkage = (sum(map(abs, formula.step)) + abs(sum(formula.step))) / 2
+    assert formula.compact == 1 - sp.Max(0, 1 - shrinkage) ** 3
     general = derive.overlap(*TRIANGLES)
     assert general.compact is general.piecewise
 

@@ -127,9 +127,8 @@ def test_an_irrational_trapezoid_has_a_compact_form():
     cell = [[0, 0], [3, 0], [sp.sqrt(2), 1], [0, 1]]
     formula = derive.conditional_escape(cell)
     assert not formula.compact.has(sp.Piecewise)
-    truth = 1 - clipped(rounded(cell), rounded(cell), ["1/2", "-1/4"]) / clipped(
-        rounded(cell), rounded(cell), [0, 0]
-    )
+    near = rounded(cell)
+    truth = 1 - clipped(near, near, ["1/2", "-1/4"]) / clipped(near, near, [0, 0])
     assert formula.function(0.5, -0.25) == pytest.approx(truth, abs=1e-15)
 
 

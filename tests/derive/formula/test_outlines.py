@@ -36,7 +36,7 @@ TETRAHEDRON = ep.Cell(np.eye(4, 3))
 def assert_equals_clipping(source, target, count):
     formula = derive.conditional_transition(source, target)
     for step in steps(formula, count):
-        step = [Fraction(round(64 * x), 64) for x in step]  # the witness takes floats
+        step = [Fraction(round(64 * x), 64) for x in step]  # `exact_overlap` reads the step as floats
         assert formula(step) == exact_overlap.transition(as_cell(source), as_cell(target), step)
     return formula
 
@@ -177,7 +177,7 @@ def parts(*rings):
         ),
     ],
 )
-def test_a_side_that_is_passed_both_ways_cancels(rings, union):
+def test_a_side_that_is_traversed_in_both_directions_cancels(rings, union):
     assert derive.verify(derive.overlap(parts(*rings)).piecewise, derive.overlap(ep.Polygon(union)))
 
 

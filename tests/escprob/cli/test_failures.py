@@ -149,7 +149,7 @@ def test_a_missing_matplotlib_gives_the_install_command():
 
 def test_version_and_help(run):
     assert run("--version") == (0, f"escprob {version('escprob')}\n", "")
-    for command in ("table", "escape", "transition", "matrix", "formula", "verify", "generate"):
+    for command in ("table", "escape", "transition", "matrix", "trace", "formula", "verify", "generate"):
         assert f"examples:\n  escprob {command} " in run(f"{command} --help").out
 
 

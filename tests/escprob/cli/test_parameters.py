@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 
@@ -15,14 +16,10 @@ def pin(run):
 
     Both are in the group "all", and the first has sigma_t = 0.
     """
-    import meshio
-
     fields = {"set:fuel": [1, 0], "set:light water": [0, 1], "set:all": [1, 1], "set:7": [0, 1]}
     fields |= {"sigma_t": [0.0, 4.0], "a-b": [1.0, 2.0], "wind": [[1.0, 0, 0], [2, 1, 0]]}
-    points, cells = (
-        np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 2, 0]]),
-        [("triangle", [[0, 1, 2], [0, 2, 3]])],
-    )
+    points = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 2, 0]])
+    cells = [("triangle", [[0, 1, 2], [0, 2, 3]])]
     meshio.write_points_cells(Path("pin.vtu"), points, cells, cell_data={k: [x] for k, x in fields.items()})
     return ep.Mesh.read("pin.vtu")
 
@@ -69,6 +66,5 @@ def test_a_cell_without_one_value_is_an_error(run, pin, text, cause):
 
 
 def test_five_thousand_digits_are_printed(run):
-    assert run('escape segment --law "FixedStep(1/3)" --digits 5000').out.startswith(
-        "0." + "3" * 5000 + " +/- "
-    )
+    printed = run('escape segment --law "FixedStep(1/3)" --digits 5000').out
+    assert printed.startswith("0." + "3" * 5000 + " +/- ")

@@ -64,7 +64,7 @@ def test_the_digits_of_a_weighted_tail_hold_at_higher_precision():
     assert abs(few.value - many.value) <= few.error < 1e-8 * many.value
 
 
-def test_a_start_far_from_the_origin_is_sampled_rightly():
+def test_a_start_far_from_the_origin_is_sampled_without_cancellation():
     value, error = ep.monte_carlo(
         [10**8, 10**8 + 1], ep.FixedStep(0.25), start="(x - 10^8)^2", particles=10**5, rng=0
     )
@@ -93,12 +93,12 @@ def test_any_real_constant_may_stand_in_a_start(start):
     ids=repr,
 )
 def test_a_rounded_start_keeps_the_digits_of_a_tiny_probability_at_its_zero(law):
-    rounded, exact = (
+    found, exact = (
         ep.reference.transition_probability([0, 1], [1, 2], law, start=start, digits=15)
         for start in ("pi * (1 - x)^4", "(1 - x)^4")
     )
     assert 0 < exact.value < 1e-190
-    assert abs(rounded.value - exact.value) <= rounded.error + exact.error < 1e-15 * exact.value
+    assert abs(found.value - exact.value) <= found.error + exact.error < 1e-15 * exact.value
 
 
 def test_the_terms_of_an_irrational_start_may_cancel_far_from_the_origin():
@@ -150,7 +150,5 @@ def test_a_reference_refuses_a_transcendental_vertex():
 def test_a_start_whose_mass_lies_in_a_tiny_part_is_sampled():
     cell = shapely.MultiPolygon([shapely.box(0, 0, 1, 1), shapely.box(100, 0, 100.001, 0.001)])
     value, error = ep.monte_carlo(cell, ep.Wiener(0.3), start="x^4", particles=10**4, rng=0)
-    assert (
-        abs(value - float(ep.reference.escape_probability(cell, ep.Wiener(0.3), start="x^4").value))
-        < 5 * error
-    )
+    truth = ep.reference.escape_probability(cell, ep.Wiener(0.3), start="x^4").value
+    assert abs(value - float(truth)) < 5 * error
