@@ -68,14 +68,14 @@ def rings(_: Path | None) -> Iterator[Row]:
         require(found.matrix.toarray() - truth, 5 * ATOL)
         yield slower(f"Trace, a pin in three rings{name}, against Scarabée", seconds, baseline)
 
-    for count in (16, 64, 128):
+    for count in (16, 90, 256):
         mesh, law = inputs.box(count), ep.Flight(0.3)
-        with patch.object(tracing.rings, "_SEGMENTS_PER_PATH", 1 << 20):
-            seconds, integrated = timed(pin, mesh, law, repeats=5)
+        with patch.object(tracing.rings, "_SEGMENTS_PER_PATH", 1 << 22):
+            seconds, integrated = timed(pin, mesh, law, atol=10 * ATOL, repeats=3)
         with patch.object(tracing.rings, "_SEGMENTS_PER_PATH", 0):
-            baseline, walked = timed(pin, mesh, law, repeats=5)
-        require((integrated.matrix - walked.matrix).toarray(), 5 * ATOL)
-        yield slower(f"Trace, {count} rings: quadrature against paths", seconds, baseline)
+            baseline, walked = timed(pin, mesh, law, atol=10 * ATOL, repeats=3)
+        require((integrated.matrix - walked.matrix).toarray(), 50 * ATOL)
+        yield slower(f"Trace to 1e-2, {count} rings: quadrature against paths", seconds, baseline)
 
 
 def _traced_box(count: int, n: int) -> tuple[float, int]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from .._base import Bools, Floats, InputError, with_default_settings
 from .covariance import check_covariance, principal_axes
 from .draws import MAX_DEVIATIONS, directions, directions_from, normals_from
-from .law import BuiltInLaw, Numbers
+from .law import BuiltInLaw, Numbers, SymmetricForm
 
 
 class Wiener(BuiltInLaw):
@@ -51,7 +51,12 @@ class Wiener(BuiltInLaw):
         return steps if self.drift is None else steps + self.drift * self.dt
 
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
-        return _displacement(self.drift, self.dt) + np.sqrt(self.dt) * normals_from(uniforms, n)
+        steps = np.sqrt(self.dt) * normals_from(uniforms, n)
+        return steps if self.drift is None else steps + self.drift[:, None] * self.dt
+
+    def _symmetric_form(self, n: int) -> SymmetricForm:
+        centres = None if self.drift is None else self.drift * self.dt[..., None]
+        return SymmetricForm(Wiener(1), centres, _scaling(np.sqrt(self.dt), n))
 
     def _speeds(self, n: int) -> Floats:
         return np.asarray(_largest_component(self.drift) * self.dt + MAX_DEVIATIONS * np.sqrt(self.dt))
@@ -100,6 +105,9 @@ class Gaussian(BuiltInLaw):
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         steps = rng.standard_normal((count, n)) @ self._axes.T
         return steps if self.mean is None else steps + self.mean
+
+    def _symmetric_form(self, n: int) -> SymmetricForm:
+        return SymmetricForm(Wiener(1), self.mean, self._axes)
 
     def _speeds(self, n: int) -> Floats:
         return np.asarray(
@@ -150,6 +158,9 @@ class VelocityJump(BuiltInLaw):
     def _sample(self, count: int, n: int, rng: np.random.Generator) -> Floats:
         velocities = rng.normal(0 if self.drift is None else self.drift, self.sigma, (count, n))
         return velocities * rng.exponential(1 / self.rate, (count, 1))
+
+    def _symmetric_form(self, n: int) -> SymmetricForm:
+        return SymmetricForm(Wiener(1), self.drift, _scaling(self.sigma, n))
 
     @property
     def _rates(self) -> Floats:
@@ -214,6 +225,9 @@ class Flight(BuiltInLaw):
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
         return directions_from(uniforms, self.space or n, n)
 
+    def _symmetric_form(self, n: int) -> SymmetricForm:
+        return SymmetricForm(Flight(1, space=self.space), None, np.eye(self.space or n))
+
     @property
     def _rates(self) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
@@ -258,13 +272,16 @@ class FixedStep(BuiltInLaw):
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
         return directions_from(uniforms, n, n) * self.length
 
+    def _symmetric_form(self, n: int) -> SymmetricForm:
+        return SymmetricForm(FixedStep(1), None, _scaling(self.length, n))
+
     def _speeds(self, n: int) -> Floats:
         return self.length
 
 
-def _displacement(drift: Floats | None, time: Any = 1) -> Floats:
-    """A single law's drift times `time`, shaped to be added to vectors (n, count)."""
-    return np.zeros(()) if drift is None else drift[:, None] * time
+def _scaling(factors: Floats, n: int) -> Floats:
+    """The matrices (..., n, n) that multiply by these factors."""
+    return factors[..., None, None] * np.eye(n)
 
 
 def _largest_component(drift: Floats | None) -> Floats:

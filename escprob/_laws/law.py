@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Self, SupportsFloat, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, SupportsFloat, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,17 @@ Numbers: TypeAlias = (
 BUILT_IN_LAWS: dict[str, type[BuiltInLaw]] = {}  # by name; each class adds itself
 # `_speeds` of a user's law is the largest component among this many sampled steps, times a margin.
 _SPEED_SAMPLE, _SPEED_MARGIN = 1 << 14, 1.5
+
+
+class SymmetricForm(NamedTuple):
+    """Velocities as centres + axes × (a draw of one `standard` law, which is symmetric about 0).
+
+    `centres` is (..., n), or None for 0, and `axes` is (..., k, k) for draws of k components.
+    """
+
+    standard: Law
+    centres: Floats | None
+    axes: Floats
 
 
 class Law(ABC):
@@ -81,6 +92,10 @@ class Law(ABC):
         them needs fewer paths.
         """
         return self._sample(count, n, rng).T
+
+    def _symmetric_form(self, n: int) -> SymmetricForm | None:
+        """With this, `trace` draws antithetic pairs, and does so for many cells at once."""
+        return None
 
     @property
     def _rates(self) -> Floats | None:

@@ -15,7 +15,7 @@ from .._base import Floats, InputError, require_derive, with_default_settings
 from .distributions import Distribution, as_frozen, known_breaks
 from .draws import directions, directions_from
 from .functions import evaluated
-from .law import Law, Numbers, read_parameter
+from .law import Law, Numbers, SymmetricForm, read_parameter
 from .lengths import LengthDistribution, length_distribution
 
 if TYPE_CHECKING:
@@ -127,6 +127,9 @@ class Radial(Law):
 
     def _velocities(self, uniforms: Iterator[Floats], count: int, n: int, rng: np.random.Generator) -> Floats:
         return directions_from(uniforms, n, n) * self._lengths(n).quantiles(next(uniforms))
+
+    def _symmetric_form(self, n: int) -> SymmetricForm:
+        return SymmetricForm(self, None, np.eye(n))
 
 
 def _expression_in_r(given: Any) -> Any:

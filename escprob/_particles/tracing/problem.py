@@ -63,7 +63,8 @@ class Problem:
         of_facets = boundaries.of_sides[surface.sides]
         albedos = np.array([wall.albedo for wall in boundaries.walls])[of_facets]
         self.walls_reflect = bool((contacts.exposed & (albedos > 0)).any())
-        rates, timed = np.zeros(count), np.zeros(count, dtype=bool)
+        rates: Floats = np.zeros(count)
+        timed = np.zeros(count, dtype=bool)
         if self.rates is not None:
             rates, timed = self.rates, nearly_void(self.rates, self.cells.thicknesses, self.speeds)
             if not rates.all():

@@ -243,6 +243,11 @@ def trace(
     --------
     transition_matrix : Many more digits, where the source's law applies to the whole step.
 
+    Notes
+    -----
+    The rings of a solid cylinder under `Flight`, with ``degree=0`` and no `emit`, are integrated by a Gauss
+    rule instead. That is far faster, and `error` is then a bound. See docs/trace.md.
+
     Examples
     --------
     A layer with a mean free path of 1, beside a void:

@@ -28,9 +28,9 @@ _FIRST_ORDER = 4
 # Both rules may miss a layer of grazing lines. Their first nodes lie within about n⁻² of its edge, and a
 # layer that thin carries n⁻⁴ of the flights. This factor is 4 times the most that 900 random pins needed.
 _UNSEEN_LAYER = 0.1
-# A rule of order n holds (N n)² segments for N rings, and costs N operations on each. One path of the walk
-# takes about as long as this many of those, as `make bench ARGS=rings` measures.
-_SEGMENTS_PER_PATH = 128
+# A rule of order n holds (N n)² segments for N rings, and costs N operations on each. It is used up to this
+# many segments for each path that a row of the walk must take. `make bench ARGS=rings` times both sides.
+_SEGMENTS_PER_PATH = 2048
 _MOST_SEGMENTS = 1 << 22  # about 300 MB of working arrays
 _MOST_DEPTH = 1e100  # of the radius, at any ring's rate; beyond it, products of track lengths underflow
 _SERIES_BELOW = 1e-5  # the optical depth at which a series of two terms is as accurate as 1 − e^−τ allows
@@ -66,8 +66,8 @@ class RingRows(NamedTuple):
 def rings_of(arguments: Arguments) -> Rings | None:
     """The problem as rings, or None if it needs the walk."""
     mesh, law, boundaries = arguments.mesh, arguments.law, arguments.boundaries
-    is_plain = isinstance(law, Flight) and not arguments.degree and not arguments.emitting
-    if not (is_plain and mesh.dimension == 1 and arguments.axis == 0):
+    is_cylinder = mesh.dimension == 1 and arguments.axis == 0
+    if not is_cylinder or not isinstance(law, Flight) or arguments.degree or arguments.emitting:
         return None
     cells, facets = np.argsort(arguments.cells.boxes[0, :, 0]), mesh._facets
     inner, outer = arguments.cells.boxes[:, cells, 0]

@@ -76,9 +76,8 @@ def depths_in_steps(cells: Batch, surface: CellSurfaces, speeds: Floats, rates: 
     """Roughly how many steps each cell is across. Any value gives unbiased paths."""
     n = cells.dimension
     widths = 2 * math.factorial(n) * cells.volumes / summed(surface.cells, surface.sizes, len(cells))
-    with np.errstate(
-        over="ignore", divide="ignore"
-    ):  # a whole step is typically a quarter of its bound, `speeds`
+    with np.errstate(over="ignore", divide="ignore"):
+        # A whole step is typically a quarter of its bound, `speeds`.
         return np.asarray(widths * (4 if rates is None else rates) / speeds)
 
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..._base import Floats, InputError, Ints
-from ..._laws import FixedStep, Flight, Gaussian, Law, Radial, VelocityJump, Wiener, as_law
+from ..._laws import Law, as_law
 
 Generators = Callable[[int], np.random.Generator]  # the generator of each row of a batch
 
@@ -101,27 +101,14 @@ _UNUSED: Any = None
 def velocities_of(law: Law, count: int, n: int, axisymmetric: bool) -> Velocities:
     """The velocities of a checked law in `count` cells of dimension n."""
     components = 3 if axisymmetric else n
-    centres, axes = np.zeros((count, 3)), np.tile(np.eye(3), (count, 1, 1))
-    standard, mirrored = law, True
-    if isinstance(law, Flight):
-        standard = Flight(1, space=law.space)
-    elif isinstance(law, FixedStep):
-        standard, axes = FixedStep(1), axes * law.length.reshape(-1, 1, 1)
-    elif isinstance(law, VelocityJump):
-        standard, axes = Wiener(1), axes * law.sigma.reshape(-1, 1, 1)
-        centres[:, :components] = 0 if law.drift is None else law.drift
-    elif isinstance(law, Wiener):
-        standard, axes = Wiener(1), axes * np.sqrt(law.dt).reshape(-1, 1, 1)
-        centres[:, :components] = 0 if law.drift is None else law.drift * law.dt[..., None]
-    elif isinstance(law, Gaussian):
-        standard, axes = Wiener(1), 0 * axes
-        axes[:, :components, :components] = law._axes
-        centres[:, :components] = 0 if law.mean is None else law.mean
-    else:
-        mirrored = isinstance(law, Radial)
-    if mirrored and axisymmetric and n == 1:
+    centres, axes = np.zeros((count, 3)), np.zeros((count, 3, 3))
+    if (form := law._symmetric_form(components)) is None:
+        return Velocities(law, False, components, centres, axes + np.eye(3))
+    size = form.axes.shape[-1]
+    centres[:, :components], axes[:, :size, :size] = 0 if form.centres is None else form.centres, form.axes
+    if axisymmetric and n == 1:
         axes = axes[:, :, [0, 2, 1]]  # the first two standard components are the best stratified
-    return Velocities(standard, mirrored, components, centres, axes)
+    return Velocities(form.standard, True, components, centres, axes)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,10 @@ The particles that stay on their chord are an exception. For them the walk uses 
 
 with the integral over the track in the source. It tallies only the last two terms, times φₐ(start). The first
 gives the identity matrix, which `rows.py` adds exactly: in a thick cell, its noise would swamp the diffusion.
+The two terms go into the moments of the record STARTED, since every path has that record and may have no
+other in its source. `rows.py` adds them to the source's own block.
+
+In a cell that is marked `timed`, the walk also scores the time spent in it. `times.py` says why.
 """
 
 import math

@@ -81,11 +81,11 @@ def test_the_order_of_the_cells_and_the_unit_of_length_do_not_matter():
 
 
 def test_many_rings_go_to_the_walk_and_are_as_accurate():
-    for count, integrated in ((20, True), (24, False)):
+    for count, integrated in ((45, True), (46, False)):
         mesh = layers(np.linspace(0, 1, count + 1))
-        assert is_integrated(mesh, ep.Flight(0.5), atol=1e-2) == integrated
+        assert is_integrated(mesh, ep.Flight(0.5), atol=0.04) == integrated
         truth = traced(mesh, ep.Flight(0.5), atol=1e-5).matrix.toarray()
-        assert_agrees(traced(mesh, ep.Flight(0.5), atol=1e-2), truth, 1e-2)
+        assert_agrees(traced(mesh, ep.Flight(0.5), atol=0.04), truth, 0.04)
 
 
 @pytest.mark.parametrize(
