@@ -7,6 +7,7 @@ errors     `InputError`, `AccuracyWarning`, and how they reach the user
 estimate   a value with its error
 memory     whether a matrix will fit
 numbers    users' numbers -> checked float arrays
+rules      Gauss rules on an interval and on simplices
 settings   a decorator that shields public functions from the global settings of NumPy, SciPy and mpmath
 threads    BLAS on one thread, so that results do not depend on where they are computed
 triples    three floats as a vector, for kernels
@@ -34,6 +35,7 @@ from .numbers import (
     read_rng,
     require_finite,
 )
+from .rules import gauss, simplex_rule, to_legendre
 from .settings import with_default_settings
 from .threads import one_blas_thread
 from .workers import check_workers, run_tasks
@@ -58,6 +60,7 @@ __all__ = [
     "chunks",
     "compiled_as",
     "enumerated",
+    "gauss",
     "inlined",
     "kernel",
     "kernel_for",
@@ -72,7 +75,9 @@ __all__ = [
     "require_memory",
     "run_kernels",
     "run_tasks",
+    "simplex_rule",
     "summed",
+    "to_legendre",
     "warn",
     "warn_inaccurate",
     "with_default_settings",

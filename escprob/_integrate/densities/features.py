@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._base import ROUNDING, Floats, Ints, chunks, enumerated, summed
+from ..._base import ROUNDING, Floats, Ints, chunks, enumerated, gauss, summed, to_legendre
 from ..._geometry import Neighbours
 from ..rules.adaptive import ORDER, undecayed
-from ..rules.gauss import gauss, to_legendre
 
 # A rule that spans this many times a feature's size cannot miss it. A Gaussian peak is resolved by boxes of
 # about 4 deviations, and over 12 of them the rule's nodes lie 1.2 deviations apart.

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base import EPS, ROUNDING, Floats, Ints, chunks
+from ..._base import EPS, ROUNDING, Floats, Ints, chunks, gauss
 from ..rules.adaptive import integrate
-from ..rules.gauss import gauss
 from .features import Features, cube_corners
 from .law import DensityLaw
 

@@ -21,11 +21,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._base import EPS, ROUNDING, Bools, Floats, Ints, Result, one_blas_thread
+from ..._base import EPS, ROUNDING, Bools, Floats, Ints, Result, one_blas_thread, simplex_rule
 from ..._geometry import Batch, Walls, determinants
 from ..densities import DensityLaw
 from ..kernels.laws import PreparedLaw
-from ..rules.gauss import simplex_rule
 
 # Lengths in standard deviations, by dimension. Larger cells need Gauss rules of too high an order. A wider
 # group of sources needs higher ranks, and is split. Within these limits the predicted time decides.

@@ -11,8 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._base import ROUNDING, Bools, Floats, Ints, Result, enumerated, summed
-from .gauss import gauss, to_legendre
+from ..._base import ROUNDING, Bools, Floats, Ints, Result, enumerated, gauss, summed, to_legendre
 
 # (owners (p,), nodes (dimension, q, p)) -> values (q, p) and, if more than rounding, their errors (q, p)
 Integrand = Callable[[Ints, Floats], tuple[Floats, Floats | None]]

@@ -15,8 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._base import EPS, Floats, Ints, enumerated, summed
-from .gauss import gauss, to_legendre
+from ..._base import EPS, Floats, Ints, enumerated, gauss, summed, to_legendre
 
 OCTAVES = 200  # tables span 2**-OCTAVES to 2**OCTAVES
 BITS = 5  # an octave starts with 2**BITS panels, so a float's leading bits name its panel

@@ -12,12 +12,11 @@ meets the same rings. So a product rule needs a few hundred lines where the walk
 The rule's order is doubled until two results agree. docs/trace.md says when this is used.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, Ints
+from ..._base import Floats, Ints, gauss
 from ..._laws import Flight
 from .arguments import Arguments
 from .reflection import DIFFUSE, MIRROR
@@ -103,13 +102,6 @@ def integrate_rings(rings: Rings, atol: float) -> tuple[RingRows, Floats] | None
     return None
 
 
-@functools.cache
-def _gauss(order: int) -> tuple[Floats, Floats]:
-    """Gauss–Legendre nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2
-
-
 def _lines(rings: Rings, order: int) -> tuple[Floats, Floats]:
     """Stage 1. Each ring's segment (N, lines) of each line, and the lines' weights.
 
@@ -118,7 +110,7 @@ def _lines(rings: Rings, order: int) -> tuple[Floats, Floats]:
     s = ± i ε, and s = ε sinh u removes that. The polar angle is graded towards the axis, where the segments
     are long. Finally each ring's segments are scaled to give its exact area, so that rows add up to 1.
     """
-    (nodes, weights), outer, widths = _gauss(order), rings.radii[1:, None], np.diff(rings.radii)[:, None]
+    (nodes, weights), outer, widths = gauss(order), rings.radii[1:, None], np.diff(rings.radii)[:, None]
     scales = np.sqrt(np.vstack([widths[1:], widths[-1:]]) / widths)
     spans = np.arcsinh(1 / scales)
     s, ds = scales * np.sinh(spans * nodes), scales * np.cosh(spans * nodes) * spans * weights

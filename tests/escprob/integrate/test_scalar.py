@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import escprob as ep
+from escprob._base import simplex_rule
 from escprob._base.compiling import _converted
 from escprob._integrate.kernels.profiles import built_in_profile
 from escprob._integrate.kernels.scalar import cones, parallel, sweeps
 from escprob._integrate.kernels.scalar.memo import new_memo
 from escprob._integrate.kernels.scalar.packing import packed
 from escprob._integrate.kernels.scalar.tables import look_up
-from escprob._integrate.rules.gauss import simplex_rule
 
 FLAT = np.array([[0, 0, 0], [1, 0, 0], [0.3, 0.8, 0]])
 NUMBERS = tuple(range(7)), tuple(range(7, 14))

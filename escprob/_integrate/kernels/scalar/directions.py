@@ -18,9 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...._base import EPS, ROUNDING, Floats, inlined
+from ...._base import EPS, ROUNDING, Floats, gauss, inlined
 from ...._base.triples import Array, Found, index_of
-from ...rules.gauss import gauss
 from ...rules.tables import Table
 
 _PER_UNIT = 4  # patches per unit of log r or of b. With 8 × 8 terms, log D is then accurate to some 1e-14

@@ -4,8 +4,7 @@ import functools
 
 import numpy as np
 
-from ...._base import Floats
-from ...rules.gauss import simplex_rule
+from ...._base import Floats, simplex_rule
 from ...rules.tables import TERMS, Grid, Table
 from ..profiles import Profile
 from .apart import HIGHEST_ORDER, NODE, RULE_SLOTS

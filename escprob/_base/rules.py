@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._base import Floats
+from .arrays import Floats
 
 
 @functools.cache
