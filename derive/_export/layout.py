@@ -1,8 +1,8 @@
 """Expressions as LaTeX that fits the page.
 
-TeX breaks a line of mathematics only outside all braces and growing brackets. So a wide sum or product is set
-with plain brackets, and whatever cannot break, such as a root, gets a name for its argument. Parts that occur
-several times get names too.
+TeX breaks a line of mathematics only outside all braces and growing brackets. So a wide sum, product, call or
+list of cases is set with plain brackets, and whatever cannot break, such as a root, gets a name for its
+argument. Parts that occur several times get names too.
 """
 
 import re
@@ -13,6 +13,7 @@ from itertools import count
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from derive._export.printer import greek
@@ -38,6 +39,8 @@ def width(e: Any) -> float:
         return 1 + max(sum(width(x) + _BRACKETS * x.is_Add for x in side) for side in sides)
     if e.is_Pow:
         return widths[0] + _BRACKETS + (1 if e.exp.is_Rational else widths[1])
+    if e.is_Piecewise:
+        return max(widths)  # that of its widest row
     if e.is_Add or e.is_Relational:
         return sum(widths) + _SIGN * (len(widths) - 1)
     name = {"Abs": -1.5, "exp": -2.0, "acos": 6, "asin": 6, "atan": 6}.get(e.func.__name__, 3.5)
@@ -50,6 +53,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Any, style: str = "plain") -> Any:
         if symbol.is_Dummy:
             return symbol.name
+        if stem := re.fullmatch(r"([^']+)('{1,3})", symbol.name):
+            return f"{{{self._print_Symbol(sp.Symbol(stem[1]), style)}}}{stem[2]}"
         if symbol.name in ("dx", "dy", "dz"):
             return rf"\Delta {symbol.name[1]}"
         name = (greek(symbol.name[:1] or "?") or symbol.name[:1]) + symbol.name[1:]
@@ -95,6 +100,21 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return rf"\{extreme.func.__name__.lower()}\bigl({arguments}\bigr)" + (f"^{{{exp}}}" if exp else "")
 
     _print_Min = _print_Max
+
+    def _print_Function(self, call: Any, exp: str | None = None) -> Any:
+        if not isinstance(call, AppliedUndef) or width(call) <= _WIDEST:
+            return super()._print_Function(call, exp)
+        name, arguments = self._hprint_Function(call.name), r",\allowbreak ".join(map(self._print, call.args))
+        return rf"{name}\bigl({arguments}\bigr)" + (f"^{{{exp}}}" if exp else "")
+
+    def _print_Piecewise(self, cases: Any) -> Any:
+        if width(cases) <= _WIDEST:
+            return super()._print_Piecewise(cases)
+        rows = []
+        for value, test in cases.args:
+            when = r"\text{ otherwise}" if test is sp.true else rf"\text{{ if }} {self._print(test)}"
+            rows.append(rf"{self._print(value)} \allowbreak {when}")
+        return r"\bigl\{" + r";\allowbreak\ ".join(rows) + r"\bigr\}"
 
     def _print_And(self, conditions: Any) -> str:
         return r",\allowbreak\ ".join(sorted(map(self._print, conditions.args), key=lambda x: (len(x), x)))

@@ -1,5 +1,10 @@
 """A `Program` as a function file for MATLAB or Octave."""
 
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
 from derive._export.languages.common import (
     assigned,
     chunk_size,
@@ -34,6 +39,7 @@ _MATLAB = Syntax(
         "ceiling": "ceil({})",
     },
 )
+_WITH_COMPLEX = replace(_MATLAB, reserved=f"{_MATLAB.reserved} real imag")
 
 
 def matlab(program: Program, name: str) -> str:
@@ -43,7 +49,8 @@ def matlab(program: Program, name: str) -> str:
 
 
 def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> str:
-    show, arguments = start(_MATLAB, program, name, helpers)
+    syntax = _WITH_COMPLEX if any(map(_may_be_complex, program.positive)) else _MATLAB
+    show, arguments = start(syntax, program, name, helpers)
     result, zero, todo, hit = (show(Internal(x)) for x in ("result", "zero", "todo", "hit"))
     # Adding these zeros broadcasts each argument to the common shape.
     body = [f"{zero} = zeros(size({' + '.join(f'double({x})' for x in arguments)}));"] * bool(arguments)
@@ -52,6 +59,11 @@ def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> st
         f"{x} = reshape(double({x}) + {zero}, 1, []);" if program.sums else f"{x} = double({x}) + {zero};"
         for x in arguments
     ]
+    invalid = show(Internal("invalid"))
+    if tests := [f"isnan({x})" for x in arguments] + [_not_positive(show, x) for x in program.positive]:
+        body.append(f"{invalid} = {' | '.join(tests)};")
+    if program.positive:  # one complex root would make a whole array complex, and break its comparisons
+        body += [f"{x}({invalid}) = NaN;" for x in arguments]
     body += [f"{show(x)} = [{listed(show, values)}].';" for x, values in rule_tables(program).items()]
     for symbol, table in program.tables.items():
         body += [f"{show(symbol)} = [", *table_rows(show, table, "{};", " ..."), "];"]
@@ -81,15 +93,27 @@ def _matlab_function(program: Program, name: str, helpers: dict[str, str]) -> st
             body.append(f"{hit} = {' & '.join([todo, *tests_of(show, choice, case)])};")
             body += [f"if any({hit}(:))", *indented(inner), "end"]
     body += assigned(show, program.final, "{} = {};")
-    invalid = [f"isnan({x})" for x in arguments] + [f"~({show(x)} > 0.0)" for x in program.positive]
-    body.append(f"{result} = {show(program.result)};")
-    if invalid:
-        body.append(f"{result}({' | '.join(invalid)}) = NaN;")
+    # The zeros give the result its shape even if it does not depend on the arguments.
+    shape = "" if not arguments else f" + {zero}(:).'" if program.sums else f" + {zero}"
+    body.append(f"{result} = {show(program.result)}{shape};")
+    if tests:
+        body.append(f"{result}({invalid}) = NaN;")
     if program.sums:
         body.append(f"{result} = reshape({result}, size({zero}));")
     head = wrapped([f"function {result} = {name}({', '.join(arguments)})"], " ...")
     notes = [f"% {x}" for x in opening_comment(show, program)]
     return "\n".join([*head, *notes, *wrapped(indented(body), " ..."), "end", ""])
+
+
+def _may_be_complex(value: Any) -> bool:
+    """Whether a value holds a root, a logarithm or the like, which is complex where C would give NaN."""
+    return not value.replace(sp.Abs, sp.Id).is_rational_function()
+
+
+def _not_positive(show: Printer, value: Any) -> str:
+    if _may_be_complex(value):
+        return f"~(real({show(value)}) > 0.0) | imag({show(value)}) ~= 0.0"
+    return f"~({show(value)} > 0.0)"
 
 
 def _matlab_descent(show: Printer, descent: Descent, zero: str, todo: str) -> list[str]:

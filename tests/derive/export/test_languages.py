@@ -88,6 +88,25 @@ def test_exports_handle_tiny_and_huge_steps_nan_and_awkward_names(language, tmp_
     assert lengths.tolist() == [2**i for i in range(len(names))]
 
 
+@pytest.mark.parametrize("language", ["numpy", pytest.param("matlab", marks=pytest.mark.slow)])
+def test_an_invalid_entry_of_an_array_leaves_the_others_alone(language, tmp_path):
+    cells = "triangle", "i,j; i+1,j; i,j+1"
+    heat = derive.expectation(derive.conditional_transition(*cells), "Wiener(t)")
+    potential = derive.expectation(derive.overlap(*cells), "Radial(kernel=t/r^2)")
+    # Each has one invalid row: a negative time, a divergent integral, and the root of a negative number.
+    jobs = [
+        (heat, [[1, 0, 0.1], [3, 1, -1], [2, 1, 0.5]]),
+        (potential, [[1, 0, 0.1], [0, 0, 0.1], [3, 1, 0.1]]),
+        (potential, [[1, 0, 0.1], [3, 1, 0.1], [0, 0, 0.1]]),
+        (derive.overlap("1; sqrt(real)"), [[0.5, 9], [0, -4], [0, 0.25]]),
+    ]
+    found = evaluate(language, jobs, tmp_path)
+    assert [np.isnan(x).tolist() for x in found] == [[0, 1, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1]]
+    for (thing, rows), values in zip(jobs, found, strict=True):
+        function = derive.function(thing)
+        np.testing.assert_allclose(values, [function(*row) for row in rows], rtol=1e-10)
+
+
 def test_numpy_export_imports_only_numpy_and_broadcasts():
     formula = examples()["triangles"][0]
     source, namespace = derive.export(formula, "numpy"), {}

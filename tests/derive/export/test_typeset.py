@@ -38,6 +38,10 @@ DOCUMENTS = {
     ),
     "grid": lambda: derive.expectation(derive.conditional_transition(*GRID), "Wiener(dt)"),
     "grid of flights": lambda: derive.expectation(derive.conditional_transition(*GRID), "Flight(l, space=3)"),
+    "shifted triangle": lambda: derive.expectation(
+        derive.conditional_transition("triangle", "i,j; i+1,j; i,j+1", start="1 + x"), "FixedStep(t)"
+    ),
+    "prism": lambda: derive.expectation(escape("0,0,0; 1,0,0; 0,1,0; 0,0,h; 1,0,h; 0,1,h"), "Wiener(t)"),
     "density": lambda: derive.expectation(escape("triangle"), "exp(-dx^2 - dy^2) / pi"),
 }
 
@@ -100,6 +104,10 @@ def test_a_fragment_compiles_inside_a_paper(title, tmp_path):
     )
     (tmp_path / "f.tex").write_text(paper)
     assert "Overfull" not in run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "f", cwd=tmp_path)
+
+
+def test_a_primed_name_is_typeset_with_its_prime():
+    assert "{x_{1}}'" in derive.export(derive.overlap([0, sp.Symbol("x_1'")]), "latex")
 
 
 def test_only_latex_is_a_fragment():
