@@ -1,6 +1,6 @@
 """`export`: it builds the program for a formula, and hands it to the writer for a language."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from derive._export.standard_cells import is_standard, standard_program
 from derive._export.statements import Program, as_probability, assign
 from derive._export.typeset import latex
 from derive._formula import Formula, alphabetical, by_name
-from derive._integrals import IsotropicFormula, holds_calls, origin_of
+from derive._integrals import IsotropicFormula, Origin, holds_calls, origin_of
 
 _WRITERS: dict[str, Callable[[Program, str], str]] = {
     "numpy": languages.numpy,
@@ -104,21 +104,33 @@ def _program(formula: Any) -> Program:
         return mean_program(formula, describe_formula(formula))
     if isinstance(formula, Formula):
         return program(formula, describe_formula(formula))
-    origin, arguments = origin_of(formula), alphabetical(formula.free_symbols)
-    by_edges = is_standard(formula, origin)
-    summary = describe_expression(formula, origin, by_edges)
+    origin = origin_of(formula)
+    found = _expression_program(formula, origin)
+    if origin and origin.formula._derivation.family:
+        return _with_conditions(found, origin.formula._derivation.assumed())
+    return found
+
+
+def _expression_program(expression: Any, origin: Origin | None) -> Program:
+    """The program of an expectation, a series or any other expression, by the first method that fits."""
+    arguments, by_edges = alphabetical(expression.free_symbols), is_standard(expression, origin)
+    summary = describe_expression(expression, origin, by_edges)
     if origin and by_edges:
-        return standard_program(formula, origin, summary)
-    if holds_calls(formula):
-        found = defined_program(formula, summary)
+        return standard_program(expression, origin, summary)
+    if holds_calls(expression):
+        found = defined_program(expression, summary)
     else:
-        plain = without_distributions(formula)
+        plain = without_distributions(expression)
         found = piecewise_program(plain, arguments, summary) or expression_program(plain, summary)
-    final, result, positive = list(found.final), found.result, list(found.positive)
+    final, result = list(found.final), found.result
     if origin and not origin.is_series and origin.formula._kind != "overlap" and arguments:
         result = as_probability(assign(final, "unclipped", result))
-    if origin and origin.formula._derivation.family:
-        own = {x.name: x for x in arguments}
-        conditions = (by_name(x, own) for x in origin.formula._derivation.assumed())
-        positive += [x for x in conditions if x.free_symbols <= set(arguments) and x not in positive]
-    return replace(found, arguments=arguments, positive=positive, final=final, result=result)
+    return replace(found, arguments=arguments, final=final, result=result)
+
+
+def _with_conditions(found: Program, positive: Iterable[Any]) -> Program:
+    """The program, made NaN unless these are positive. Those that hold other symbols are ignored."""
+    own = {x.name: x for x in found.arguments}
+    conditions = (by_name(x, own) for x in positive)
+    added = [x for x in conditions if x.free_symbols <= set(found.arguments) and x not in found.positive]
+    return replace(found, positive=[*found.positive, *added])
