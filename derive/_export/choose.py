@@ -106,9 +106,7 @@ def _program(formula: Any) -> Program:
         return program(formula, describe_formula(formula))
     origin = origin_of(formula)
     found = _expression_program(formula, origin)
-    if origin and origin.formula._derivation.family:
-        return _with_conditions(found, origin.formula._derivation.assumed())
-    return found
+    return _with_conditions(found, origin.positive) if origin else found
 
 
 def _expression_program(expression: Any, origin: Origin | None) -> Program:

@@ -256,9 +256,11 @@ class Builder:
         term = weight * integrand.xreplace({x: assign(inner, "place", start + width * place)})
         return width * self._sum(len(rule[0]), {place: rule[0], weight: rule[1]}, inner, term)
 
-    def _sum(self, terms: int, tables: dict[Any, Any], inner: Assignments, term: Any) -> Any:
+    def _sum(
+        self, terms: int, tables: dict[Any, Any], inner: Assignments, term: Any, panels: Any = None
+    ) -> Any:
         """Add a `Sum`, and return its symbol. Loop-invariant subexpressions are assigned before it."""
-        varying = {_INDEX, *tables, *(symbol for symbol, _ in inner)}
+        varying = {INDEX, *tables, *(symbol for symbol, _ in inner)}
         fixed: dict[Any, Any] = {}
 
         def hoisted(e: Any) -> Any:
@@ -276,7 +278,7 @@ class Builder:
         names = (sp.Dummy(f"t{k}", real=True) for k in count(1))
         assignments, (value,) = sp.cse([hoisted(self.in_floats(term))], names, order="none")
         total = sp.Dummy(f"total{len(self.sums) + 1}", real=True)
-        self.sums.append(Sum(total, terms, _INDEX, tables, [*inner, *assignments], value))
+        self.sums.append(Sum(total, terms, INDEX, tables, [*inner, *assignments], value, panels))
         return total
 
     def _helper(self, member: Any, drop: bool) -> Any:
@@ -295,7 +297,7 @@ class Builder:
             weight, rate, lower, upper = mixture(
                 member.func, order, sp.S.Zero if drop else x, v := sp.Dummy("v", real=True)
             )
-            inner.append((v, lower + TRAPEZOID_STEP * _INDEX))
+            inner.append((v, lower + TRAPEZOID_STEP * INDEX))
             term = TRAPEZOID_STEP * weight * (-expm1(-x * rate) if drop else sp.exp(-x * rate))
             total = builder._sum(math.ceil((upper - lower) / TRAPEZOID_STEP) + 1, {}, inner, term)
             shown = f"{member.func.__name__}({order}, x)"
@@ -306,7 +308,7 @@ class Builder:
         return sp.Function(name)
 
 
-_INDEX = sp.Dummy("k", real=True)
+INDEX = sp.Dummy("k", real=True)
 
 
 def _require_a_rule(e: Any) -> None:

@@ -12,11 +12,10 @@ from typing import Any
 
 import gmpy2
 import numpy as np
-import sympy as sp
 from gmpy2 import mpfr
 from numpy.polynomial import legendre
 
-from derive._integrals import Evaluator, gauss, node
+from derive._integrals import Evaluator, gauss, longest_rational, node
 
 Rule = tuple[list[float], list[float]]  # nodes and weights
 
@@ -31,8 +30,7 @@ _ORDER = 16  # nodes in each panel of the rule over lengths
 
 def working_bits(*expressions: Any) -> int:
     """A precision that covers the cancellation in exact expressions, which grows with their rationals."""
-    rationals = sp.Tuple(*expressions).atoms(sp.Rational)
-    return _BITS + 2 * max((max(abs(x.p), x.q).bit_length() for x in rationals), default=0)
+    return _BITS + 2 * longest_rational(*expressions)
 
 
 @cache
@@ -47,6 +45,13 @@ def unit_interval(steep: bool = False) -> Rule:
     with gmpy2.context(precision=_BITS):
         nodes = [node(mpfr(k) / per_unit, mpfr(0), mpfr(1)) for k in range(-count, count + 1)]
         return [float(x) for x, _ in nodes], [float(rate / per_unit) for _, rate in nodes]
+
+
+@cache
+def plain_gauss(order: int) -> Rule:
+    """The Gauss–Legendre rule on [0, 1]."""
+    with gmpy2.context(precision=_BITS // 4):
+        return [float(x) for x, _ in gauss(order)], [float(w) for _, w in gauss(order)]
 
 
 @cache

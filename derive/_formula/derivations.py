@@ -106,9 +106,6 @@ class Derivation:
         assert self.stored_outlines
         return self.stored_outlines
 
-    def _cells(self) -> list[Polytope]:
-        return _local_cells(self)
-
 
 def _cells_from_bounds(derived: Derivation) -> dict[str, Any]:
     """The fields that an old derivation lacks. Its local cells are boxes, or convex and rational."""

@@ -13,6 +13,8 @@ Any cells, with any symbols
   signed_cones     a face and those -> the integral over its cone
   over_seams       all the cones -> one function, made of `definitions`
   short_steps      the same cones -> a series
+  drifting_velocity  the same cones and a velocity jump with a drift -> an integral over the time
+  gaussian_moments   a polynomial and a Gaussian -> its integral over a cone or a polygon, for those two
 Closed forms
   directions       cells without symbols -> the mean over directions, in pieces
   sphere           the overlap's jumps -> its mean over a sphere, in any arithmetic
@@ -30,12 +32,13 @@ Numbers
   cones            a standard cell -> its stay probability along each cone, for the float64 integrator
 """
 
+from derive._integrals.annotations import ByOrder, Equivalent, GaussRule, HalfLineIntegral, InFloats, Snapped
 from derive._integrals.claims import verify_expression, verify_mean
 from derive._integrals.cones import standard_cones
 from derive._integrals.cubature import OverRegions
-from derive._integrals.definitions import Call, Remainder, holds_calls, written_out
+from derive._integrals.definitions import Call, Remainder, Tail, holds_calls, written_out
 from derive._integrals.directions import IsotropicFormula, isotropic
-from derive._integrals.evaluation import Evaluator
+from derive._integrals.evaluation import Evaluator, longest_rational
 from derive._integrals.laws import DENSITIES, LAWS, LawDefinition
 from derive._integrals.lengths import FIXED_STEP, closed_form, moments, r, sphere_area, u
 from derive._integrals.nested import EdgeIntegral, Elementary, KernelIntegral, LineIntegral
@@ -62,10 +65,15 @@ __all__ = [
     "ONE",
     "TRAPEZOID_STEP",
     "Arithmetic",
+    "ByOrder",
     "Call",
     "EdgeIntegral",
     "Elementary",
+    "Equivalent",
     "Evaluator",
+    "GaussRule",
+    "HalfLineIntegral",
+    "InFloats",
     "IsotropicFormula",
     "KernelIntegral",
     "LawDefinition",
@@ -73,7 +81,9 @@ __all__ = [
     "Origin",
     "OverRegions",
     "Remainder",
+    "Snapped",
     "StepLength",
+    "Tail",
     "abramowitz",
     "at_zero",
     "bickley",
@@ -84,6 +94,7 @@ __all__ = [
     "gauss",
     "holds_calls",
     "isotropic",
+    "longest_rational",
     "mean_over_spheres",
     "mixture",
     "moments",

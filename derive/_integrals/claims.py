@@ -8,6 +8,7 @@ it. If neither happens, the verdict says how many digits agreed.
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cmp_to_key
 from itertools import pairwise, product
 from random import Random
 from typing import Any
@@ -25,6 +26,7 @@ from derive._formula import (
 )
 from derive._integrals.definitions import holds_calls
 from derive._integrals.directions import LENGTH, IsotropicFormula
+from derive._integrals.evaluation import longest_rational
 from derive._integrals.origins import origin_of
 
 # The digits to which the sides are compared, by the depth of their integrals. Each takes about as long.
@@ -85,7 +87,9 @@ def verify_mean(claim: Any, neighbours: Callable[[], list[Any]], mean: Isotropic
     claim = by_name(without_floats(claim), {x.name: x for x in (LENGTH, *mean._derivation.parameters)})
     if mean._derivation.parameters:  # those of a start
         return _verify(claim, neighbours, mean.piecewise, mean._derivation.assumed())
+    poles = [x.base for x in claim.atoms(sp.Pow) if x.exp.is_negative and x.base.is_polynomial(LENGTH)]
     comparison, (own, complete) = _Comparison(claim, neighbours), _breaks(_switches(claim), LENGTH)
+    own += _breaks(sorted(poles, key=sp.default_sort_key), LENGTH)[0]
     breaks = _in_order([sp.S.Zero, *(x for _, *ends in mean._ranges for x in ends), *own])
     branches = []
     for lower, upper in pairwise([*breaks, 4 * breaks[-1]]):
@@ -195,7 +199,7 @@ def _breaks(switches: list[Any], length: Any) -> tuple[list[Any], bool]:
                     )
                     zeros, complete = [x for pair in changes for x in pair], False
                 found = _in_order(
-                    [*found, *(x for x in zeros if lower.evalf(30) < x.evalf(30) < upper.evalf(30))]
+                    [*found, *(x for x in zeros if _compare(lower, x) < 0 < _compare(upper, x))]
                 )
     return found, complete
 
@@ -212,17 +216,23 @@ def _real_zeros(e: Any, length: Any) -> list[Any] | None:
     return polynomial.real_roots() if polynomial.domain.is_QQ or polynomial.domain.is_ZZ else None
 
 
+def _compare(a: Any, b: Any) -> int:
+    """The sign of a − b. It is 0 if they agree to more digits than their rationals can account for."""
+    difference = (a - b).evalf(5, maxn=4 * _DIGITS[0] + 2 * longest_rational(a, b))
+    return 0 if difference.is_Float and difference._prec <= 1 else int(sp.sign(difference))
+
+
 def _in_order(lengths: list[Any]) -> list[Any]:
-    """The distinct lengths, ascending. Two that agree to all the digits compared are one."""
-    return [x for _, x in sorted({x.evalf(_DIGITS[0] - _SPARE_DIGITS): x for x in lengths[::-1]}.items())]
+    """The distinct lengths, ascending."""
+    ordered = sorted(lengths, key=cmp_to_key(_compare))
+    return ordered[:1] + [b for a, b in pairwise(ordered) if _compare(a, b)]
 
 
 def _between(lower: Any, upper: Any, share: Any) -> Any:
     """A short rational near that share of the way from one length to another."""
-    place, width = (
-        sp.Rational(x.evalf(_DIGITS[0])) for x in (lower + share * (upper - lower), upper - lower)
-    )
-    return place.limit_denominator(int(1000 / width) + 1)
+    digits = _DIGITS[0] + 2 * longest_rational(lower, upper)
+    start, end = (sp.Rational(x.evalf(digits)) for x in (lower, upper))
+    return (start + share * (end - start)).limit_denominator(int(1000 / (end - start)) + 1)
 
 
 def _branch(e: Any, at: dict[Any, Any]) -> Any:
@@ -232,16 +242,21 @@ def _branch(e: Any, at: dict[Any, Any]) -> Any:
     if not e.has(sp.Piecewise, *_SWITCHES):
         return e
     parts = [_branch(x, at) for x in e.args]
-    values = [x.xreplace(at).evalf(_DIGITS[0]) for x in parts] if isinstance(e, _SWITCHES) else []
-    if not (values and all(x.is_Number and x.is_finite for x in values)):
+    values = [x.xreplace(at) for x in parts] if isinstance(e, _SWITCHES) else []
+    if not (values and all((y := x.evalf()).is_Number and y.is_finite for x in values)):
         return e.func(*parts)
     if isinstance(e, sp.Min | sp.Max):
-        return parts[values.index((min if isinstance(e, sp.Min) else max)(values))]
-    return parts[0] * (-1 if values[0] < 0 else 1) if isinstance(e, sp.Abs) else e.func(*values)
+        return parts[values.index((min if isinstance(e, sp.Min) else max)(values, key=cmp_to_key(_compare)))]
+    sign = _compare(values[0], sp.S.Zero)
+    return parts[0] * (sign or 1) if isinstance(e, sp.Abs) else e.func(sign, *values[1:])
 
 
 def _at(e: Any, values: dict[str, Any]) -> Any:
-    return e.xreplace({x: values[x.name] for x in e.free_symbols if x.name in values})
+    """An expression at these values. It is NaN if one of its conditions is undefined there."""
+    try:
+        return e.xreplace({x: values[x.name] for x in e.free_symbols if x.name in values})
+    except TypeError:
+        return sp.nan
 
 
 def _depth(*expressions: Any) -> int:

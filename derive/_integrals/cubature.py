@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache, partial, reduce
 from itertools import combinations, count, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import gmpy2
 import numpy as np
@@ -21,18 +21,20 @@ from numpy.polynomial import Chebyshev
 
 from derive._exact import Convex, Point, determinant, dot, hull, minus, negate, primitive
 from derive._formula import rationalised
+from derive._integrals.definitions import cases
 from derive._integrals.evaluation import to_float
 from derive._integrals.nested import NestedEvaluator, in_grains, warn_of_digits
 from derive._integrals.quadrature import Goal, adaptive_gauss, gauss
 
 _SWITCHES = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Rel)
+_SHARE = sp.Dummy("s", positive=True)  # of the way from a simplex's apex to its base
 _GUARD_BITS = 64  # for the cancellation in a thin region's polynomial
 _FAR = 2**60  # stands for an infinite limit, beyond which the integrand is 0
-_MOST_VALUES = {
-    1: 10**5,
-    2: 8 * 10**5,
-    3: 10**7,
-}  # of the integrand at 64 bits: some seconds, or minutes in 3D
+# The budget of values of the integrand at 64 bits, by dimension: some seconds, or about a minute in 3D.
+_MOST_VALUES = {1: 10**5, 2: 8 * 10**5, 3: 10**7}
+# An axis whose coefficients decay by more than this takes so many more nodes before it is halved. Timed on a
+# tetrahedron, they save a third of the values for a smooth density, and would waste some at a kink.
+_SMOOTH, _MORE_NODES = 1e-2, 6
 _RAY_COST = 8  # how much longer a value takes on a ray than in a product rule
 _MOST_FACTORED = 8  # the highest degree of a polynomial that is searched for linear factors
 
@@ -43,6 +45,7 @@ class OverRegions(sp.Expr):  # type: ignore[misc]
     __slots__ = ()
     is_commutative = True
     is_number = False  # as for `LineIntegral`
+    is_Atom = True  # so that `expand`, `factor` and the like leave its integrals whole
 
     def doit(self, **hints: Any) -> Any:
         """SymPy's own search for antiderivatives. If it leaves an integral, nothing is changed."""
@@ -55,7 +58,13 @@ class OverRegions(sp.Expr):  # type: ignore[misc]
             jumps = integral.function.atoms(sp.Rel, sp.sign, sp.Heaviside)
             if any(x.has(*integral.variables) and x.has(symbol) for x in jumps):
                 raise ValueError(f"cannot differentiate in {symbol}, which moves a jump of the density")
-        return OverRegions(*(sp.Integral(x.function.diff(symbol), *x.limits) for x in self.args))
+        moves = any(limit.has(symbol) for integral in self.args for limit in integral.limits)
+        if moves and isinstance(self, _Discontinuous):
+            raise ValueError(
+                f"cannot differentiate again in {symbol}, which moves the regions of this density"
+            )
+        kind = _Discontinuous if moves else type(self)
+        return kind(*(sp.Integral(x.function.diff(symbol), *x.limits) for x in self.args))
 
     def _as_sum(self, printer: Any) -> str:
         text = " + ".join(map(printer._print, self.args))
@@ -73,6 +82,12 @@ class OverRegions(sp.Expr):  # type: ignore[misc]
         return to_float(value, prec)
 
 
+class _Discontinuous(OverRegions):
+    """A derivative in a symbol that moves the regions. Its integrand jumps between them."""
+
+    __slots__ = ()
+
+
 @lru_cache(maxsize=64)
 def integrated(total: OverRegions, bits: int) -> tuple[Any, Any]:
     """The value, and an estimate of its error that is 0 if the goal was met."""
@@ -86,42 +101,61 @@ def integrated(total: OverRegions, bits: int) -> tuple[Any, Any]:
 Cube = tuple[Callable[..., Any], int]  # a function of arrays that broadcast, and the number of its arguments
 
 
+class _Box(NamedTuple):
+    """A part of a cube, with what its product rule gave."""
+
+    function: Callable[..., Any]
+    sides: list[tuple[Any, Any]]  # (start, width) on each axis
+    orders: list[int]
+    value: Any
+    size: Any  # about the integral of the absolute value
+    errors: list[Any]  # by axis
+    decays: list[Any]  # of the Legendre coefficients from the middle degree to the last, by axis
+
+
 def _refined(cubes: list[Cube], bits: int, spent: list[int], budget: float) -> tuple[Any, Any]:
     """Raise the order of the worst box, or halve it, until the errors are small or the budget is spent."""
-    heap: list[Any] = []
-    serial, totals, highest = count(), [mpfr(0)] * 3, bits // 4 + 2
+    heap: list[tuple[Any, int, _Box]] = []
+    serial, usual = count(), max(12, bits // 4 + 2)
+    value = size = error = mpfr(0)
 
-    def add(function: Callable[..., Any], box: list[tuple[Any, Any]], orders: list[int]) -> None:
-        value, size, errors = _on_a_box(function, box, orders)
+    def tally(box: _Box, sign: int) -> None:
+        nonlocal value, size, error
+        value, size, error = value + sign * box.value, size + sign * box.size, error + sign * sum(box.errors)
+
+    def add(function: Callable[..., Any], sides: list[tuple[Any, Any]], orders: list[int]) -> None:
+        box = _on_a_box(function, sides, orders)
         spent[0] += int(np.prod(orders))
-        if not gmpy2.is_finite(value) or min(width for _, width in box) < gmpy2.exp2(-4 * bits):
+        if not gmpy2.is_finite(box.value) or min(width for _, width in sides) < gmpy2.exp2(-4 * bits):
             raise ValueError(
-                "the integral diverges: the density is not integrable, or not real, within the overlap"
+                "the integral diverges, or cannot be evaluated: within the overlap the density is not "
+                "integrable, too singular, or not real"
             )
-        parts = value, size, sum(errors)
-        totals[:] = [a + b for a, b in zip(totals, parts, strict=True)]
-        heapq.heappush(heap, (-parts[2], next(serial), parts, errors, function, box, orders))
+        tally(box, 1)
+        heapq.heappush(heap, (-sum(box.errors), next(serial), box))
 
     for function, n in cubes:
-        add(function, [(mpfr(0), mpfr(1))] * n, [min(highest, 8 if n == 3 else 12)] * n)
-    while totals[2] > gmpy2.mul_2exp(totals[1], -bits):
+        add(function, [(mpfr(0), mpfr(1))] * n, [8 if n == 3 else 12] * n)
+    while error > gmpy2.mul_2exp(size, -bits):
         if spent[0] > budget:
-            return totals[0], totals[2]
-        _, _, parts, errors, function, box, orders = heapq.heappop(heap)
-        totals[:] = [a - b for a, b in zip(totals, parts, strict=True)]
-        if orders[worst := errors.index(max(errors))] < highest:
-            enough = gmpy2.mul_2exp(totals[1] + parts[1], -bits) / (len(heap) + 1) / len(box)
+            return value, error
+        box = heapq.heappop(heap)[2]
+        enough = gmpy2.mul_2exp(size, -bits) / (len(heap) + 1) / len(box.sides)
+        tally(box, -1)
+        worst = box.errors.index(max(box.errors))
+        highest = [usual + _MORE_NODES * (decay < _SMOOTH) for decay in box.decays]
+        if box.orders[worst] < highest[worst]:
             raised = (
-                min(highest, 3 * k // 2) if e >= min(enough, max(errors)) else k
-                for k, e in zip(orders, errors, strict=True)
+                max(k, min(most, 3 * k // 2)) if e >= min(enough, box.errors[worst]) else k
+                for k, most, e in zip(box.orders, highest, box.errors, strict=True)
             )
-            add(function, box, list(raised))
+            add(box.function, box.sides, list(raised))
             continue
-        start, width = box[worst]
+        start, width = box.sides[worst]
         for half in ((start, width / 2), (start + width / 2, width / 2)):
-            add(function, [*box[:worst], half, *box[worst + 1 :]], orders)
+            add(box.function, [*box.sides[:worst], half, *box.sides[worst + 1 :]], box.orders)
     # A sum that is within its error of 0, as that of an odd kernel, is taken for 0.
-    return totals[0] if abs(totals[0]) > gmpy2.mul_2exp(totals[1], 4 - bits) else mpfr(0), mpfr(0)
+    return value if abs(value) > gmpy2.mul_2exp(size, 4 - bits) else mpfr(0), mpfr(0)
 
 
 @lru_cache(maxsize=64)
@@ -135,10 +169,8 @@ def _rule(order: int, precision: int) -> tuple[Any, Any, Any]:
     return nodes, weights, np.array([(2 * k + 1) * legendre[k] * weights for k in degrees])
 
 
-def _on_a_box(
-    function: Callable[..., Any], box: list[tuple[Any, Any]], orders: list[int]
-) -> tuple[Any, Any, list[Any]]:
-    """The product rule's value, about that of the absolute value, and an error for each axis.
+def _on_a_box(function: Callable[..., Any], box: list[tuple[Any, Any]], orders: list[int]) -> _Box:
+    """Apply the product rule, and estimate its error on each axis.
 
     A rule of the order m is exact to the degree 2m − 1. The fall of the coefficients from the degree m / 2 to
     m is taken to go on only to 3m / 2.
@@ -146,15 +178,16 @@ def _on_a_box(
     rules = [_rule(order, gmpy2.get_context().precision) for order in orders]
     grids = np.ix_(*(start + width * rule[0] for (start, width), rule in zip(box, rules, strict=True)))
     values, volume = np.broadcast_to(function(*grids), orders), reduce(gmpy2.mul, (x for _, x in box))
-    errors, size = [], mpfr(0)
+    errors, decays, size = [], [], mpfr(0)
     for axis, (_, weights, rows) in enumerate(rules):
         line = np.moveaxis(values, axis, 0)
         for other in reversed([*rules[:axis], *rules[axis + 1 :]]):
             line = line.dot(other[1])
         a, b, c, d = map(abs, rows.dot(line))
-        errors.append(volume * (c + d) * (min(1, (c + d) / (a + b)) if a + b else 1))
+        decays.append(min(1, (c + d) / (a + b)) if a + b else 1)
+        errors.append(volume * (c + d) * decays[-1])
         size = max(size, volume * abs(line).dot(weights))
-    return volume * line.dot(weights), size, errors
+    return _Box(function, box, orders, volume * line.dot(weights), size, errors, decays)
 
 
 class _OnArrays(NestedEvaluator):
@@ -179,8 +212,12 @@ def _form(linear: Any, variables: Sequence[Any]) -> Point:
 
 def _cubes(integral: Any, goal: Goal, spent: list[int]) -> Iterator[Cube]:
     """Functions on the unit cube whose integrals add up to this one."""
-    if not isinstance(integral, sp.Integral):
+    if integral == 0:
         return
+    if not isinstance(integral, sp.Integral):
+        raise ValueError(
+            "the integrals over the regions were rewritten; evaluate the expectation as it was given"
+        )
     function, variables, bounds = integral.function, integral.variables, []
     for x, *limits in integral.limits:
         lower, upper = (sp.sign(end) * _FAR if end.is_infinite else end for end in limits)
@@ -201,11 +238,15 @@ def _differences(switch: Any) -> list[Any]:
     return [switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]]
 
 
+def _is_short_polynomial(e: Any, variables: Sequence[Any]) -> bool:
+    """Whether an expression is a polynomial that is quick to multiply out."""
+    powers = (x.exp for x in e.atoms(sp.Pow) if x.has(*variables))
+    return bool(e.is_polynomial(*variables)) and all(k <= _MOST_FACTORED for k in powers)
+
+
 def _linear_factors(e: Any, variables: Sequence[Any]) -> tuple[list[Point], bool]:
     """Planes on which an expression vanishes, and whether it keeps its sign between them."""
-    if not e.is_polynomial(*variables) or any(
-        x.exp > _MOST_FACTORED for x in e.atoms(sp.Pow) if x.has(*variables)
-    ):
+    if not _is_short_polynomial(e, variables):
         return [], False
     polynomial = sp.Poly(e, *variables)
     factors = [polynomial] if polynomial.total_degree() < 2 else [x for x, _ in polynomial.factor_list()[1]]
@@ -267,6 +308,20 @@ def _resolved(switch: Any, point: dict[Any, Any]) -> Any:
     return switch.xreplace(point)
 
 
+def _on_rays(e: Any, along: dict[Any, Any]) -> Any:
+    """An expression at apex + s w, with each polynomial collected in s.
+
+    What depends only on w is then evaluated once for each ray, and not at each of its nodes.
+    """
+    if e.is_Add and _is_short_polynomial(e, list(along)):
+        (lowest,), terms = sp.Poly(e.xreplace(along), _SHARE).terms_gcd()
+        return _SHARE**lowest * reduce(lambda total, c: total * _SHARE + c, terms.all_coeffs())
+    if e.is_Symbol or not e.has(*along):
+        return along.get(e, e)
+    parts = [_on_rays(x, along) for x in e.args]
+    return cases(*parts) if e.is_Piecewise else e.func(*parts)
+
+
 def _simplices(
     region: Convex, function: Any, variables: Sequence[Any], goal: Goal, spent: list[int]
 ) -> Iterator[Cube]:
@@ -279,13 +334,14 @@ def _simplices(
     kinks = [
         x for switch in function.atoms(*_SWITCHES) if switch.has(*variables) for x in _differences(switch)
     ]
-    value = (NestedEvaluator if kinks else _OnArrays)(function, variables, goal)
-    tests = [NestedEvaluator(x, variables, goal) for x in kinks]
+    along = {x: sp.Rational(Fraction(c)) + _SHARE * x for x, c in zip(variables, apex, strict=True)}
+    value, *tests = (
+        (NestedEvaluator if kinks else _OnArrays)(_on_rays(x, along), [_SHARE, *variables], goal)
+        for x in (function, *kinks)
+    )
 
     def on_cube(corners: list[Point]) -> Cube:
-        start, *edges = (
-            [mpfr(mpq(x)) for x in v] for v in (apex, *(minus(b, a) for a, b in pairwise([apex, *corners])))
-        )
+        edges = [[mpfr(mpq(x)) for x in minus(b, a)] for a, b in pairwise([apex, *corners])]
         size = abs(determinant(edges))
 
         def base(*others: Any) -> tuple[list[Any], Any]:
@@ -298,12 +354,9 @@ def _simplices(
                 for a, *rest in zip(*edges, strict=True)
             ], size
 
-        def at(function: Callable[..., Any], way: list[Any], s: Any) -> Any:
-            return function(*(x + s * y for x, y in zip(start, way, strict=True)))
-
         def plain(s: Any, *others: Any) -> Any:
             way, jacobian = base(*others)
-            return at(value, way, s) * (jacobian * s ** (n - 1))
+            return value(s, *way) * (jacobian * s ** (n - 1))
 
         def graded(*cube: Any) -> Any:
             return plain(*(y * y * (3 - 2 * y) for y in cube)) * reduce(
@@ -315,9 +368,9 @@ def _simplices(
 
             def integrand(s: Any) -> Any:
                 spent[0] += _RAY_COST
-                return at(value, way, s) * s ** (n - 1)
+                return value(s, *way) * s ** (n - 1)
 
-            cuts = sorted(x for test in tests for x in _zeros(lambda s, test=test: at(test, way, s)))  # type: ignore[misc]
+            cuts = sorted(x for test in tests for x in _zeros(lambda s, test=test: test(s, *way)))  # type: ignore[misc]
             return jacobian * sum(
                 adaptive_gauss(integrand, *ends, goal) for ends in pairwise([mpfr(0), *cuts, mpfr(1)])
             )

@@ -15,6 +15,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
+from derive._integrals.annotations import ByOrder, without_annotations
+
 
 def local(name: str) -> Any:
     """A variable of a definition. It equals no user's symbol, and is the same in every process."""
@@ -23,11 +25,13 @@ def local(name: str) -> Any:
 
 def cases(*pairs: tuple[Any, Any]) -> Any:
     """A Piecewise as it is written. SymPy's own simplification is slow, and would rewrite the conditions."""
-    return sp.Piecewise(*pairs, evaluate=False) if len(pairs) > 1 else pairs[0][0]
+    possible = [pair for pair in pairs if pair[1] is not sp.false]
+    count = next((k for k, (_, test) in enumerate(possible, 1) if test is sp.true), len(possible))
+    return sp.Piecewise(*possible[:count], evaluate=False) if count > 1 else possible[0][0]
 
 
 def at_most(a: Any, b: Any) -> Any:
-    return sp.Le(a, b, evaluate=False)
+    return sp.Le(a, b, evaluate=sp.S(a).is_Rational and sp.S(b).is_Rational)
 
 
 def least(*values: Any) -> Any:
@@ -59,6 +63,18 @@ class Definition(sp.Basic):  # type: ignore[misc]
     conditions = property(lambda self: [(pair[0], pair[1].name) for pair in self.args[4]])
 
     @property
+    def checks(self) -> list[tuple[Any, str]]:
+        """The conditions, without those that concern only its derivatives."""
+        found = ((without_annotations(x), reason) for x, reason in self.conditions)
+        return [(x, reason) for x, reason in found if x != 1]
+
+    @property
+    def plain(self) -> tuple[list[tuple[Any, Any]], Any]:
+        """The steps and the body, without the annotations and the steps that only those need."""
+        body = without_annotations(self.body)
+        return _needed([(x, without_annotations(value)) for x, value in self.steps], [body])[0], body
+
+    @property
     def free_symbols(self) -> set[Any]:
         return set()
 
@@ -83,6 +99,12 @@ def _as_stored(kind: type[Definition], arguments: bytes) -> Definition:
 
 class Remainder(Definition):
     """A function of one variable whose terms cancel for small values. Exports use its series there."""
+
+    __slots__ = ()
+
+
+class Tail(Definition):
+    """A function of one variable whose terms cancel for large values. Exports use a fit there."""
 
     __slots__ = ()
 
@@ -130,11 +152,15 @@ _SHOWN_NOTES = 40  # in a notebook
 
 
 class Steps:
-    """Collects the intermediate quantities of one definition."""
+    """Collects the intermediate quantities of one definition.
 
-    def __init__(self) -> None:
+    If it uses those of an `outer` definition, its own get other names.
+    """
+
+    def __init__(self, outer: "Steps | None" = None) -> None:
         self._symbols: dict[Any, Any] = {}  # by value, in order
-        self._counts = Counter[str]()
+        self.conditions: list[tuple[Any, str]] = []
+        self._counts: Counter[str] = outer._counts if outer else Counter()
 
     def __call__(self, name: str, value: Any) -> Any:
         """A symbol that stands for the value; or the value itself, if it is as short."""
@@ -156,7 +182,17 @@ class Steps:
     ) -> Callable[..., Any]:
         """The function of these variables. Any other symbol in it becomes a further argument of each call."""
         steps = [(symbol, value) for value, symbol in self._symbols.items()]
-        return _defined(kind, name, variables, steps, sp.sympify(body), list(conditions))
+        return _defined(kind, name, variables, steps, sp.sympify(body), [*self.conditions, *conditions])
+
+
+def _needed(steps: list[tuple[Any, Any]], results: list[Any]) -> tuple[list[tuple[Any, Any]], set[Any]]:
+    """The steps on which the results depend, and the other symbols on which they do."""
+    symbols, kept = set[Any]().union(*(x.free_symbols for x in results)), []
+    for symbol, value in reversed(steps):
+        if symbol in symbols:
+            symbols = (symbols - {symbol}) | value.free_symbols
+            kept.append((symbol, value))
+    return kept[::-1], symbols
 
 
 def _defined(
@@ -167,14 +203,10 @@ def _defined(
     body: Any,
     conditions: list[tuple[Any, str]],
 ) -> Callable[..., Any]:
-    needed, kept = set(body.free_symbols).union(*(x.free_symbols for x, _ in conditions)), []
-    for symbol, value in reversed(steps):
-        if symbol in needed:
-            needed = (needed - {symbol}) | value.free_symbols
-            kept.append(sp.Tuple(symbol, value))
+    kept, needed = _needed(steps, [body, *(x for x, _ in conditions)])
     own = [x for x in variables if x in needed] + sorted(needed - set(variables), key=str)
     required = sp.Tuple(*(sp.Tuple(x, Str(reason)) for x, reason in conditions))
-    definition = kind(Str(name), sp.Tuple(*own), sp.Tuple(*reversed(kept)), body, required)
+    definition = kind(Str(name), sp.Tuple(*own), sp.Tuple(*kept), body, required)
 
     def call(*arguments: Any) -> Any:
         given = dict(zip(variables, map(sp.sympify, arguments), strict=True))
@@ -212,9 +244,10 @@ def in_full(expression: Any, values: Mapping[Any, Any] | None = None) -> Any:
         return cases(*parts) if expression.is_Piecewise else expression.func(*parts)
     definition, *arguments = expression.args
     inner = dict(zip(definition.variables, (in_full(x, values) for x in arguments), strict=True))
-    for symbol, value in definition.steps:
+    steps, body = definition.plain
+    for symbol, value in steps:
         inner[symbol] = in_full(value, inner)
-    return in_full(definition.body, inner)
+    return in_full(body, inner)
 
 
 def written_out(expression: Any) -> tuple[Any, list[Any]]:
@@ -244,13 +277,15 @@ def written_out(expression: Any) -> tuple[Any, list[Any]]:
         return [sp.Eq(plain(left), plain(right), evaluate=False) for left, right in pairs]
 
     if isinstance(expression, Call) and expression.args[1:] == expression.args[0].variables:
-        main, notes = plain(expression.args[0].body), equations(expression.args[0].steps)
+        steps, body = expression.args[0].plain
+        main, notes = plain(body), equations(steps)
         taken |= {x.lhs.name for x in notes}  # so that a function's own names differ from these
     else:
         main, notes = plain(expression), []
     while pending:
         definition = pending.pop(0)
-        notes += equations([(Call(definition, *definition.variables), definition.body), *definition.steps])
+        steps, body = definition.plain
+        notes += equations([(Call(definition, *definition.variables), body), *steps])
     return main, notes
 
 
@@ -267,7 +302,7 @@ def _differential(e: Any, rates: Mapping[Any, Any]) -> Any:
         changes = [_differential(x, rates) for x in arguments]
         if not (varying := tuple(k for k, x in enumerate(changes) if x != 0)):
             return sp.S.Zero
-        if isinstance(definition, Remainder):
+        if isinstance(definition, Remainder | Tail):
             return changes[0] * _derived(definition, ())(*arguments)
         return _derived(definition, varying)(*arguments, *(changes[k] for k in varying))
     if isinstance(e, sp.Integral):
@@ -317,9 +352,13 @@ def _derived(definition: Any, varying: tuple[int, ...]) -> Callable[..., Any]:
     variables, steps = [*definition.variables, *rates.values()], []
     rates = rates or {definition.variables[0]: sp.S.One}
     for symbol, value in definition.steps:
-        steps.append((symbol, value))
+        steps.append((symbol, value.differentiated if isinstance(value, ByOrder) else value))
         if (change := _differential(value, rates)) != 0:
             rates[symbol] = local(prefix + symbol.name)
             steps.append((rates[symbol], change))
     body = _differential(definition.body, rates)
-    return _defined(type(definition), f"d{definition.name}", variables, steps, body, definition.conditions)
+    conditions = [
+        (x.differentiated if isinstance(x, ByOrder) and x.free_symbols & rates.keys() else x, reason)
+        for x, reason in definition.conditions
+    ]
+    return _defined(type(definition), f"d{definition.name}", variables, steps, body, conditions)

@@ -26,6 +26,7 @@ from derive._integrals.kernels import (
     NotRadial,
     as_kernel,
     as_polynomial,
+    has_a_heavy_tail,
     mass_of,
     radial_kernel,
     under_a_kernel,
@@ -63,7 +64,7 @@ def _checked_mass(kernel: Kernel) -> Any:
     try:
         value = mass.evalf(_MASS_DIGITS + 5)
     except ValueError:  # it diverges, or falls too slowly for the rule while it oscillates
-        _require_unit_mass(sp.oo if kernel.is_elementary else sp.nan)
+        _require_unit_mass(sp.oo if kernel.is_elementary or has_a_heavy_tail(kernel) else sp.nan)
         return sp.S.One
     _require_unit_mass(value)
     return sp.S.One if abs(value - 1) < 10**-_MASS_DIGITS else sp.Rational(value)

@@ -137,6 +137,8 @@ def isotropic(formula: Formula) -> Formula:
             f"the order of the pieces depends on {', '.join(map(str, symbols))}; give numbers there, "
             'or ask for expectation(formula, "FixedStep(r)")'
         )
+    if any(x.name == LENGTH.name for x in formula._derivation.parameters):
+        raise ValueError("in a mean over directions, r is the step's length; give that symbol another name")
     return formula if isinstance(formula, IsotropicFormula) else IsotropicFormula(formula)
 
 

@@ -13,8 +13,24 @@ from gmpy2 import mpfr
 
 
 def _clipped(function: Callable[[Any], Any], lower: Any, upper: Any) -> Callable[[Any], Any]:
-    """At the end of a piece, rounding may carry an argument just out of its function's domain."""
-    return lambda x: function(min(max(x, lower), upper))
+    """At the end of a piece, rounding may carry an argument just out of its function's domain.
+
+    One that lies outside by more than the last quarter of the bits gives NaN.
+    """
+
+    def clipped(x: Any) -> Any:
+        if lower <= x <= upper:
+            return function(x)
+        end = lower if x < lower else upper
+        return function(end if abs(x - end) <= gmpy2.exp2(-3 * gmpy2.get_context().precision // 4) else x)
+
+    return clipped
+
+
+def longest_rational(*expressions: Any) -> int:
+    """The most bits in a numerator or a denominator."""
+    rationals = sp.Tuple(*expressions).atoms(sp.Rational)
+    return max((int(max(abs(x.p), x.q)).bit_length() for x in rationals), default=0)
 
 
 def by_mpmath(function: Callable[..., Any]) -> Callable[..., Any]:

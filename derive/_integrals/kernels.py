@@ -17,6 +17,7 @@ import sympy as sp
 from derive._exact import Polynomial, composed, multiplied, weighted_sum
 from derive._formula import Formula
 from derive._integrals.antiderivatives import NoClosedForm, Order, smooth_pieces
+from derive._integrals.definitions import in_full
 from derive._integrals.directions import LENGTH, has_shape_symbols, ranges_of_length
 from derive._integrals.faces import Overlap, expanded, unit_vectors
 from derive._integrals.lengths import LengthDensity, sphere_area
@@ -32,6 +33,7 @@ _MOST_DEGREE = 24  # of the polynomial; multiplying out a higher one would take 
 # A function's power at a point is measured between the distances 2^−this and its square. A logarithm changes
 # that by about 1 / this, and a power within _MARGIN of diverging is taken to diverge.
 _CLOSE, _MARGIN = 200, 1e-3
+_ROUNDING = 1e-14  # of that measured power
 
 
 class NotRadial(Exception):
@@ -177,9 +179,13 @@ def _place(piece: tuple[Any, Any, Any]) -> tuple[float, float]:
 
 
 def _singular_lengths(function: Any) -> list[Any]:
-    """The positive zeros of the polynomials under a root, a fraction bar or a logarithm."""
+    """The positive zeros of the polynomials under a root, a fraction bar or a logarithm.
+
+    Those of an exponent's derivative count too, since a narrow ring may lie there.
+    """
     bases = [x.base for x in function.atoms(sp.Pow) if not (x.exp.is_Integer and x.exp > 0)]
     found = set()
+    bases += [x.exp.diff(R) for x in function.atoms(sp.exp) if x.exp.is_polynomial(R)]
     for base in (*bases, *(x.args[0] for x in function.atoms(sp.log))):
         base = base.replace(sp.Abs, lambda x: x)
         if base.free_symbols == {R} and base.is_polynomial(R) and sp.degree(base, R) <= _MOST_DEGREE:
@@ -197,38 +203,44 @@ def _power_at(function: Any, place: Any, side: int) -> Any:
         if gmpy2.is_infinite(nearer):
             return -sp.oo
         slope = float(gmpy2.log2(near / nearer)) / _CLOSE
-    return sp.Float(slope - _MARGIN) if gmpy2.is_finite(slope) else sp.oo
+    if not gmpy2.is_finite(slope):
+        return sp.oo
+    # A factor that is a power of the length gives the exact value, if the rest is regular.
+    exact = sp.Add(*(x.exp for x in sp.Mul.make_args(function) if x.is_Pow and x.base == R and place == 0))
+    return exact if exact.is_Rational and abs(slope - exact) < _ROUNDING else sp.Float(slope - _MARGIN)
 
 
 @cache
-def _stretched(power: Any, exponent: Any) -> LengthDensity:
-    return LengthDensity(lambda n: radial_r**power * sp.exp(-(radial_r**exponent)))
+def _stretched(power: Any, rate: Any, exponent: Any) -> LengthDensity:
+    return LengthDensity(lambda n: radial_r**power * sp.exp(-rate * radial_r**exponent))
 
 
-def _weights(polynomial: Polynomial, pieces: Pieces) -> list[Weight] | None:
-    """A term's function, times the sphere's measure and R^degree, as weights with closed forms; or None."""
+def _weights(polynomial: Polynomial, pieces: Pieces) -> list[tuple[Weight, Any]] | None:
+    """A term's function, times the sphere's measure and R^degree, as weights with closed forms; or None.
+
+    Each comes with the rate b of its factor exp(−b R^p), which must be positive, or with 1.
+    """
     pieces, n = _on_spheres(polynomial, pieces), len(next(iter(polynomial)))
     if all(as_powers(f) is not None for f, _, _ in pieces):
-        return [InPieces(pieces)]
+        return [(InPieces(pieces), sp.S.One)]
     if [ends for _, *ends in pieces] != [[0, sp.oo]]:
         return None
-    found: list[Weight] = []
+    found: list[tuple[Weight, Any]] = []
     for term in sp.Add.make_args(sp.expand_mul(pieces[0][0])):  # each must be c R^a exp(−b R^p)
         exponents = [x.exp for x in sp.Mul.make_args(term) if isinstance(x, sp.exp)]
         level, falling = sp.expand(sp.Add(*exponents)).as_independent(R, as_Add=True)
         b, p = sp.factor_terms(-falling).as_coeff_exponent(R)
         rest = as_powers(sp.Mul(*(x for x in sp.Mul.make_args(term) if not isinstance(x, sp.exp))))
         if rest and falling == 0:
-            found.append(InPieces(((term, sp.S.Zero, sp.oo),)))
+            found.append((InPieces(((term, sp.S.Zero, sp.oo),)), sp.S.One))
         elif not rest or b.has(R) or not (p.is_Rational and p > 0 and _typical(b) > 0):
             return None
         for c, a in rest if falling != 0 else ():
             if not (a.is_Rational and a > -1):
                 return None
-            scale = b ** (-1 / p)
-            found.append(
-                Decaying(StepLength(_stretched(a, p), n, scale), c * sp.exp(level) * b ** (-(a + 1) / p))
-            )
+            rate = max(1, (a + 1) / p)  # so that the scale is a typical length, by which forms are chosen
+            length = StepLength(_stretched(a, rate, p), n, (rate / b) ** (1 / p))
+            found.append((Decaying(length, c * sp.exp(level) * (rate / b) ** ((a + 1) / p)), b))
     return found
 
 
@@ -259,12 +271,14 @@ def under_a_kernel(formula: Formula, kernel: Kernel) -> Any:
                 "for cells with symbols, a kernel that is not integrable at its centre must be a sum of "
                 "powers of the length; give numbers for the cells"
             )
-        for weight in weights or [InPieces(_on_spheres(polynomial, pieces))]:
+        for weight, rate in weights or [(InPieces(_on_spheres(polynomial, pieces)), sp.S.One)]:
             volume.append(total.integral(weight, polynomial))
-            if weight.scale is not None and not weight.scale.is_positive:
-                conditions.append((weight.scale, f"the kernel's length {weight.scale} must be positive"))
+            if not rate.is_positive:
+                conditions.append((rate, f"the kernel's rate of decay, {rate}, must be positive"))
     body = formula._outside + factor * formula._per_volume * measure * sp.Add(*volume)
-    return total.result(body, [*conditions_of(formula), *dict.fromkeys(conditions)])
+    found = total.result(body, conditions := [*conditions_of(formula), *dict.fromkeys(conditions)])
+    is_short = len(formula.step) == 1 and kernel.is_elementary and not (conditions or found.free_symbols)
+    return sp.expand(in_full(found).doit()) if is_short and factor == 1 else found
 
 
 def _convergence(kernel: Kernel, total: SeamSum) -> tuple[Any, list[Condition]]:
@@ -323,6 +337,15 @@ def _over_lengths(formula: Formula, kernel: Kernel) -> Iterator[Any]:
                     if (ends := [order.clip(y, start, end) for y in (lower, upper)])[0] != ends[1]:
                         integrand = (mean * sphere_area(n) * R ** (n - 1) * f).xreplace({LENGTH: x, R: x})
                         yield constant * KernelIntegral(integrand, (x, *ends))
+
+
+def has_a_heavy_tail(kernel: Kernel) -> bool:
+    """Whether one of its terms falls too slowly to have an integral over all steps."""
+    last = (_on_spheres(polynomial, pieces)[-1] for polynomial, pieces in kernel.terms)
+    return any(
+        upper is sp.oo and _power_at(f.xreplace({R: 1 / R}) / R**2, sp.S.Zero, 1) <= -1
+        for f, _, upper in last
+    )
 
 
 def mass_of(kernel: Kernel) -> Any:

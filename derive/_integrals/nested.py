@@ -11,14 +11,15 @@ import mpmath
 import sympy as sp
 from gmpy2 import mpfr
 
+from derive._integrals.annotations import ByOrder, Equivalent, GaussRule, HalfLineIntegral, InFloats, Snapped
 from derive._integrals.definitions import Call
-from derive._integrals.evaluation import Evaluator, by_mpmath, plain_sum, to_float
+from derive._integrals.evaluation import Evaluator, by_mpmath, longest_rational, plain_sum, to_float
 from derive._integrals.quadrature import (
     Goal,
     adaptive_gauss,
     coarse_grid,
     double_exponential,
-    over_times,
+    over_half_line,
     term_at,
 )
 
@@ -28,6 +29,7 @@ _GRAIN = 16
 _MOST_GUARD_BITS = 1 << 13
 _SPARE_BITS = 64  # of working precision beyond the goal, which cost little, for cancellation in an integrand
 _MOST_LOST_BITS = 320  # to cancellation between integrals. A sum that is smaller than that is taken for 0
+_SNAPPED_BITS = 16  # the last bits of a `Snapped` sum, which are taken for rounding error
 _TABLE_END, _TABLE_STEPS = 24, 16  # of the table of erfc: where it ends, and its points for each unit
 
 
@@ -74,12 +76,6 @@ class LineIntegral(sp.Integral):  # type: ignore[misc]
 
 class EdgeIntegral(LineIntegral):
     """A `LineIntegral` that is analytic at its limits too, and may have a narrow peak at the first."""
-
-    __slots__ = ()
-
-
-class TimeIntegral(LineIntegral):
-    """A `LineIntegral` over all t > 0 of exp(−t) times a bounded function."""
 
     __slots__ = ()
 
@@ -163,6 +159,9 @@ _FURTHER: dict[Any, Callable[..., Any]] = {
     sp.atan2: gmpy2.atan2,
     sp.erfc: lambda x: _erfc(x, gmpy2.get_context().precision),
     sp.Add: plain_sum,
+    Snapped: lambda x, size: (
+        x * (abs(x) > gmpy2.mul_2exp(size, _SNAPPED_BITS - gmpy2.get_context().precision))
+    ),
 }
 
 
@@ -183,8 +182,10 @@ class NestedEvaluator(Evaluator):
         return NestedEvaluator(expression, variables, self._goal, self._functions).compiled
 
     def _operation(self, e: Any) -> tuple[Callable[..., Any] | None, Sequence[Any]]:
-        if isinstance(e, Elementary):
+        if isinstance(e, Elementary | ByOrder | GaussRule | InFloats):
             return operator.pos, e.args[:1]
+        if isinstance(e, Equivalent):
+            return operator.pos, e.args[1:]
         if isinstance(e, Call):
             if e.args[0] not in self._functions:
                 self._functions[e.args[0]] = self._defined(e.args[0])
@@ -193,10 +194,11 @@ class NestedEvaluator(Evaluator):
             symbols = list(e.free_symbols)
             pairs = [[self._inner(x, symbols) for x in pair.args] for pair in e.args]
             return partial(_first_case, pairs), symbols
+        if isinstance(e, HalfLineIntegral):
+            return self._integrated(e.args[0], over_half_line, e.args[1:])
         if isinstance(e, LineIntegral):
-            ((x, *ends),) = e.limits
-            symbols = list(e.function.free_symbols - {x})
-            return self._integrated(self._inner(e.function, [x, *symbols]), type(e)), [*ends, *symbols]
+            rule = adaptive_gauss if isinstance(e, EdgeIntegral) else _with_singular_ends
+            return self._integrated(e, rule, e.limits[0][1:])
         if e.is_Pow and e.exp.is_Integer:
             return lambda x, k=int(e.exp): x**k, [e.base]
         operation, arguments = (_FURTHER[e.func], e.args) if e.func in _FURTHER else super()._operation(e)
@@ -207,19 +209,22 @@ class NestedEvaluator(Evaluator):
             operation = by_mpmath(sp.lambdify(stand_ins, e.func(*stand_ins), "mpmath"))
         return operation, arguments
 
-    def _integrated(self, integrand: Callable[..., Any], kind: type) -> Callable[..., Any]:
-        def integral(lower: Any, upper: Any, *others: Any) -> Any:
-            if kind is EdgeIntegral:
-                return adaptive_gauss(lambda x: integrand(x, *others), lower, upper, self._goal)
-            if kind is TimeIntegral:
-                return over_times(lambda x: integrand(x, *others), self._goal)
-            term, bits = term_at(lambda x: integrand(x, *others), lower, upper), self._goal.bits
-            return double_exponential(term, {v: term(v) for v in coarse_grid(bits // 2 + 8)}, bits)
+    def _integrated(
+        self, integral: Any, rule: Callable[..., Any], settings: Sequence[Any]
+    ) -> tuple[Callable[..., Any], Sequence[Any]]:
+        """The operation that calls rule(integrand, *settings, goal), and its operands."""
+        x, count = integral.limits[0][0], len(settings)
+        symbols = list(integral.function.free_symbols - {x})
+        integrand = self._inner(integral.function, [x, *symbols])
 
-        return integral
+        def value(*operands: Any) -> Any:
+            others = operands[count:]
+            return rule(lambda x: integrand(x, *others), *operands[:count], self._goal)
+
+        return value, [*settings, *symbols]
 
     def _defined(self, definition: Any) -> Callable[..., Any]:
-        checks = [(self._inner(x, definition.variables), why) for x, why in definition.conditions]
+        checks = [(self._inner(x, definition.variables), why) for x, why in definition.checks]
         body = NestedEvaluator(sp.S.Zero, definition.variables, self._goal, self._functions)
         for symbol, value in definition.steps:
             body._places[symbol] = body._place(value)
@@ -235,6 +240,11 @@ class NestedEvaluator(Evaluator):
 
 
 _RENAMED = ("ceiling", "Ei", "Si", "Ci", "Shi", "Chi", "LambertW", "lowergamma", "elliptic_k", "elliptic_e")
+
+
+def _with_singular_ends(integrand: Callable[[Any], Any], lower: Any, upper: Any, goal: Goal) -> Any:
+    term = term_at(integrand, lower, upper)
+    return double_exponential(term, {v: term(v) for v in coarse_grid(goal.bits // 2 + 8)}, goal.bits)
 
 
 def _first_case(pairs: list[list[Callable[..., Any]]], *at: Any) -> Any:
@@ -268,7 +278,7 @@ def _integral(function: Any, x: Any, lower: Any, upper: Any, bits: int) -> Any:
             if rounding_error <= gmpy2.mul_2exp(gmpy2.fsum(abs(b) for _, b in pairs.values()), -bits):
                 return double_exponential(term, {v: a for v, (a, _) in pairs.items()}, bits)
             guard *= 4
-    raise ValueError("the integrand cancels or is undefined for these values; is a cell flat?")
+    raise ValueError("the integrand is undefined or not real for these values; is a cell flat?")
 
 
 def confirmed(call: Any, prec: int) -> Any:
@@ -280,8 +290,11 @@ def confirmed(call: Any, prec: int) -> Any:
 def _confirmed(call: Any, bits: int) -> Any:
     """Evaluate to ever finer goals, until two results in a row agree."""
 
+    # Long rationals may differ by less than the spare bits can tell from 0.
+    spare = _SPARE_BITS + 2 * longest_rational(*call.args[1:])
+
     def attempt(extra: int) -> Any:
-        with gmpy2.context(precision=bits + 2 * extra + _SPARE_BITS):
+        with gmpy2.context(precision=bits + 2 * extra + spare):
             value = NestedEvaluator(call, [], Goal(bits + extra))()
         if not gmpy2.is_finite(value):
             raise ValueError("the integral is undefined for these values; is a cell flat, or a scale 0?")

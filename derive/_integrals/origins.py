@@ -24,6 +24,8 @@ class Origin:
         The length of a built-in law's step, if the law has no drift or mean.
     covariance
         A matrix whose square root multiplies that step.
+    positive
+        Expressions that must be positive for the result to hold. A closed form cannot carry those itself.
     """
 
     formula: Formula
@@ -31,6 +33,7 @@ class Origin:
     is_series: bool
     step: StepLength | None = None
     covariance: Any = None
+    positive: tuple[Any, ...] = ()
 
 
 _origins: OrderedDict[Any, Origin] = OrderedDict()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import sympy as sp
@@ -10,8 +11,9 @@ import sympy as sp
 from derive._exact import Polynomial, Vector, dot
 from derive._formula import Formula
 from derive._integrals.definitions import Steps, at_most, cases
+from derive._integrals.distant import for_any_distance
 from derive._integrals.faces import BoxOverlap, Face, Overlap, unit_vectors
-from derive._integrals.rays import Decaying, OneLength, Weight
+from derive._integrals.rays import Decaying, InPieces, OneLength, Weight
 from derive._integrals.signed_cones import Cones, Placed, Placement, chosen_form, over_faces
 from derive._integrals.step_length import StepLength
 
@@ -59,6 +61,21 @@ class SeamSum:
         """Those whose cones are not flat."""
         return [face for face in self.overlap.faces if self.placement.level(face) != 0]
 
+    @cached_property
+    def distances(self) -> list[Any]:
+        """From the centre to the corners of those faces."""
+        return self.placement.corner_distances(self._faces)
+
+    @property
+    def heights(self) -> list[Any]:
+        """The distances of their planes."""
+        return [sp.Abs(self.placement.height(face), evaluate=False) for face in self._faces]
+
+    @property
+    def order(self) -> int:
+        """The number of terms that the REDUCED form of a ray's integral leaves out."""
+        return int(min(max(self.contact.order, 1), len(self.centre)))
+
     def faces(self, degree: int | None) -> tuple[list[Placed], int]:
         """The faces, and how often each counts for a polynomial factor of this degree, if there is one."""
         faces, count = self._faces, 1
@@ -77,9 +94,14 @@ class SeamSum:
         faces, count = self.faces(sum(next(iter(factor))))
         if isinstance(weight, Decaying):
             weight = replace(weight, length=replace(weight.length, scale=let("sigma", weight.scale)))
-        form = chosen_form(weight, self.contact, self.gap, self.placement.corner_distances(self._faces), let)
-        order = int(min(max(self.contact.order, 1), n))
-        return count * over_faces(faces, factor, let, Cones(weight, form, order, n))
+        if isinstance(weight, InPieces):
+            weight = replace(weight, vanishing=self.contact.order)
+        form = chosen_form(weight, self.contact, self.gap, self.distances, let)
+        value = count * over_faces(faces, factor, let, Cones(weight, form, self.order, n))
+        may_be_distant = self.contact in ((0, False), (inf, True))
+        if n > 1 and may_be_distant and weight.density:
+            return for_any_distance(value, self.placement, self.overlap.faces, weight.density, factor)
+        return value
 
     def to_the_order(self, order: int, reason: str) -> Any:
         """A factor of 1 that is refused wherever the overlap may not vanish at the centre to that order."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import gmpy2
 from gmpy2 import mpfr
+from numpy.polynomial.legendre import leggauss
 
 Integrand = Callable[[Any], Any]
 
@@ -79,40 +80,59 @@ def double_exponential(term: Callable[[float], Any], known: dict[float, Any], bi
         before, total = total, total / 2 + step * gmpy2.fsum(middles)
         if Goal(bits).allows(abs(total - before), 2 * step * gmpy2.fsum(map(abs, middles))):
             return total
-    raise NotConverged("the integral does not converge; its steps are too short or too long beside the cell")
+    raise NotConverged(
+        "the integral does not converge; its integrand may have a pole, or its steps be too short or too "
+        "long beside the cell"
+    )
 
 
-def over_times(integrand: Integrand, goal: Goal) -> Any:
-    """The integral over t > 0 of a bounded function that falls like exp(−t), and is dear to evaluate.
-
-    It uses t = exp(v − exp(−v)), and asks for fewer digits of the integrand where t is small.
-    """
-    bits = goal.bits
+def over_half_line(integrand: Integrand, onset: Any, end: Any, sharpness: Any, goal: Goal) -> Any:
+    """The value of a `HalfLineIntegral`, by the trapezoid rule in v, where x = onset exp(v − exp(−v))."""
 
     def term(v: float) -> Any:
-        time = gmpy2.exp(v - (falling := gmpy2.exp(-mpfr(v))))
-        goal.bits = max(8, min(bits, bits + 8 + gmpy2.get_exp(time)))
-        value = time * (1 + falling) * integrand(time)
-        goal.bits = bits
-        return value
+        x = onset * gmpy2.exp(v - (falling := gmpy2.exp(-mpfr(v))))
+        return x * (1 + falling) * integrand(x)
 
-    return double_exponential(term, {k / 4: term(k / 4) for k in range(-10, 13)}, bits)
+    def negligible() -> Any:
+        return gmpy2.mul_2exp(max(map(abs, known.values())), -goal.bits - 8)
+
+    if not gmpy2.is_finite(span := gmpy2.log(end / onset)):
+        return gmpy2.nan()
+    step = 0.25
+    known = {k * step: term(k * step) for k in range(math.ceil(span / step) + 1)}
+    for v, stride in ((0.0, -step), (max(known), step)):
+        while abs(known[v]) > negligible():
+            if not -_FARTHEST < (v := v + stride) < span + 4 * goal.bits:
+                raise NotConverged("the integral over the time diverges")
+            known[v] = term(v)
+    total = step * gmpy2.fsum(known.values())
+    for _ in range(_FINEST + gmpy2.get_exp(sharpness)):
+        # A peak that no node has hit lies next to the highest one, so negligible terms need no neighbours.
+        least, step = negligible(), step / 2
+        middles = {v + way for v, value in known.items() if abs(value) > least for way in (-step, step)}
+        known |= {v: term(v) for v in sorted(middles)}
+        before, total = total, step * gmpy2.fsum(known.values())
+        size = step * gmpy2.fsum(map(abs, known.values()))
+        if step * sharpness <= 2 and goal.allows(abs(total - before), size):
+            return total
+    raise NotConverged("the integral over the time does not converge")
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _gauss(order: int, precision: int) -> list[tuple[Any, Any]]:
+    """NumPy's nodes, polished by Newton's method. Each step doubles the 40 or more bits that they have."""
     rule = []
-    with gmpy2.context(precision=precision + 16):
-        for k in range(order):
-            x = gmpy2.cos(gmpy2.const_pi() * (k + 0.75) / (order + 0.5))
-            for _ in range(precision.bit_length() + 1):  # Newton's method on Legendre's polynomial
+    with gmpy2.context(precision=precision + 32):
+        for start in leggauss(order)[0][order // 2 :]:
+            x = mpfr(float(start))
+            for _ in range(2 + (precision // 40).bit_length()):
                 before, value = mpfr(1), x
-                for j in range(2, order + 1):
-                    before, value = value, ((2 * j - 1) * x * value - (j - 1) * before) / j
-                slope = order * (x * value - before) / (x * x - 1)
+                for k in range(1, order):
+                    before, value = value, ((2 * k + 1) * x * value - k * before) / (k + 1)
+                slope = order * (before - x * value) / (1 - x * x)
                 x -= value / slope
-            rule.append(((1 - x) / 2, 1 / ((1 - x * x) * slope**2)))
-    return rule
+            rule += [((1 + y) / 2, 1 / ((1 - x * x) * slope**2)) for y in {x, -x}]
+    return sorted(rule)
 
 
 def gauss(order: int) -> list[tuple[Any, Any]]:

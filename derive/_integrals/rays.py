@@ -18,9 +18,10 @@ from typing import Any
 
 import sympy as sp
 
-from derive._integrals.definitions import Remainder, Steps, at_most, cases, least, local, unless_zero
+from derive._integrals.annotations import GaussRule
+from derive._integrals.definitions import Remainder, Steps, Tail, at_most, cases, least, local, unless_zero
 from derive._integrals.lengths import r
-from derive._integrals.nested import KernelIntegral
+from derive._integrals.nested import EdgeIntegral, KernelIntegral
 from derive._integrals.step_length import StepLength
 
 # The values of a weight's `form`: from zero; that without the terms that cancel; from infinity.
@@ -28,12 +29,25 @@ WHOLE, REDUCED, BEYOND = map(sp.Integer, range(3))
 R = sp.Dummy("r", positive=True, dummy_index=0)  # the length, where a user may have a symbol r
 _X = local("x")
 _NEAR = 3  # scales. Nearer than about this, the whole Φ_k cancels less than its reduced polynomial does
+# For |e| up to this, (x^e − 1) / e and its derivatives are taken as integrals of x^(e t) log x, which do not
+# cancel. That many nodes are exact to rounding for x from 1e-20 to 1e20.
+_NEARLY_LOGARITHMIC, _POWER_NODES = sp.Rational(1, 64), sp.Integer(6)
 
 
 class Weight(ABC):
     """A function p(r). `scale` is the length over which it falls, or None if it has only the WHOLE form."""
 
     scale: Any = None
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the density of the step is known to be analytic at its centre."""
+        return False
+
+    @property
+    def density(self) -> Callable[[Any], Any] | None:
+        """The function p, if it is smooth for all r > 0 and can be exported."""
+        return None
 
     @property
     def breaks(self) -> list[Any]:
@@ -61,13 +75,21 @@ class Decaying(Weight):
     def scale(self) -> Any:
         return self.length.scale
 
+    @property
+    def is_smooth(self) -> bool:
+        return self.length.is_gaussian
+
+    @property
+    def density(self) -> Callable[[Any], Any]:
+        return lambda length: self.factor * self.length.tail(0, length / self.scale) / self.scale
+
     def along_ray(self, k: int, form: Any, order: int) -> Callable[[Any], Any]:
         tail = factorial(k) * self.length.tail(k + 1, r).xreplace({r: _X}) / _X**k
         powers = [_binomial(k, j) * self.length.moment(j) / _X**j for j in range(k + 1)]
         within = Steps().define(f"Phi{k}", [_X], sp.Add(*powers) - tail, kind=Remainder)
         if form == WHOLE:
             return lambda length: self.factor * within(length / self.scale)
-        beyond = Steps().define(f"Psi{k}", [_X], tail)(_X)
+        beyond = Steps().define(f"Psi{k}", [_X], tail, kind=Tail)(_X)
         body = cases(
             (within(_X), at_most(form, WHOLE)),
             (-beyond, at_most(BEYOND, form)),
@@ -113,6 +135,14 @@ class InPieces(Weight):
     """
 
     pieces: tuple[tuple[Any, Any, Any], ...]
+    vanishing: float = 0  # the order to which the overlap is known to vanish at the centre
+
+    @property
+    def density(self) -> Callable[[Any], Any] | None:
+        function = self.pieces[0][0]
+        if self.breaks or as_powers(function) is None:
+            return None
+        return lambda length: function.xreplace({R: length})
 
     @property
     def breaks(self) -> list[Any]:
@@ -128,7 +158,11 @@ class InPieces(Weight):
             else:
                 part = sp.Add(
                     *(
-                        sign * c * _binomial(k, j) * _antiderivative(a + j, end) / _X**j
+                        sign
+                        * c
+                        * _binomial(k, j)
+                        * _antiderivative(a + j, end, lower != 0 or j < self.vanishing)
+                        / _X**j
                         for sign, end in zip((-1, 1), ends, strict=True)
                         for c, a in powers
                         for j in range(k + 1)
@@ -148,10 +182,13 @@ def as_powers(function: Any) -> list[tuple[Any, Any]] | None:
     return None if any(c.has(R) or a.has(R) for c, a in terms) else terms
 
 
-def _antiderivative(power: Any, x: Any) -> Any:
+def _antiderivative(power: Any, x: Any, has_free_constant: bool) -> Any:
+    """That of x^power. Near the power −1 it is large, unless a constant may be subtracted."""
     if power == -1:
         return sp.log(x)
     usual = x ** (power + 1) / (power + 1)
-    if power.is_number or (power + 1).is_positive:
+    if power.is_number or not has_free_constant:
         return usual
-    return cases((sp.log(x), at_most(sp.Abs(power + 1), 0)), (usual, sp.true))
+    share = local("t_")
+    from_one = GaussRule(EdgeIntegral(sp.log(x) * x ** ((power + 1) * share), (share, 0, 1)), _POWER_NODES)
+    return cases((from_one, at_most(sp.Abs(power + 1), _NEARLY_LOGARITHMIC)), (usual, sp.true))

@@ -38,6 +38,7 @@ class StepLaw:
     shift: tuple[Any, ...]
     covariance: Any = None
     timed: bool = False
+    conditions: tuple[tuple[Any, str], ...] = ()  # parameters that may not be positive, and the reason
 
     @property
     def drifts(self) -> bool:
@@ -81,6 +82,8 @@ def read_law(law: Any, n: int, parameters: Mapping[str, Any]) -> StepLaw | Radia
             vector = (by_name(y, symbols) for y in _array(x.name, given[x.name], (n,)))
             shift = tuple(record.shift.xreplace(values | {x: y}) for y in vector)  # type: ignore[union-attr]
     found = StepLaw(name, StepLength(record.length_in(n, space), n, record.scale.xreplace(values)), shift)
+    doubtful = ((value, f"{x} must be above 0") for x, value in values.items() if not value.is_positive)
+    found = replace(found, conditions=tuple(doubtful))
     if matrix:
         return _with_covariance(found, sp.ImmutableMatrix(n, n, [by_name(x, symbols) for x in matrix]))
     return replace(found, timed=record.timed and found.drifts)

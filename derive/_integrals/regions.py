@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from math import prod
+from math import inf, prod
 from typing import Any
 
 import sympy as sp
@@ -10,13 +10,13 @@ import sympy as sp
 from derive._exact import (
     Point,
     Polynomial,
-    boundary_of,
     composed,
     determinant,
     dot,
     evaluate,
     hull,
     integral,
+    minus,
     multiplied,
     negate,
 )
@@ -46,8 +46,8 @@ def moment(formula: Formula, polynomial: Polynomial) -> Any:
                 )
                 for ks, c in terms
             )
-        cells = derived.stored_boundaries or [*map(boundary_of, derived._cells())]
-        total = integral(multiplied(weights[which], {powers: 1}), cells[which])
+        assert derived.stored_boundaries
+        total = integral(multiplied(weights[which], {powers: 1}), derived.stored_boundaries[which])
         return symbolic(total).xreplace(derived.coefficients or {})
 
     in_both = composed(polynomial, shift, [*map(negate, axes), *axes])  # of the start, and then of the end
@@ -99,22 +99,35 @@ def _region_integrals(density: Any, formula: Formula) -> Iterator[Any]:
 
 
 def _cone_integrals(density: Any, formula: Formula) -> Iterator[Any]:
-    """Where shape parameters move the regions: over the signed simplices from 0 to the seams."""
-    n = len(formula.step)
+    """Where shape parameters move the regions: over the signed simplices from an apex to the seams.
+
+    The apex is the zero step, where a density may be singular; or for cells that lie apart, the overlap's
+    middle, so that the density is evaluated only where it matters.
+    """
+    derived, overlap, n = formula._derivation, Overlap.of(formula), len(formula.step)
     shares = sp.symbols(f"lambda:{n}", cls=sp.Dummy, real=True)
     limits = [(x, 0, 1 - sum(shares[k + 1 :])) for k, x in enumerate(shares)]
-    for seam in formula._derivation.seams():
-        first, *ring = (tuple(map(symbolic, x)) for x in seam.corners)
-        for k in range(len(ring) - n + 2) if seam.offset else ():
+    apex = (sp.S.Zero,) * n
+    if overlap.contact(apex).order == inf:
+        ours, theirs = ({x for facet in cell for x in facet} for cell in derived.stored_boundaries or ())
+        apex = minus(_mean_of(theirs), _mean_of(ours))
+    for seam in derived.seams():
+        first, *ring = (minus(tuple(map(symbolic, x)), apex) for x in seam.corners)
+        height = sp.cancel(symbolic(seam.offset) - dot(map(symbolic, seam.normal), apex))
+        for k in range(len(ring) - n + 2) if height != 0 else ():
             corners = [first, *ring[k : k + n - 1]]
-            step = [dot(shares, column) for column in zip(*corners, strict=True)]
+            step = [x + dot(shares, column) for x, *column in zip(apex, *corners, strict=True)]
             size = sp.factor(determinant(corners))
             if n < 3:  # the corners are in no particular order
-                size *= sp.sign((size / symbolic(seam.offset)).xreplace(formula._derivation.sample))
-            jump = evaluate(Overlap.of(formula).in_sympy(seam.jump), step)
+                size *= sp.sign(sp.cancel(size / height).xreplace(derived.sample))
+            jump = evaluate(overlap.in_sympy(seam.jump), step)
             yield sp.Integral(
                 -size * jump * density.xreplace(dict(zip(formula.step, step, strict=True))), *limits
             )
+
+
+def _mean_of(points: set[Point]) -> tuple[Any, ...]:
+    return tuple(sp.Add(*map(symbolic, column)) / len(points) for column in zip(*points, strict=True))
 
 
 def _limits(vertices: Sequence[Point], variables: Sequence[Any]) -> tuple[Any, Any, Any]:

@@ -14,10 +14,10 @@ import sympy as sp
 
 from derive._exact import Polynomial, affine, composed, dot, evaluate, multiplied, raised
 from derive._formula import Formula
-from derive._integrals.definitions import Steps, in_full, local, unless_zero
-from derive._integrals.faces import Overlap, unit_vectors
+from derive._integrals.definitions import Steps, in_full, unless_zero
+from derive._integrals.faces import Overlap
+from derive._integrals.gaussian_moments import ConeMoment
 from derive._integrals.lengths import sphere_area
-from derive._integrals.nested import EdgeIntegral
 from derive._integrals.over_seams import Coordinates, SeamSum, constant_factor, for_either_order
 from derive._integrals.read_laws import StepLaw
 from derive._integrals.signed_cones import (
@@ -28,11 +28,8 @@ from derive._integrals.signed_cones import (
     SIN,
     H,
     S,
-    T,
-    X,
-    Y,
     edges_of,
-    nearest_on,
+    of_degree,
     over_faces,
 )
 from derive._integrals.sphere import edge_antiderivatives
@@ -40,13 +37,6 @@ from derive._integrals.surds import to_sympy
 
 # Of √dt under a drift, so that each term of the series without one gets its first correction.
 _EXTRA_ORDERS = 2
-
-
-def _of_degree(jump: Polynomial, k: int, let: Steps) -> Polynomial:
-    """The homogeneous part of a jump about the centre, in the coordinates of its face's frame."""
-    n = len(next(iter(jump)))
-    moved = composed(jump, (*(0,) * (n - 1), -H), unit_vectors(n))
-    return {powers: let("a", c) for powers, c in moved.items() if sum(powers) == k}
 
 
 @dataclass(frozen=True)
@@ -64,7 +54,7 @@ class _OnTheSphere:
             2: [(0, 0), (1, 0), (0, sign)],
             3: [(SIN, -COS, 0), (COS, SIN, 0), (0, 0, sign)],
         }[n]
-        turned = composed(multiplied(_of_degree(jump, self.k, inner), factor), (0,) * n, axes)
+        turned = composed(multiplied(of_degree(jump, self.k, inner), factor), (0,) * n, axes)
         if n == 1:
             return -sign * sp.Add(*turned.values()) / 2, inner
         side = S if n == 3 else sp.S.Zero
@@ -83,40 +73,6 @@ class _OnTheSphere:
         edge = inner.define("E", [COS, SIN, S, FIRST, LAST], sp.Add(*total))
         edges = edges_of(is_triangle, let) if n == 3 else [(1, 0, 0, SHAPES[2][0], sum(SHAPES[2]))]
         return unless_zero(height, -sign * sp.Add(*(edge(*x) for x in edges)) / sphere_area(n)), let
-
-
-@dataclass(frozen=True)
-class _UnderAGaussian:
-    """A cone's share in the mean of g_k under N(u, I). The `factor` is the linear form u · w."""
-
-    k: int
-
-    def __call__(self, jump: Polynomial, factor: Polynomial, is_triangle: bool) -> tuple[Any, Steps]:
-        let, n = Steps(), len(next(iter(jump)))
-        point, part = (*(X, Y)[: n - 1], H), _of_degree(jump, self.k, inner := Steps())
-        radius = inner("R", sp.sqrt(dot(point, point)))
-        c = inner("c", evaluate(factor, point) / radius)
-        # The integrals of r^m exp(−(r − c)² / 2) over r > 0, by their recurrence in m.
-        moments = [inner("I", sp.sqrt(sp.pi / 2) * sp.erfc(-c / sp.sqrt(2)))]
-        moments.append(inner("I", sp.exp(-(c**2) / 2) + c * moments[0]))
-        for m in range(2, self.k + n):
-            moments.append(inner("I", c * moments[-1] + (m - 1) * moments[-2]))
-        across = sp.exp((c**2 - sum(x**2 for x in factor.values())) / 2) / (2 * sp.pi) ** (sp.S(n) / 2)
-        on_ray = evaluate(part, point) * across * moments[self.k + n - 1] / radius ** (n + self.k)
-        at = inner.define("F", [X, Y], on_ray)
-
-        def along(integrand: Any, first: Any, last: Any) -> Any:
-            nearest = let("t", nearest_on(first, last))
-            return EdgeIntegral(integrand, (T, nearest, last)) - EdgeIntegral(integrand, (T, nearest, first))
-
-        if n < 3:
-            total = at(0, 0) if n == 1 else along(at(T, 0), SHAPES[2][0], sum(SHAPES[2]))
-        else:  # over the triangle of the foot and each edge
-            share = local("lambda")
-            inwards = share * at(share * (S * SIN + T * COS), share * (T * SIN - S * COS))
-            line = Steps().define("L", [COS, SIN, S, T], EdgeIntegral(inwards, (share, 0, 1)))
-            total = sum(s * along(line(ex, ey, s, T), a, b) for ex, ey, s, a, b in edges_of(is_triangle, let))
-        return unless_zero(H**2, -H * total), let
 
 
 def general_series(formula: Formula, law: StepLaw) -> Any:
@@ -143,7 +99,7 @@ def general_series(formula: Formula, law: StepLaw) -> Any:
             yield mean(_OnTheSphere(k), constant_factor(n), 0) * length.moment(k) * length.scale**k
         elif law.timed or law.name == "Gaussian":  # the drift shrinks in proportion to the scale
             time = factorial(k) if law.timed else 1
-            yield time * mean(_UnderAGaussian(k), affine(drift, 0), None) * length.scale**k
+            yield time * mean(ConeMoment(k), affine(drift, 0), None) * length.scale**k
         else:  # a shift of scale² u multiplies the density of z by exp(scale u · z − scale² |u|² / 2)
             u, last = [x / length.scale for x in drift], degree + _EXTRA_ORDERS
             for j in range(last - k + 1):

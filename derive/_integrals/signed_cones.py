@@ -34,8 +34,9 @@ from derive._exact import (
     minus,
     multiplied,
 )
+from derive._integrals.annotations import ByOrder, Snapped
 from derive._integrals.definitions import Steps, at_most, cases, greatest, least, local, unless_zero
-from derive._integrals.faces import Contact, Face
+from derive._integrals.faces import Contact, Face, unit_vectors
 from derive._integrals.lengths import sphere_area
 from derive._integrals.nested import EdgeIntegral, Elementary
 from derive._integrals.rays import BEYOND, REDUCED, WHOLE, OneLength, Weight
@@ -82,10 +83,26 @@ class Placement:
         level = sp.S(dot(cross(face.axes) if face.axes else (1,), minus(face.corner, self.centre)))
         return level if level.is_Atom or not all(x.is_Rational for x in self.centre) else sp.cancel(level)
 
+    def _normal(self, face: Face) -> Vector:
+        edges = [self.vector(axis) for axis in face.axes]
+        return tuple(self.let("N", x) for x in cross(edges)) if edges else (sp.S.One,)
+
+    def height(self, face: Face) -> Any:
+        """The signed distance of the face's plane from the centre."""
+        normal = cross(face.axes) if face.axes else (1,)
+        level = self._snapped(self.level(face), normal, dot(normal, face.corner))
+        return self.let("h", level * self.size / self.norm(self._normal(face)))
+
+    def _snapped(self, value: Any, normal: Vector, offset: Any) -> Any:
+        """The value ±(normal · centre − offset), which rounding must not move off 0 where cells touch."""
+        if not value.has(sp.Add) or value.is_number:
+            return value
+        terms = (sp.S(x) for x in (offset, *(a * b for a, b in zip(normal, self.centre, strict=True))))
+        return Snapped(value, sp.Add(*(sp.Abs(x, evaluate=x.is_number) for x in terms)))
+
     def placed(self, face: Face) -> Placed:
         let, n = self.let, self.n
-        edges = [self.vector(axis) for axis in face.axes]
-        normal = tuple(let("N", x) for x in cross(edges)) if edges else (sp.S.One,)
+        edges, normal = [self.vector(axis) for axis in face.axes], self._normal(face)
         area, lengths = self.norm(normal), [self.norm(edge) for edge in edges]
         frame = [
             tuple(let("e", x / size) for x in v)
@@ -93,7 +110,7 @@ class Placement:
         ]
         if n == 3:
             frame.insert(1, tuple(let("e", x) for x in cross([frame[1], frame[0]])))
-        height = let("h", self.level(face) * self.size / area)
+        height = self.height(face)
         corner = [let("x", dot(self.vector(minus(face.corner, self.centre)), axis)) for axis in frame[:-1]]
         # The face's axes and its local normal are triangular in the frame, so they are inverted row by row.
         out = cross(face.axes) if face.axes else (1,)
@@ -115,7 +132,8 @@ class Placement:
         duals, gaps = adjugate(self.axes) if self.n > 1 else [(1,)], []
         for normal, offset in supports:
             across = [dot(normal, column) for column in zip(*duals, strict=True)]
-            gaps.append(self.let("g", (dot(normal, self.centre) - offset) / self.norm(tuple(across))))
+            beyond = self._snapped(sp.S(dot(normal, self.centre) - offset), normal, offset)
+            gaps.append(self.let("g", beyond / self.norm(tuple(across))))
         return self.let("gap", greatest(*gaps) * self.size * self.orientation)
 
     def corner_distances(self, faces: Sequence[Face]) -> list[Any]:
@@ -131,11 +149,12 @@ def chosen_form(weight: Weight, contact: Contact, gap: Any, distances: list[Any]
     if isinstance(weight, OneLength):  # use only the rays that end between the sphere and the nearer end
         long = at_most(let("near", least(*distances)) + farthest, 2 * scale)
         return let("mu", cases((WHOLE, long), (WHOLE, at_most(gap, 0)), (BEYOND, sp.true)))
-    touching = [(REDUCED, sp.true)] if contact.order else [(REDUCED, at_most(0, gap)), (WHOLE, sp.true)]
-    return let(
-        "mu",
-        cases((WHOLE, at_most(farthest, 2 * scale)), (BEYOND, at_most(_APART * scale, gap)), *touching),
-    )
+    apart = [(WHOLE, at_most(farthest, 2 * scale)), (BEYOND, at_most(_APART * scale, gap))]
+    if contact.order:
+        return let("mu", cases(*apart, (REDUCED, sp.true)))
+    # Where the cells just touch, the overlap at the centre is 0, but its derivatives are not.
+    otherwise = WHOLE, sp.true
+    return let("mu", ByOrder(cases(*apart, (REDUCED, at_most(0, gap)), otherwise), cases(*apart, otherwise)))
 
 
 def coefficients(letter: str, monomials: Monomials) -> Polynomial:
@@ -143,6 +162,13 @@ def coefficients(letter: str, monomials: Monomials) -> Polynomial:
     return {
         powers: local(f"{letter}_{('_' * (max(powers) > 9)).join(map(str, powers))}") for powers in monomials
     }
+
+
+def in_batches(jump: Polynomial) -> Iterator[tuple[Monomials, tuple[Any, ...]]]:
+    """The monomials and their coefficients, in groups that are small enough for one call."""
+    powers, values = tuple(jump), tuple(jump.values())
+    for k in range(0, len(jump), _MOST_COEFFICIENTS):
+        yield powers[k : k + _MOST_COEFFICIENTS], values[k : k + _MOST_COEFFICIENTS]
 
 
 def over_faces(
@@ -167,9 +193,7 @@ def over_faces(
     total = []
     for face in faces:
         turned = {k: let("q", c) for k, c in composed(factor, (0,) * len(face.frame), face.frame).items()}
-        terms = list(face.jump.items())
-        for k in range(0, len(terms), _MOST_COEFFICIENTS):
-            powers, values = zip(*terms[k : k + _MOST_COEFFICIENTS], strict=True)
+        for powers, values in in_batches(face.jump):
             call = function(powers, tuple(turned), face.is_triangle)
             constant = 1 if any(next(iter(turned))) else next(iter(turned.values()))
             total.append(constant * call(face.height, *face.shape, *values, *turned.values()))
@@ -197,9 +221,57 @@ def edges_of(is_triangle: bool, let: Steps) -> Iterator[tuple[Any, ...]]:
         yield ex, ey, let("s", px * ey - py * ex), start, let("t", start + length)
 
 
-def nearest_on(first: Any, last: Any) -> Any:
-    """The point of an interval that is nearest to 0."""
-    return greatest(least(first, last), least(0, greatest(first, last)))
+def on_edge(t: Any) -> tuple[Any, Any]:
+    """The point at the position t along the edge with the direction (COS, SIN) and the distance S."""
+    return S * SIN + t * COS, t * SIN - S * COS
+
+
+def nearest_on(first: Any, last: Any, place: Any = 0) -> Any:
+    """The point of an interval that is nearest to a place. The interval's ends may be in either order."""
+    return greatest(least(first, last), least(place, greatest(first, last)))
+
+
+def from_peak(integrand: Any, x: Any, first: Any, last: Any, peak: Any, let: Steps) -> Any:
+    """The integral from `first` to `last`, as two that start at the integrand's peak."""
+    start = let("t", nearest_on(first, last, peak))
+    return EdgeIntegral(integrand, (x, start, last)) - EdgeIntegral(integrand, (x, start, first))
+
+
+def distance_from_foot(edges: Sequence[Vector], is_triangle: bool, let: Steps) -> Any:
+    """The distance from the foot to a face with these `edges_of`; 0 if the foot lies in the face."""
+    sides = [s for _, _, s, _, _ in edges]
+    inside = least(*sides) if is_triangle else least(sides[0] * sides[2], sides[1] * sides[3])
+    squares = [let("p", s**2 + nearest_on(a, b) ** 2) for _, _, s, a, b in edges]
+    return let("rho", cases((sp.sqrt(least(*squares)), at_most(inside, 0)), (sp.S.Zero, sp.true)))
+
+
+def along_rays(jump: Polynomial) -> list[tuple[int, Polynomial]]:
+    """The pairs (k, a_k), where a_k is a polynomial in the coordinates along the face.
+
+    At the fraction 1 + σ of the ray to the face's point x, the coordinates are (1 + σ) x, and z − h is σ h.
+    """
+    rays: dict[int, Polynomial] = defaultdict(lambda: defaultdict(int))
+    for powers, value in jump.items():
+        along, across = powers[:-1], powers[-1]
+        for i in range(sum(along) + 1):
+            rays[across + i][along] += comb(sum(along), i) * H**across * value
+    return sorted(rays.items())
+
+
+def of_degree(jump: Polynomial, k: int, let: Steps) -> Polynomial:
+    """The homogeneous part of a jump about the centre, in the coordinates of its face's frame."""
+    n = len(next(iter(jump)))
+    moved = composed(jump, (*(0,) * (n - 1), -H), unit_vectors(n))
+    return {powers: let("a", c) for powers, c in moved.items() if sum(powers) == k}
+
+
+def _off_zero(distance: Any) -> tuple[Any, str]:
+    """A condition for the second derivative, which the cases for a flat cone or triangle would get wrong."""
+    reason = (
+        "a second derivative cannot be evaluated where the cells' faces or edges are exactly in line; "
+        "move a cell slightly"
+    )
+    return ByOrder(sp.S.One, sp.S.One, sp.Abs(distance, evaluate=False)), reason
 
 
 @dataclass(frozen=True)
@@ -217,6 +289,8 @@ class Cones:
 
     def __call__(self, jump: Polynomial, factor: Polynomial, is_triangle: bool) -> tuple[Any, Steps]:
         let = Steps()
+        if not (self.n == 2 and self.weight.is_smooth):
+            let.conditions.append(_off_zero(H))
         if self.n == 3:
             body = self._over_a_polygon(jump, factor, is_triangle, let)
         elif self.n == 2:
@@ -228,13 +302,6 @@ class Cones:
 
     def _terms(self, jump: Polynomial, factor: Polynomial, let: Steps) -> list[tuple[Polynomial, Any]]:
         """The integrand over the face, as pairs of a polynomial in its coordinates and a function of R."""
-        rays: dict[int, Polynomial] = defaultdict(lambda: defaultdict(int))
-        for (
-            *powers,
-            c,
-        ), value in jump.items():  # at the share 1 + σ of the ray, x is (1 + σ) x and z − h is σ h
-            for i in range(sum(powers) + 1):
-                rays[c + i][tuple(powers)] += comb(sum(powers), i) * H**c * value
         on_face = {tuple(powers): value * H**c for (*powers, c), value in factor.items()}
         power = self.n + sum(next(iter(factor)))
         return [
@@ -242,7 +309,7 @@ class Cones:
                 {powers: let("a", x) for powers, x in multiplied(a, on_face).items()},
                 lambda length, k=k: self._along_ray(k)(length) / length**power,
             )
-            for k, a in sorted(rays.items())
+            for k, a in along_rays(jump)
         ]
 
     def _split(self, start: Any, end: Any, square: Any, let: Steps) -> list[tuple[Any, Any]]:
@@ -284,10 +351,7 @@ class Cones:
     def _over_a_polygon(self, jump: Polynomial, factor: Polynomial, is_triangle: bool, let: Steps) -> Any:
         # If the foot lies outside the face, the triangles cancel up to the face's nearest point.
         edges = list(edges_of(is_triangle, let))
-        sides = [s for _, _, s, _, _ in edges]
-        inside = least(*sides) if is_triangle else least(sides[0] * sides[2], sides[1] * sides[3])
-        squares = [let("p", s**2 + nearest_on(a, b) ** 2) for _, _, s, a, b in edges]
-        inner = let("rho", cases((sp.sqrt(least(*squares)), at_most(inside, 0)), (sp.S.Zero, sp.true)))
+        inner = distance_from_foot(edges, is_triangle, let)
         edge = self._over_a_triangle(tuple(jump.items()), tuple(factor.items()))
         return sp.Add(*(edge(*x, inner) for x in edges))
 
@@ -299,9 +363,6 @@ class Cones:
         """The integral over the triangle of the foot and an edge, outside the circle of radius INNER."""
         let = Steps()
         terms = [(*around(evaluate(a, [X, Y]), X, Y, RHO**2), f) for a, f in self._terms(jump, factor, let)]
-
-        def point(t: Any) -> tuple[Any, Any]:
-            return S * SIN + t * COS, t * SIN - S * COS
 
         def angle(start: Any, end: Any) -> Any:
             return sp.atan(S * (end - start) / (S**2 + start * end))
@@ -317,10 +378,10 @@ class Cones:
         nearest, rays, turns, parts = let("t", nearest_on(FIRST, LAST)), [], [], []
         for sign, end in ((-1, FIRST), (1, LAST)):
             square = let("p", S**2 + end**2)
-            rays.append([RHO * let("n", unless_zero(square, x / sp.sqrt(square))) for x in point(end)])
+            rays.append([RHO * let("n", unless_zero(square, x / sp.sqrt(square))) for x in on_edge(end)])
             turns.append(sign * let("phi", unless_zero(S**2 + nearest * end, angle(nearest, end))))
             # Circles that cut the edge, at t: their arcs from there to the end's ray.
-            arc = over_arc(sp.sqrt(S**2 + T**2), angle(T, end), point(T), rays[-1])
+            arc = over_arc(sp.sqrt(S**2 + T**2), angle(T, end), on_edge(T), rays[-1])
             integrand = unless_zero(S**2 + T * end, T * arc)
             parts += [
                 sign * EdgeIntegral(integrand, (T, *x)) for x in self._split(nearest, end, H**2 + S**2, let)

@@ -7,13 +7,13 @@ import sympy as sp
 
 from derive._formula import Formula, require_formula
 from derive._integrals.boxes import boxes_at_short_steps, boxes_under, suits_boxes
-from derive._integrals.definitions import Steps
+from derive._integrals.definitions import holds_calls
 from derive._integrals.densities import under_a_density, under_radial
 from derive._integrals.directions import LENGTH, IsotropicFormula, has_shape_symbols, ranges_of_length
-from derive._integrals.lengths import GAUSSIAN
-from derive._integrals.nested import LineIntegral, TimeIntegral
+from derive._integrals.drifting_velocity import at_a_time, under_a_drifting_velocity
+from derive._integrals.nested import LineIntegral
 from derive._integrals.origins import Origin, remember
-from derive._integrals.over_seams import Coordinates, under_a_length
+from derive._integrals.over_seams import Coordinates, provided, under_a_length
 from derive._integrals.polygons import local_origin, polygons_at_short_steps
 from derive._integrals.read_laws import LawObject, RadialLaw, StepLaw, names_a_law, read_law
 from derive._integrals.short_steps import general_series
@@ -62,21 +62,19 @@ def expectation(formula: Formula, density: str | sp.Basic | float | LawObject) -
                 "a mean over directions takes only a named law; for a density, pass the original formula"
             )
         what = "kernel" if formula._kind == "overlap" else "density"
-        return remember(under_a_density(formula, density), Origin(formula, f"the {what} {density}", False))
+        origin = Origin(
+            formula, f"the {what} {density}", False, positive=tuple(formula._derivation.assumed())
+        )
+        return remember(under_a_density(formula, density), origin)
     formula, law = _read(formula, density)
     found = under_radial(formula, law) if isinstance(law, RadialLaw) else _under_a_law(formula, law)
-    return remember(found, _origin(formula, density, law, False))
+    return _recorded(found, formula, density, law, False)
 
 
 def _under_a_law(formula: Formula, law: StepLaw) -> Any:
     derived, length = formula._derivation, law.length
-    if law.timed:  # a mixture of Gaussians over the time of flight
-        time = sp.Dummy("time", positive=True, dummy_index=0)
-        at_a_time = StepLaw(
-            law.name, StepLength(GAUSSIAN, length.n, time * length.scale), tuple(time * x for x in law.shift)
-        )
-        mean = TimeIntegral(sp.exp(-time) * _under_a_law(formula, at_a_time), (time, 0, sp.oo))
-        return Steps().define("P", [], mean)()
+    if law.timed:
+        return under_a_drifting_velocity(formula, law, _under_a_law(formula, at_a_time(law)))
     if derived.boxes and suits_boxes(formula, law):
         return boxes_under(formula, law)
     if not law.drifts and law.covariance is None:
@@ -129,13 +127,16 @@ def series(formula: Formula, law: str | LawObject) -> sp.Expr:
     is_plain = not named.drifts and named.covariance is None
     polynomial = _at_short_steps(formula, length := sp.Dummy(positive=True)) if is_plain else None
     if polynomial is None:
-        return remember(general_series(formula, named), _origin(formula, law, named, True))
+        return _recorded(general_series(formula, named), formula, law, named, True)
     step, terms = named.length, list[Any]()
     while polynomial != 0:
         k = len(terms)
-        terms.append(sp.factor_terms(polynomial.subs(length, 0) * step.moment(k)) * step.scale**k)
+        coefficient = polynomial.subs(length, 0) * step.moment(k)
+        if not k and coefficient.is_number:  # with an irrational start, it may be 0 without looking so
+            coefficient = sp.cancel(coefficient)
+        terms.append(sp.factor_terms(coefficient) * step.scale**k)
         polynomial = polynomial.diff(length) / (k + 1)
-    return remember(sp.Add(*terms), _origin(formula, law, named, True))
+    return _recorded(sp.Add(*terms), formula, law, named, True)
 
 
 def _at_short_steps(formula: Formula, length: Any) -> Any:
@@ -162,10 +163,18 @@ def _read(formula: Formula, law: Any) -> tuple[Formula, StepLaw | RadialLaw]:
     return formula, found
 
 
-def _origin(formula: Formula, given: Any, law: StepLaw | RadialLaw, is_series: bool) -> Origin:
-    if isinstance(law, RadialLaw) or law.drifts:
-        return Origin(formula, str(given), is_series)
-    return Origin(formula, str(given), is_series, law.length, law.covariance)
+def _recorded(found: Any, formula: Formula, given: Any, law: StepLaw | RadialLaw, is_series: bool) -> Any:
+    """A result with its origin remembered, and with the law's conditions if it can carry any."""
+    derived, origin = formula._derivation, Origin(formula, str(given), is_series)
+    if derived.family or derived.weight:
+        origin = replace(origin, positive=tuple(derived.assumed()))
+    if isinstance(law, StepLaw):
+        origin = replace(origin, positive=(*origin.positive, *(x for x, _ in law.conditions)))
+        if not law.drifts:
+            origin = replace(origin, step=law.length, covariance=law.covariance)
+        if law.conditions and holds_calls(found):
+            found *= provided(law.conditions)
+    return remember(found, origin)
 
 
 def _at_unit_size(formula: Formula) -> tuple[Formula, Any, Any] | None:

@@ -118,3 +118,12 @@ def test_an_integral_without_a_known_rule_is_refused():
             derive.expectation(derive.conditional_escape("triangle"), "exp(-abs(dx) / s - abs(dy)) / (4*s)"),
             "c",
         )
+
+
+@pytest.mark.parametrize(
+    ("cell", "law", "valid", "invalid"),
+    [("0; a", "exp(-abs(dx)) / 2", 2, -2), ("0; 1", "Flight(1 - a)", 0.5, 2)],
+)
+def test_an_exported_closed_form_is_nan_where_it_does_not_hold(cell, law, valid, invalid):
+    function = derive.function(derive.expectation(derive.conditional_escape(cell), law))
+    np.testing.assert_allclose(function([valid, invalid]), [-np.expm1(-2) / 2, np.nan], rtol=1e-14)

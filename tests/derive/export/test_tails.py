@@ -95,3 +95,35 @@ def test_global_settings_change_no_export_and_raise_in_no_generated_function():
         assert ep.generated.tetrahedron_escape(1e-308, 0, 1e-200) > 0
     sp.core.cache.clear_cache()
     assert found == sources()
+
+
+SHIFTED = {
+    2: ("0,0; 1,0; 0,1", "i,j; i+1,j; i,j+1"),
+    3: ("0,0,0; 1,0,0; 0,1,0; 0,0,1", "i,j,0; i+1,j,0; i,j+1,0; i,j,1"),
+}
+
+
+@pytest.mark.parametrize(
+    ("language", "n", "text", "start"),
+    [
+        ("numpy", 2, "Wiener(s^2)", None),
+        pytest.param("numpy", 2, "VelocityJump(2, sigma=2*s)", "1 + x^2*y^2", marks=pytest.mark.slow),
+        *(pytest.param(x, 3, "Wiener(s^2)", None, marks=pytest.mark.slow) for x in LANGUAGES),
+    ],
+)
+def test_cells_with_a_symbolic_shift_keep_eight_digits_at_any_distance(language, n, text, start, tmp_path):
+    """The rows lie on both sides of each threshold of the form for distant cells, and deep in a tail."""
+    rows = [[4, 1, 0.1], [9, 3, 9], [13, 4, 13], [13, 4, 2], [13, 4, 3], [1000, 300, 1000], [1000, 300, 35]]
+    mean = derive.expectation(derive.conditional_transition(*SHIFTED[n], start=start), text)
+    truth = [
+        ep.reference.transition_probability(
+            *(vertices(cell, i=i, j=j) for cell in SHIFTED[n]),
+            LAWS[text](Fraction(s)),
+            start=start,
+            digits=10,
+        ).value
+        for i, j, s in rows
+    ]
+    np.testing.assert_allclose(
+        *evaluate(language, [(mean, rows)], tmp_path), np.array(truth, float), rtol=1e-8
+    )

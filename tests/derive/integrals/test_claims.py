@@ -94,3 +94,15 @@ def test_samples_reach_every_case_at_any_scale(claim, cells, law, status):
         derive.verify(claim, derive.expectation(formula, law) if law else derive.isotropic(formula)).status
         == status
     )
+
+
+def test_no_range_is_too_narrow_to_check():
+    mean, length = derive.isotropic(derive.conditional_escape("segment")), sp.Symbol("r")
+    half, tiny, right = sp.S.Half, sp.Rational(1, 10**60), (sp.Min(length, 1), True)
+    claims = {
+        "refuted": sp.Piecewise((7, (length > half) & (length < half + tiny)), right),
+        "undecided": sp.Piecewise((length, length <= 1 + tiny), (1, True)),
+        "almost everywhere": sp.Piecewise(((length**2 - length / 2) / (length - half), length <= 1), right),
+    }
+    assert [derive.verify(claim, mean).status for claim in claims.values()] == list(claims)
+    assert derive.verify(sp.Piecewise((7, sp.log(length) > 100), right), mean).status == "refuted"

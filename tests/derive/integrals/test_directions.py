@@ -110,3 +110,8 @@ def test_nearly_matching_cells_have_a_mean_that_can_be_exported(cells):
     for length in (3e-9, 0.5, 1):
         truth = ep.reference.transition_probability(*points, ep.FixedStep(length), digits=13).value
         assert function(length) == pytest.approx(float(truth), rel=1e-9, abs=0)
+
+
+def test_a_start_may_not_use_the_lengths_name():
+    with pytest.raises(ValueError, match="another name"):
+        derive.isotropic(derive.conditional_escape("segment", start="1 + r*x"))

@@ -129,3 +129,69 @@ def test_any_density_takes_shape_parameters():
 def test_digits_that_cannot_be_confirmed_get_a_warning():
     with pytest.warns(RuntimeWarning, match="digits of an integral could be confirmed"):
         float(derive.expectation(derive.overlap("segment"), "sin(10^6 * dx^3 + dx + 1)"))
+
+
+@pytest.mark.parametrize("rewrite", [sp.expand, sp.factor, sp.cancel])
+def test_rewriting_leaves_the_integrals_over_regions_whole(rewrite):
+    found = derive.expectation(derive.conditional_escape("triangle"), "exp(-abs(dx) - 2*abs(dy)) / 2")
+    assert float(rewrite(found)) == pytest.approx(1 - 0.12411579519321347, rel=1e-15, abs=0)
+
+
+def test_regions_that_move_have_only_one_derivative():
+    found = derive.expectation(derive.overlap("0; a"), "1 / (2 + cos(dx + dx^3))")
+    with pytest.raises(ValueError, match="differentiate again"):
+        found.diff(*found.free_symbols, 2)
+
+
+@pytest.mark.parametrize("kernel", ["sqrt(dx)", "sqrt(1/4 - dx^2 - dy^2)"])
+def test_a_kernel_that_is_not_real_is_refused(kernel):
+    with pytest.raises(ValueError, match="not real"):
+        float(derive.expectation(derive.overlap("triangle"), kernel))
+
+
+def test_a_kernel_that_grows_is_not_taken_for_one_that_decays():
+    found = derive.expectation(derive.overlap("triangle"), "exp(-b * (dx^2 + dy^2)^(1/4))")
+    with pytest.raises(ValueError, match="must be positive"):
+        float(at(found, b=-1))
+
+
+@pytest.mark.parametrize("density", ["Radial(length_pdf=1 / (1 + r))", "1 / (1 + dx^2 + dy^2)"])
+def test_a_density_of_infinite_mass_is_refused(density):
+    with pytest.raises(ValueError, match="integrates to oo"):
+        derive.expectation(derive.conditional_escape("triangle"), density)
+
+
+def test_a_narrow_ring_is_found():
+    square, width = derive.overlap("square"), sp.Rational(1, 10**5)
+    found = derive.expectation(square, f"Radial(kernel=1 + exp(-((r - 3/10) / ({width}))^2) / ({width}))")
+    ring = 2 * sp.pi * sp.Rational(3, 10) * sp.sqrt(sp.pi) * derive.isotropic(square)("3/10")
+    assert float(found) == pytest.approx(float(1 + ring), rel=1e-9, abs=0)
+
+
+def test_a_kernel_on_a_line_gives_a_plain_number():
+    assert derive.expectation(derive.overlap("segment"), "Radial(kernel=r)") == sp.Rational(1, 3)
+
+
+def test_a_density_need_not_be_defined_between_cells_with_shape_parameters():
+    formula = derive.overlap("triangle", "2,0; 3,0; a,1", near={"a": "7/3"})
+    truth = float(derive.expectation(formula.subs({"a": "5/2"}), "log(dx - 1/2)"))
+    found = derive.expectation(formula, "log(dx - 1/2)")
+    assert float(at(found, a="5/2")) == pytest.approx(truth, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "values"),
+    [
+        ("r^(-s)", [2 + 1e-15, 2, 2.12, 2.13]),
+        pytest.param("r^20 * exp(-r/s)", [1, 0.2, 0.02], marks=pytest.mark.slow),
+        pytest.param("exp(-(r/s)^(1/4))", [0.3, 1e-4], marks=pytest.mark.slow),
+        pytest.param("r^(1/3) * exp(-(r/s)^(3/2))", [10, 0.1], marks=pytest.mark.slow),
+    ],
+)
+def test_an_exported_kernel_keeps_its_digits_whatever_its_powers(kernel, values):
+    found = derive.expectation(derive.overlap("triangle", "2,0; 3,0; 2,1"), f"Radial(kernel={kernel})")
+    truth = [float(at(found, s=sp.Rational(s))) for s in values]
+    np.testing.assert_allclose(derive.function(found)(values), truth, rtol=1e-10)
+    below, above = derive.function(found)(values[0] * np.array([1 - 1e-5, 1 + 1e-5]))
+    slope = derive.function(found.diff(*found.free_symbols))(values[0])
+    assert slope == pytest.approx((above - below) / (2e-5 * values[0]), rel=1e-7, abs=0)

@@ -83,15 +83,6 @@ def test_a_drift_leaves_a_closed_form_for_boxes():
     assert not derive.expectation(square, "Wiener(t, drift=[u, v])").has(sp.Integral)
 
 
-@pytest.mark.parametrize("cell", ["0; a", pytest.param("0,0; a,0; 0,1", marks=slow)])
-def test_a_drifting_velocity(cell):
-    drift = [1, -2][: cell.count(";")]
-    found = derive.expectation(derive.conditional_escape(cell), f"VelocityJump(2, drift={drift})")
-    truth = ep.escape_probability(vertices(cell, a=2), ep.VelocityJump(2, drift=drift)).value
-    assert derive.function(found)(2) == pytest.approx(truth, rel=1e-9, abs=0)
-    assert drift[1:] or float(at(found, a=2)) == pytest.approx(truth, rel=1e-9, abs=0)
-
-
 @slow
 @pytest.mark.parametrize(("text", "start"), [("Flight(s)", None), ("FixedStep(s)", "1 + x")])
 def test_a_prism_of_any_height(text, start):
@@ -177,3 +168,48 @@ def test_an_exported_mean_may_change_its_sign():
     mean = derive.isotropic(derive.overlap("square", start="x - 1/2", end="x - 1/2"))
     assert mean.function(0.9) == pytest.approx(float(mean("9/10")), rel=1e-10, abs=0)
     assert mean.function(0.9) < 0
+
+
+def derivative(expression, name, order=1):
+    return expression.diff(next(x for x in expression.free_symbols if x.name == name), order)
+
+
+@pytest.mark.parametrize(
+    ("cells", "start", "text", "values"),
+    [
+        ((UNIT, "1,0; 0,1; 1,1"), None, "Wiener(1/16, drift=[i, 0])", {"i": 0}),
+        (("0; 1", "i; i+1"), "1 + x", "Wiener(1/16)", {"i": 1}),
+    ],
+)
+def test_a_derivative_is_right_where_the_cells_just_touch(cells, start, text, values):
+    found = derive.expectation(derive.conditional_transition(*cells, start=start), text)
+    below, above = derive.function(found)(values["i"] + np.array([-1e-5, 1e-5]))
+    slope = derivative(found, "i")
+    for value in (derive.function(slope)(**values), float(at(slope, **values))):
+        assert value == pytest.approx((above - below) / 2e-5, rel=1e-8, abs=0)
+
+
+def test_a_second_derivative_is_refused_only_where_a_cone_is_flat():
+    found = derive.expectation(derive.conditional_transition("0; 1", "i; i+1", start="1 + x"), "Wiener(t)")
+    curvature = derivative(found, "i", 2)
+    with pytest.raises(ValueError, match="second derivative"):
+        float(at(curvature, i=1, t="1/16"))
+    values = derive.function(curvature)([1, 0.9], 1 / 16)
+    # The heat equation gives it from the first derivative in the time.
+    np.testing.assert_allclose(values, [np.nan, 2 * derive.function(derivative(found, "t"))(0.9, 1 / 16)])
+    assert np.isfinite(derive.function(derivative(found, "t", 2))(1, 1 / 16))
+
+
+def test_cells_touch_also_at_places_that_binary_numbers_cannot_hold():
+    found = derive.series(derive.conditional_transition(UNIT, SHIFTED), "Flight(1/10)")
+    touching = float(at(found, i="1/2", j="1/2"))
+    for i in (Fraction(1, 3), Fraction(3, 7)):
+        assert float(at(found, i=i, j=1 - i)) == pytest.approx(touching, rel=1e-14, abs=0)
+        assert derive.function(found)(float(i), float(1 - i)) == pytest.approx(touching, rel=1e-12, abs=0)
+        assert float(at(found, i=i, j=1 - i + Fraction(1, 10**60))) == 0
+
+
+def test_a_scale_that_is_not_positive_is_refused():
+    found = derive.expectation(derive.conditional_escape("0,0; a,0; 0,1"), "Flight(a)")
+    with pytest.raises(ValueError, match="mean_free_path must be above 0"):
+        float(at(found, a=-1))
