@@ -13,6 +13,7 @@ import pytest
 import escprob
 
 ROOT = Path(__file__).parents[1]
+needs_source = pytest.mark.skipif(not (ROOT / "derive").exists(), reason="needs the source beside the tests")
 
 
 def loaded(code):
@@ -51,6 +52,7 @@ def test_the_version_is_the_projects():
     assert escprob.__version__ == project["version"]
 
 
+@needs_source
 def test_the_tests_mirror_the_folders():
     def folders(path):
         return {x.name.lstrip("_") for x in path.iterdir() if any(x.glob("*.py"))} - {"generated"}
@@ -91,6 +93,7 @@ def test_the_generated_code_can_be_deleted_and_regenerated(command, tmp_path):
         assert (tmp_path / "escprob" / "generated" / file.name).read_bytes() == file.read_bytes()
 
 
+@needs_source
 def test_the_source_archive_holds_every_test_and_page(tmp_path):
     folders = ("benchmarks", "derive", "docs", "escprob", "notebooks", "tests")
     for folder in folders:

@@ -95,7 +95,11 @@ def test_repr_reads_like_the_call():
         (lambda: ep.Density(stats.dirichlet), "family of distributions"),
         (lambda: ep.Radial(length_pdf=stats.gamma), "family of distributions"),
         (lambda: ep.Density(stats.poisson), "discrete"),
-        (lambda: ep.Density(stats.Binomial(n=3, p=0.5)), "discrete"),
+        pytest.param(
+            lambda: ep.Density(stats.Binomial(n=3, p=0.5)),
+            "discrete",
+            marks=pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16"),
+        ),
         (lambda: "Wiener", "not a step law"),
     ],
 )
