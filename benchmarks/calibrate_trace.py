@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.spatial import Delaunay
 from scipy.special import expn
 
 import escprob as ep
@@ -83,6 +84,12 @@ def rings(rates: Any, n: int) -> Problem:
     )
 
 
+def graded() -> ep.Mesh:
+    """Irregular triangles whose areas span seven decades, so that reciprocity weighs their rows unevenly."""
+    points = np.vstack([np.random.default_rng(0).random((20, 2)) ** 3, [[0, 0], [1, 0], [0, 1], [1, 1]]])
+    return ep.Mesh(points, {"triangle": Delaunay(points).simplices})
+
+
 def divertor() -> Problem:
     """A torus with a toroidal drift, a wall source and an albedo."""
     mesh = box(3, 3).with_boundaries({"plate": lambda x: x[:, 1] < 1e-9})
@@ -109,6 +116,8 @@ PROBLEMS = [
     lambda: rings(10 ** np.random.default_rng(2).uniform(-1, 1.5, 8), 1),
     lambda: rings(10 ** np.random.default_rng(3).uniform(-1, 1.5, 5), 2),
     divertor,
+    lambda: one_material(graded(), ep.Flight(0.05)),
+    lambda: one_material(graded(), ep.FixedStep(0.05)),
 ]
 
 

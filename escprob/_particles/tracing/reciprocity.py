@@ -97,8 +97,8 @@ def _average(
     """
     count, values, errors = len(matrix), matrix.values, matrix.errors
     # By row: the variance that other rows bring in; and with β the share of an entry that they replace, the
-    # sums of β P, and of 1, β and β² times the entry's own variance.
-    imported, replaced, own_0, own_1, own_2 = sums = np.zeros((5, count))
+    # sums of P, and of 1, β and β² times the entry's own variance.
+    imported, averaged, own_0, own_1, own_2 = sums = np.zeros((5, count))
     diagonal = np.empty(count, np.intp)
     for part, rows, columns in matrix.chunks():
         diagonal[rows[rows == columns]] = part.start + np.flatnonzero(rows == columns)
@@ -118,11 +118,13 @@ def _average(
         brought = betas * ratios * spreads[::-1]
         values[at] = betas[::-1] * ours + betas * theirs
         errors[at] = np.hypot(betas[::-1] * spreads, brought)
-        terms = brought**2, betas * values[at], spreads**2, betas * spreads**2, (betas * spreads) ** 2
+        terms = brought**2, values[at], spreads**2, betas * spreads**2, (betas * spreads) ** 2
         for total, term in zip(sums, terms, strict=True):
             total += summed(cells.ravel(), term.ravel(), count)
     stay = values[diagonal]
-    beta = np.minimum(replaced / np.maximum(1 - stay, 1e-300), 1)
+    # The diagonal's own noise is minus that of the rest of its row, of which the mean share β is replaced.
+    # The entries count by their variances. The leakage counts by its probability, with β = 0.
+    beta = own_1 / np.maximum(own_0, 1e-300) * np.minimum(averaged / np.maximum(1 - stay, 1e-300), 1)
     uneven = np.maximum(own_2 - 2 * beta * own_1 + beta**2 * own_0, 0)  # Σ (β − mean β)² × variance
     errors[diagonal] = np.hypot((1 - stay * beta) * errors[diagonal], stay * np.sqrt(imported + uneven))
     return np.asarray(imported + uneven)
@@ -155,7 +157,8 @@ def _restore_row_sums(matrix: SparseRows, leakage: Floats, paired: Bools, varian
     for part, rows, columns in matrix.chunks():
         scaled, on_diagonal = values[part], rows == columns
         scaled *= np.where(paired[rows], factors[rows] * np.where(on_diagonal, 1, factors[columns]), 1)
-        spreads = scaled * np.sqrt(variances[rows] + variances[columns])
+        # The row's sum is fixed, so the factors cannot move an entry that is nearly all of it.
+        spreads = scaled * np.sqrt(np.maximum(1 - scaled, 0) * (variances[rows] + variances[columns]))
         matrix.errors[part] = np.hypot(matrix.errors[part], np.where(on_diagonal | ~paired[rows], 0, spreads))
         # A small diagonal would lose its relative accuracy by taking up mere rounding.
         takes = on_diagonal & paired[rows] & ((scaled > 0.5) | (not converged))

@@ -47,6 +47,7 @@ from .tally import ENDS, EXITS, LEAKS, LOST, OTHERS, STARTED, TIMES, TRUNCATED, 
 _SMALL_DEPTH = 1e-3  # below it 1 − e^−τ and what follows from it cancel, and their series are used
 _OPAQUE = 40  # above this depth 1 − e^−τ rounds to 1, and an exponential that underflows is slow
 _FINAL_SPEEDUP = 64  # the logarithm of the factor by which a truncated path's clock is finally accelerated
+_LEAST_SPARED = 0.25  # a path that has lost more than the rest at walls is no rare event for them
 _ORIGIN = (0.0, 0.0, 0.0)
 
 
@@ -106,24 +107,26 @@ class _Anchor(NamedTuple):
 
     start: φ at the start of the particles that get this far. Under a collision law, which has no memory, it
         holds for every later score.
-    floor: the weight below which the path plays Russian roulette.
     """
 
     point: Vector
     velocity: Vector
     start: Vector
-    floor: float
 
 
 class _Load(NamedTuple):
     """What a path carries after step 1.
 
     expected: what its `weight` would be without roulette.
+    floor: the weight below which it plays Russian roulette.
+    spared: the factor by which walls have lowered that floor.
     departed: the sum of its scores so far, each times φ at its start.
     """
 
     weight: float
     expected: float
+    floor: float
+    spared: float
     departed: Vector
 
 
@@ -156,7 +159,10 @@ def follow(cells: Cells, rules: PathRules, tally: Tally, path: Path) -> int:
         point, velocity = advanced(cells, point, velocity, time)
         leaving, back = _score_chord(cells, rules, tally, path, started, point, velocity)
     start = _mean_basis(cells, cell, point, velocity, -back[0], -back[1]) if rules.degree else _ORIGIN
-    anchor, load = _Anchor(point, velocity, start, rules.cutoff * leaving), _Load(leaving, leaving, _ORIGIN)
+    anchor, load = (
+        _Anchor(point, velocity, start),
+        _Load(leaving, leaving, rules.cutoff * leaving, 1.0, _ORIGIN),
+    )
 
     clock, speedup, crossings, seed, tested = 0.0, 1.0, 0, path.seed, facet_count(cells, cell)
     while load.weight > 0:
@@ -347,7 +353,7 @@ def _score_segment(
     if cells.timed[index_of(cell)]:
         spent = load.weight * time * (share / depth if depth > 0 else 1.0)
         _score_time(cells, rules, tally, cell, path.scramble, spent, anchor.start)
-    ending, weight, expected = _reduced(load, 1.0 if is_last else share, anchor.floor, path.roulette)
+    ending, weight, expected = _reduced(load, 1.0 if is_last else share, path.roulette)
     start = anchor.start
     if ending > 0:
         record = score(tally, _column(cells, ENDS, cell), path.scramble, ending)
@@ -362,7 +368,8 @@ def _score_segment(
                 start = _basis_along(cells, path.source, anchor.point, anchor.velocity, -back)
             end = _mean_basis(cells, cell, point, velocity, ahead, sample)
             add_moments(tally, record, ending, times(ending, start), 1.0, end)
-    return _Load(weight, expected, moved(load.departed, ending, start) if rules.degree else _ORIGIN)
+    departed = moved(load.departed, ending, start) if rules.degree else _ORIGIN
+    return _Load(weight, expected, load.floor, load.spared, departed)
 
 
 @inlined
@@ -376,19 +383,28 @@ def _score_wall(
     clock: float,
     load: _Load,
 ) -> _Load:
-    """Score the share that a wall does not send back. Returns the rest."""
-    leaking, weight, expected = _reduced(load, 1 - rules.albedos[boundary], anchor.floor, path.roulette)
+    """Score the share that a wall does not send back. Returns the rest.
+
+    The roulette would make a small share a rare event, yet a chain of steps divides by it. So the floor falls
+    with the weight, and the share is scored as it is. Larger losses go to the roulette, which ends the path.
+    """
+    albedo, floor, spared = rules.albedos[boundary], load.floor, load.spared
+    if spared * albedo > _LEAST_SPARED:
+        leaking, weight, expected = load.weight * (1 - albedo), load.weight * albedo, load.expected * albedo
+        floor, spared = floor * albedo, spared * albedo
+    else:
+        leaking, weight, expected = _reduced(load, 1 - albedo, path.roulette)
     start = anchor.start
     if leaking > 0:
         score(tally, _column(cells, OTHERS, LEAKS + boundary), path.scramble, leaking)
         if rules.degree and not rules.collides:
             back = path.start_quantile * min(path.chord, 1 - clock)
             start = _basis_along(cells, path.source, anchor.point, anchor.velocity, -back)
-    return _Load(weight, expected, moved(load.departed, leaking, start))
+    return _Load(weight, expected, floor, spared, moved(load.departed, leaking, start))
 
 
 @inlined
-def _reduced(load: _Load, share: float, floor: float, uniform: float) -> tuple[float, float, float]:
+def _reduced(load: _Load, share: float, uniform: float) -> tuple[float, float, float]:
     """Take a share from a path. Returns the weight taken, the weight left, and the new `expected`.
 
     An exponential weight never reaches 0, so below the floor it plays Russian roulette. `uniform` is the same
@@ -396,7 +412,7 @@ def _reduced(load: _Load, share: float, floor: float, uniform: float) -> tuple[f
     is alive with probability expected / floor, and each score has the right mean. Since the caller scores
     whatever the path loses, nothing is created or destroyed.
     """
-    taken = load.expected * share
+    taken, floor = load.expected * share, load.floor
     expected = load.expected - taken
     if expected >= floor:
         return taken, expected, expected

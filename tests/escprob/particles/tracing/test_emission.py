@@ -39,7 +39,7 @@ def test_emission_from_all_walls_is_the_reverse_of_leakage(name, geometry, kind)
     found = ep.trace(mesh, law, geometry=geometry, emit=["*"], rng=0)
     area, space = (2 * n, n) if geometry == "cartesian" else (4 * np.pi, 3)
     flux = [1 / 2, 1 / np.pi, 1 / 4][space - 1] if kind == "flight" else 1 / np.sqrt(2 * np.pi)
-    leaving = found._volumes * rates * found.leakage["*"] / (area * flux)
+    leaving = found.volumes * rates * found.leakage["*"] / (area * flux)
     assert found.emitted["*"] == pytest.approx(leaving, abs=3 * ATOL)
 
 
@@ -67,3 +67,12 @@ def test_the_covered_part_of_a_facet_does_not_emit():
 def test_bad_emitters_are_refused(law, emit, cause):
     with pytest.raises(ep.InputError, match=cause):
         ep.trace(SLAB, law, emit=emit)
+
+
+@pytest.mark.parametrize("loss", [1e-2, 1e-6])
+def test_a_wall_that_loses_little_gives_cauchys_mean_chord_for_each_return(loss):
+    square = ep.Mesh.from_cells([[[0, 0], [1, 0], [1, 1], [0, 1]]])
+    found = ep.trace(
+        square, ep.Flight(5, space=3), boundary=("diffuse", 1 - loss), emit=["*"], atol=4e-3, rng=0
+    )
+    assert found.visits("*").time[0] * loss == pytest.approx(1, abs=0.03)  # 4 V / S

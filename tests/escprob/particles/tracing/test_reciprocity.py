@@ -25,7 +25,7 @@ SKEW = ep.Gaussian([[0.1, 0.04], [0.04, 0.02]])
 )
 def test_flows_are_symmetric_with_no_negative_entry_and_rows_that_add_up(law, options):
     found = ep.trace(MESH, law, atol=0.01, rng=0, **options)
-    flows = np.c_[found._volumes * (1 if law._rates is None else law._rates)] * found.matrix.toarray()
+    flows = np.c_[found.volumes * (1 if law._rates is None else law._rates)] * found.matrix.toarray()
     assert flows == pytest.approx(flows.T, rel=1e-13, abs=0)
     assert found.matrix.data.min() > 0
     assert found.error.max() <= 0.01
@@ -51,7 +51,19 @@ def test_other_physics_is_not_symmetrised(monkeypatch, law, options):
 def test_rows_add_up_even_if_no_scaling_can_make_them():
     # Nearly every step changes cells, and the larger cell's remainder is too small to be sampled.
     found = ep.trace(layers([0, 1, 2 + 1e-6]), ep.FixedStep(1), boundary="periodic", atol=0.05, rng=0)
-    flows = np.c_[found._volumes] * found.matrix.toarray()
+    flows = np.c_[found.volumes] * found.matrix.toarray()
     assert flows == pytest.approx(np.array([[0, 1], [1, 0]]), abs=1e-5)
     assert flows[0, 1] == pytest.approx(flows[1, 0], rel=1e-14, abs=0)
     assert conserves(found)
+
+
+def test_a_row_takes_on_no_more_of_its_neighbours_noise_than_atol_allows():
+    x = [0, 0.01, 1]
+    quads = [[0, 3, 4, 1], [1, 4, 5, 2], [3, 6, 7, 4], [4, 7, 8, 5]]
+    graded = ep.Mesh([[a, b] for a in x for b in x], {"quad": quads})
+    for seed in range(12):
+        found = ep.trace(graded, ep.FixedStep(0.3), boundary="reflecting", rng=seed)
+        flows = np.c_[found.volumes] * found.matrix.toarray()
+        assert found.error.max() <= 1e-3
+        assert flows == pytest.approx(flows.T, rel=1e-13, abs=0)
+        assert conserves(found)
