@@ -13,7 +13,7 @@ _CELLS = """\
 A cell is a reference cell (segment, triangle, square, tetrahedron, cube, prism, pyramid),
 vertices such as "0,0; 2,0; 3,2", or a CSV, text or JSON file of vertices."""
 _LAWS = """\
-A law is written as in Python, in any letter case:
+A law is written as in Python, in any letter case. Name all but its first argument:
   Wiener(dt, drift=None)       VelocityJump(rate, sigma=1, drift=None)
   Gaussian(cov, mean=None)     Flight(mean_free_path, space=None)
   FixedStep(length)            Radial(length_pdf=... or kernel=..., support, breaks)

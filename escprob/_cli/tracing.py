@@ -148,8 +148,8 @@ def _visits(
     found: ep.Trace, mesh: ep.Mesh, source: _Source, survival: Floats, options: Namespace
 ) -> ep.Visits:
     """The visits. Variances are computed only if they will be written, and if they fit in memory."""
-    assert found._volumes is not None
-    start, progress = _weights(source, mesh, found._volumes), not options.quiet
+    assert found.volumes is not None
+    start, progress = _weights(source, mesh, found.volumes), not options.quiet
     if options.cells is not None:
         try:
             return found.visits(start, survival, progress=progress)

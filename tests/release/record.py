@@ -77,7 +77,8 @@ def signatures():
         for name in module.__all__:
             found[f"{module.__name__}.{name}"] = parameters(thing := getattr(module, name))
             if inspect.isclass(thing) and not issubclass(thing, Exception):
-                members = [x for x in dir(thing) if not x.startswith("_") and not hasattr(tuple, x)]
+                inherited = sp.Function if issubclass(thing, sp.Function) else tuple  # not ours to promise
+                members = [x for x in dir(thing) if not x.startswith("_") and not hasattr(inherited, x)]
                 found |= {f"{module.__name__}.{name}.{x}": parameters(getattr(thing, x)) for x in members}
     return found
 

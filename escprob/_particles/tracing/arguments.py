@@ -48,7 +48,7 @@ def read_arguments(mesh: Mesh, law: Any, degree: Any, geometry: Any, boundary: A
     if emitting and law._rates is None:
         raise InputError(
             f"only Flight and VelocityJump can be emitted from a wall, not {type(law).__name__}, which "
-            "draws a whole step and no velocity; leave out emit"
+            "draws a whole step and no velocity; start the particles in cells"
         )
     return Arguments(mesh, cells, origin, axis, int(degree), law, boundaries, emitting)
 

@@ -95,6 +95,17 @@ class Problem:
                 )
         return emitters
 
+    def endless_starts(self) -> tuple[int, ...]:
+        """The voids of a slab, unless its law has only the two directions along x.
+
+        A start there leaves after a time like 1 / |vₓ|, whose mean diverges. A particle that enters the void
+        is weighted by |vₓ|, and in more dimensions small speeds are too rare, so those means are finite.
+        """
+        is_slab = self.cells.dimension == 1 and self.axis is None
+        if not is_slab or self.rates is None or (self.emission.unit_speed and self.space == 1):
+            return ()
+        return tuple(np.flatnonzero(self.rates == 0).tolist())
+
     def reciprocity_weights(self) -> Floats | None:
         """The weights w for which wᵢ Pᵢⱼ = wⱼ Pⱼᵢ, or None if the physics is not reciprocal."""
         turns_with_start = self.axis is not None and not self.velocities.ignore_the_azimuth

@@ -28,7 +28,7 @@ from .plan import TracePlan
 from .problem import Problem
 from .reciprocity import make_reciprocal
 from .rings import RingRows, Rings, integrate_rings, rings_of
-from .rows import MAX_PATHS, PATHS_TIMES_ATOL, Rows, trace_rows
+from .rows import LEAST_ATOL, MAX_PATHS, Rows, trace_rows
 from .times import Times
 from .walls import warn_of_walls_inside
 
@@ -90,7 +90,7 @@ class Trace:
     leakage: dict[str, Floats]
     moments: csr_array[np.float64] = field(default=_SAME_AS_MATRIX, kw_only=True)
     emitted: dict[str, Floats] = field(default_factory=dict, kw_only=True)
-    _volumes: Floats | None = field(default=None, kw_only=True)  # in space
+    _volumes: Floats | None = field(default=None, kw_only=True)
     _times: Times | None = field(default=None, kw_only=True)  # None for a law that draws the whole step
 
     def __post_init__(self) -> None:
@@ -100,6 +100,14 @@ class Trace:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A trace that an earlier release stored has only the first four fields."""
         vars(self).update(vars(Trace(**state)))
+
+    @property
+    def volumes(self) -> Floats | None:
+        """The cells' volumes in space, or None for a `Trace` that was stored by escprob 0.2.0.
+
+        In an axisymmetric mesh they are those of the rings, of unit height in 1D, and not `Mesh.volumes`.
+        """
+        return self._volumes
 
     @with_default_settings
     def visits(
@@ -119,7 +127,7 @@ class Trace:
         ----------
         source : array_like of shape (N,), or str
             A weight for each cell, in which the start is uniform; the weights are scaled to add up to 1. For
-            a source density, multiply it by the cells' volumes. Or the name of a boundary in `emitted`.
+            a source density, multiply it by `volumes`. Or the name of a boundary in `emitted`.
         survival : float or array_like of shape (N,), default 1
             The probability that the particle goes on after a step that ends in the cell.
         cells : array_like of int or bool, optional
@@ -144,7 +152,8 @@ class Trace:
         AccuracyWarning
             If the chain is so long, above some 1e10 steps, that rounding affects the result.
         UserWarning
-            If linear moments make the means markedly negative in places, because the cells are too coarse.
+            If linear moments make the means markedly negative in places, because the cells are too coarse;
+            or if particles start in a void slab, where their mean time is infinite.
 
         Examples
         --------
@@ -270,10 +279,10 @@ def trace(
         warn_of_walls_inside(mesh, arguments.boundaries, mesh._facets.boundary)
         return _from_rings(rings, *integrated, arguments.boundaries.names)
     plan = TracePlan(Problem(arguments), atol, seed)
-    if atol * MAX_PATHS < PATHS_TIMES_ATOL:  # warn now, since every row is about to take the maximum time
+    if atol < LEAST_ATOL:  # warn now, since every row is about to take the maximum time
         warn(
             f"the tolerance cannot be reached: even with the maximum number of paths, an entry of "
-            f"{PATHS_TIMES_ATOL / MAX_PATHS:.0e} may be missed; loosen it, or use transition_matrix",
+            f"{LEAST_ATOL:.0e} may be missed; loosen it, or use transition_matrix",
             AccuracyWarning,
         )
     rows = _cell_rows(plan, workers, progress)
@@ -281,8 +290,9 @@ def trace(
     emitted = [
         found[0] for found in run_tasks(trace_rows, plan.emission_tasks(), [1] * walls, workers, False)
     ]
-    _warn_of_errors(rows, emitted, plan)
-    return _assembled(rows, emitted, plan.problem)
+    found = _assembled(rows, emitted, plan.problem)
+    _warn_of_errors(rows, emitted, plan, found.error.data.max(initial=0))
+    return found
 
 
 def _cell_rows(plan: TracePlan, workers: int | Executor, progress: bool) -> Assembly:
@@ -306,12 +316,18 @@ def _cell_rows(plan: TracePlan, workers: int | Executor, progress: bool) -> Asse
     return rows
 
 
-def _warn_of_errors(rows: Assembly, emitted: list[Rows], plan: TracePlan) -> None:
+def _warn_of_errors(rows: Assembly, emitted: list[Rows], plan: TracePlan, final: float) -> None:
+    """Warn if a row's error is above atol, or the `final` largest error of the matrix."""
     errors = np.concatenate([rows.errors, *(row.errors for row in emitted)])
     number = int(errors.argmax())
     error = errors[number]
     truncated = np.concatenate([rows.truncated, *(row.truncated for row in emitted)])[number]
     if error <= plan.atol:
+        if final > plan.atol:
+            warn(
+                f"making the matrix reciprocal raised its error to {final:.3g}; try another rng",
+                AccuracyWarning,
+            )
         return
     if truncated > error / 2:
         cause = (
@@ -342,6 +358,7 @@ def _assembled(rows: Assembly, emitted: list[Rows], problem: Problem) -> Trace:
             ),
             per_start=as_blocks(spent, 1) if problem.degree else as_csr(spent, spent.values, share=True),
             per_emission={name: as_dense(row.times, count, 1) for name, row in from_walls.items()},
+            endless=problem.endless_starts(),
         )
     return Trace(
         matrix=as_csr(ends, ends.values, share=True),

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Floats, Ints, gauss
+from ..._base import AccuracyWarning, Floats, Ints, gauss, warn
 from ..._laws import Flight
 from .arguments import Arguments
 from .reflection import DIFFUSE, MIRROR
-from .rows import PATHS_PER_POINT, min_points
+from .rows import LEAST_ATOL, PATHS_PER_POINT, min_points
 from .walls import Wall
 
 _FIRST_ORDER = 4
@@ -82,24 +82,30 @@ def rings_of(arguments: Arguments) -> Rings | None:
 
 
 def integrate_rings(rings: Rings, atol: float) -> tuple[RingRows, Floats] | None:
-    """The rows, and the errors (N, N) of their matrix; or None if the walk would reach `atol` sooner.
+    """The rows, and the errors (N, N) of their matrix; or None if the walk would do better.
 
     An entry's error is the largest change in its row from the rule of half the order, plus what both rules
     may have missed. A smaller entry is its own error.
     """
     affordable = min(_SEGMENTS_PER_PATH * PATHS_PER_POINT * min_points(atol), _MOST_SEGMENTS)
-    order, coarse = 2 * _FIRST_ORDER, None
-    while (len(rings.cells) * order) ** 2 <= affordable:
+    order, rows, errors = 2 * _FIRST_ORDER, None, np.full(1, np.inf)
+    while errors.max() > atol and (len(rings.cells) * order) ** 2 <= affordable:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            coarse, fine = coarse or _rows(rings, order // 2), _rows(rings, order)
-        if not np.isfinite(coarse.tracks + fine.tracks).all():  # some flights never end, in a closed void
+            coarse, rows = rows or _rows(rings, order // 2), _rows(rings, order)
+        if not np.isfinite(coarse.tracks + rows.tracks).all():  # some flights never end, in a closed void
             return None
-        changes = np.abs(np.hstack([fine.matrix - coarse.matrix, fine.exits - coarse.exits])).max(axis=1)
-        errors = np.maximum(changes, np.abs(fine.leakage - coarse.leakage)) + _UNSEEN_LAYER / order**4
-        if errors.max() <= atol:
-            return fine, np.minimum(errors[:, None], fine.matrix)
-        order, coarse = 2 * order, fine
-    return None
+        changes = np.abs(np.hstack([rows.matrix - coarse.matrix, rows.exits - coarse.exits])).max(axis=1)
+        errors = np.maximum(changes, np.abs(rows.leakage - coarse.leakage)) + _UNSEEN_LAYER / order**4
+        order *= 2
+    if rows is None or errors.max() > max(atol, LEAST_ATOL):
+        return None
+    if errors.max() > atol:
+        warn(
+            f"the tolerance was not reached: cell {rings.cells[errors.argmax()]} has an error of "
+            f"{errors.max():.2g} with the largest rule for {len(errors):,} ring(s); loosen it",
+            AccuracyWarning,
+        )
+    return rows, np.minimum(errors[:, None], rows.matrix)
 
 
 def _lines(rings: Rings, order: int) -> tuple[Floats, Floats]:

@@ -47,6 +47,7 @@ MAX_PATHS = 1 << 22  # for one row: about half a second
 # cell, a path carries half as much, and half as many paths suffice. A thick cell gets all of them, since a
 # chain of steps needs its small entries to a relative accuracy.
 PATHS_TIMES_ATOL = 4
+LEAST_ATOL = PATHS_TIMES_ATOL / MAX_PATHS
 # A thick cell needs this many times more if its starts cannot be averaged along chords. Without that, the
 # density in a closed torus with cells of 100 mean free paths was off by 23%.
 _MORE_WITHOUT_CHORDS = 16

@@ -78,3 +78,15 @@ def test_a_stored_trace_gives_all_but_the_time():
     assert np.isnan(time).all()
     with pytest.raises(ep.InputError, match="emit="):
         found.visits("pump")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_start_in_a_void_slab_has_an_infinite_mean_time_and_gets_a_warning():
+    slab = ep.Mesh([0, 1, 2], {"line": [[0, 1], [1, 2]]})
+    for law in (ep.Flight([np.inf, 1], space=3), ep.VelocityJump([0, 1])):
+        found = ep.trace(slab, law, atol=0.03, rng=0)
+        found.visits([0, 1], 0.5)
+        with pytest.warns(UserWarning, match="cell 0 is infinite"):
+            found.visits([1, 1], 0.5)
+    along_a_line = ep.trace(slab, ep.Flight([np.inf, 1]), rng=0)
+    assert along_a_line.visits([1, 0], 0).time[0] == pytest.approx(0.5, abs=1e-2)

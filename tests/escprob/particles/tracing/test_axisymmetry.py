@@ -66,8 +66,8 @@ def test_a_pin_in_rings_has_the_escape_probability_of_a_cylinder(degree, atol):
     i0, i1, k0, k1 = iv(0, 1), iv(1, 1), kv(0, 1), kv(1, 1)
     escape = 2 / 3 * (2 * (k1 * i1 + k0 * i0 - 1) + k1 * i1 - k0 * i1 + k1 * i0)
     found = traced(layers([0, 0.3, 0.8, 1]), ep.Flight(1), degree=degree, atol=atol)
-    assert found._volumes == pytest.approx(np.pi * np.diff([0, 0.09, 0.64, 1]), rel=1e-12, abs=0)
-    assert found._volumes @ found.leakage["*"] / np.pi == pytest.approx(escape, abs=2.5 * atol)
+    assert found.volumes == pytest.approx(np.pi * np.diff([0, 0.09, 0.64, 1]), rel=1e-12, abs=0)
+    assert found.volumes @ found.leakage["*"] / np.pi == pytest.approx(escape, abs=2.5 * atol)
 
 
 @pytest.mark.parametrize("wall", ["reflecting", "diffuse"])
@@ -82,7 +82,7 @@ def test_paths_through_rings_of_any_shape_and_material_are_reciprocal(monkeypatc
     cells = [ep.Polygon(np.add(x, [inner, 0])) for x in (outer, bay, lid)]
     rates = np.array([0.5, 6, 2])
     found = traced(ep.Mesh.from_cells(cells), ep.Flight(1 / rates), boundary=wall)
-    assert_reciprocal_within_errors(found, found._volumes * rates)
+    assert_reciprocal_within_errors(found, found.volumes * rates)
 
 
 def test_far_from_the_axis_a_ring_is_a_prism():

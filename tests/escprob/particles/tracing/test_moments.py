@@ -143,7 +143,7 @@ def test_in_very_thick_cells_a_flat_density_stays_flat(geometry, law):
     mesh = ep.Mesh(*perturbed("triangle", 4))
     found = ep.trace(mesh, law, degree=1, geometry=geometry, boundary="reflecting", rng=0)
     mean = found.visits(np.eye(32)[0], survival=1 - 1e-9, cells=[]).mean
-    assert mean / mean.sum() == pytest.approx(found._volumes / found._volumes.sum(), rel=0.05, abs=0)
+    assert mean / mean.sum() == pytest.approx(found.volumes / found.volumes.sum(), rel=0.05, abs=0)
 
 
 def test_the_time_in_a_void_is_the_limit_of_that_in_a_thin_material():

@@ -32,7 +32,7 @@ def test_the_quadrature_and_the_paths_agree_in_every_result(monkeypatch, wall):
     assert integrated.exits.toarray() == pytest.approx(walked.exits.toarray(), abs=4 * ATOL)
     assert list(integrated.leakage) == list(walked.leakage)
     assert integrated.leakage["mantle"] == pytest.approx(walked.leakage["mantle"], abs=4 * ATOL)
-    assert integrated._volumes == pytest.approx(walked._volumes, rel=1e-12, abs=0)
+    assert integrated.volumes == pytest.approx(walked.volumes, rel=1e-12, abs=0)
     for ours, theirs in zip(*(x.visits([1, 1, 0, 2], 0.5) for x in (integrated, walked)), strict=True):
         assert ours == pytest.approx(theirs, rel=0.03, abs=0)
 
@@ -64,7 +64,7 @@ def test_the_error_covers_the_miss_and_flows_are_conserved_and_reciprocal(seed):
             assert (np.abs(matrix - truth.matrix) <= np.maximum(errors, 1e-12)).all()
             assert np.abs(found.exits.toarray() - truth.exits).max() <= atol
             assert conserves(found)
-            flows = np.c_[found._volumes / law.mean_free_path] * matrix
+            flows = np.c_[found.volumes / law.mean_free_path] * matrix
             assert flows == pytest.approx(flows.T, rel=1e-9, abs=1e-250)
 
 
@@ -107,3 +107,11 @@ def test_walls_are_checked_as_for_the_walk():
         traced(layers(RADII), PIN, boundary="periodic")
     with pytest.raises(ep.InputError, match="overlap"):
         traced(ep.Mesh.from_cells([[0, 0.5], [0.4, 1]]), ep.Flight(1))
+
+
+def test_beyond_the_largest_rule_its_result_comes_with_a_warning(monkeypatch):
+    truth = traced(layers(RADII), PIN, atol=1e-9).matrix
+    monkeypatch.setattr(rings, "_MOST_SEGMENTS", (4 * 32) ** 2)
+    with pytest.warns(ep.AccuracyWarning, match="largest rule"):
+        found = traced(layers(RADII), PIN, atol=1e-9)
+    assert abs(found.matrix - truth).max() < found.error.max() < 1e-6
