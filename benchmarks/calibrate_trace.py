@@ -171,6 +171,7 @@ def main() -> bool:
             f"| {misses[chosen].max():.1f} `atol` |"
         )
         failed |= above_3 > 2 * (2 * student.sf(3))  # twice the expected rate, counting both tails
+        failed |= size > 1.2 * student.std()  # a few errors that are far too small show only here
     print(f"| Student's t | | {student.std():.2f} | {2 * student.sf(3):.2%} | {2 * student.sf(5):.3%} | |\n")
     print(f"The largest entry that was not stored: {truths[errors == 0].max():.2g} atol.")
     print(f"The largest spread of a result over {traces} seeds: {spreads.max():.2f} atol.")

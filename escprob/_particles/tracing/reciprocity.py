@@ -110,8 +110,9 @@ def _average(
         )
         ratios = weights[cells[::-1]] / weights[cells]
         ours, theirs = values[at], values[at[::-1]] * ratios
-        # A row that has missed an entry may be wrong by as much as it resolves.
-        spreads = np.where(ours > 0, errors[at], np.minimum(resolutions[cells], theirs))
+        # A row that has missed an entry is wrong by all of it, which can be as much as the row resolves.
+        missed = np.minimum(resolutions[cells], np.hypot(theirs, errors[at[::-1]] * ratios))
+        spreads = np.where(ours > 0, errors[at], missed)
         noise = weights[cells] * resolutions[cells]
         noise /= noise.max(axis=0)
         betas = noise * noise / (noise * noise).sum(axis=0)
