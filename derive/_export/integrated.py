@@ -228,7 +228,7 @@ class Builder:
         return rest
 
     def _integral(self, integral: Any) -> Any:
-        """An integral over a deviation or a time, or over an angle as version 0.2.0 stored it, as sums."""
+        """An integral over a standard deviation, or over an angle as version 0.2.0 stored it, as sums."""
         x, lower, upper = integral.limits[0]
         if upper is sp.oo:
             return self._by_rule(rules.half_line(), integral.function, x, lower, sp.S.One)

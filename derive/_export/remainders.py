@@ -20,11 +20,11 @@ from derive._integrals import FAMILIES, Evaluator, family_series
 
 Series = dict[tuple[Any, int], Any]  # the coefficient of x^p log^k x, by (p, k)
 
-_BITS = 320  # a coefficient that cancels to half of these is 0
+_BITS = 320  # the working precision. A coefficient that loses half of it to cancellation is 0
 _HIGHEST = 100  # the power at which a series is cut off
 _REACHES = (4, 3, 2, 1.5, 1, 0.5, 0.25)  # the series is used up to the first of these at which it is accurate
-_MOST_LOSS = 30  # the sum of its terms' sizes over its value there
-_NEGLIGIBLE = 2.0**-58  # a term, beside the largest there
+_MOST_LOSS = 30  # the most that the series may cancel there: the sum of its terms' sizes, over its value
+_NEGLIGIBLE = 2.0**-58  # a term is dropped below this fraction of the largest
 _HANDOVER = 1e6  # the same ratio for the closed form, beyond which the series must reach further
 # For a function of exp(−z): the z at which one form may hand over to another. The tests check both sides.
 _HEIGHTS = (4, 8, 16, 32, 64)

@@ -27,7 +27,7 @@ from derive._integrals.nested import NestedEvaluator, in_grains, warn_of_digits
 from derive._integrals.quadrature import Goal, adaptive_gauss, gauss
 
 _SWITCHES = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max, sp.Rel)
-_SHARE = sp.Dummy("s", positive=True)  # of the way from a simplex's apex to its base
+_SHARE = sp.Dummy("s", positive=True)  # the position on a ray, from 0 at the apex to 1 at the base
 _GUARD_BITS = 64  # for the cancellation in a thin region's polynomial
 _FAR = 2**60  # stands for an infinite limit, beyond which the integrand is 0
 # The budget of values of the integrand at 64 bits, by dimension: some seconds, or about a minute in 3D.
@@ -345,7 +345,7 @@ def _simplices(
         size = abs(determinant(edges))
 
         def base(*others: Any) -> tuple[list[Any], Any]:
-            """The way from the apex to a point of the opposite facet, and the Jacobian of that."""
+            """The vector from the apex to a point of the opposite facet, and the map's Jacobian."""
             if n == 3:
                 u, v = others
                 return [a + u * (b + v * c) for a, b, c in zip(*edges, strict=True)], size * u

@@ -248,7 +248,7 @@ def _by_symbols(coefficient: Any, meanings: dict[Any, Any]) -> Iterator[tuple[An
 
 
 def _seams_of_boxes(formula: Formula) -> Iterator[Seam]:
-    """Those of two boxes, with exact numbers for corners and SymPy's expressions in the jumps."""
+    """The seams of two boxes, with exact numbers for corners and SymPy's expressions in the jumps."""
     box, n = Overlap.of(formula).box, len(formula.step)
     assert box
     for i, corner, extents, jump in box.seams():

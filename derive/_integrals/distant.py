@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive._exact import Polynomial, Vector, adjugate, cross, determinant, dot, evaluate, minus
+from derive._exact import Polynomial, Vector, adjugate, determinant, dot, evaluate, minus
 from derive._integrals.annotations import GaussRule, InFloats
 from derive._integrals.definitions import Steps, at_most, cases, greatest, local
 from derive._integrals.faces import Face
@@ -44,12 +44,12 @@ def for_any_distance(
     cone, parts = cache(partial(_cone, kernel=kernel)), []
     for face in faces:
         # The middle in the face's coordinates: along its axes, and then along their cross product.
-        frame, way = [*face.axes, normal := cross(face.axes)], minus(middle, face.corner)
+        frame, way = [*face.axes, face.normal], minus(middle, face.corner)
         apex = [let("x", sp.S(dot(row, way)) / determinant(frame)) for row in adjugate(frame)]
         vectors = (x for v in (way, *face.axes) for x in placement.vector(v))
         arguments = (*offset, *vectors, *apex, *face.extents)
         for powers, values in in_batches(face.jump):
-            parts.append(dot(normal, way) * cone(powers, face.is_triangle)(*arguments, *values))
+            parts.append(dot(face.normal, way) * cone(powers, face.is_triangle)(*arguments, *values))
     near, far = let("V", near), placement.size * placement.orientation * sp.Add(*parts)
     first, last = (
         let("p", sp.Abs(density(x) / x ** (n - 1), evaluate=False))

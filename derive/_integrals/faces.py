@@ -48,6 +48,11 @@ class Face(NamedTuple):
     jump: Polynomial
 
     @property
+    def normal(self) -> Vector:
+        """The axes' cross product."""
+        return cross(self.axes) if self.axes else (1,)
+
+    @property
     def corners(self) -> list[Vector]:
         """In order, counter-clockwise."""
         rings: dict[int, list[tuple[int, ...]]] = {
@@ -69,7 +74,10 @@ class Face(NamedTuple):
 
 
 class Contact(NamedTuple):
-    """The overlap vanishes at a step to at least this `order`: 0 where it does not, and inf outside it."""
+    """The order to which the overlap vanishes at a step: 0 where it does not, and inf outside its support.
+
+    Unless it `is_exact`, the order is only a lower bound.
+    """
 
     order: float
     is_exact: bool
@@ -198,7 +206,7 @@ class Overlap:
 
     @classmethod
     def of(cls, formula: Formula) -> "Overlap":
-        """That of a formula, which is kept while the formula lives, since its faces take time to find."""
+        """A formula's overlap. It is cached while the formula lives, since its faces take time to find."""
         if formula not in _overlaps:
             _overlaps[formula] = cls(formula._derivation)
         return _overlaps[formula]
@@ -222,7 +230,7 @@ class Overlap:
 
     @cached_property
     def _seams(self) -> list[Seam]:
-        """Those with the same corners are added up."""
+        """The seams, with those that have the same corners added up."""
         groups = defaultdict(list)
         for seam in self.derived.seams():
             groups[frozenset(seam.corners)].append(seam)
@@ -303,9 +311,9 @@ class Overlap:
     def comes_first(self, face: Face) -> bool:
         """True for the faces in one of two opposite planes. Only a plane's sum of jumps is symmetric."""
         if self.box:  # its only planes lie at ± its sides
-            axis = [abs(x) for x in cross(face.axes)].index(1) if face.axes else 0
+            axis = [abs(x) for x in face.normal].index(1)
             return bool(face.corner[axis] == self.box.knots[axis][-1])
-        normal = cross(face.axes) if face.axes else (1,)
+        normal = face.normal
         foot = (sp.S(x * dot(normal, face.corner)).xreplace(self.derived.sample or {}) for x in normal)
         return bool(next(x for x in map(sp.expand, foot) if x != 0) > 0)
 

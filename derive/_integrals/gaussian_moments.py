@@ -21,16 +21,15 @@ from derive._integrals.signed_cones import (
     COS,
     FIRST,
     LAST,
-    SHAPES,
     SIN,
     H,
     S,
     T,
     distance_from_foot,
-    edges_of,
     from_peak,
     of_degree,
     on_edge,
+    rim_of,
 )
 
 _ANGLE = local("psi")
@@ -114,7 +113,7 @@ class ConeMoment:
         edge = inner.define(
             "E", [COS, SIN, S, FIRST, LAST], from_peak(integrand, _ANGLE, first, last, peak, inner)
         )
-        edges = edges_of(is_triangle, let) if n == 3 else [(1, 0, 0, SHAPES[2][0], sum(SHAPES[2]))]
+        edges = rim_of(n, is_triangle, let)
         return unless_zero(height, sp.Add(*(edge(*x) for x in edges))), let
 
 

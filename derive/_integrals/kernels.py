@@ -142,7 +142,7 @@ def radial_kernel(function: Any, breaks: Sequence[Any], step: Sequence[Any]) -> 
 
 
 def _kernel(function: Any, step: Sequence[Any], coordinates: Coordinates, breaks: Sequence[Any]) -> Kernel:
-    """From a polynomial in the step whose coefficients are piecewise functions of R."""
+    """The kernel of a polynomial in the step whose coefficients are piecewise functions of R."""
     order, columns = Order([]), sp.Matrix(coordinates.rows).inv().T.tolist()
     if function.has(sp.DiracDelta):
         raise ValueError('for a step of one length, name the law "FixedStep(r)"')

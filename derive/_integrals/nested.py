@@ -113,12 +113,13 @@ class Elementary(sp.Expr):  # type: ignore[misc]
 
 
 def in_grains(bits: int) -> int:
+    """The next higher multiple of `_GRAIN`."""
     return _GRAIN * (bits // _GRAIN + 1)
 
 
 @lru_cache(maxsize=4)  # the terms of a Gaussian's integrand each ask for it at the same point
 def _erfc(x: Any, precision: int) -> Any:
-    """From a table of Taylor series, since MPFR's own takes ten times as long between 2 and 20."""
+    """erfc from a table of Taylor series, since MPFR's own takes ten times as long between 2 and 20."""
     if not 0 < x < _TABLE_END:
         return gmpy2.erfc(x)
     place = int(x * _TABLE_STEPS)
@@ -140,6 +141,7 @@ def _scaled_erfc(place: int, precision: int) -> list[Any]:
     return terms[::-1]
 
 
+# Operations beyond those of an `Evaluator`, or in their place.
 _FURTHER: dict[Any, Callable[..., Any]] = {
     sp.Lt: operator.lt,
     sp.Le: operator.le,
@@ -308,7 +310,7 @@ def _confirmed(call: Any, bits: int) -> Any:
             extra += in_grains(lacking) if lacking < bits - _GRAIN else max(extra, bits)
             before, value = value, attempt(extra)
             error = abs(value - before)
-            # The last result is finer than the one before by at least a grain, half of which is relied on.
+            # The last result has at least _GRAIN more bits than the one before. Trust half of them.
             if error <= gmpy2.mul_2exp(abs(value), _GRAIN // 2 - bits):
                 return value
             if not value or (extra >= _MOST_LOST_BITS and abs(value) < error):

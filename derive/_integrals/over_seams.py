@@ -1,4 +1,4 @@
-"""A formula and weights in; one `Call` out, which sums the `signed_cones` of all its seams."""
+"""The integral of a formula against a weight, as one `Call` that sums the `signed_cones` of its seams."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class Coordinates:
 
     @classmethod
     def of(cls, centre: Vector, covariance: Any = None) -> "Coordinates":
-        """Those in which a step with this mean and covariance has the mean 0 and the covariance 1."""
+        """The coordinates that whiten a step with this mean and covariance."""
         if covariance is None:
             return cls(centre, unit_vectors(len(centre)))
         lower, diagonal = covariance.LDLdecomposition(hermitian=False)
@@ -58,17 +58,17 @@ class SeamSum:
 
     @cached_property
     def _faces(self) -> list[Face]:
-        """Those whose cones are not flat."""
+        """The faces whose cones are not flat."""
         return [face for face in self.overlap.faces if self.placement.level(face) != 0]
 
     @cached_property
     def distances(self) -> list[Any]:
-        """From the centre to the corners of those faces."""
+        """The distances from the centre to the corners of the faces."""
         return self.placement.corner_distances(self._faces)
 
     @property
     def heights(self) -> list[Any]:
-        """The distances of their planes."""
+        """The distances from the centre to the planes of the faces."""
         return [sp.Abs(self.placement.height(face), evaluate=False) for face in self._faces]
 
     @property
@@ -77,7 +77,10 @@ class SeamSum:
         return int(min(max(self.contact.order, 1), len(self.centre)))
 
     def faces(self, degree: int | None) -> tuple[list[Placed], int]:
-        """The faces, and how often each counts for a polynomial factor of this degree, if there is one."""
+        """The placed faces, and how often each counts under a homogeneous factor of this degree.
+
+        An even overlap needs only half of its faces, and none for an odd degree. With None, all are used.
+        """
         faces, count = self._faces, 1
         if (
             degree is not None

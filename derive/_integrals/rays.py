@@ -24,11 +24,11 @@ from derive._integrals.lengths import r
 from derive._integrals.nested import EdgeIntegral, KernelIntegral
 from derive._integrals.step_length import StepLength
 
-# The values of a weight's `form`: from zero; that without the terms that cancel; from infinity.
+# The forms of Φ_k: integrated from zero; the same without the terms that cancel; integrated from infinity.
 WHOLE, REDUCED, BEYOND = map(sp.Integer, range(3))
 R = sp.Dummy("r", positive=True, dummy_index=0)  # the length, where a user may have a symbol r
 _X = local("x")
-_NEAR = 3  # scales. Nearer than about this, the whole Φ_k cancels less than its reduced polynomial does
+_NEAR = 3  # in scales. Below about this R, the REDUCED form cancels least when computed from the WHOLE one
 # For |e| up to this, (x^e − 1) / e and its derivatives are taken as integrals of x^(e t) log x, which do not
 # cancel. That many nodes are exact to rounding for x from 1e-20 to 1e20.
 _NEARLY_LOGARITHMIC, _POWER_NODES = sp.Rational(1, 64), sp.Integer(6)
@@ -111,7 +111,7 @@ class OneLength(Weight):
         return [self.scale]
 
     def share(self, form: Any, is_within: bool) -> Any:
-        """How a ray counts that does, or does not, reach the point mass before it reaches the seam."""
+        """The factor (1, 0 or −1) of a ray, given whether it reaches the point mass before the seam."""
         if form == WHOLE:
             return sp.Integer(is_within)
         return cases((sp.Integer(is_within - 1), at_most(BEYOND, form)), (sp.Integer(is_within), sp.true))

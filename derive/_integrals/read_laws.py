@@ -1,4 +1,4 @@
-"""A law as text, or as one of `escprob`'s objects, in; its exact parameters out."""
+"""Read the exact parameters of a law that is given as text, or as one of `escprob`'s objects."""
 
 import re
 from collections.abc import Mapping
@@ -60,7 +60,10 @@ def names_a_law(law: Any) -> bool:
 
 
 def read_law(law: Any, n: int, parameters: Mapping[str, Any]) -> StepLaw | RadialLaw:
-    """A new symbol is real in a drift or a mean, and else positive. The cells' `parameters` stay."""
+    """Read a law for n-dimensional cells.
+
+    A new symbol is real in a drift or a mean, and otherwise positive. The cells' `parameters` are reused.
+    """
     name, given = _arguments(law)
     if name == "Radial":
         return _radial(_RADIAL | given, n, parameters)
@@ -134,7 +137,7 @@ def _array(key: str, value: Any, shape: tuple[int, ...]) -> list[Any]:
 
 
 def _with_covariance(law: StepLaw, covariance: Any) -> StepLaw:
-    """A multiple of the identity becomes the law's scale."""
+    """The law with a checked covariance. A multiple of the identity goes into its scale instead."""
     n = covariance.rows
     if any(sp.expand(x) != 0 for x in covariance - covariance.T):
         if covariance.free_symbols or max(map(abs, covariance - covariance.T)) > 1e-12 * max(covariance):

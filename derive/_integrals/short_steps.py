@@ -24,18 +24,17 @@ from derive._integrals.signed_cones import (
     COS,
     FIRST,
     LAST,
-    SHAPES,
     SIN,
     H,
     S,
-    edges_of,
     of_degree,
     over_faces,
+    rim_of,
 )
 from derive._integrals.sphere import edge_antiderivatives
 from derive._integrals.surds import to_sympy
 
-# Of √dt under a drift, so that each term of the series without one gets its first correction.
+# Further powers of √dt under a drift. With two, each term of the series without a drift gets a correction.
 _EXTRA_ORDERS = 2
 
 
@@ -48,7 +47,7 @@ class _OnTheSphere:
     def __call__(self, jump: Polynomial, factor: Polynomial, is_triangle: bool) -> tuple[Any, Steps]:
         let, inner, n = Steps(), Steps(), len(next(iter(jump)))
         sign, height = sp.sign(H, evaluate=False), sp.Abs(H, evaluate=False)
-        # It is mirrored so that the face lies above the centre, and in 3D turned to each edge's frame.
+        # Mirror the polynomial so that the face lies above the centre, and in 3D turn it to the edge's frame.
         axes: Any = {
             1: [(sign,)],
             2: [(0, 0), (1, 0), (0, sign)],
@@ -71,19 +70,19 @@ class _OnTheSphere:
                 )
                 total.append(weight * inner("b", c) * sp.Add(*terms))
         edge = inner.define("E", [COS, SIN, S, FIRST, LAST], sp.Add(*total))
-        edges = edges_of(is_triangle, let) if n == 3 else [(1, 0, 0, SHAPES[2][0], sum(SHAPES[2]))]
+        edges = rim_of(n, is_triangle, let)
         return unless_zero(height, -sign * sp.Add(*(edge(*x) for x in edges)) / sphere_area(n)), let
 
 
 def general_series(formula: Formula, law: StepLaw) -> Any:
-    """`series`, from the cones."""
+    """`series` for any cells and any law, as a sum over the cones."""
     overlap, n, length = Overlap.of(formula), law.length.n, law.length
     coordinates = Coordinates.of((0,) * n, law.covariance)
     drift = [dot(row, law.shift) / length.scale for row in coordinates.rows]
     total = SeamSum(overlap, coordinates)
     degree = max(sum(powers) for face in overlap.faces for powers in face.jump)
     sign, conditions = for_either_order(formula)
-    # The terms are short enough to be written out on a line; and without symbols, in the plane and for boxes.
+    # The terms are short enough to write out in 1D; and for cells without symbols, in 2D and for boxes.
     derived = formula._derivation
     is_short = not conditions and (n == 1 or (not derived.parameters and (n == 2 or derived.boxes)))
 
@@ -119,7 +118,7 @@ def general_series(formula: Formula, law: StepLaw) -> Any:
 
 
 def _without_signs(expression: Any, sides: list[Any]) -> Any:
-    """With the powers of the signs of the cells' sides, which are not 0, reduced."""
+    """Reduce the powers of sign(side), using that the cells' sides are not 0."""
     for side in sides:
         powers = [x for x in expression.atoms(sp.Pow) if x.base == sp.sign(side) and x.exp.is_Integer]
         expression = expression.xreplace({x: x.base ** (x.exp % 2) for x in powers})

@@ -45,6 +45,7 @@ from derive._integrals.sphere import around
 Monomials = tuple[tuple[int, ...], ...]
 _MOST_COEFFICIENTS = 24  # in one call, so that a derivative stays within the 64 operands of older NumPy
 _APART = sp.Rational(1, 16)  # the least gap, in scales, for which rays are integrated from infinity
+# A face's height; and for one of its edges, the distance from the foot, the two ends and the direction.
 H, S, FIRST, LAST, COS, SIN, INNER = map(local, ["h", "s", "t_a", "t_b", "e_x", "e_y", "rho_0"])
 X, Y, T, RHO = map(local, ["x", "y", "t", "rho"])
 
@@ -80,7 +81,7 @@ class Placement:
 
     def level(self, face: Face) -> Any:
         """A multiple of the face's height, which is exactly 0 if its plane always holds the centre."""
-        level = sp.S(dot(cross(face.axes) if face.axes else (1,), minus(face.corner, self.centre)))
+        level = sp.S(dot(face.normal, minus(face.corner, self.centre)))
         return level if level.is_Atom or not all(x.is_Rational for x in self.centre) else sp.cancel(level)
 
     def _normal(self, face: Face) -> Vector:
@@ -89,8 +90,7 @@ class Placement:
 
     def height(self, face: Face) -> Any:
         """The signed distance of the face's plane from the centre."""
-        normal = cross(face.axes) if face.axes else (1,)
-        level = self._snapped(self.level(face), normal, dot(normal, face.corner))
+        level = self._snapped(self.level(face), face.normal, dot(face.normal, face.corner))
         return self.let("h", level * self.size / self.norm(self._normal(face)))
 
     def _snapped(self, value: Any, normal: Vector, offset: Any) -> Any:
@@ -113,7 +113,7 @@ class Placement:
         height = self.height(face)
         corner = [let("x", dot(self.vector(minus(face.corner, self.centre)), axis)) for axis in frame[:-1]]
         # The face's axes and its local normal are triangular in the frame, so they are inverted row by row.
-        out = cross(face.axes) if face.axes else (1,)
+        out = face.normal
         columns = [[let("c", dot(v, axis)) for axis in frame] for v in (*edges, self.vector(out))]
         diagonal = [*lengths[:1], *([area / lengths[0]] if n == 3 else []), dot(out, out) * self.size / area]
         rows: dict[int, list[Any]] = {}  # each local coordinate, in the frame's and then 1
@@ -142,11 +142,11 @@ class Placement:
 
 
 def chosen_form(weight: Weight, contact: Contact, gap: Any, distances: list[Any], let: Steps) -> Any:
-    """The form of Φ_k that cancels least. All those among which it chooses have the same value."""
+    """The form of Φ_k that cancels least, as a run-time choice among forms that have the same value."""
     if weight.scale is None or contact == (0, True):
         return WHOLE
     scale, farthest = weight.scale, let("far", greatest(*distances))
-    if isinstance(weight, OneLength):  # use only the rays that end between the sphere and the nearer end
+    if isinstance(weight, OneLength):  # count the rays beyond the sphere or those within, whichever are fewer
         long = at_most(let("near", least(*distances)) + farthest, 2 * scale)
         return let("mu", cases((WHOLE, long), (WHOLE, at_most(gap, 0)), (BEYOND, sp.true)))
     apart = [(WHOLE, at_most(farthest, 2 * scale)), (BEYOND, at_most(_APART * scale, gap))]
@@ -200,6 +200,7 @@ def over_faces(
     return sp.Add(*total)
 
 
+# The variables for `Placed.shape`, by dimension.
 SHAPES = {
     1: (),
     2: (local("x_0"), local("l_a")),
@@ -219,6 +220,11 @@ def edges_of(is_triangle: bool, let: Steps) -> Iterator[tuple[Any, ...]]:
     for px, py, ex, ey, length in [(x, y, 1, 0, first), *rest, (x + across, y + up, -cos, -sin, second)]:
         start = let("t", px * ex + py * ey)
         yield ex, ey, let("s", px * ey - py * ex), start, let("t", start + length)
+
+
+def rim_of(n: int, is_triangle: bool, let: Steps) -> list[Vector]:
+    """The `edges_of` a face in 3D. In 2D the face is its own edge, at the distance 0 from the foot."""
+    return list(edges_of(is_triangle, let)) if n == 3 else [(1, 0, 0, SHAPES[2][0], sum(SHAPES[2]))]
 
 
 def on_edge(t: Any) -> tuple[Any, Any]:
@@ -390,4 +396,4 @@ class Cones:
         integrand = unless_zero(RHO, RHO * over_arc(RHO, sp.Add(*turns), *rays))
         radius = let("rho", sp.sqrt(S**2 + nearest**2))
         parts += [EdgeIntegral(integrand, (RHO, *x)) for x in self._split(INNER, radius, H**2, let)]
-        return let.define("E", [COS, SIN, S, FIRST, LAST, INNER], sp.Add(*parts))
+        return let.define("E", [COS, SIN, S, FIRST, LAST, INNER], sp.Add(*parts), [_off_zero(S)])

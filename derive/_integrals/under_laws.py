@@ -38,6 +38,7 @@ def expectation(formula: Formula, density: str | sp.Basic | float | LawObject) -
     sympy.Expr
         A closed form, or integrals that `float` and `evalf` evaluate. For cells with symbols it is a
         function of those with named intermediate quantities, which takes `subs`, `diff` and `export`.
+        It holds where the formula's `given` does, and the law's parameters are positive.
 
     Raises
     ------
@@ -72,6 +73,7 @@ def expectation(formula: Formula, density: str | sp.Basic | float | LawObject) -
 
 
 def _under_a_law(formula: Formula, law: StepLaw) -> Any:
+    """The signed cones serve every case. The other methods are used only where they give a plainer form."""
     derived, length = formula._derivation, law.length
     if law.timed:
         return under_a_drifting_velocity(formula, law, _under_a_law(formula, at_a_time(law)))
@@ -199,6 +201,7 @@ def _at_unit_size(formula: Formula) -> tuple[Formula, Any, Any] | None:
 
 
 def _at_one_length(unit: Formula, size: Any, factor: Any, length: Any) -> Any:
+    """The mean under a fixed step, from what `_at_unit_size` returns."""
     found = IsotropicFormula(unit)._at(length / size)
     if isinstance(found, sp.Piecewise):
         return sp.Piecewise(*((factor * value, test) for value, test in found.args), evaluate=False)
