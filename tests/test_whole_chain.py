@@ -52,6 +52,11 @@ def test_formulas_references_and_particles_agree(source, target, start, law, see
         abs(derive.expectation(formula, law).evalf(16) - sp.Float(truth, 20)) <= 1e-14 * float(truth) + 1e-30
     )
 
+    # A symbol in the start makes the integral a function. A target in a dent has no relative accuracy.
+    integrated = derive.expectation(derive.conditional_transition(source, target, start=f"p + {start}"), law)
+    generated = derive.function(integrated)(*[0] * len(integrated.free_symbols))
+    assert generated == pytest.approx(float(truth), rel=1e-8, abs=1e-14)
+
     counted = ep.monte_carlo(source, law, target=target, start=start, particles=PARTICLES, rng=seed).value
     assert stats.binomtest(round(counted * PARTICLES), PARTICLES, float(truth)).pvalue > FALSE_ALARM
 

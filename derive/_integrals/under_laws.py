@@ -174,7 +174,9 @@ def _recorded(found: Any, formula: Formula, given: Any, law: StepLaw | RadialLaw
         origin = replace(origin, positive=(*origin.positive, *(x for x, _ in law.conditions)))
         if not law.drifts:
             origin = replace(origin, step=law.length, covariance=law.covariance)
-        if law.conditions and holds_calls(found):
+        # A plain result stays plain if only the cells' symbols are in doubt, or under a fixed step.
+        own = any(x.free_symbols - set(derived.parameters) for x, _ in law.conditions)
+        if law.conditions and (holds_calls(found) or (own and not law.length.is_fixed)):
             found *= provided(law.conditions)
     return remember(found, origin)
 

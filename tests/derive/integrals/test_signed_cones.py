@@ -209,7 +209,12 @@ def test_cells_touch_also_at_places_that_binary_numbers_cannot_hold():
         assert float(at(found, i=i, j=1 - i + Fraction(1, 10**60))) == 0
 
 
-def test_a_scale_that_is_not_positive_is_refused():
-    found = derive.expectation(derive.conditional_escape("0,0; a,0; 0,1"), "Flight(a)")
+@pytest.mark.parametrize(
+    ("cell", "law", "a"),
+    [("0,0; a,0; 0,1", "Flight(a)", -1), ("0; 1", "Flight(1 - a)", 2), ("triangle", "Flight(1 - a)", 2)],
+)
+def test_a_scale_that_is_not_positive_is_refused(cell, law, a):
+    found = derive.expectation(derive.conditional_escape(cell), law)
+    assert float(at(found, a="1/4")) == pytest.approx(derive.function(found)(0.25), rel=1e-9, abs=0)
     with pytest.raises(ValueError, match="mean_free_path must be above 0"):
-        float(at(found, a=-1))
+        float(at(found, a=a))
