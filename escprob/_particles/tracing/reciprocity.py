@@ -111,14 +111,17 @@ def _average(
         ratios = weights[cells[::-1]] / weights[cells]
         ours, theirs = values[at], values[at[::-1]] * ratios
         # A row that has missed an entry is wrong by all of it, which can be as much as the row resolves.
-        missed = np.minimum(resolutions[cells], np.hypot(theirs, errors[at[::-1]] * ratios))
-        spreads = np.where(ours > 0, errors[at], missed)
+        # The other row's value serves for the sums over a row, but the entry itself allows for its error too.
+        spreads, worst = (
+            np.where(ours > 0, errors[at], np.minimum(resolutions[cells], missed))
+            for missed in (theirs, np.hypot(theirs, errors[at[::-1]] * ratios))
+        )
         noise = weights[cells] * resolutions[cells]
         noise /= noise.max(axis=0)
         betas = noise * noise / (noise * noise).sum(axis=0)
         brought = betas * ratios * spreads[::-1]
         values[at] = betas[::-1] * ours + betas * theirs
-        errors[at] = np.hypot(betas[::-1] * spreads, brought)
+        errors[at] = np.hypot(betas[::-1] * worst, brought)
         terms = brought**2, values[at], spreads**2, betas * spreads**2, (betas * spreads) ** 2
         for total, term in zip(sums, terms, strict=True):
             total += summed(cells.ravel(), term.ravel(), count)

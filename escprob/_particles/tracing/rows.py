@@ -54,6 +54,9 @@ _MORE_WITHOUT_CHORDS = 16
 # A row stops when its errors are below this fraction of atol. Sixteen scrambles estimate an error only to
 # within a fifth, and the stopping rule favours low estimates.
 _STOPPING_FRACTION = 0.85
+# Reciprocity brings other rows' noise into a row's diagonal. It is predicted from the row's own, which on a
+# grid of triangles it exceeded by up to this factor.
+_NOISIER_NEIGHBOURS = 1.3
 
 # A row's size is counted in Sobol points. Each gives a line in every scramble, and each line two paths.
 PATHS_PER_POINT = 2 * SCRAMBLES
@@ -278,13 +281,13 @@ class _Estimate:
         return np.asarray(converged | hopeless | (paths >= MAX_PATHS))
 
     def _diagonal_errors(self) -> Floats:
-        """What symmetrising would make of the diagonal's errors, if the other rows were like this one."""
+        """What symmetrising would make of the diagonal's errors, if the other rows are like this one."""
         rows, count, stay = self.records.rows, len(self.task.numbers), self._row_sums(self.is_own)
         own, others = (
             summed(rows[chosen], self.errors[chosen] ** 2, count)
             for chosen in (self.is_own, (self.kinds == ENDS) & ~self.is_own)
         )
-        return np.asarray(np.sqrt((2 - stay) ** 2 * own + stay**2 * others) / 2)
+        return np.asarray(np.sqrt((2 - stay) ** 2 * own + (_NOISIER_NEIGHBOURS * stay) ** 2 * others) / 2)
 
     def rows(self, chosen: Bools) -> Rows:
         """The chosen rows, numbered as in the whole mesh."""
