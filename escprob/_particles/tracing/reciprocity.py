@@ -6,8 +6,8 @@ j estimate the same flow independently, and their noise would leave a closed box
 1. The two estimates are averaged, with inverse-variance weights. These come from each row's resolution and
    not from the entry's own error, which is correlated with its value and would bias the mean.
 2. The rows then no longer add up to 1. A symmetric diagonal scaling, xᵢ Pᵢⱼ xⱼ, restores that (Sinkhorn and
-   Knopp), and cannot make an entry negative. The diagonal and the leakage have no mirror entry to follow, and
-   get only the factor xᵢ. With xᵢ², the diagonal would take up more of the other entries' noise.
+   Knopp), and cannot make an entry negative. The leakage gets the factor xᵢ, and the diagonal √xᵢ. A higher
+   power would put more of the other entries' noise into the diagonal, and a lower one slows the iteration.
 
 Voids, and cells in which particles stop at once, have no such relation. Their rows are left alone.
 """
@@ -23,7 +23,7 @@ from ..._base import Bools, Floats, Ints, summed
 
 _WEIGHT_RANGE = 1e100  # a cell whose w is smaller than the largest by more than this counts as a void
 _ROW_SUM_ERROR = 1e-14  # a few roundings of a long row's sum
-_MAX_SCALINGS = 200  # each reduces the error to 0.6, unless steps hardly ever end near where they start
+_MAX_SCALINGS = 300  # each reduces the error to 5/7, unless steps hardly ever end near where they start
 _CHUNK_ENTRIES = 1 << 18  # to bound the memory of temporary arrays
 
 
@@ -66,6 +66,11 @@ def make_reciprocal(matrix: SparseRows, leakage: Floats, weights: Floats, resolu
         _move_moments(matrix, matrix.values - traced, places)
 
 
+def diagonal_share(stay: Floats) -> Floats:
+    """The share of a row's excess that stage 2 takes from its diagonal entry, `stay`."""
+    return stay / (2 - stay)
+
+
 def _add_mirror_entries(matrix: SparseRows) -> Ints:
     """Give the matrix a diagonal and a symmetric pattern, with zeros. Returns the index of each (j, i)."""
     from scipy.sparse import csr_array, eye_array
@@ -90,10 +95,10 @@ def _add_mirror_entries(matrix: SparseRows) -> Ints:
 def _average(
     matrix: SparseRows, mirrors: Ints, weights: Floats, resolutions: Floats, paired: Bools
 ) -> Floats:
-    """Stage 1, with its errors. Returns the variance (N,) of the change in each row's sum.
+    """Stage 1, with its errors. Returns the variances (N,) of the factors of stage 2.
 
-    The diagonal's error is set to what it will be after stage 2. There the share Pᵢᵢ of a row's change is
-    taken back from its diagonal.
+    The diagonal's error is set to what it will be after stage 2. There the share `diagonal_share` of a
+    row's change is taken back from its diagonal.
     """
     count, values, errors = len(matrix), matrix.values, matrix.errors
     # By row: the variance that other rows bring in; and with β the share of an entry that they replace, the
@@ -130,8 +135,9 @@ def _average(
     # The entries count by their variances. The leakage counts by its probability, with β = 0.
     beta = own_1 / np.maximum(own_0, 1e-300) * np.minimum(averaged / np.maximum(1 - stay, 1e-300), 1)
     uneven = np.maximum(own_2 - 2 * beta * own_1 + beta**2 * own_0, 0)  # Σ (β − mean β)² × variance
-    errors[diagonal] = np.hypot((1 - stay * beta) * errors[diagonal], stay * np.sqrt(imported + uneven))
-    return np.asarray(imported + uneven)
+    theta = diagonal_share(stay)
+    errors[diagonal] = np.hypot((1 - theta * beta) * errors[diagonal], theta * np.sqrt(imported + uneven))
+    return np.asarray((imported + uneven) / (1 - stay / 2) ** 2)
 
 
 def _restore_row_sums(matrix: SparseRows, leakage: Floats, paired: Bools, variances: Floats) -> None:
@@ -143,24 +149,28 @@ def _restore_row_sums(matrix: SparseRows, leakage: Floats, paired: Bools, varian
     stay, leaks = product.diagonal(), leakage.sum(axis=0)
 
     def row_sums() -> Floats:
-        return np.where(paired, factors * (product @ factors + stay * (1 - factors) + leaks), 1)
+        return np.where(
+            paired, factors * (product @ factors - stay * factors + leaks) + stay * np.sqrt(factors), 1
+        )
 
     for _ in range(_MAX_SCALINGS):
         sums = row_sums()
         if converged := np.abs(sums - 1).max() < _ROW_SUM_ERROR:
             break
-        # In logarithms the Jacobian is I + P without P's diagonal. For the usual laws its eigenvalues lie
-        # between 1/2 and 2, and the best step is 2 over their sum.
-        factors *= np.maximum(sums, 1 / _WEIGHT_RANGE) ** (-4 / 5)
+        # A Jacobi step in logarithms. The Jacobian is P with the diagonal 1 − Pᵢᵢ / 2. Divided by that, its
+        # eigenvalues lie between 1/3 and 2 for the usual laws, and the best damping is 2 over their sum.
+        factors *= np.maximum(sums, 1 / _WEIGHT_RANGE) ** (-6 / 7 / (1 - stay / 2))
     else:
         # There may be no solution, as when every step goes from one half of the mesh to the other. Then the
         # rows are scaled to at most 1, and the diagonal takes the rest.
-        factors /= np.maximum(row_sums(), 1)
+        factors /= np.maximum(row_sums(), 1) ** 2
     leakage *= factors
     shortfalls = 1 - row_sums()
     for part, rows, columns in matrix.chunks():
         scaled, on_diagonal = values[part], rows == columns
-        scaled *= np.where(paired[rows], factors[rows] * np.where(on_diagonal, 1, factors[columns]), 1)
+        scaled *= np.where(
+            paired[rows], np.where(on_diagonal, np.sqrt(factors[rows]), factors[rows] * factors[columns]), 1
+        )
         # The row's sum is fixed, so the factors cannot move an entry that is nearly all of it.
         spreads = scaled * np.sqrt(np.maximum(1 - scaled, 0) * (variances[rows] + variances[columns]))
         matrix.errors[part] = np.hypot(matrix.errors[part], np.where(on_diagonal | ~paired[rows], 0, spreads))

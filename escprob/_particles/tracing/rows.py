@@ -17,6 +17,7 @@ import numpy as np
 from ..._base import Bools, Call, Floats, Ints, run_kernels, summed
 from .domain import Domain
 from .lines import LINE_FIELDS, Lines, follow_lines
+from .reciprocity import diagonal_share
 from .sampling import LineSampler
 from .starts import THICK, Sources
 from .tally import (
@@ -287,7 +288,8 @@ class _Estimate:
             summed(rows[chosen], self.errors[chosen] ** 2, count)
             for chosen in (self.is_own, (self.kinds == ENDS) & ~self.is_own)
         )
-        return np.asarray(np.sqrt((2 - stay) ** 2 * own + (_NOISIER_NEIGHBOURS * stay) ** 2 * others) / 2)
+        theta = diagonal_share(stay)
+        return np.asarray(np.sqrt((2 - theta) ** 2 * own + (_NOISIER_NEIGHBOURS * theta) ** 2 * others) / 2)
 
     def rows(self, chosen: Bools) -> Rows:
         """The chosen rows, numbered as in the whole mesh."""
