@@ -17,7 +17,7 @@ from derive._export.standard_cells import is_standard, standard_program
 from derive._export.statements import Program, as_probability, assign
 from derive._export.typeset import latex
 from derive._formula import Formula, alphabetical, by_name
-from derive._integrals import IsotropicFormula, Origin, holds_calls, origin_of
+from derive._integrals import FAMILIES, IsotropicFormula, Origin, holds_calls, origin_of
 
 _WRITERS: dict[str, Callable[[Program, str], str]] = {
     "numpy": languages.numpy,
@@ -106,6 +106,10 @@ def _program(formula: Any) -> Program:
         return program(formula, describe_formula(formula))
     origin = origin_of(formula)
     found = _expression_program(formula, origin)
+    if formula.has(sp.DiracDelta) and formula.has(sp.exp, sp.erfc, *FAMILIES):
+        # A second derivative of a closed form under a law. At its point masses, the rest is wrong.
+        places = sorted({x.args[0] for x in formula.atoms(sp.DiracDelta)}, key=sp.default_sort_key)
+        found = _with_conditions(found, (sp.Abs(x, evaluate=False) for x in places))
     return _with_conditions(found, origin.positive) if origin else found
 
 

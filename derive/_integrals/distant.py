@@ -6,10 +6,12 @@ instead, and each gets a product of Gauss rules. `evalf` does not need this, sin
 """
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cache, partial
 from typing import Any
 
 import sympy as sp
+from numpy.polynomial.legendre import leggauss
 
 from derive._exact import Polynomial, Vector, adjugate, determinant, dot, evaluate, minus
 from derive._integrals.annotations import GaussRule, InFloats
@@ -17,6 +19,7 @@ from derive._integrals.definitions import Steps, at_most, cases, greatest, local
 from derive._integrals.faces import Face
 from derive._integrals.lengths import sphere_area
 from derive._integrals.nested import EdgeIntegral
+from derive._integrals.rays import Weight
 from derive._integrals.signed_cones import Monomials, Placement, coefficients, in_batches
 
 # This form is used if the distance is at least this many radii of the overlap, and the kernel changes by at
@@ -26,10 +29,11 @@ _RADII, _CHANGE, _KERNEL_DEGREE = 8, 200, 14
 
 
 def for_any_distance(
-    near: Any, placement: Placement, faces: Sequence[Face], density: Callable[[Any], Any], factor: Polynomial
+    near: Any, placement: Placement, faces: Sequence[Face], weight: Weight, factor: Polynomial
 ) -> Any:
-    """The value `near` of `SeamSum.integral`, with its other form. `density` is the weight's."""
-    let, n = placement.let, placement.n
+    """The value `near` of `SeamSum.integral`, annotated with its other form."""
+    let, n, density = placement.let, placement.n, weight.density
+    assert density
     corners = list(dict.fromkeys(x for face in faces for x in face.corners))
     middle = tuple(let("o", sp.Add(*column) / len(corners)) for column in zip(*corners, strict=True))
     offset = placement.vector(minus(middle, placement.centre))
@@ -45,7 +49,8 @@ def for_any_distance(
     for face in faces:
         # The middle in the face's coordinates: along its axes, and then along their cross product.
         frame, way = [*face.axes, face.normal], minus(middle, face.corner)
-        apex = [let("x", sp.S(dot(row, way)) / determinant(frame)) for row in adjugate(frame)]
+        rows = adjugate(frame) if n > 1 else [(1,)]
+        apex = [let("x", sp.S(dot(row, way)) / determinant(frame)) for row in rows]
         vectors = (x for v in (way, *face.axes) for x in placement.vector(v))
         arguments = (*offset, *vectors, *apex, *face.extents)
         for powers, values in in_batches(face.jump):
@@ -57,6 +62,7 @@ def for_any_distance(
     )
     is_rough = (
         at_most(distance, _RADII * radius),
+        *(at_most(distance - radius, length) for length in weight.breaks),
         at_most(_CHANGE * first, last),
         at_most(_CHANGE * last, first),
     )
@@ -83,9 +89,13 @@ def _cone(
         ends[2] *= 1 - places[0] / extents[0]
     order = (max(map(sum, monomials)) + n + _KERNEL_DEGREE + 1) // 2
     body = let.define("W", [], body)()
+    arguments = [*offset, *way, *(x for axis in axes for x in axis), *apex, *extents, *jump.values()]
+    if n == 1:  # the rule is written out, so that a closed form on a line holds no Integral
+        rule = ([sp.Rational(Fraction(x)) for x in pair] for pair in zip(*leggauss(order), strict=True))
+        total = sp.Add(*(weight / 2 * body.xreplace({s: (1 + node) / 2}) for node, weight in rule))
+        return Steps().define("W", arguments, total)
     for x, end in reversed(list(zip(variables, ends, strict=True))):
         integral = GaussRule(EdgeIntegral(body, (x, 0, end)), sp.Integer(order))
-        arguments = [*offset, *way, *(x for axis in axes for x in axis), *apex, *extents, *jump.values()]
         function = Steps().define("W", arguments, integral)
         body = function(*arguments)
     return function

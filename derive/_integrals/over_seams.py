@@ -102,8 +102,8 @@ class SeamSum:
         form = chosen_form(weight, self.contact, self.gap, self.distances, let)
         value = count * over_faces(faces, factor, let, Cones(weight, form, self.order, n))
         may_be_distant = self.contact in ((0, False), (inf, True))
-        if n > 1 and may_be_distant and weight.density:
-            return for_any_distance(value, self.placement, self.overlap.faces, weight.density, factor)
+        if may_be_distant and weight.density:
+            return for_any_distance(value, self.placement, self.overlap.faces, weight, factor)
         return value
 
     def to_the_order(self, order: int, reason: str) -> Any:

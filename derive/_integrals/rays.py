@@ -46,7 +46,7 @@ class Weight(ABC):
 
     @property
     def density(self) -> Callable[[Any], Any] | None:
-        """The function p, if it is smooth for all r > 0 and can be exported."""
+        """The function p, beyond its last break, if it can be exported there."""
         return None
 
     @property
@@ -139,8 +139,8 @@ class InPieces(Weight):
 
     @property
     def density(self) -> Callable[[Any], Any] | None:
-        function = self.pieces[0][0]
-        if self.breaks or as_powers(function) is None:
+        function, _, upper = self.pieces[-1]
+        if upper is not sp.oo or as_powers(function) is None:
             return None
         return lambda length: function.xreplace({R: length})
 

@@ -239,7 +239,7 @@ def nearest_on(first: Any, last: Any, place: Any = 0) -> Any:
 
 def from_peak(integrand: Any, x: Any, first: Any, last: Any, peak: Any, let: Steps) -> Any:
     """The integral from `first` to `last`, as two that start at the integrand's peak."""
-    start = let("t", nearest_on(first, last, peak))
+    start = let("t", nearest_on(first, last, let("t", peak)))
     return EdgeIntegral(integrand, (x, start, last)) - EdgeIntegral(integrand, (x, start, first))
 
 

@@ -127,3 +127,31 @@ def test_cells_with_a_symbolic_shift_keep_eight_digits_at_any_distance(language,
     np.testing.assert_allclose(
         *evaluate(language, [(mean, rows)], tmp_path), np.array(truth, float), rtol=1e-8
     )
+
+
+@pytest.mark.parametrize(
+    ("cells", "kernel"),
+    [
+        (SEGMENTS[0], "r^(-1/2)"),
+        (("triangle", "i,0; i+1,0; i,1"), "Piecewise((1/r^2, r > 50), (1/2500, True))"),
+    ],
+)
+def test_a_weighted_kernel_keeps_its_digits_at_a_distance_on_a_line_and_beyond_a_break(cells, kernel):
+    found = derive.expectation(derive.overlap(*cells, start="1 + x^2"), f"Radial(kernel={kernel})")
+    places = [3, 1000, 10**5]
+    truth = [float(found.subs(*found.free_symbols, i)) for i in places]
+    np.testing.assert_allclose(derive.function(found)(places), truth, rtol=1e-9)
+
+
+def test_a_closed_forms_second_derivative_is_nan_at_its_point_masses():
+    found = derive.expectation(derive.conditional_escape("0; 1"), "Wiener(1/4, drift=u)")
+    below, middle, above = derive.function(found)([0.999, 1, 1.001])
+    values = derive.function(found.diff(*found.free_symbols, 2))([0, 4, 1])
+    np.testing.assert_allclose(values, [np.nan, np.nan, (below - 2 * middle + above) / 1e-6], rtol=1e-6)
+
+
+def test_a_series_has_a_derivative_in_the_drift():
+    found = derive.series(derive.conditional_escape("triangle"), "VelocityJump(100, drift=[u, 0])")
+    below, above = derive.function(found)([1 - 1e-4, 1 + 1e-4])
+    slope = derive.function(found.diff(*found.free_symbols))(1)
+    assert slope == pytest.approx((above - below) / 2e-4, rel=1e-7, abs=0)
