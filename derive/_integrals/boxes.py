@@ -93,8 +93,13 @@ def suits_boxes(formula: Formula, law: StepLaw) -> bool:
     return not formula._derivation.weight and (length.n == 1 or length.unit.deviations is not None)
 
 
-def boxes_under(formula: Formula, law: StepLaw) -> Any:
-    """A closed form on a line or under a Gaussian; for a mixture, one integral over the deviation."""
+def boxes_under(formula: Formula, law: StepLaw, analytic: bool = False) -> Any:
+    """A closed form on a line or under a Gaussian; for a mixture, one integral over the deviation.
+
+    The form has `Abs` and `Max`, so that a tail keeps its digits in floats. But SymPy takes sign(0)² for 0,
+    which spoils its second derivative at their ties. With `analytic`, a Gaussian's symbolic mean is kept out
+    of them.
+    """
     length = law.length
     if length.n > 1 and not length.is_gaussian:
         assert length.unit.deviations
@@ -108,7 +113,8 @@ def boxes_under(formula: Formula, law: StepLaw) -> Any:
     factor, axes = _axes(formula, law.shift)
     if length.is_fixed and len(axes[0].hats) > 1:
         return _two_steps(formula, length.scale)
-    return _as_kind(formula, sp.Mul(factor, *map(_on_a_line, axes, lengths)))
+    smooth = [analytic and bool(sp.S(x).free_symbols) for x in law.shift]
+    return _as_kind(formula, sp.Mul(factor, *map(_on_a_line, axes, lengths, smooth)))
 
 
 def _weighted(formula: Formula, lengths: list[StepLength], shift: Vector) -> Any:
@@ -141,7 +147,7 @@ def _two_steps(formula: Formula, length: Any) -> Any:
     return mean if formula._kind == "overlap" else _as_kind(formula, mean / abs(sp.expand(b - a)))
 
 
-def _on_a_line(axis: _Axis, law: StepLength) -> Any:
+def _on_a_line(axis: _Axis, law: StepLength, analytic: bool) -> Any:
     """The mean along one axis. That of a hat is k − scale (T₂(0) − T₂(k / scale)).
 
     Terms that nearly cancel are put in one bracket, where an export can recognise them.
@@ -153,6 +159,10 @@ def _on_a_line(axis: _Axis, law: StepLength) -> Any:
         return sp.Add(*(weight * term.xreplace({x: k / law.scale}) for k, weight in axis.hats.items()))
 
     drop = sp.factor_terms(total(level) - total(law.tail(2, sp.S.Zero)), clear=False)
+    if analytic:  # k (1 − erfc) is even in k, so the absolute values in k can go
+        even = law.scale * (x + slope).replace(sp.erfc, lambda y: 1 - sp.erf(y)).expand()
+        signed = {k.replace(sp.Abs, lambda z: z): weight for k, weight in axis.hats.items()}
+        return sp.Add(*(w * even.xreplace({x: k / law.scale}) for k, w in signed.items()), law.scale * drop)
     return axis.at_rest + total(slope * law.scale) + as_drops(law.scale * drop)
 
 

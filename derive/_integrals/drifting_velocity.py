@@ -38,6 +38,7 @@ from derive._integrals.signed_cones import (
     chosen_form,
     edges_of,
     from_peak,
+    off_zero,
     over_faces,
 )
 from derive._integrals.step_length import StepLength
@@ -68,6 +69,8 @@ def under_a_drifting_velocity(formula: Formula, law: StepLaw, given_the_time: An
     mean = HalfLineIntegral(mixture, least(1, thinnest / (1 + speed)) / 16, _LATEST, sharpness)
     conditions = [(_FASTEST**2 - dot(drift, drift), f"the drift must be less than {_FASTEST} times sigma")]
     if formula._derivation.boxes:  # their mixture is one integral of a closed form
+        reason = "a second derivative cannot be evaluated for boxes at a drift of 0; give a small one"
+        conditions += [off_zero(x, reason) for x in law.shift if sp.S(x).free_symbols]
         return total.result(mean, [x for x in conditions if not x[0].is_positive])
     flight = StepLength(FLIGHT, n, 1 + speed)
     form = chosen_form(Decaying(flight), total.contact, total.gap, total.distances, let)

@@ -26,6 +26,8 @@ class Origin:
         A matrix whose square root multiplies that step.
     positive
         Expressions that must be positive for the result to hold. A closed form cannot carry those itself.
+    in_floats
+        Another form of the result that cancels less, for exports; or None.
     """
 
     formula: Formula
@@ -34,6 +36,7 @@ class Origin:
     step: StepLength | None = None
     covariance: Any = None
     positive: tuple[Any, ...] = ()
+    in_floats: Any = None
 
 
 _origins: OrderedDict[Any, Origin] = OrderedDict()

@@ -271,12 +271,14 @@ def of_degree(jump: Polynomial, k: int, let: Steps) -> Polynomial:
     return {powers: let("a", c) for powers, c in moved.items() if sum(powers) == k}
 
 
-def _off_zero(distance: Any) -> tuple[Any, str]:
-    """A condition for the second derivative, which the cases for a flat cone or triangle would get wrong."""
-    reason = (
-        "a second derivative cannot be evaluated where the cells' faces or edges are exactly in line; "
-        "move a cell slightly"
-    )
+_IN_LINE = (
+    "a second derivative cannot be evaluated where the cells' faces or edges are exactly in line; "
+    "move a cell slightly"
+)
+
+
+def off_zero(distance: Any, reason: str = _IN_LINE) -> tuple[Any, str]:
+    """A condition for the second derivative, which a special case for the distance 0 would get wrong."""
     return ByOrder(sp.S.One, sp.S.One, sp.Abs(distance, evaluate=False)), reason
 
 
@@ -296,7 +298,7 @@ class Cones:
     def __call__(self, jump: Polynomial, factor: Polynomial, is_triangle: bool) -> tuple[Any, Steps]:
         let = Steps()
         if not (self.n == 2 and self.weight.is_smooth):
-            let.conditions.append(_off_zero(H))
+            let.conditions.append(off_zero(H))
         if self.n == 3:
             body = self._over_a_polygon(jump, factor, is_triangle, let)
         elif self.n == 2:
@@ -396,4 +398,4 @@ class Cones:
         integrand = unless_zero(RHO, RHO * over_arc(RHO, sp.Add(*turns), *rays))
         radius = let("rho", sp.sqrt(S**2 + nearest**2))
         parts += [EdgeIntegral(integrand, (RHO, *x)) for x in self._split(INNER, radius, H**2, let)]
-        return let.define("E", [COS, SIN, S, FIRST, LAST, INNER], sp.Add(*parts), [_off_zero(S)])
+        return let.define("E", [COS, SIN, S, FIRST, LAST, INNER], sp.Add(*parts), [off_zero(S)])

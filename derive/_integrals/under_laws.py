@@ -69,7 +69,16 @@ def expectation(formula: Formula, density: str | sp.Basic | float | LawObject) -
         return remember(under_a_density(formula, density), origin)
     formula, law = _read(formula, density)
     found = under_radial(formula, law) if isinstance(law, RadialLaw) else _under_a_law(formula, law)
+    if isinstance(law, StepLaw) and _has_an_analytic_form(formula, law):
+        return _recorded(boxes_under(formula, law, analytic=True), formula, density, law, False, found)
     return _recorded(found, formula, density, law, False)
+
+
+def _has_an_analytic_form(formula: Formula, law: StepLaw) -> bool:
+    """Whether these are boxes under a Gaussian with a symbolic mean, in which users will differentiate."""
+    derived = formula._derivation
+    is_plain = derived.boxes and not derived.weight and law.length.is_gaussian and not law.timed
+    return bool(is_plain and suits_boxes(formula, law) and sp.Tuple(*law.shift).free_symbols)
 
 
 def _under_a_law(formula: Formula, law: StepLaw) -> Any:
@@ -165,9 +174,11 @@ def _read(formula: Formula, law: Any) -> tuple[Formula, StepLaw | RadialLaw]:
     return formula, found
 
 
-def _recorded(found: Any, formula: Formula, given: Any, law: StepLaw | RadialLaw, is_series: bool) -> Any:
+def _recorded(
+    found: Any, formula: Formula, given: Any, law: StepLaw | RadialLaw, is_series: bool, in_floats: Any = None
+) -> Any:
     """A result with its origin remembered, and with the law's conditions if it can carry any."""
-    derived, origin = formula._derivation, Origin(formula, str(given), is_series)
+    derived, origin = formula._derivation, Origin(formula, str(given), is_series, in_floats=in_floats)
     if derived.family or derived.weight:
         origin = replace(origin, positive=tuple(derived.assumed()))
     if isinstance(law, StepLaw):

@@ -143,11 +143,38 @@ def test_a_weighted_kernel_keeps_its_digits_at_a_distance_on_a_line_and_beyond_a
     np.testing.assert_allclose(derive.function(found)(places), truth, rtol=1e-9)
 
 
-def test_a_closed_forms_second_derivative_is_nan_at_its_point_masses():
-    found = derive.expectation(derive.conditional_escape("0; 1"), "Wiener(1/4, drift=u)")
-    below, middle, above = derive.function(found)([0.999, 1, 1.001])
-    values = derive.function(found.diff(*found.free_symbols, 2))([0, 4, 1])
-    np.testing.assert_allclose(values, [np.nan, np.nan, (below - 2 * middle + above) / 1e-6], rtol=1e-6)
+def test_a_closed_forms_second_derivative_in_a_cells_place_is_nan_at_its_point_masses():
+    found = derive.expectation(derive.conditional_transition("0; 1", "i; i + 1"), "Wiener(1/4)")
+    below, middle, above = derive.function(found)([1.499, 1.5, 1.501])
+    values = derive.function(found.diff(*found.free_symbols, 2))([0, 1, 1.5])
+    np.testing.assert_allclose(values, [np.nan, np.nan, (below - 2 * middle + above) / 1e-6], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("cells", "law"),
+    [
+        (("0; 1", "0; 1"), "Gaussian(1/4, mean=u)"),
+        (("0; 1", "1; 3"), "Wiener(1/3, drift=3*u)"),
+        (("square", "square"), "Wiener(1/4, drift=[4*u, 0])"),
+    ],
+)
+def test_boxes_under_a_gaussian_have_a_second_derivative_at_every_drift(cells, law):
+    found = derive.expectation(derive.conditional_transition(*cells), law)
+    (u,), places = found.free_symbols, np.array([0, 1, -1, 0.3])
+    below, middle, above = (derive.function(found)(places + h) for h in (-1e-4, 0, 1e-4))
+    truth = (below - 2 * middle + above) / 1e-8
+    np.testing.assert_allclose(derive.function(found.diff(u, 2))(places), truth, rtol=0, atol=1e-6)
+    np.testing.assert_allclose([float(found.diff(u, 2).subs(u, x)) for x in places], truth, rtol=0, atol=1e-6)
+
+
+def test_boxes_under_a_drifting_velocity_refuse_a_second_derivative_at_rest():
+    found = derive.expectation(derive.conditional_escape("0; 1"), "VelocityJump(2, 1, drift=u)")
+    (u,) = found.free_symbols
+    with pytest.raises(ValueError, match="a drift of 0"):
+        found.diff(u, 2).subs(u, 0).evalf()
+    below, middle, above = derive.function(found)([0.099, 0.1, 0.101])
+    values = derive.function(found.diff(u, 2))([0, 0.1])
+    np.testing.assert_allclose(values, [np.nan, (below - 2 * middle + above) / 1e-6], rtol=1e-5)
 
 
 def test_a_series_has_a_derivative_in_the_drift():
