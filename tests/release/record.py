@@ -166,6 +166,12 @@ def objects(inputs):
             derive.conditional_escape(TRIANGLE), "Wiener(1/10, drift=[1, 0])"
         ),
         "expectation-kernel": derive.expectation(derive.overlap("square"), "Radial(kernel=1/r)"),
+        "expectation-beam": derive.expectation(
+            derive.conditional_escape(TRIANGLE), "VelocityJump(2, drift=[u, 0])"
+        ),
+        "trace-rings": ep.trace(
+            ep.Mesh.from_cells([[0, 1], [1, 2]]), ep.Flight([np.inf, 1]), geometry="axisymmetric"
+        ),
         "generated-function": derive.function(any_triangle),
         "trace-linear": linear,
         "visits": linear.visits("top", 0.9),
