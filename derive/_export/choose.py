@@ -105,9 +105,8 @@ def _program(formula: Any) -> Program:
     if isinstance(formula, Formula):
         return program(formula, describe_formula(formula))
     origin = origin_of(formula)
-    found = _expression_program(
-        formula if not origin or origin.in_floats is None else origin.in_floats, origin
-    )
+    exported = origin.in_floats if origin and origin.in_floats is not None else formula
+    found = _expression_program(exported, origin)
     if formula.has(sp.DiracDelta) and formula.has(sp.exp, sp.erfc, *FAMILIES):
         # A second derivative of a closed form under a law. At its point masses, the rest is wrong.
         places = sorted({x.args[0] for x in formula.atoms(sp.DiracDelta)}, key=sp.default_sort_key)

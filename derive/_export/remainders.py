@@ -75,9 +75,8 @@ def _kummer_series(closed: Any, x: Any, z: Any) -> tuple[float, Series | None]:
         (pair for pair in zip(_HEIGHTS, reaches, strict=True) if _loss(closed, x, pair[1]) < _HANDOVER),
         (0, 0.0),
     )
-    highest = power * (
-        5 * height + 40
-    )  # the leading power is below 2 z, and the terms then fall like z^j / j!
+    # The leading power is below 2 z, and the terms then fall like z^j / j!.
+    highest = power * (5 * height + 40)
     series = _times(_series(closed, x, highest), _series(sp.exp(z), x, highest), highest)
     return reach, _accurate(series, closed * sp.exp(z), x, reach) if reach else None
 

@@ -111,9 +111,8 @@ class Formula:
         derived = self._derivation
         positive = derived.assumed()
         needed = [x for x in positive if not (isinstance(x, sp.Abs) and x.args[0] in positive)]
-        if (
-            derived.densities.normalised and derived.weight
-        ):  # the start adds a condition to those of the cells
+        if derived.densities.normalised and derived.weight:
+            # The start adds a condition to those of the cells.
             needed = without_implied(tuple(needed))
         return tuple(x for x in map(as_relation, needed) if x is not sp.true)
 
