@@ -96,7 +96,7 @@ def over_half_line(integrand: Integrand, onset: Any, end: Any, sharpness: Any, g
     def negligible() -> Any:
         return gmpy2.mul_2exp(max(map(abs, known.values())), -goal.bits - 8)
 
-    if not gmpy2.is_finite(span := gmpy2.log(end / onset)):
+    if not math.isfinite(span := float(gmpy2.log(end / onset))):
         return gmpy2.nan()
     step = 0.25
     known = {k * step: term(k * step) for k in range(math.ceil(span / step) + 1)}
