@@ -13,6 +13,7 @@ import pytest
 import escprob
 
 ROOT = Path(__file__).parents[1]
+INSTALLED = Path(escprob.__file__).parents[1]
 needs_source = pytest.mark.skipif(not (ROOT / "derive").exists(), reason="needs the source beside the tests")
 
 
@@ -83,13 +84,13 @@ def test_derive_does_not_need_escprob():
 @pytest.mark.parametrize("command", [["derive"], ["escprob", "generate"]])
 def test_the_generated_code_can_be_deleted_and_regenerated(command, tmp_path):
     for package in ("derive", "escprob"):
-        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("generated"))
+        shutil.copytree(INSTALLED / package, tmp_path / package, ignore=shutil.ignore_patterns("generated"))
     # -S and an explicit path keep an editable install from supplying the missing files.
     path = [str(tmp_path), *(entry for entry in sys.path if "site-packages" in entry)]
     script = f"import sys, runpy; sys.path[:0] = {path}; sys.argv = {command}\n"
     script += "runpy.run_module(sys.argv[0], run_name='__main__')"
     subprocess.run([sys.executable, "-S", "-c", script], cwd=tmp_path, check=True, capture_output=True)
-    for file in (ROOT / "escprob" / "generated").glob("*.py"):
+    for file in (INSTALLED / "escprob" / "generated").glob("*.py"):
         assert (tmp_path / "escprob" / "generated" / file.name).read_bytes() == file.read_bytes()
 
 

@@ -16,6 +16,7 @@ from derive._integrals import LAWS
 from escprob._laws import BUILT_IN_LAWS, BuiltInLaw
 
 ROOT = Path(__file__).parents[3]
+INSTALLED = Path(ep.__file__).parents[1]
 COMPARISON = """
 import numpy as np
 import derive, escprob as ep
@@ -49,7 +50,7 @@ for cells in (
 @pytest.mark.slow
 def test_a_law_that_is_added_by_the_recipe_gives_one_probability_in_every_way(tmp_path):
     for package in ("derive", "escprob"):
-        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(INSTALLED / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     recipe = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     for name, code in re.findall(r"^```py\n# (\S+)\n(.*?)^```", recipe, re.DOTALL | re.MULTILINE):
         with (tmp_path / name).open("a", encoding="utf-8") as file:
